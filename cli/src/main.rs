@@ -1,0 +1,2 @@
+//! The `lqrlab` binary.
+fn main() {}

@@ -1,0 +1,100 @@
+//! The matrix exponential and its quadratic integral.
+//!
+//! Both hand back `eᴹ − I`. Near the identity that keeps the digits which `eᴹ` would round away,
+//! so slow modes survive the many squarings that fast modes need.
+
+use super::{Mat, add_scaled, congruence, mul, one_norm, shifted, symmetrised, tr_mul};
+
+/// The norm up to which the degree-12 Taylor polynomial is exact to rounding.
+const TAYLOR_RADIUS: f64 = 0.3;
+/// Past this many squarings a rate times a time is beyond any physical meaning.
+const MAX_HALVINGS: u32 = 80;
+
+/// How often a matrix of this norm must be halved for [`exp_minus_identity`]. `None` if absurd.
+pub(crate) fn halvings(norm: f64) -> Option<u32> {
+    (0..=MAX_HALVINGS).find(|&count| norm <= TAYLOR_RADIUS * (1_u128 << count) as f64)
+}
+
+/// `eᴹ − I` for an `m` that needs no [`halvings`], in five products (Paterson–Stockmeyer).
+pub(crate) fn exp_minus_identity(m: &Mat) -> Mat {
+    let square = mul(m, m);
+    let cube = mul(&square, m);
+    let mut coefficients = [1.0; 13];
+    for degree in 1..13 {
+        coefficients[degree] = coefficients[degree - 1] / degree as f64;
+    }
+    let mut sum = Mat::zeros(m.nrows(), m.ncols());
+    for degree in [9, 6, 3, 0] {
+        for (offset, power) in [(1, m), (2, &square), (3, &cube)] {
+            add_scaled(&mut sum, coefficients[degree + offset], power);
+        }
+        if degree > 0 {
+            sum = mul(&sum, &cube);
+        }
+    }
+    sum
+}
+
+/// `e^(M t) − I` and `∫₀ᵗ e^(Mᵀs) W e^(M s) ds` (Van Loan's integral), or `None` on overflow.
+///
+/// The integral is summed over a short step and doubled. Van Loan's own block matrix holds
+/// `e^(−Mᵀt)`, which overflows on stiff stable systems.
+pub(crate) fn exp_with_gramian(m: &Mat, weight: &Mat, time: f64) -> Option<(Mat, Mat)> {
+    let norm = one_norm(m) * time;
+    let count = halvings(norm)?;
+    let step = time / (1_u128 << count) as f64;
+    let scaled = m * step;
+    let mut increment = exp_minus_identity(&scaled);
+
+    let mut term = weight * step;
+    let mut gramian = term.clone();
+    let (rate, mut bound) = (2.0 * norm * step / time.max(f64::MIN_POSITIVE), 1.0);
+    for order in 2..20 {
+        term = symmetrised(tr_mul(&scaled, &term));
+        term *= 2.0 / f64::from(order);
+        add_scaled(&mut gramian, 1.0, &term);
+        bound *= rate / f64::from(order);
+        // A few terms always, since blocks that start at second order can be all that counts.
+        if order > 6 && bound < 1e-18 {
+            break;
+        }
+    }
+
+    for _ in 0..count {
+        let later = congruence(&gramian, &shifted(increment.clone(), 1.0));
+        add_scaled(&mut gramian, 1.0, &later);
+        increment = mul(&increment, &shifted(increment.clone(), 2.0));
+    }
+    (one_norm(&increment) + one_norm(&gramian)).is_finite().then_some((increment, gramian))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use nalgebra::dmatrix;
+
+    #[test]
+    fn a_rotation_matches_its_closed_form() {
+        let t = 7.3;
+        let (increment, gramian) =
+            exp_with_gramian(&dmatrix![0.0, 1.0; -1.0, 0.0], &Mat::identity(2, 2), t).unwrap();
+        let expected = dmatrix![t.cos() - 1.0, t.sin(); -t.sin(), t.cos() - 1.0];
+        assert!((increment - expected).norm() < 1e-14);
+        assert!((gramian - Mat::identity(2, 2) * t).norm() < 1e-13);
+    }
+
+    #[test]
+    fn a_slow_mode_keeps_its_digits_beside_a_fast_one() {
+        let (increment, gramian) =
+            exp_with_gramian(&dmatrix![-1e20, 0.0; 0.0, -1.0], &Mat::identity(2, 2), 1.0).unwrap();
+        assert!((increment[(1, 1)] - (-1_f64).exp_m1()).abs() < 1e-14);
+        assert!((gramian[(0, 0)] * 2e20 - 1.0).abs() < 1e-14);
+    }
+
+    #[test]
+    fn wild_matrices_are_refused_promptly() {
+        for entry in [1e3, 1e39, f64::INFINITY, f64::NAN] {
+            assert!(exp_with_gramian(&dmatrix![entry], &dmatrix![1.0], 1.0).is_none());
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Dense numerics that know nothing of control.
+//!
+//! nalgebra's matrices are the currency, but its `exp`, SVD and eigenvalue routines can hang or
+//! go silently wrong on the wild and rank-deficient matrices that a learner produces. This module
+//! is the one place that replaces them. Small sizes use unrolled kernels; large ones use faer,
+//! which picks its vector instructions at run time.
+
+mod compensated;
+mod exponential;
+mod product;
+mod solve;
+mod spectral;
+mod subspace;
+mod triangular;
+
+pub(crate) use compensated::Compensated;
+pub(crate) use exponential::{exp_minus_identity, exp_with_gramian, halvings};
+pub(crate) use product::{mul, mul_tr, tr_mul};
+pub(crate) use solve::{solve, solve_each};
+pub(crate) use spectral::{
+    eigenvalues, min_norm_solve, singular_values, symmetric_eigen, symmetric_root,
+};
+pub(crate) use subspace::{complement, invariant_span};
+pub(crate) use triangular::Triangular;
+
+pub(crate) type Mat = nalgebra::DMatrix<f64>;
+
+/// Calls `$kernel::<N>(..)` for a size up to 8, and evaluates `$large` for any other.
+macro_rules! by_size {
+    ($size:expr, $kernel:ident $arguments:tt, $large:expr) => {
+        match $size {
+            1 => $kernel::<1> $arguments,
+            2 => $kernel::<2> $arguments,
+            3 => $kernel::<3> $arguments,
+            4 => $kernel::<4> $arguments,
+            5 => $kernel::<5> $arguments,
+            6 => $kernel::<6> $arguments,
+            7 => $kernel::<7> $arguments,
+            8 => $kernel::<8> $arguments,
+            _ => $large,
+        }
+    };
+}
+use by_size;
+
+fn view(m: &Mat) -> faer::MatRef<'_, f64> {
+    faer::MatRef::from_column_major_slice(m.as_slice(), m.nrows(), m.ncols())
+}
+
+fn view_mut(m: &mut Mat) -> faer::MatMut<'_, f64> {
+    let (rows, columns) = m.shape();
+    faer::MatMut::from_column_major_slice_mut(m.as_mut_slice(), rows, columns)
+}
+
+pub(crate) fn all_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |finite, value| finite & value.is_finite())
+}
+
+/// The largest absolute entry, or infinity if any entry is not finite.
+pub(crate) fn max_abs(values: &[f64]) -> f64 {
+    if !all_finite(values) {
+        return f64::INFINITY;
+    }
+    values.iter().fold(0.0, |largest, v| if v.abs() > largest { v.abs() } else { largest })
+}
+
+/// The largest absolute column sum, or infinity if any entry is not finite.
+pub(crate) fn one_norm(m: &Mat) -> f64 {
+    if !all_finite(m.as_slice()) {
+        return f64::INFINITY;
+    }
+    let columns = m.as_slice().chunks(m.nrows().max(1));
+    columns.map(|column| column.iter().map(|v| v.abs()).sum()).fold(0.0, f64::max)
+}
+
+/// `m += factor * other`.
+pub(crate) fn add_scaled(m: &mut Mat, factor: f64, other: &Mat) {
+    assert_eq!(m.shape(), other.shape());
+    for (entry, addend) in m.as_mut_slice().iter_mut().zip(other.as_slice()) {
+        *entry += factor * addend;
+    }
+}
+
+/// `m + shift * I`, for a square `m`.
+pub(crate) fn shifted(mut m: Mat, shift: f64) -> Mat {
+    let stride = m.nrows() + 1;
+    m.as_mut_slice().iter_mut().step_by(stride).for_each(|entry| *entry += shift);
+    m
+}
+
+/// `(m + mᵀ) / 2`, for a square `m`.
+pub(crate) fn symmetrised(mut m: Mat) -> Mat {
+    let n = m.nrows();
+    let entries = m.as_mut_slice();
+    for column in 1..n {
+        for row in 0..column {
+            let mean = 0.5 * (entries[column * n + row] + entries[row * n + column]);
+            entries[column * n + row] = mean;
+            entries[row * n + column] = mean;
+        }
+    }
+    m
+}
+
+/// `tᵀ m t`, for a symmetric `m`.
+pub(crate) fn congruence(m: &Mat, t: &Mat) -> Mat {
+    symmetrised(tr_mul(t, &mul(m, t)))
+}
+
+/// `xᵀ m x`.
+pub(crate) fn quadratic_form(m: &Mat, x: &[f64]) -> f64 {
+    let columns = m.as_slice().chunks(x.len().max(1));
+    columns.zip(x).map(|(column, weight)| weight * dot(column, x)).sum()
+}
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// A copy of the block of `shape` whose first entry is at `corner`.
+pub(crate) fn block(m: &Mat, corner: (usize, usize), shape: (usize, usize)) -> Mat {
+    let mut entries = Vec::with_capacity(shape.0 * shape.1);
+    for column in corner.1..corner.1 + shape.1 {
+        entries.extend_from_slice(&m.as_slice()[column * m.nrows() + corner.0..][..shape.0]);
+    }
+    Mat::from_vec(shape.0, shape.1, entries)
+}
+
+/// The matrix `[[a, b], [c, d]]`.
+pub(crate) fn from_blocks([[a, b], [c, d]]: [[&Mat; 2]; 2]) -> Mat {
+    let (rows, columns) = (a.nrows() + c.nrows(), a.ncols() + b.ncols());
+    let mut entries = Vec::with_capacity(rows * columns);
+    for (top, bottom) in [(a, c), (b, d)] {
+        for column in 0..top.ncols() {
+            for part in [top, bottom] {
+                entries
+                    .extend_from_slice(&part.as_slice()[column * part.nrows()..][..part.nrows()]);
+            }
+        }
+    }
+    Mat::from_vec(rows, columns, entries)
+}
+
+/// A full-rank matrix with no structure, for tests.
+#[cfg(test)]
+pub(crate) fn scrambled(rows: usize, columns: usize) -> Mat {
+    Mat::from_fn(rows, columns, |i, j| {
+        ((3 + i * 7 + j * 13 + i * i * (j + 1) * (j + 2)) as f64).sin()
+    })
+}

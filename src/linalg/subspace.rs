@@ -1,0 +1,72 @@
+//! Orthonormal bases of invariant subspaces, by Gram–Schmidt on a Krylov sequence.
+
+use super::{Mat, max_abs};
+use nalgebra::DVector;
+
+/// Adds what is new in `vector` to the basis, if that is longer than `threshold`.
+fn extend(basis: &mut Vec<DVector<f64>>, mut vector: DVector<f64>, threshold: f64) {
+    if basis.len() == vector.len() {
+        return;
+    }
+    // The second pass restores the orthogonality that cancellation took from the first.
+    for _ in 0..2 {
+        for known in basis.iter() {
+            vector.axpy(-known.dot(&vector), known, 1.0);
+        }
+    }
+    let length = vector.norm();
+    if length > threshold {
+        basis.push(vector / length);
+    }
+}
+
+fn as_columns(rows: usize, vectors: &[DVector<f64>]) -> Mat {
+    Mat::from_iterator(rows, vectors.len(), vectors.iter().flatten().copied())
+}
+
+/// A basis of the smallest subspace that holds the columns of `seeds` and is invariant under `a`.
+///
+/// Each seed counts at its own scale. Couplings below `tolerance` times `a`'s largest entry are
+/// taken for zero.
+pub(crate) fn invariant_span(a: &Mat, seeds: &[&Mat], tolerance: f64) -> Mat {
+    let mut basis = Vec::new();
+    for seed in seeds.iter().flat_map(|seeds| seeds.column_iter()) {
+        if seed.amax() > 0.0 {
+            extend(&mut basis, seed / seed.amax(), tolerance);
+        }
+    }
+    let threshold = tolerance * max_abs(a.as_slice());
+    let mut next = 0;
+    while next < basis.len() && basis.len() < a.nrows() {
+        let image = a * &basis[next];
+        extend(&mut basis, image, threshold);
+        next += 1;
+    }
+    as_columns(a.nrows(), &basis)
+}
+
+/// A basis of all that is orthogonal to the orthonormal columns of `span`.
+pub(crate) fn complement(span: &Mat) -> Mat {
+    let n = span.nrows();
+    let mut basis: Vec<_> = span.column_iter().map(|column| column.into_owned()).collect();
+    // While a direction is missing, some axis has at least 1/√n of its length outside the basis.
+    for axis in 0..n {
+        let axis = DVector::from_fn(n, |i, _| f64::from(i == axis));
+        extend(&mut basis, axis, 0.5 / (n as f64).sqrt());
+    }
+    as_columns(n, &basis[span.ncols()..])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use nalgebra::dmatrix;
+
+    #[test]
+    fn a_decoupled_state_is_left_in_the_complement() {
+        let a = dmatrix![0.0, 1.0, 0.0; 0.0, 0.0, 0.0; 0.0, 0.0, 2.0];
+        let span = invariant_span(&a, &[&dmatrix![0.0; 1e-30; 0.0]], 1e-14);
+        assert_eq!(span.ncols(), 2);
+        assert_eq!(complement(&span), dmatrix![0.0; 0.0; 1.0]);
+    }
+}

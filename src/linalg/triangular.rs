@@ -1,0 +1,140 @@
+//! The R of a QR factorisation, updated a row at a time.
+
+use super::{Mat, all_finite, min_norm_solve};
+
+/// All that a regression `X θ ≈ Y` needs to know of its rows, in constant space.
+///
+/// Holds `[R | Z]` with `RᵀR = XᵀX` and `RᵀZ = XᵀY`. Unlike the normal equations, it does not
+/// square the condition number.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Triangular {
+    regressors: usize,
+    width: usize,
+    /// Row by row.
+    entries: Vec<f64>,
+    /// Per target, the sum of squares that no θ explains.
+    unexplained: Vec<f64>,
+}
+
+impl Triangular {
+    /// The factor of no data but a ridge: `R = diagonal · I`.
+    pub(crate) fn new(regressors: usize, targets: usize, diagonal: f64) -> Self {
+        let width = regressors + targets;
+        let mut entries = vec![0.0; regressors * width];
+        entries.iter_mut().step_by(width + 1).for_each(|entry| *entry = diagonal);
+        Self { regressors, width, entries, unexplained: vec![0.0; targets] }
+    }
+
+    /// Rotates in one row, regressors then targets, which is used up as scratch space.
+    pub(crate) fn absorb(&mut self, row: &mut [f64]) {
+        for (k, stored) in self.entries.chunks_mut(self.width.max(1)).enumerate() {
+            if row[k] == 0.0 {
+                continue;
+            }
+            let square = stored[k] * stored[k] + row[k] * row[k];
+            let length = if square.is_normal() { square.sqrt() } else { stored[k].hypot(row[k]) };
+            let (cosine, sine) = (stored[k] / length, row[k] / length);
+            for (old, new) in stored[k..].iter_mut().zip(&mut row[k..]) {
+                (*old, *new) = (cosine * *old + sine * *new, cosine * *new - sine * *old);
+            }
+        }
+        for (sum, residual) in self.unexplained.iter_mut().zip(&row[self.regressors..]) {
+            *sum += residual * residual;
+        }
+    }
+
+    /// Rotates in everything that `other` has seen.
+    pub(crate) fn merge(&mut self, other: &Self) {
+        other.rows().for_each(|row| self.absorb(&mut row.to_vec()));
+        self.unexplained.iter_mut().zip(&other.unexplained).for_each(|(sum, more)| *sum += more);
+    }
+
+    /// Multiplies every row seen so far by `factor`.
+    pub(crate) fn scale(&mut self, factor: f64) {
+        self.entries.iter_mut().for_each(|entry| *entry *= factor);
+        self.unexplained.iter_mut().for_each(|sum| *sum *= factor * factor);
+    }
+
+    /// Rows that stand for all the data.
+    pub(crate) fn rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.entries.chunks(self.width.max(1))
+    }
+
+    pub(crate) fn unexplained(&self) -> &[f64] {
+        &self.unexplained
+    }
+
+    fn columns(&self, first: usize, count: usize) -> Mat {
+        Mat::from_fn(self.regressors, count, |i, j| self.entries[i * self.width + first + j])
+    }
+
+    /// The matrix R.
+    pub(crate) fn factor(&self) -> Mat {
+        self.columns(0, self.regressors)
+    }
+
+    fn back_substitute(&self, mut right: Mat) -> Mat {
+        let size = self.regressors;
+        for column in right.as_mut_slice().chunks_mut(size.max(1)) {
+            for i in (0..size).rev() {
+                let row = &self.entries[i * self.width..][..size];
+                column[i] = (column[i] - super::dot(&row[i + 1..], &column[i + 1..])) / row[i];
+            }
+        }
+        right
+    }
+
+    /// θ, a column per target. Not finite if R is singular.
+    pub(crate) fn solve(&self) -> Mat {
+        self.back_substitute(self.columns(self.regressors, self.unexplained.len()))
+    }
+
+    /// `R⁻¹`, a square root of `(XᵀX)⁻¹`. Not finite if R is singular.
+    pub(crate) fn inverse(&self) -> Mat {
+        self.back_substitute(Mat::identity(self.regressors, self.regressors))
+    }
+
+    /// Whether R is safely invertible: the product of the norms bounds its condition number.
+    pub(crate) fn has_full_rank(&self) -> bool {
+        self.factor().norm() * self.inverse().norm() < 1.0 / RANK_TOLERANCE
+    }
+
+    /// The θ of least norm among those that fit best, or `None` if the data overflowed.
+    pub(crate) fn solve_min_norm(&self) -> Option<Mat> {
+        if self.has_full_rank() {
+            return Some(self.solve()).filter(|theta| all_finite(theta.as_slice()));
+        }
+        let targets = self.columns(self.regressors, self.unexplained.len());
+        min_norm_solve(&self.factor(), &targets, RANK_TOLERANCE)
+    }
+}
+
+/// Directions this much weaker than the strongest hold nothing but rounding error.
+const RANK_TOLERANCE: f64 = 1e-13;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::scrambled;
+
+    #[test]
+    fn matches_the_normal_equations() {
+        let data = scrambled(9, 5);
+        let mut factor = Triangular::new(3, 2, 0.0);
+        for row in data.row_iter() {
+            factor.absorb(&mut row.iter().copied().collect::<Vec<_>>());
+        }
+        let (x, y) = (data.columns(0, 3), data.columns(3, 2));
+        let expected = (x.transpose() * x).try_inverse().unwrap() * x.transpose() * y;
+        assert!((factor.solve() - &expected).norm() < 1e-13);
+        let residual = (x * expected - y).column(1).norm_squared();
+        assert!((factor.unexplained()[1] - residual).abs() < 1e-13);
+    }
+
+    #[test]
+    fn one_row_gives_the_solution_of_least_norm() {
+        let mut factor = Triangular::new(2, 1, 0.0);
+        factor.absorb(&mut [3.0, 4.0, 25.0]);
+        assert!((factor.solve_min_norm().unwrap() - nalgebra::dmatrix![3.0; 4.0]).norm() < 1e-13);
+    }
+}

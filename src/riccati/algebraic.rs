@@ -1,0 +1,104 @@
+//! The continuous algebraic Riccati equation.
+
+use super::flow::Flow;
+use super::frame::Frame;
+use super::stabilising::{self, Defect, Equation};
+use super::{Cost, Result, Solution};
+use crate::linalg::{Compensated, Mat, congruence, mul, one_norm, shifted, solve, symmetrised};
+use nalgebra::DMatrix;
+
+/// The stabilising solution of `AᵀP + PA − PBR⁻¹BᵀP + Q = 0`. Qf plays no part.
+///
+/// A solution is returned only once its residual is small and `A − BK` is shown to be stable.
+/// Otherwise the error names the mode that stands in the way.
+pub fn algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Result<Solution> {
+    let frame = Frame::balanced(a, b, cost)?;
+    stabilising::solve(&frame, &frame)
+}
+
+/// For the Cayley transform `(I − τM/2)⁻¹(I + τM/2)`, which maps the left half plane into the unit
+/// disc: its difference from I, and `√τ (I − τM/2)⁻¹`. τ is short enough to keep clear of poles.
+fn cayley(m: &Mat) -> (Mat, Mat) {
+    let step = 1.5 / one_norm(m).max(f64::MIN_POSITIVE);
+    let increment = solve(&shifted(m * (-0.5 * step), 1.0), m * step);
+    let resolvent = shifted(&increment * 0.5, 1.0) * step.sqrt();
+    (increment, resolvent)
+}
+
+impl Equation for Frame<'_> {
+    fn flow(&self) -> Flow {
+        Flow::from_symplectic(&cayley(&self.hamiltonian()).0, false)
+    }
+
+    fn gain(&self, p: &Mat) -> Mat {
+        mul(&self.steer, p)
+    }
+
+    /// The residual is written `Q + KᵀRK + P(A − BK) + (A − BK)ᵀP`, where an error in K counts
+    /// only to second order. That is what rescues a nearly singular R.
+    fn defect(&self, p: &Mat) -> Defect {
+        let k = self.gain(p);
+        let long_k = Compensated::new(k.clone());
+        let closed = Compensated::tr_mul(&-self.b.transpose(), &long_k)
+            .plus(&Compensated::new(self.a.clone()));
+        let drift = Compensated::tr_mul(p, &closed);
+        let effort = Compensated::tr_mul(&k, &Compensated::tr_mul(self.cost.r(), &long_k));
+        let residual =
+            effort.plus(&drift).plus(&drift.transpose()).plus(&Compensated::new(self.q.clone()));
+        let residual = symmetrised(residual.rounded());
+        let terms = self.q.norm() + 2.0 * p.norm() * (self.a.norm() + self.b.norm() * k.norm());
+        let (increment, resolvent) = cayley(&closed.rounded());
+        Defect {
+            increment,
+            source: congruence(&residual, &resolvent),
+            residual: residual.norm() / terms.max(f64::MIN_POSITIVE),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::riccati::{RiccatiError, differential};
+    use nalgebra::{Complex, dmatrix};
+
+    fn solve_with(a: Mat, b: Mat, q: Mat) -> Result<Solution> {
+        algebraic(&a, &b, &Cost::new(q, Mat::identity(b.ncols(), b.ncols()))?)
+    }
+
+    #[test]
+    fn a_long_horizon_tends_to_it_and_it_stays_fixed() {
+        let (a, b) =
+            (dmatrix![0.0, 1.0, 0.0; 0.0, 0.0, 1.0; 0.0, 0.0, 0.0], dmatrix![0.0; 0.0; 1.0]);
+        let cost = Cost::new(Mat::identity(3, 3), dmatrix![1.0]).unwrap();
+        let p = algebraic(&a, &b, &cost).unwrap().p;
+        assert!((differential(&a, &b, &cost, 100.0).unwrap().p - &p).norm() < 1e-12);
+        let fixed = cost.with_terminal(p.clone()).unwrap();
+        assert!((differential(&a, &b, &fixed, 0.7).unwrap().p - &p).norm() < 1e-12);
+    }
+
+    #[test]
+    fn without_state_cost_unstable_poles_are_mirrored_and_stable_ones_left() {
+        let solution =
+            solve_with(dmatrix![3.0, 0.0; 0.0, -1.0], dmatrix![1.0; 1.0], Mat::zeros(2, 2));
+        assert!((solution.unwrap().p - dmatrix![6.0, 0.0; 0.0, 0.0]).norm() < 1e-13);
+        assert_eq!(solve_with(dmatrix![-1.0], dmatrix![1.0], dmatrix![0.0]).unwrap().p[0], 0.0);
+    }
+
+    #[test]
+    fn refusals_name_the_mode() {
+        let error =
+            solve_with(dmatrix![2.0, 0.0; 0.0, 1.0], dmatrix![0.0; 1.0], Mat::identity(2, 2));
+        assert_eq!(error.unwrap_err(), RiccatiError::Unstabilisable(Complex::new(2.0, 0.0)));
+        let error = solve_with(dmatrix![0.0, 3.0; -3.0, 0.0], dmatrix![0.0; 1.0], Mat::zeros(2, 2));
+        assert!(error.unwrap_err().to_string().contains("0 ± 3i is on the imaginary axis"));
+    }
+
+    #[test]
+    fn an_indefinite_q_is_answered_exactly_when_a_solution_exists() {
+        let p = solve_with(dmatrix![2.0], dmatrix![1.0], dmatrix![-3.0]).unwrap().p[0];
+        assert!((p - 3.0).abs() < 1e-14);
+        let error = solve_with(dmatrix![2.0], dmatrix![1.0], dmatrix![-5.0]).unwrap_err();
+        assert_eq!(error, RiccatiError::Unbounded);
+    }
+}

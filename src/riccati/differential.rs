@@ -1,0 +1,146 @@
+//! The continuous Riccati differential equation.
+
+use super::flow::{Flow, split_time};
+use super::frame::Frame;
+use super::{Cost, Result, RiccatiError, Solution};
+use crate::linalg::{Mat, exp_minus_identity, halvings, mul, one_norm};
+use nalgebra::DMatrix;
+
+/// Solves `−Ṗ = AᵀP + PA − PBR⁻¹BᵀP + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
+///
+/// There is no step size or tolerance to choose. The work grows with the logarithm of the time.
+pub fn differential(
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+    cost: &Cost,
+    time_to_go: f64,
+) -> Result<Solution> {
+    let dt = if time_to_go.is_normal() { time_to_go.abs() } else { 1.0 };
+    Ok(differential_path(a, b, cost, time_to_go, dt, 1)?.remove(0))
+}
+
+/// [`differential`] at `count` instants, `dt` apart, the first of which has `time_to_go` left.
+pub fn differential_path(
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+    cost: &Cost,
+    time_to_go: f64,
+    dt: f64,
+    count: usize,
+) -> Result<Vec<Solution>> {
+    let (whole, rest) = split_time(time_to_go, dt, count)?;
+    let frame = Frame::visible(a, b, cost)?;
+    let mut p = frame.qf.clone();
+    if rest > 0.0 {
+        p = Span::new(&frame, rest)?.advance(p, 1)?;
+    }
+    let span = Span::new(&frame, dt)?;
+    let mut path = Vec::new();
+    for index in 0..count {
+        p = span.advance(p, if index == 0 { whole + 1 - count as u128 } else { 1 })?;
+        path.push(frame.restore(p.clone(), mul(&frame.steer, &p), None)?);
+    }
+    path.reverse();
+    Ok(path)
+}
+
+/// A span of time, as a flow to be applied 2^`doublings` times.
+struct Span {
+    flow: Flow,
+    doublings: u32,
+}
+
+impl Span {
+    fn new(frame: &Frame, time: f64) -> Result<Self> {
+        let mut hamiltonian = frame.hamiltonian();
+        let count = halvings(one_norm(&hamiltonian) * time).ok_or(RiccatiError::Overflow)?;
+        hamiltonian *= time / (1_u128 << count) as f64;
+        let increment = exp_minus_identity(&hamiltonian);
+        let mut flow = Flow::from_symplectic(&increment, frame.cost.is_indefinite());
+        Ok(Self { doublings: flow.coarsen(count), flow })
+    }
+
+    fn advance(&self, p: Mat, spans: u128) -> Result<Mat> {
+        self.flow.advance(p, spans << self.doublings)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use nalgebra::dmatrix;
+
+    fn scalar(a: f64, b: f64, q: f64, qf: f64, time: f64) -> Result<f64> {
+        let cost = Cost::new(dmatrix![q], dmatrix![1.0])?.with_terminal(dmatrix![qf])?;
+        Ok(differential(&dmatrix![a], &dmatrix![b], &cost, time)?.p[0])
+    }
+
+    #[test]
+    fn scalar_equations_match_their_closed_form() {
+        for a in [-30.0, -1.0, 0.0, 0.5, 40.0] {
+            for (q, qf) in [(1.0, 0.0), (3.0, 2.0), (1e-12, 0.0), (1.0, 1e12)] {
+                for time in [0.0, 1e-9, 0.3, 5.0, 1e6] {
+                    let rate = f64::sqrt(a * a + 4.0 * q);
+                    // rate ± a, each in the form that does not cancel.
+                    let plus = if a > 0.0 { rate + a } else { 4.0 * q / (rate - a) };
+                    let minus = 4.0 * q / plus;
+                    let (decay, rise) =
+                        ((-2.0 * rate * time).exp(), -(-2.0 * rate * time).exp_m1());
+                    let expected = (q * rise + qf * (plus + minus * decay))
+                        / (minus + plus * decay + 4.0 * qf * rise);
+                    let p = scalar(a, 2.0, q, qf, time).unwrap();
+                    assert!(
+                        (p - expected).abs() <= 1e-11 * expected,
+                        "{a} {q} {qf} {time}: {p} {expected}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn an_unstable_mode_with_no_running_cost_is_handled_at_any_horizon() {
+        for time in [1.0_f64, 30.0, 1e3, 1e9] {
+            let expected = 1.0 / (0.5 + 0.5 * (-2.0 * time).exp());
+            assert!((scalar(1.0, 1.0, 0.0, 1.0, time).unwrap() - expected).abs() < 1e-12);
+            assert_eq!(scalar(1.0, 1.0, 0.0, 0.0, time).unwrap(), 0.0);
+        }
+    }
+
+    #[test]
+    fn an_unstable_mode_that_no_weight_sees_costs_nothing() {
+        // The sum of the states obeys ṡ = −s + u. Their difference grows, unseen.
+        let (a, b) = (dmatrix![1.0, -2.0; -2.0, 1.0], dmatrix![1.0; 0.0]);
+        let q = dmatrix![1.0, 1.0; 1.0, 1.0];
+        let p = differential(&a, &b, &Cost::new(q.clone(), dmatrix![1.0]).unwrap(), 1e3).unwrap().p;
+        assert!((p - q * (2_f64.sqrt() - 1.0)).norm() < 1e-13);
+    }
+
+    #[test]
+    fn a_negative_weight_is_solved_up_to_its_escape_time_and_refused_after() {
+        assert!((scalar(0.0, 1.0, -1.0, 0.0, 1.5).unwrap() + 1.5_f64.tan()).abs() < 1e-11);
+        for time in [1.6, 3.5, 100.0] {
+            assert_eq!(scalar(0.0, 1.0, -1.0, 0.0, time), Err(RiccatiError::Unbounded));
+        }
+    }
+
+    #[test]
+    fn growth_that_no_input_stops_is_exact_until_it_overflows() {
+        let p = scalar(1.0, 0.0, 2.0, 0.0, 100.0).unwrap();
+        assert!((p / 200_f64.exp() - 1.0).abs() < 1e-11);
+        assert_eq!(scalar(1.0, 0.0, 2.0, 0.0, 1e3), Err(RiccatiError::Overflow));
+    }
+
+    #[test]
+    fn a_path_agrees_with_single_solutions() {
+        let (a, b) = (dmatrix![0.0, 1.0; -1.0, 0.0], dmatrix![0.0; 1.0]);
+        let cost = Cost::new(Mat::identity(2, 2), dmatrix![0.1]).unwrap();
+        for (i, solution) in
+            differential_path(&a, &b, &cost, 1.3, 0.4, 4).unwrap().iter().enumerate()
+        {
+            let single = differential(&a, &b, &cost, 1.3 - 0.4 * i as f64).unwrap();
+            assert!((&solution.k - single.k).norm() < 1e-13);
+        }
+        assert!(differential_path(&a, &b, &cost, 1.3, 0.4, 5).is_err());
+    }
+}

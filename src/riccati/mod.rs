@@ -1,0 +1,61 @@
+//! Riccati solvers for the linear-quadratic regulator.
+//!
+//! Every function here minimises
+//!
+//! ```text
+//! ∫₀ᵀ xᵀQx + uᵀRu dt + x(T)ᵀ Qf x(T)    subject to    ẋ = Ax + Bu
+//! ```
+//!
+//! with no factor ½. The least cost from a state `x` is `xᵀPx`, and the control is `u = −Kx`.
+//! R must be positive definite. Q and Qf should be semidefinite; see [`Cost`].
+//!
+//! | | Finite horizon | Infinite horizon |
+//! |---|---|---|
+//! | Any control | [`differential`], [`differential_path`] | [`algebraic`] |
+//! | Control held over steps | [`sampled`], [`sampled_path`] | [`sampled_algebraic`] |
+//!
+//! ```
+//! use lqrlab::nalgebra::dmatrix;
+//! use lqrlab::riccati::{self, Cost};
+//!
+//! let (a, b) = (dmatrix![0.0, 1.0; 0.0, 0.0], dmatrix![0.0; 1.0]);
+//! let cost = Cost::new(dmatrix![1.0, 0.0; 0.0, 1.0], dmatrix![1.0])?;
+//! let solution = riccati::algebraic(&a, &b, &cost)?;
+//! assert!((solution.k - dmatrix![1.0, 3_f64.sqrt()]).norm() < 1e-14);
+//! # Ok::<(), riccati::RiccatiError>(())
+//! ```
+
+mod algebraic;
+mod cost;
+mod differential;
+mod error;
+mod flow;
+mod frame;
+mod held;
+mod modes;
+mod sampled;
+mod stabilising;
+
+pub use algebraic::algebraic;
+pub use cost::Cost;
+pub use differential::{differential, differential_path};
+pub use error::RiccatiError;
+pub use held::HeldStep;
+pub use modes::poles;
+pub use sampled::{sampled, sampled_algebraic, sampled_path};
+
+use nalgebra::DMatrix;
+
+/// The least cost to go, and the feedback that attains it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The cost to go from `x` is `xᵀPx`. Symmetric, n×n.
+    pub p: DMatrix<f64>,
+    /// The control is `u = −Kx`. m×n.
+    pub k: DMatrix<f64>,
+    /// For an algebraic equation, the norm of its residual over the norms of its terms.
+    pub residual: Option<f64>,
+}
+
+type Result<T> = std::result::Result<T, RiccatiError>;

@@ -1,0 +1,24 @@
+//! The largest inputs that are accepted. Each is checked before memory is set aside for it.
+
+/// Bytes in a scenario file.
+pub(crate) const SCENARIO_BYTES: u64 = 64 << 20;
+/// Bytes in a matrix file or a log.
+pub(crate) const FILE_BYTES: u64 = 2 << 30;
+/// Bytes in one unpacked variable of an archive.
+pub(crate) const UNPACKED_BYTES: u64 = 256 << 20;
+/// Levels of brackets in a scenario.
+pub(crate) const NESTING: usize = 32;
+/// States, and also inputs.
+pub(crate) const STATES: usize = 1000;
+/// Entries in a matrix read from a file: a prior over `[A | B | c]` at the largest size.
+pub(crate) const MATRIX_ENTRIES: usize = STATES * (2 * STATES + 1);
+/// Steps in a simulated run.
+pub(crate) const STEPS: usize = 100_000_000;
+/// Steps in a round, or in a scheme's window.
+pub(crate) const WINDOW: usize = 100_000;
+/// Sweep points times controllers.
+pub(crate) const CASES: usize = 100_000;
+/// Runs in an experiment.
+pub(crate) const RUNS: usize = 2_000_000;
+/// The size of a number that can still be squared.
+pub(crate) const MAGNITUDE: f64 = 1e100;

@@ -1,0 +1,94 @@
+//! The components that are linked into this program, as they describe themselves.
+
+use crate::estimator::Estimator;
+use crate::planner::Planner;
+use crate::plant::Plant;
+use crate::scenario::{Fault, Kind, Node, read, to_node};
+use crate::scheme::DerivativeScheme;
+use crate::{Error, Result};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// A component that a scenario can name.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Component {
+    /// The scenario field that takes it: `plant`, `scheme`, `estimator` or `planner`.
+    pub role: &'static str,
+    /// Its name.
+    pub name: &'static str,
+    /// What its `description` method says.
+    pub description: &'static str,
+    /// Its fields, each with its default as RON, or `None` if it must be given.
+    pub fields: Vec<(String, Option<String>)>,
+}
+
+/// Every linked component, built-in or not. Fails if two of one role share a name.
+pub fn components() -> Result<Vec<Component>> {
+    let mut all = of_role::<Box<dyn Plant>>("plant", |plant| plant.description())?;
+    all.extend(of_role::<Box<dyn DerivativeScheme>>("scheme", |scheme| scheme.description())?);
+    all.extend(of_role::<Box<dyn Estimator>>("estimator", |estimator| estimator.description())?);
+    all.extend(of_role::<Box<dyn Planner>>("planner", |planner| planner.description())?);
+    Ok(all)
+}
+
+fn of_role<T: DeserializeOwned + Serialize>(
+    role: &'static str,
+    description: fn(&T) -> &'static str,
+) -> Result<Vec<Component>> {
+    // typetag's registry is private, but it lists its names when it is asked for one that it lacks.
+    let names = match read::<T>(&Node::named("?")).err().map(|failure| failure.fault) {
+        Some(Fault::UnknownName(_, names)) => names,
+        _ => &[],
+    };
+    if let Some(pair) = names.windows(2).find(|pair| pair[0] == pair[1]) {
+        return Err(Error::Input(format!(
+            "two {role}s are named `{}`; rename one, or give it another name with #[typetag::serde(name = \"…\")]",
+            pair[0]
+        )));
+    }
+    let describe = |&name: &&'static str| {
+        let (instance, required) = instantiate::<T>(name);
+        let defaults = instance.as_ref().and_then(|instance| to_node(instance).ok());
+        let optional = defaults
+            .iter()
+            .flat_map(Node::entries)
+            .filter(|entry| !required.contains(&entry.key.as_str()));
+        let required = required.iter().map(|&field| (field.to_string(), None));
+        let fields = required
+            .chain(optional.map(|entry| (entry.key.clone(), Some(entry.value.to_string()))))
+            .collect();
+        Component { role, name, description: instance.as_ref().map_or("", description), fields }
+    };
+    Ok(names.iter().map(describe).collect())
+}
+
+/// A component with its defaults, and the fields that have none. Those get a stand-in value: the
+/// first that their type accepts.
+fn instantiate<T: DeserializeOwned>(name: &str) -> (Option<T>, Vec<&'static str>) {
+    let stand_ins = [
+        Kind::Integer(1).into(),
+        Node::list([]),
+        Kind::Text("".into()).into(),
+        Kind::Bool(false).into(),
+        Node::named(""),
+    ];
+    let (mut node, mut required, mut tried) = (Node::named(name), Vec::new(), 0);
+    loop {
+        let failure = match read::<T>(&node) {
+            Ok(instance) => return (Some(instance), required),
+            Err(failure) => failure,
+        };
+        match failure.fault {
+            Fault::Missing(field) if failure.path.is_empty() && !required.contains(&field) => {
+                required.push(field);
+                tried = 0;
+            }
+            _ => tried += 1,
+        }
+        let (Some(field), Some(stand_in)) = (required.last(), stand_ins.get(tried)) else {
+            return (None, required);
+        };
+        node.put(field, stand_in.clone());
+    }
+}

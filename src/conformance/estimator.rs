@@ -1,0 +1,55 @@
+//! The check of an estimator.
+
+use super::{Specimen, degenerate_steps, test_model, test_steps};
+use crate::learner::Learner;
+use crate::scheme::{Integral, Sampling, Transition};
+use crate::{Error, Estimator, Model, Noise, Part, Result, Unknowns};
+use nalgebra::dvector;
+
+const DT: f64 = 0.02;
+
+pub(super) fn check(specimen: &Specimen<Box<dyn Estimator>>) -> Result<()> {
+    let choices: [&[Part]; 4] = [&[Part::A], &[Part::A, Part::B, Part::Offset], &[Part::B], &[]];
+    for learn in choices {
+        let unknowns = Unknowns::new(test_model(), learn);
+        // The first and the last estimate. A window of 3 leaves the first rounds without a sample.
+        let fit = |steps: Vec<Transition>| -> Result<(Model, Model)> {
+            let sampling = Sampling { dt: DT, even: true };
+            let mut learner = Learner::new(
+                Box::new(Integral::new(3)),
+                specimen.fresh()?,
+                &unknowns,
+                sampling,
+                &Noise::none(2),
+            )?;
+            let first = learner.model.clone();
+            for (index, step) in steps.into_iter().enumerate() {
+                learner.push(step)?;
+                if index < 8 || index % 5 == 4 {
+                    learner.update()?;
+                    learner.uncertainty()?;
+                }
+            }
+            Ok((first, learner.model))
+        };
+        let (first, last) =
+            match specimen.repeatable(|| fit(test_steps(dvector![1.0, 0.0], DT, 7, 600)?)) {
+                // An estimator may refuse, at the start, to learn anything but A.
+                Err(Error::Invalid { .. }) if learn != [Part::A] => continue,
+                outcome => outcome?,
+            };
+        let known_parts = |model: &Model| Unknowns::new(model.clone(), learn).known().clone();
+        specimen.ensure(
+            known_parts(&first) == known_parts(&last),
+            &format!("changes a known part when `learn` is {learn:?}"),
+        )?;
+        let [before, after] = [&first, &last]
+            .map(|model| (unknowns.parameters(model) - unknowns.parameters(&test_model())).norm());
+        let failure = format!(
+            "takes its error from {before:.2e} to {after:.2e} on clean data when `learn` is {learn:?}"
+        );
+        specimen.ensure(first == last || after < 0.5 * before + 0.01, &failure)?;
+        degenerate_steps(DT, 30).into_iter().try_for_each(|steps| fit(steps).map(drop))?;
+    }
+    Ok(())
+}

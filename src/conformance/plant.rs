@@ -1,0 +1,74 @@
+//! The check of a plant.
+
+use super::Specimen;
+use crate::linalg::Mat;
+use crate::plant::{Outcome, Plant, Step};
+use crate::riccati::Cost;
+use crate::simulation::{Truth, checked_step};
+use crate::{Part, Result};
+use nalgebra::DVector;
+
+/// How far from the origin the plant is tried: near enough for its linearisation to hold.
+const NEAR: f64 = 1e-4;
+
+pub(super) fn check(specimen: &Specimen<Box<dyn Plant>>) -> Result<()> {
+    let start = || -> Result<(Truth, Cost)> {
+        let mut truth = Truth::start(specimen.fresh()?, &[Part::A], 0, 0)?;
+        let (n, m) = (truth.outline.states, truth.outline.inputs);
+        let cost = Cost::new(Mat::identity(n, n), Mat::identity(m, m) * 3.0)?;
+        truth.linearise(&DVector::zeros(n), &cost).map(|()| (truth, cost))
+    };
+    let model = specimen.repeatable(|| Ok(start()?.0.phases.swap_remove(0).model))?;
+    let (mut truth, cost) = start()?;
+    if !truth.outline.simulated {
+        return Ok(());
+    }
+    let (target, steady_input) =
+        (DVector::zeros(model.states()), truth.phases[0].steady_input.clone());
+    let state = DVector::from_fn(model.states(), |i, _| NEAR * (1.0 + i as f64).cos());
+    let input =
+        &steady_input + DVector::from_fn(model.inputs(), |i, _| NEAR * (1.0 + i as f64).sin());
+    let first_change = truth.outline.changes.first().copied().unwrap_or(f64::INFINITY);
+    let duration = (1e-3 / model.a.norm().max(model.b.norm()).max(1.0)).min(0.5 * first_change);
+    let mut take =
+        |time, duration, state: &DVector<f64>, input: &DVector<f64>| -> Result<Outcome> {
+            checked_step(
+                &mut *truth.plant,
+                &Step {
+                    time,
+                    duration,
+                    state,
+                    input,
+                    cost: &cost,
+                    target: &target,
+                    steady_input: &steady_input,
+                },
+            )
+        };
+
+    let whole = take(0.0, duration, &state, &input)?;
+    let (change, middle) = (&whole.state - &state, (&whole.state + &state) / 2.0);
+    let expected = model.rate(&middle, &input) * duration;
+    let agrees = (&change - &expected).norm() <= 1e-2 * expected.norm() + 1e-6 * NEAR * duration;
+    specimen.ensure(agrees, "takes a step near the origin that disagrees with its model")?;
+    let running = middle.norm_squared()
+        + change.norm_squared() / 12.0
+        + 3.0 * (&input - &steady_input).norm_squared();
+    specimen.ensure(
+        (whole.cost / (running * duration) - 1.0).abs() < 1e-2,
+        "gives a step's cost that is not the integral of the running cost",
+    )?;
+
+    let half = take(0.0, duration / 2.0, &state, &input)?;
+    let rest = take(duration / 2.0, duration / 2.0, &half.state, &input)?;
+    specimen.ensure(
+        (rest.state - &whole.state).norm() <= 1e-2 * change.norm() + 1e-12 * NEAR,
+        "ends elsewhere after two half steps than after a whole one",
+    )?;
+    take(0.0, duration, &target, &steady_input)?;
+    let again = take(0.0, duration, &state, &input)?;
+    specimen.ensure(
+        (again.state, again.cost) == (whole.state, whole.cost),
+        "gives another result for the same step",
+    )
+}

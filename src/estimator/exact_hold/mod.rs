@@ -1,0 +1,182 @@
+//! The estimator with no discretisation bias.
+
+mod mean_state;
+mod record;
+
+use super::posterior::{Posterior, diagonal_roots, prior_mean, prior_std};
+use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
+use crate::linalg::{Mat, Triangular, mul};
+use crate::{Matrix, Model, Part, Result, Unknowns};
+use mean_state::trapezoid_error;
+use record::{Columns, Record};
+use serde::{Deserialize, Serialize};
+
+/// Before there are data, A's entries are taken to be about this much per step.
+const FIRST_RATE: f64 = 0.02;
+/// The relative error of a measurement that has no noise but rounding.
+const ROUNDING: f64 = 1e-14;
+const MAX_ITERATIONS: usize = 30;
+
+/// Bayesian regression on the exact relation for a held input:
+///
+/// ```text
+/// Δx/dt = A (x + g(A dt) Δx) + Bu + c        g(z) = 1/z − 1/(eᶻ − 1)
+/// ```
+///
+/// A stands on both sides, so the regression is repeated until it settles. Without noise it finds
+/// a linear plant to rounding error, as soon as the steps span the states. It reads the steps
+/// themselves and not the scheme's samples, and needs them even.
+///
+/// It has no sigma. The steps are filtered and weighted for the declared noise, and if they fit
+/// worse than that noise explains, as on a nonlinear plant, the misfit is taken for the noise.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `prior_mean` | 0 | the prior mean of Θ, or of A alone |
+/// | `prior_std` | from the data | a deviation per entry of Θ. Zero fixes an entry |
+///
+/// By default the entries not yet seen are taken to be as large as those that have been (empirical
+/// Bayes), so the estimator does not depend on the units of time or of the state as a whole.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ExactHold {
+    prior_mean: Matrix,
+    prior_std: Option<Matrix>,
+    #[serde(skip)]
+    fit: Fit,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Fit {
+    dt: f64,
+    mean: Mat,
+    std: Option<Mat>,
+    /// The prior deviation of A's entries, unless `std` is given.
+    rate: f64,
+    record: Record,
+    posterior: Posterior,
+}
+
+impl ExactHold {
+    /// Sets `prior_mean`.
+    pub fn with_prior_mean(self, mean: impl Into<Matrix>) -> Self {
+        Self { prior_mean: mean.into(), ..self }
+    }
+
+    /// Sets `prior_std`.
+    pub fn with_prior_std(self, std: impl Into<Matrix>) -> Self {
+        Self { prior_std: Some(std.into()), ..self }
+    }
+}
+
+impl Fit {
+    /// By default, each part is expected to move the state about as fast as A does.
+    fn prior(&self, unknowns: &Unknowns, sigma: f64) -> Posterior {
+        let n = self.mean.nrows();
+        let roots = self.std.as_ref().map(diagonal_roots).unwrap_or_else(|| {
+            let [state, input] = [self.record.peak_state, self.record.peak_input]
+                .map(|peak| if peak > 0.0 { peak } else { 1.0 });
+            let parts = [(Part::A, 1.0), (Part::B, state / input), (Part::Offset, state)];
+            let std = parts
+                .into_iter()
+                .flat_map(|(part, size)| unknowns.columns(part).map(move |_| self.rate * size));
+            vec![Mat::from_diagonal(&std.collect::<Vec<_>>().into()).into(); n]
+        });
+        Posterior::new(&self.mean, &roots, &vec![sigma; n])
+    }
+
+    fn mean_states(&self, data: &Columns, model: &Model) -> Mat {
+        trapezoid_error(&model.a, self.dt)
+            .map_or_else(|| data.state.clone(), |error| mul(&error, &data.rate) + &data.state)
+    }
+
+    /// Sets the posterior for these mean states, and returns the sigma that it used.
+    fn regress(
+        &mut self,
+        unknowns: &Unknowns,
+        data: &Columns,
+        states: &Mat,
+        least_sigma: f64,
+    ) -> f64 {
+        let (n, mut row) = (states.nrows(), Vec::new());
+        let mut plain = Triangular::new(unknowns.count(), n, 0.0);
+        for j in 0..states.ncols() {
+            let parts = [states, &data.input, &data.rate]
+                .map(|m| &m.as_slice()[j * m.nrows()..][..m.nrows()]);
+            unknowns.fill_row(&mut row, parts, data.one[j]);
+            plain.absorb(&mut row);
+        }
+        // Without the prior, or a narrow one would explain itself away as noise and stay.
+        let freedom = n * self.record.steps.saturating_sub(unknowns.count()).max(1);
+        let sigma =
+            least_sigma.max((plain.unexplained().iter().sum::<f64>() / freedom as f64).sqrt());
+        self.posterior = self.prior(unknowns, sigma);
+        plain.rows().for_each(|row| self.posterior.observe(row));
+        sigma
+    }
+
+    fn iterate(&mut self, unknowns: &Unknowns, model: &mut Model) {
+        let (data, n) = (self.record.columns(), model.states() as f64);
+        let mut least_sigma = self.record.noise.max(ROUNDING * self.record.peak_state / self.dt);
+        let (mut states, mut last_move) = (self.mean_states(&data, model), f64::INFINITY);
+        for _ in 0..MAX_ITERATIONS {
+            let sigma = self.regress(unknowns, &data, &states, least_sigma);
+            let theta = self.posterior.mean();
+            *model = unknowns.model(&theta);
+
+            // The first guess counts as one entry seen.
+            let seen =
+                (theta - &self.mean).columns_range(unknowns.columns(Part::A)).norm_squared() / n;
+            let rate = (((FIRST_RATE / self.dt).powi(2) + seen)
+                / (1.0 + self.posterior.determined()))
+            .sqrt();
+            let rate_change = (rate / std::mem::replace(&mut self.rate, rate) - 1.0).abs();
+
+            let next = self.mean_states(&data, model);
+            let moved = mul(&model.a, &(&next - &states)).norm() / n.sqrt();
+            if moved < 0.5 * sigma && rate_change < 0.3 {
+                break;
+            }
+            // Barely excited directions can make the iteration grow. More sigma damps them.
+            if moved > last_move {
+                least_sigma = (3.0 * least_sigma).max(0.1 * last_move);
+            }
+            (states, last_move) = (next, moved);
+        }
+    }
+}
+
+#[typetag::serde]
+impl Estimator for ExactHold {
+    fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
+        setup.sampling.require_even()?;
+        let (unknowns, dt) = (setup.unknowns, setup.sampling.dt);
+        self.fit = Fit {
+            dt,
+            mean: prior_mean(&self.prior_mean, unknowns)?,
+            std: self.prior_std.as_ref().map(|std| prior_std(std, unknowns)).transpose()?,
+            rate: FIRST_RATE / dt,
+            record: Record::new(setup.noise, unknowns.known().inputs(), dt),
+            posterior: Posterior::default(),
+        };
+        self.fit.posterior = self.fit.prior(unknowns, 1.0);
+        Ok(unknowns.model(&self.fit.mean))
+    }
+
+    fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
+        let (before, fit) = (self.fit.record.steps, &mut self.fit);
+        batch.transitions.iter().for_each(|step| fit.record.push(step, fit.dt));
+        if fit.record.steps > before && fit.record.peak_state > 0.0 {
+            fit.iterate(batch.unknowns, model);
+        }
+        Ok(())
+    }
+
+    fn uncertainty(&self) -> Option<Uncertainty> {
+        Some(self.fit.posterior.uncertainty())
+    }
+
+    fn description(&self) -> &'static str {
+        "Fits the exact held-input relation, with no discretisation bias, and allows for noise"
+    }
+}

@@ -1,0 +1,132 @@
+//! Gaussian regression in square-root form, shared by the estimators that have a prior.
+
+use super::Uncertainty;
+use crate::error::require_non_negative;
+use crate::linalg::{Mat, Triangular, dot, mul};
+use crate::{Error, Matrix, Part, Result, Unknowns};
+use std::sync::Arc;
+
+/// The belief about Θ, whose rows are independent.
+///
+/// A row is written `prior mean + L z` with z standard normal a priori, and the regression is for
+/// z. So a prior variance of zero needs no special case, and no covariance is ever inverted.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Posterior {
+    /// A column per row of Θ.
+    prior_mean: Mat,
+    groups: Vec<Group>,
+    scratch: Vec<f64>,
+}
+
+/// Rows of Θ with one prior covariance and one noise level, which can share a factor.
+#[derive(Clone, Debug)]
+struct Group {
+    rows: Vec<usize>,
+    root: Arc<Mat>,
+    sigma: f64,
+    factor: Triangular,
+}
+
+impl Posterior {
+    /// Row i has the prior covariance `roots[i] roots[i]ᵀ`, and errors of deviation `sigmas[i]`.
+    pub fn new(mean: &Mat, roots: &[Arc<Mat>], sigmas: &[f64]) -> Self {
+        let mut groups: Vec<Group> = Vec::new();
+        for (row, (root, &sigma)) in roots.iter().zip(sigmas).enumerate() {
+            let alike = |group: &&mut Group| group.sigma == sigma && Arc::ptr_eq(&group.root, root);
+            match groups.iter_mut().find(alike) {
+                Some(group) => group.rows.push(row),
+                None => groups.push(Group {
+                    rows: vec![row],
+                    root: root.clone(),
+                    sigma,
+                    factor: Triangular::default(),
+                }),
+            }
+        }
+        for group in &mut groups {
+            group.factor = Triangular::new(mean.ncols(), group.rows.len(), 1.0);
+        }
+        Self { prior_mean: mean.transpose(), groups, scratch: Vec::new() }
+    }
+
+    /// Takes in one regressor followed by its response.
+    pub fn observe(&mut self, row: &[f64]) {
+        let count = self.prior_mean.nrows();
+        let (regressor, response) = row.split_at(count);
+        let column = |m, j| project(m, j, regressor);
+        for group in &mut self.groups {
+            self.scratch.clear();
+            self.scratch.extend((0..count).map(|j| column(&group.root, j) / group.sigma));
+            let surprise = |&i: &usize| (response[i] - column(&self.prior_mean, i)) / group.sigma;
+            self.scratch.extend(group.rows.iter().map(surprise));
+            group.factor.absorb(&mut self.scratch);
+        }
+    }
+
+    pub fn mean(&self) -> Mat {
+        let mut mean = self.prior_mean.transpose();
+        for group in &self.groups {
+            let shift = mul(&group.root, &group.factor.solve());
+            for (column, &row) in group.rows.iter().enumerate() {
+                (0..shift.nrows()).for_each(|j| mean[(row, j)] += shift[(j, column)]);
+            }
+        }
+        mean
+    }
+
+    /// How many entries of a row the data have determined rather than the prior, on average.
+    pub fn determined(&self) -> f64 {
+        let count = self.prior_mean.nrows() as f64;
+        let of_group = |group: &Group| {
+            group.rows.len() as f64 * (count - group.factor.inverse().norm_squared())
+        };
+        self.groups.iter().map(of_group).sum::<f64>() / self.prior_mean.ncols() as f64
+    }
+
+    pub fn uncertainty(&self) -> Uncertainty {
+        let mut rows = vec![(1.0, Arc::default()); self.prior_mean.ncols()];
+        for group in &self.groups {
+            let root = Arc::new(mul(&group.root, &group.factor.inverse()));
+            group.rows.iter().for_each(|&row| rows[row].1 = root.clone());
+        }
+        Uncertainty { rows }
+    }
+}
+
+fn project(m: &Mat, column: usize, vector: &[f64]) -> f64 {
+    dot(&m.as_slice()[column * vector.len()..][..vector.len()], vector)
+}
+
+/// The field `prior_mean` as a Θ. An n×n matrix is taken for A, with zero for the other parts.
+pub(super) fn prior_mean(mean: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
+    let (n, count) = (unknowns.known().states(), unknowns.count());
+    mean.shaped("prior_mean", n, count).or_else(|error| match mean.shaped("prior_mean", n, n) {
+        Ok(a) if unknowns.includes(Part::A) => Ok(a.resize_horizontally(count, 0.0)),
+        _ => Err(explain_columns(error)),
+    })
+}
+
+/// The field `prior_std` as a Θ.
+pub(super) fn prior_std(std: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
+    let std = std
+        .filled("prior_std", unknowns.known().states(), unknowns.count())
+        .map_err(explain_columns)?;
+    std.iter().try_for_each(|&entry| require_non_negative("prior_std", entry))?;
+    Ok(std)
+}
+
+/// The covariance roots for independent entries, shared among rows that are alike.
+pub(super) fn diagonal_roots(std: &Mat) -> Vec<Arc<Mat>> {
+    let mut roots: Vec<Arc<Mat>> = Vec::new();
+    for row in 0..std.nrows() {
+        roots.push(match (0..row).find(|&earlier| std.row(earlier) == std.row(row)) {
+            Some(earlier) => roots[earlier].clone(),
+            None => Arc::new(Mat::from_diagonal(&std.row(row).transpose())),
+        });
+    }
+    roots
+}
+
+fn explain_columns(error: Error) -> Error {
+    error.explained("its columns are the learnt ones of [A | B | offset]")
+}

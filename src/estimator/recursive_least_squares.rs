@@ -1,0 +1,130 @@
+//! Least squares that forgets.
+
+use super::least_squares::best_fit;
+use super::{Batch, Estimator, EstimatorSetup};
+use crate::linalg::{Triangular, dot};
+use crate::{Model, Result, require};
+use serde::{Deserialize, Serialize};
+
+/// Least squares in which a sample's weight shrinks by `forgetting` with each newer one, so that
+/// it follows a plant that changes. The memory is about `1 / (1 − forgetting)` samples.
+///
+/// Plain forgetting winds up once the state has settled: what is known drains away, and then the
+/// slightest noise throws the estimate. Here what is forgotten is replaced by a weak prior at the
+/// current estimate, and samples no larger than the declared measurement noise are passed over.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `forgetting` | 0.98 | above 0 and at most 1, which forgets nothing |
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
+pub struct RecursiveLeastSquares {
+    forgetting: f64,
+    #[serde(skip)]
+    factor: Triangular,
+    /// The length of a regressor that measurement noise alone would make.
+    #[serde(skip)]
+    noise: f64,
+    /// The length of the longest regressor so far.
+    #[serde(skip)]
+    peak: f64,
+}
+
+/// The weak prior counts as samples this much smaller than the largest seen, or as the noise.
+const FLOOR: f64 = 1e-8;
+/// A sample within this many times the noise teaches nothing but bias.
+const DEAD_ZONE: f64 = 3.0;
+
+impl RecursiveLeastSquares {
+    /// The estimator with this forgetting factor.
+    pub fn new(forgetting: f64) -> Self {
+        Self { forgetting, factor: Triangular::default(), noise: 0.0, peak: 0.0 }
+    }
+}
+
+impl Default for RecursiveLeastSquares {
+    fn default() -> Self {
+        Self::new(0.98)
+    }
+}
+
+#[typetag::serde]
+impl Estimator for RecursiveLeastSquares {
+    fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
+        let forgetting = self.forgetting;
+        require(
+            forgetting > 0.0 && forgetting <= 1.0,
+            "forgetting",
+            forgetting,
+            "above 0 and at most 1",
+        )?;
+        self.factor = Triangular::new(setup.unknowns.count(), setup.unknowns.known().states(), 0.0);
+        self.noise = if forgetting < 1.0 { setup.noise.measurement.norm() } else { 0.0 };
+        Ok(setup.unknowns.known().clone())
+    }
+
+    fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
+        let count = batch.unknowns.count();
+        let mut weight = 0.0;
+        for sample in
+            batch.samples.iter().filter(|sample| sample.state.norm() >= DEAD_ZONE * self.noise)
+        {
+            Batch { samples: std::slice::from_ref(sample), ..*batch }.for_each_row(|row| {
+                self.peak = self.peak.max(dot(&row[..count], &row[..count]).sqrt());
+                self.factor.scale(self.forgetting.sqrt());
+                self.factor.absorb(row);
+            });
+            weight = self.forgetting * weight + 1.0;
+        }
+        if self.forgetting < 1.0 {
+            let strength = (FLOOR * self.peak).max(self.noise) * weight.sqrt();
+            for (j, column) in batch.unknowns.parameters(model).column_iter().enumerate() {
+                let axis = (0..count).map(|i| f64::from(i == j));
+                let mut row: Vec<f64> =
+                    axis.chain(column.iter().copied()).map(|v| v * strength).collect();
+                self.factor.absorb(&mut row);
+            }
+        }
+        *model = best_fit(&self.factor, batch.unknowns)?;
+        Ok(())
+    }
+
+    fn description(&self) -> &'static str {
+        "Least squares with exponential forgetting, for a plant that changes; does not wind up"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::LeastSquares;
+    use super::super::testing::Data;
+    use super::*;
+    use crate::scheme::Sample;
+    use nalgebra::dvector;
+
+    #[test]
+    fn equals_least_squares_with_geometric_weights() {
+        let mut data = Data::new(30, 0.5, 0);
+        let recursive = data.fit(&mut RecursiveLeastSquares::new(0.9), 4);
+        for (age, sample) in data.samples.iter_mut().rev().enumerate() {
+            let weight = 0.9_f64.powf(0.5 * age as f64);
+            *sample =
+                Sample::new(&sample.state * weight, &sample.input * weight, &sample.rate * weight);
+        }
+        assert!((recursive - data.fit(&mut LeastSquares::default(), 30)).norm() < 1e-12);
+    }
+
+    #[test]
+    fn a_long_rest_and_then_a_speck_of_noise_leave_the_estimate_alone() {
+        let mut data = Data::new(10, 0.0, 1);
+        let rest = Sample::new(dvector![0.0, 0.0], dvector![0.0], dvector![0.0, 0.0]);
+        data.samples.extend(vec![rest; 50_000]);
+        data.samples.push(Sample::new(
+            dvector![1e-13, 0.0],
+            dvector![0.0],
+            dvector![1e-11, -1e-11],
+        ));
+        let theta = data.fit(&mut RecursiveLeastSquares::new(0.9), 5);
+        assert!((theta - data.unknowns.parameters(&data.truth)).norm() < 1e-8);
+    }
+}

@@ -1,0 +1,72 @@
+//! A Gaussian spread about an estimate.
+
+use crate::Rng;
+use crate::linalg::mul_tr;
+use crate::model::check_entries;
+use nalgebra::{DMatrix, DVector};
+use std::sync::Arc;
+
+/// The covariance of each row of Θ, the parameters of [`Unknowns`](crate::Unknowns). Rows are
+/// independent of each other.
+#[derive(Clone, Debug)]
+pub struct Uncertainty {
+    /// Per row, a scale s and a root L: the covariance is s² L Lᵀ. Rows often share their root.
+    pub(super) rows: Vec<(f64, Arc<DMatrix<f64>>)>,
+}
+
+impl Uncertainty {
+    /// From a square root L of each row's covariance `L Lᵀ`.
+    pub fn from_roots(roots: impl IntoIterator<Item = DMatrix<f64>>) -> Self {
+        Self { rows: roots.into_iter().map(|root| (1.0, Arc::new(root))).collect() }
+    }
+
+    /// Row i has the covariance `scales[i]² · root · rootᵀ`.
+    pub(crate) fn shared(root: DMatrix<f64>, scales: impl IntoIterator<Item = f64>) -> Self {
+        let root = Arc::new(root);
+        Self { rows: scales.into_iter().map(|scale| (scale, root.clone())).collect() }
+    }
+
+    /// The covariance of one row of Θ.
+    ///
+    /// # Panics
+    /// If there is no such row.
+    pub fn covariance(&self, row: usize) -> DMatrix<f64> {
+        let (scale, root) = &self.rows[row];
+        mul_tr(root, root) * scale.powi(2)
+    }
+
+    /// The standard deviation of each entry of Θ.
+    pub fn std(&self) -> DMatrix<f64> {
+        self.by_row(|root| root.component_mul(root).column_sum().map(f64::sqrt))
+    }
+
+    /// A random error of Θ with this covariance, to be added to the estimate.
+    pub fn draw(&self, rng: &mut Rng) -> DMatrix<f64> {
+        self.by_row(|root| root * DVector::from_fn(root.ncols(), |_, _| rng.normal()))
+    }
+
+    /// The sum of the rows' covariances: `E[ΔΘᵀ ΔΘ]`.
+    pub(crate) fn total_covariance(&self) -> DMatrix<f64> {
+        let runs = self.rows.chunk_by(|a, b| Arc::ptr_eq(&a.1, &b.1));
+        let terms = runs.map(|run| {
+            mul_tr(&run[0].1, &run[0].1) * run.iter().map(|row| row.0 * row.0).sum::<f64>()
+        });
+        terms.reduce(|sum, term| sum + term).unwrap_or_default()
+    }
+
+    fn by_row(&self, mut make: impl FnMut(&DMatrix<f64>) -> DVector<f64>) -> DMatrix<f64> {
+        let rows: Vec<_> = self.rows.iter().map(|(scale, root)| make(root) * *scale).collect();
+        let columns = rows.iter().map(DVector::len).min().unwrap_or(0);
+        DMatrix::from_fn(rows.len(), columns, |i, j| rows[i][j])
+    }
+
+    pub(crate) fn check_shape(&self, states: usize, count: usize) -> Result<(), String> {
+        if self.rows.len() != states {
+            return Err(format!("an uncertainty for {} rows, not {states}", self.rows.len()));
+        }
+        self.rows.chunk_by(|a, b| Arc::ptr_eq(&a.1, &b.1)).try_for_each(|run| {
+            let root = &run[0].1;
+            check_entries("a covariance root", root.as_slice(), root.shape(), (count, root.ncols()))
+        })
+    }
+}

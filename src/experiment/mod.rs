@@ -1,0 +1,187 @@
+//! Comparisons, sweeps and trials, and their statistics.
+
+mod point;
+mod statistics;
+mod summary;
+
+pub use point::Point;
+pub use statistics::{Difference, Spread};
+pub use summary::Summary;
+
+use crate::bounds::RUNS;
+use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, read};
+use crate::{Controller, Design, Error, Result, RunResult, Scenario, Simulation, Trace};
+use rayon::prelude::*;
+use serde::Serialize;
+
+/// Entries of estimates in all the runs together, which are held in memory.
+const RESULT_ENTRIES: f64 = 5e8;
+
+/// Every run that a scenario asks for, checked and ready.
+///
+/// A case is one controller at one sweep point. Runs are numbered by sweep point, then label, then
+/// trial. Each depends on its number alone, so they can be run in any order, anywhere.
+#[derive(Debug)]
+pub struct Experiment {
+    name: String,
+    grid: Grid,
+    trials: usize,
+    /// Each case's `dt`.
+    steps: Vec<f64>,
+}
+
+/// One run, and which it was.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// The controller's label in `compare`, or "default".
+    pub label: String,
+    /// The sweep's values.
+    pub point: Point,
+    /// The trial, from 0.
+    pub trial: usize,
+    /// The score.
+    #[serde(flatten)]
+    pub result: RunResult,
+}
+
+impl Experiment {
+    /// Checks every case. A fault of a component, as opposed to one of the scenario, is left to
+    /// fail the runs that it affects.
+    pub fn new(scenario: &Scenario) -> Result<Self> {
+        let mut experiment = Self {
+            name: String::new(),
+            grid: Grid::new(&scenario.root)?,
+            trials: 1,
+            steps: Vec::new(),
+        };
+        for case in 0..experiment.cases() {
+            let tree = experiment.grid.tree(case)?;
+            let fields: Fields = read(&tree)?;
+            (experiment.name, experiment.trials) =
+                (fields.name.clone().unwrap_or("scenario".into()), fields.trials);
+            experiment.steps.push(fields.dt.unwrap_or_default());
+            match experiment.check(fields) {
+                Ok(()) | Err(Error::Component { .. }) => {}
+                Err(error) => return Err(tree.locate(error)),
+            }
+        }
+        Ok(experiment)
+    }
+
+    fn check(&self, fields: Fields) -> Result<()> {
+        let (trials, most) = (self.trials, RUNS / self.cases());
+        crate::require(
+            (1..=most).contains(&trials),
+            "trials",
+            trials,
+            &format!("from 1 to {most}, as the limit is {RUNS} runs"),
+        )?;
+        let (simulation, design) = fields.build(0)?.simulation()?;
+        let (n, m) = (simulation.task().states(), simulation.task().inputs());
+        if self.len() as f64 * (n * (n + m)) as f64 > RESULT_ENTRIES {
+            return Err(Error::invalid(
+                "trials",
+                format!(
+                    "is too many: the estimates would have over {RESULT_ENTRIES:e} entries in all"
+                ),
+            ));
+        }
+        Controller::new(simulation.task().clone(), design).map(drop)
+    }
+
+    /// The scenario's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The number of cases: sweep points times controllers.
+    pub fn cases(&self) -> usize {
+        self.grid.cases()
+    }
+
+    /// The number of trials of each case. Run `case * trials + trial` is that trial of that case.
+    pub fn trials(&self) -> usize {
+        self.trials
+    }
+
+    /// The number of runs.
+    #[expect(clippy::len_without_is_empty, reason = "there is always a run")]
+    pub fn len(&self) -> usize {
+        self.cases() * self.trials
+    }
+
+    /// A sentence for each swept field that every controller in `compare` sets for itself.
+    pub fn warnings(&self) -> Vec<String> {
+        let keys = self.grid.axes.iter().map(|(entry, _)| &entry.key);
+        let hidden = keys.filter(|key| {
+            (0..self.grid.labels.len()).all(|case| self.grid.overrides(case, top_field(key)))
+        });
+        hidden.map(|key| format!("the sweep over `{key}` changes nothing: every controller in `compare` overrides it")).collect()
+    }
+
+    /// Does one run, counted from 0.
+    pub fn run(&self, index: usize) -> Run {
+        let result = self.prepare(index).map(|(mut simulation, design)| simulation.run(design));
+        self.label(index, result.unwrap_or_else(|error| RunResult::failed(&error)))
+    }
+
+    /// Does every run, in parallel on rayon's current pool.
+    pub fn run_all(&self) -> Vec<Run> {
+        (0..self.len()).into_par_iter().map(|index| self.run(index)).collect()
+    }
+
+    /// Does one run and keeps its paths. Since runs repeat exactly, none need be kept beforehand.
+    pub fn trace(&self, index: usize) -> Result<Trace> {
+        self.prepare(index).map(|(mut simulation, design)| simulation.trace(design))
+    }
+
+    /// Attaches its label, point and trial to the result of a run that was stored without them.
+    pub fn label(&self, index: usize, result: RunResult) -> Run {
+        let case = index / self.trials;
+        Run {
+            label: self.grid.label(case).into(),
+            point: Point::of(&self.grid, case),
+            trial: index % self.trials,
+            result,
+        }
+    }
+
+    /// A summary of each case that has runs among these, which come with their numbers, in order.
+    pub fn summarise<'a>(
+        &self,
+        runs: impl IntoIterator<Item = (usize, &'a RunResult)>,
+    ) -> Vec<Summary> {
+        summary::summarise(self, runs)
+    }
+
+    fn prepare(&self, index: usize) -> Result<(Simulation, Design)> {
+        crate::require(index < self.len(), "index", index, "below the number of runs")?;
+        let fields: Fields = read(&self.grid.tree(index / self.trials)?)?;
+        fields.build(index % self.trials)?.simulation()
+    }
+
+    /// The case that this one is compared with: the first controller on the same problem. Without
+    /// `compare`, the controllers are those that the sweep makes.
+    fn reference(&self, case: usize) -> usize {
+        let grid = &self.grid;
+        if grid.labels.len() > 1 {
+            return case - case % grid.labels.len();
+        }
+        let controller_axes = (0..grid.axes.len())
+            .filter(|&axis| CONTROLLER_FIELDS.contains(&top_field(&grid.axes[axis].0.key)));
+        case - controller_axes
+            .map(|axis| grid.position(case, axis) * grid.stride(axis))
+            .sum::<usize>()
+    }
+
+    /// The same case at the previous `dt` of a sweep over it.
+    fn previous_dt(&self, case: usize) -> Option<usize> {
+        let axis = self.grid.axes.iter().position(|(entry, _)| entry.key == "dt")?;
+        (self.grid.position(case, axis) > 0).then(|| case - self.grid.stride(axis))
+    }
+}
+
+fn top_field(key: &str) -> &str {
+    key.split('.').next().unwrap_or(key)
+}

@@ -1,0 +1,116 @@
+//! What one cell of a table holds.
+
+use super::stamp::Stamp;
+
+/// A cell's content, as far as the cell alone can tell.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Cell {
+    Empty,
+    /// A word for "no value", such as NaN.
+    Missing,
+    /// With the decimal mark that it shows the file to use, if any.
+    Number(f64, Option<char>),
+    /// Such as `1,234`: this value if the mark is decimal, a thousand times more if it groups.
+    Ambiguous(f64, char),
+    Stamp(Stamp),
+    Text,
+}
+
+const MISSING: [&str; 10] = ["na", "n/a", "#n/a", "<na>", "null", "none", "nat", "-", "--", "?"];
+
+impl Cell {
+    pub fn parse(text: &str) -> Self {
+        if text.is_empty() {
+            return Self::Empty;
+        }
+        match text.parse::<f64>() {
+            Ok(value) if !value.is_finite() => Self::Missing,
+            Ok(value) if is_grouped(text, '.') => Self::Ambiguous(value, '.'),
+            Ok(value) => Self::Number(value, text.contains('.').then_some('.')),
+            Err(_) if MISSING.iter().any(|word| text.eq_ignore_ascii_case(word)) => Self::Missing,
+            Err(_) => local_number(text)
+                .or_else(|| Stamp::parse(text).map(Self::Stamp))
+                .unwrap_or(Self::Text),
+        }
+    }
+
+    pub fn has_value(self) -> bool {
+        matches!(self, Self::Number(..) | Self::Ambiguous(..) | Self::Stamp(_))
+    }
+}
+
+/// Whether this is an integer with `mark` between its groups of three digits.
+fn is_grouped(text: &str, mark: char) -> bool {
+    let Some((first, rest)) = text.trim_start_matches(['+', '-']).split_once(mark) else {
+        return false;
+    };
+    let digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && digits(first)
+        && rest.split(mark).all(|group| group.len() == 3 && digits(group))
+}
+
+/// A number as a locale, a typesetter or Fortran writes it.
+fn local_number(text: &str) -> Option<Cell> {
+    let plain = |c| match c {
+        '−' | '–' => '-',
+        'd' | 'D' => 'e',
+        '\u{a0}' | '\u{202f}' | '\u{2009}' | '’' => '\'',
+        other => other,
+    };
+    let text: String = text.chars().map(plain).collect();
+    let finite = |text: String| text.parse::<f64>().ok().filter(|value| value.is_finite());
+    for (decimal, other) in [('.', ','), (',', '.')] {
+        let (whole, fraction) = text.split_once(decimal).unwrap_or((&text, ""));
+        let has_mark = whole.len() < text.len();
+        if let Some(value) =
+            finite(text.replacen(decimal, ".", 1)).filter(|_| !text.contains(other))
+        {
+            return Some(match is_grouped(&text, decimal) {
+                true => Cell::Ambiguous(value, decimal),
+                false => Cell::Number(value, has_mark.then_some(decimal)),
+            });
+        }
+        for group in [other, '\'', ' '] {
+            let lone = group == other && !has_mark && text.matches(group).count() == 1;
+            if let Some(value) = finite(format!("{}.{fraction}", whole.replace(group, "")))
+                .filter(|_| !lone && is_grouped(whole, group))
+            {
+                return Some(Cell::Number(value, (has_mark || group == other).then_some(decimal)));
+            }
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_read_in_any_spelling_that_leaves_no_doubt() {
+        for text in [
+            "-1234.5",
+            "-1234,5",
+            "-1,234.5",
+            "-1.234,5",
+            "−1 234,5",
+            "-1'234.5",
+            "-1.2345D+03",
+            "-1,2345E3",
+        ] {
+            assert!(matches!(Cell::parse(text), Cell::Number(-1234.5, Some(_))), "{text}");
+        }
+        assert_eq!(Cell::parse("1,234,567"), Cell::Number(1234567.0, Some('.')));
+        assert_eq!(Cell::parse("0,234"), Cell::Number(0.234, Some(',')));
+    }
+
+    #[test]
+    fn doubtful_cells_are_not_guessed() {
+        assert_eq!(Cell::parse("1,234"), Cell::Ambiguous(1.234, ','));
+        for text in ["1,2,3", "1 2", "1.5 V", "50%", "1,23.4"] {
+            assert_eq!(Cell::parse(text), Cell::Text, "{text}");
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! A matrix or vector as a scenario writes it, before its size is known.
+
+use crate::bounds::MAGNITUDE;
+use crate::input::matlab_literal;
+use crate::model::rows;
+use crate::{Error, Result};
+use nalgebra::{DMatrix, DVector};
+use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Serialize, Serializer};
+
+/// A field that takes any of a scenario's matrix forms: rows, a flat list, a number, `Identity`,
+/// `Diag([..])`, a MATLAB literal, `File(..)` or `Variable(..)`.
+///
+/// Give a component's field this type, and fix its size in `start`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matrix(Form);
+
+#[derive(Clone, Debug, PartialEq)]
+enum Form {
+    Number(f64),
+    /// A row or a column, whichever fits.
+    List(Vec<f64>),
+    Diagonal(Vec<f64>),
+    Full(DMatrix<f64>),
+    /// From a file whose first row reads 0, 1, 2, …: data, or a header by pandas. The shape tells.
+    MaybeHeaded(DMatrix<f64>),
+}
+
+impl Matrix {
+    /// The matrix at this shape. A number is that multiple of the identity.
+    ///
+    /// Errors name `field`.
+    pub fn shaped(&self, field: &str, rows: usize, columns: usize) -> Result<DMatrix<f64>> {
+        let matrix = match &self.0 {
+            Form::Number(value) if rows == columns || *value == 0.0 => {
+                DMatrix::from_diagonal_element(rows, columns, *value)
+            }
+            Form::List(list) if list.len() == rows * columns && rows.min(columns) == 1 => {
+                DMatrix::from_column_slice(rows, columns, list)
+            }
+            Form::Diagonal(list) if (list.len(), list.len()) == (rows, columns) => {
+                DMatrix::from_diagonal(&DVector::from_column_slice(list))
+            }
+            Form::Full(matrix) | Form::MaybeHeaded(matrix) if matrix.shape() == (rows, columns) => {
+                matrix.clone()
+            }
+            Form::MaybeHeaded(matrix) if matrix.shape() == (rows + 1, columns) => {
+                matrix.clone().remove_row(0)
+            }
+            _ => return Err(self.misfit(field, &format!("be {rows}×{columns}"))),
+        };
+        check_magnitude(field, matrix.as_slice())?;
+        Ok(matrix)
+    }
+
+    /// The vector of this length, from a list, a row or a column. A number fills every entry.
+    pub fn vector(&self, field: &str, length: usize) -> Result<DVector<f64>> {
+        let vector = self.unbounded_vector(field, length)?;
+        check_magnitude(field, vector.as_slice())?;
+        Ok(vector)
+    }
+
+    /// As [`vector`](Self::vector), with infinities allowed.
+    pub(crate) fn unbounded_vector(&self, field: &str, length: usize) -> Result<DVector<f64>> {
+        match &self.0 {
+            Form::Number(value) => Ok(DVector::from_element(length, *value)),
+            Form::List(list) if list.len() == length => Ok(DVector::from_column_slice(list)),
+            _ => match self.shaped(field, length, 1).or_else(|_| self.shaped(field, 1, length)) {
+                Ok(matrix) => Ok(DVector::from_column_slice(matrix.as_slice())),
+                Err(_) => Err(self.misfit(field, &format!("be a vector of length {length}"))),
+            },
+        }
+    }
+
+    /// As [`shaped`](Self::shaped), but a number fills every entry.
+    pub(crate) fn filled(&self, field: &str, rows: usize, columns: usize) -> Result<DMatrix<f64>> {
+        match self.0 {
+            Form::Number(value) => {
+                Self::from(DMatrix::from_element(rows, columns, value)).shaped(field, rows, columns)
+            }
+            _ => self.shaped(field, rows, columns),
+        }
+    }
+
+    /// The shape as written, a list being a column. A number has none.
+    pub(crate) fn shape(&self) -> Option<(usize, usize)> {
+        match &self.0 {
+            Form::Number(_) => None,
+            Form::List(list) => Some((list.len(), 1)),
+            Form::Diagonal(list) => Some((list.len(), list.len())),
+            Form::MaybeHeaded(matrix) if matrix.nrows() == matrix.ncols() + 1 => {
+                Some((matrix.ncols(), matrix.ncols()))
+            }
+            Form::Full(matrix) | Form::MaybeHeaded(matrix) => Some(matrix.shape()),
+        }
+    }
+
+    fn misfit(&self, field: &str, must: &str) -> Error {
+        let found = match (&self.0, self.shape()) {
+            (Form::List(list), _) => format!("a list of length {}", list.len()),
+            (_, Some((rows, columns))) => format!("{rows}×{columns}"),
+            (_, None) => "a multiple of the identity".into(),
+        };
+        Error::invalid(field, format!("is {found}, but must {must}"))
+    }
+
+    fn from_rows<E: de::Error>(rows: Vec<Vec<f64>>) -> std::result::Result<Self, E> {
+        let columns = rows.first().map_or(0, Vec::len);
+        if let Some(index) = rows.iter().position(|row| row.len() != columns) {
+            let (number, length) = (index + 1, rows[index].len());
+            return Err(E::custom(format!(
+                "row {number} has length {length}, but row 1 has length {columns}"
+            )));
+        }
+        Ok(DMatrix::from_fn(rows.len(), columns, |i, j| rows[i][j]).into())
+    }
+}
+
+fn check_magnitude(field: &str, entries: &[f64]) -> Result<()> {
+    match entries.iter().find(|entry| entry.is_nan() || entry.abs() > MAGNITUDE) {
+        Some(entry) => Err(Error::invalid(
+            field,
+            format!(
+                "has the entry {entry:e}, but entries must be finite and at most {MAGNITUDE:e}"
+            ),
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Zero, at any shape.
+impl Default for Matrix {
+    fn default() -> Self {
+        Self(Form::Number(0.0))
+    }
+}
+
+impl From<f64> for Matrix {
+    fn from(value: f64) -> Self {
+        Self(Form::Number(value))
+    }
+}
+
+impl From<DMatrix<f64>> for Matrix {
+    fn from(matrix: DMatrix<f64>) -> Self {
+        Self(Form::Full(matrix))
+    }
+}
+
+impl From<DVector<f64>> for Matrix {
+    fn from(vector: DVector<f64>) -> Self {
+        Self(Form::List(vector.data.into()))
+    }
+}
+
+impl Serialize for Matrix {
+    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        match &self.0 {
+            Form::Number(value) => value.serialize(serializer),
+            Form::List(list) => list.serialize(serializer),
+            Form::Diagonal(list) => serializer.serialize_newtype_variant("Matrix", 0, "Diag", list),
+            Form::Full(matrix) => rows(matrix).serialize(serializer),
+            Form::MaybeHeaded(matrix) => {
+                serializer.serialize_newtype_variant("Matrix", 1, "MaybeHeaded", &rows(matrix))
+            }
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Matrix {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        deserializer.deserialize_any(MatrixVisitor)
+    }
+}
+
+const NAMED_FORMS: &[&str] = &["Identity", "Diag", "File", "Variable"];
+
+struct MatrixVisitor;
+
+impl<'de> Visitor<'de> for MatrixVisitor {
+    type Value = Matrix;
+
+    fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter
+            .write_str("a matrix, such as [[0, 1], [-1, 0]], a number, Identity or Diag([1, 2])")
+    }
+
+    fn visit_f64<E>(self, value: f64) -> std::result::Result<Matrix, E> {
+        Ok(value.into())
+    }
+
+    fn visit_i64<E>(self, value: i64) -> std::result::Result<Matrix, E> {
+        Ok((value as f64).into())
+    }
+
+    fn visit_u64<E>(self, value: u64) -> std::result::Result<Matrix, E> {
+        Ok((value as f64).into())
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<Matrix, E> {
+        match text {
+            "Identity" => Ok(1.0.into()),
+            _ if text.chars().all(char::is_alphabetic) => {
+                Err(E::unknown_variant(text, NAMED_FORMS))
+            }
+            _ => Matrix::from_rows(matlab_literal(text).map_err(E::custom)?),
+        }
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> std::result::Result<Matrix, A::Error> {
+        let (mut numbers, mut rows) = (Vec::new(), Vec::new());
+        while let Some(Matrix(item)) = items.next_element()? {
+            match item {
+                Form::Number(value) if rows.is_empty() => numbers.push(value),
+                Form::List(row) if numbers.is_empty() => rows.push(row),
+                _ => {
+                    return Err(de::Error::custom(
+                        "expected a list of numbers, or a list of rows of numbers",
+                    ));
+                }
+            }
+        }
+        if rows.is_empty() { Ok(Matrix(Form::List(numbers))) } else { Matrix::from_rows(rows) }
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut call: A) -> std::result::Result<Matrix, A::Error> {
+        match call.next_key::<String>()?.as_deref() {
+            Some("Diag") => Ok(Matrix(Form::Diagonal(call.next_value()?))),
+            Some("MaybeHeaded") => match call.next_value()? {
+                Matrix(Form::Full(matrix)) => Ok(Matrix(Form::MaybeHeaded(matrix))),
+                other => Ok(other),
+            },
+            Some("Identity") => Err(de::Error::custom("`Identity` takes no size; write it bare")),
+            name => Err(de::Error::unknown_variant(name.unwrap_or_default(), NAMED_FORMS)),
+        }
+    }
+}

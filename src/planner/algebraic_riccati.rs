@@ -1,0 +1,34 @@
+//! The infinite-horizon regulator.
+
+use super::{Feedback, Now, Planner, Request};
+use crate::{Result, riccati};
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// Applies the constant gain of the continuous algebraic Riccati equation. It ignores the horizon
+/// and Qf, and has no fields.
+///
+/// There is no plan for a model that cannot be stabilised. The usual first estimate, A = 0, is one
+/// such unless every state has its own input, so the first round often applies no control.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct AlgebraicRiccati {
+    #[serde(skip)]
+    feedback: Feedback,
+}
+
+#[typetag::serde]
+impl Planner for AlgebraicRiccati {
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        let solution = riccati::algebraic(&request.model.a, &request.model.b, &request.task.cost)?;
+        self.feedback = Feedback::new(request, [solution.k])?;
+        Ok(())
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        Ok(self.feedback.control(now))
+    }
+
+    fn description(&self) -> &'static str {
+        "The infinite-horizon gain of the algebraic Riccati equation"
+    }
+}

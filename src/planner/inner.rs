@@ -1,0 +1,61 @@
+//! A planner held by a controller or by another planner.
+
+use super::{Now, Planner, PlannerSetup, Request, SampledRiccati};
+use crate::Result;
+use crate::guard::Guard;
+use crate::model::check_vector;
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// Any planner, as the field `planner` of one that wraps it. By default, [`SampledRiccati`].
+///
+/// It checks what the planner returns, so that a fault is blamed on the planner that made it.
+#[derive(Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct InnerPlanner(Box<dyn Planner>);
+
+impl InnerPlanner {
+    /// Wraps a planner.
+    pub fn new(planner: impl Planner + 'static) -> Self {
+        Self(Box::new(planner))
+    }
+
+    fn guard(&self) -> Guard {
+        Guard { role: "planner", name: self.0.typetag_name() }
+    }
+
+    /// Calls [`Planner::start`].
+    pub fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
+        self.guard().call(|| self.0.start(setup))
+    }
+
+    /// Calls [`Planner::plan`].
+    pub fn plan(&mut self, request: &mut Request) -> Result<()> {
+        self.guard().call(|| self.0.plan(request))
+    }
+
+    /// Calls [`Planner::control`].
+    pub fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        let control = self.guard().call(|| self.0.control(now))?;
+        self.guard().returned(check_vector("a control", &control, now.task.inputs()))?;
+        Ok(control)
+    }
+}
+
+impl From<Box<dyn Planner>> for InnerPlanner {
+    fn from(planner: Box<dyn Planner>) -> Self {
+        Self(planner)
+    }
+}
+
+impl Default for InnerPlanner {
+    fn default() -> Self {
+        Self::new(SampledRiccati::default())
+    }
+}
+
+impl std::fmt::Debug for InnerPlanner {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(self.guard().name)
+    }
+}

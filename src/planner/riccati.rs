@@ -1,0 +1,48 @@
+//! The paper's planner.
+
+use super::{Feedback, Now, Planner, PlannerSetup, Request};
+use crate::{Error, Result, riccati};
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// Solves the Riccati differential equation from the horizon back to the present, and applies
+/// `u = −R⁻¹BᵀP(t) x`. A plan costs O(n³ log N) for N steps to go. It has no fields.
+///
+/// The gain is the one for a control that varies continuously. Held over a long step it is not
+/// optimal, and can even destabilise; [`SampledRiccati`](super::SampledRiccati) allows for that.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Riccati {
+    #[serde(skip)]
+    feedback: Feedback,
+}
+
+#[typetag::serde]
+impl Planner for Riccati {
+    fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
+        let reason = "needs a `horizon`; `SampledRiccati` and `AlgebraicRiccati` plan without one";
+        setup.task.steps.map(drop).ok_or_else(|| Error::invalid("", reason))
+    }
+
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        let (model, cost) = (request.model, &request.task.cost);
+        let time_to_go = request.time_to_go.unwrap_or_default();
+        let path = riccati::differential_path(
+            &model.a,
+            &model.b,
+            cost,
+            time_to_go,
+            request.interval(),
+            request.controls,
+        )?;
+        self.feedback = Feedback::new(request, path.into_iter().map(|solution| solution.k))?;
+        Ok(())
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        Ok(self.feedback.control(now))
+    }
+
+    fn description(&self) -> &'static str {
+        "The paper's finite-horizon Riccati differential equation"
+    }
+}

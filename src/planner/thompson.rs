@@ -1,0 +1,54 @@
+//! Exploration by posterior sampling.
+
+use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
+use crate::{Error, Result};
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// Plans each round for a model drawn from the posterior, in place of its mean. It explores for as
+/// long as the estimator is unsure, and needs one that has an uncertainty from the start.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `planner` | `SampledRiccati` | plans for the drawn model |
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Thompson {
+    planner: InnerPlanner,
+}
+
+impl Thompson {
+    /// Thompson sampling around this planner.
+    pub fn new(planner: impl Planner + 'static) -> Self {
+        Self { planner: InnerPlanner::new(planner) }
+    }
+}
+
+#[typetag::serde]
+impl Planner for Thompson {
+    fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
+        if !setup.has_uncertainty {
+            let reason = "is `Thompson`, which needs an estimator with a posterior covariance, \
+                          such as `Bayesian` or `ExactHold`";
+            return Err(Error::invalid("", reason));
+        }
+        self.planner.start(setup)
+    }
+
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        let uncertainty =
+            request.uncertainty()?.ok_or_else(|| Error::NoPlan("no posterior".into()))?;
+        let unknowns = &request.task.unknowns;
+        let drawn =
+            unknowns.model(&(unknowns.parameters(request.model) + uncertainty.draw(request.rng)));
+        self.planner.plan(&mut request.with_model(&drawn))
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        self.planner.control(now)
+    }
+
+    fn description(&self) -> &'static str {
+        "Plans for a model drawn from the posterior; wraps any planner"
+    }
+}

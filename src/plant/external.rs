@@ -1,0 +1,59 @@
+//! A plant that runs outside lqrlab.
+
+use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
+use crate::bounds::STATES;
+use crate::error::require_count;
+use crate::{Error, Matrix, Model, Part, Result};
+use serde::{Deserialize, Serialize};
+
+/// A real rig or another program, driven through `lqrlab control`. It states what is known.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `states` | required | n |
+/// | `inputs` | required | m |
+/// | `b` | none | required unless B is in `learn` |
+/// | `a` | none | required unless A is in `learn`, as it is by default |
+/// | `offset` | 0 | the known constant load |
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct External {
+    states: usize,
+    inputs: usize,
+    b: Option<Matrix>,
+    a: Option<Matrix>,
+    #[serde(default)]
+    offset: Matrix,
+}
+
+#[typetag::serde]
+impl Plant for External {
+    fn start(&mut self, setup: &mut PlantSetup) -> Result<Outline> {
+        require_count("states", self.states, STATES)?;
+        require_count("inputs", self.inputs, STATES)?;
+        for (field, value, part) in [("a", &self.a, Part::A), ("b", &self.b, Part::B)] {
+            if value.is_none() && !setup.learn.contains(&part) {
+                return Err(Error::invalid(
+                    field,
+                    format!("is missing: give it, or add {part:?} to `learn`"),
+                ));
+            }
+        }
+        Ok(Outline { simulated: false, ..Outline::new(self.states, self.inputs) })
+    }
+
+    fn model(&self, _: &OperatingPoint) -> Result<Model> {
+        Ok(Model {
+            a: self.a.clone().unwrap_or_default().shaped("a", self.states, self.states)?,
+            b: self.b.clone().unwrap_or_default().shaped("b", self.states, self.inputs)?,
+            offset: self.offset.vector("offset", self.states)?,
+        })
+    }
+
+    fn step(&mut self, _: &Step) -> Result<Outcome> {
+        Err(Error::Failed("it runs outside lqrlab, and cannot be simulated".into()))
+    }
+
+    fn description(&self) -> &'static str {
+        "A rig or program outside lqrlab, for `lqrlab control`"
+    }
+}

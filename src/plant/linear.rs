@@ -1,0 +1,138 @@
+//! The linear plant, stepped exactly.
+
+use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
+use crate::bounds::STATES;
+use crate::linalg::{Mat, dot, max_abs, quadratic_form};
+use crate::riccati::HeldStep;
+use crate::{Error, Matrix, Model, Result};
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// `ẋ = Ax + Bu + offset`. The step and its cost integral are exact, by the matrix exponential.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `a` | required | n×n |
+/// | `b` | required | n×m |
+/// | `offset` | 0 | a constant load, of length n |
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Linear {
+    a: Matrix,
+    b: Matrix,
+    #[serde(default)]
+    offset: Matrix,
+    #[serde(skip)]
+    exact: Exact,
+}
+
+impl Linear {
+    /// The plant with these dynamics.
+    pub fn new(model: Model) -> Self {
+        Self {
+            a: model.a.into(),
+            b: model.b.into(),
+            offset: model.offset.into(),
+            exact: Exact::default(),
+        }
+    }
+}
+
+#[typetag::serde]
+impl Plant for Linear {
+    fn start(&mut self, _: &mut PlantSetup) -> Result<Outline> {
+        self.exact = Exact::new(sized_model(&self.a, &self.b, &self.offset)?);
+        Ok(self.exact.outline())
+    }
+
+    fn model(&self, _: &OperatingPoint) -> Result<Model> {
+        Ok(self.exact.model.clone())
+    }
+
+    fn step(&mut self, step: &Step) -> Result<Outcome> {
+        self.exact.step(step)
+    }
+
+    fn description(&self) -> &'static str {
+        "x' = Ax + Bu + offset, stepped exactly"
+    }
+}
+
+/// The model whose sizes follow from A and B as written.
+pub(super) fn sized_model(a: &Matrix, b: &Matrix, offset: &Matrix) -> Result<Model> {
+    let n = a.shape().or(b.shape()).map_or(1, |(rows, _)| rows);
+    let m = b.shape().map_or(n, |(_, columns)| columns);
+    for (field, count, what) in [("a", n, "states"), ("b", m, "inputs")] {
+        if !(1..=STATES).contains(&count) {
+            return Err(Error::invalid(
+                field,
+                format!("has {count} {what}, but must have from 1 to {STATES}"),
+            ));
+        }
+    }
+    let a = a.shaped("a", n, n)?;
+    let b = b.shaped("b", n, m).map_err(|error| error.explained(&format!("`a` is {n}×{n}")))?;
+    Ok(Model { a, b, offset: offset.vector("offset", n)? })
+}
+
+/// A linear model and its last discretisation. The cost and target are fixed within a run, so
+/// only a step of another length needs a new one.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Exact {
+    pub model: Model,
+    duration: f64,
+    /// A column per state. Both act on `[x − target; u − steady input; 1]`.
+    transition: Mat,
+    weight: Mat,
+    deviation: Vec<f64>,
+}
+
+impl Exact {
+    pub fn new(model: Model) -> Self {
+        Self { model, ..Self::default() }
+    }
+
+    pub fn outline(&self) -> Outline {
+        Outline::new(self.model.states(), self.model.inputs())
+    }
+
+    pub fn step(&mut self, step: &Step) -> Result<Outcome> {
+        if self.duration != step.duration {
+            self.discretise(step)?;
+        }
+        self.deviation.clear();
+        for (values, reference) in [(step.state, step.target), (step.input, step.steady_input)] {
+            self.deviation
+                .extend(values.as_slice().iter().zip(reference.as_slice()).map(|(v, r)| v - r));
+        }
+        self.deviation.push(1.0);
+        let rows =
+            self.transition.as_slice().chunks(self.deviation.len()).zip(step.target.as_slice());
+        let state = DVector::from_vec(
+            rows.map(|(row, target)| target + dot(row, &self.deviation)).collect(),
+        );
+        let cost = quadratic_form(&self.weight, &self.deviation);
+        if max_abs(state.as_slice()).is_infinite() || !cost.is_finite() {
+            return Err(overflow());
+        }
+        Ok(Outcome { state, cost })
+    }
+
+    /// Whatever drift the steady input leaves is one more input, held at 1 and free of cost.
+    fn discretise(&mut self, step: &Step) -> Result<()> {
+        let (n, m) = self.model.b.shape();
+        let mut b = self.model.b.clone().resize_horizontally(m + 1, 0.0);
+        b.set_column(m, &self.model.rate(step.target, step.steady_input));
+        let r = step.cost.r().clone().resize(m + 1, m + 1, 0.0);
+        let held = HeldStep::from_weights(&self.model.a, &b, step.cost.q(), &r, step.duration)
+            .map_err(|_| overflow())?;
+        let mut transition = held.a().resize_horizontally(n + m + 1, 0.0);
+        transition.columns_mut(n, m + 1).copy_from(held.b());
+        (self.duration, self.transition, self.weight) =
+            (step.duration, transition.transpose(), held.weight());
+        Ok(())
+    }
+}
+
+fn overflow() -> Error {
+    Error::Diverged("the state or its cost overflows within one step".into())
+}

@@ -1,0 +1,122 @@
+//! Plants are the true systems, which the controller never sees.
+
+mod external;
+mod linear;
+mod nonlinear;
+mod random;
+mod switching;
+
+pub use external::External;
+pub use linear::Linear;
+pub use nonlinear::{integrate, linearise};
+pub use random::Random;
+pub use switching::Switching;
+
+use crate::riccati::Cost;
+use crate::{Model, Part, Result, Rng};
+use nalgebra::DVector;
+
+/// A system to be controlled.
+///
+/// The simulation owns the state and adds the noise, so a plant is only its dynamics. It calls
+/// [`start`](Self::start) once, and then steps the plant for the learner and again for the
+/// baseline: a step must depend on its arguments alone. A nonlinear plant passes its right-hand
+/// side to [`linearise`] and [`integrate`].
+#[typetag::serde]
+pub trait Plant: Send {
+    /// Checks the fields, draws whatever is random, and gives the sizes.
+    fn start(&mut self, setup: &mut PlantSetup) -> Result<Outline>;
+
+    /// The dynamics at a time, linearised about a state.
+    ///
+    /// It supplies the parts of the model that the scenario calls known, and the truth for scoring.
+    fn model(&self, at: &OperatingPoint) -> Result<Model>;
+
+    /// Holds a control for one step, without noise.
+    fn step(&mut self, step: &Step) -> Result<Outcome>;
+
+    /// One line for `lqrlab list`.
+    fn description(&self) -> &'static str {
+        ""
+    }
+}
+
+/// What a plant is told before the run.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct PlantSetup<'a> {
+    /// The parts of the model that the controller will have to learn.
+    pub learn: &'a [Part],
+    /// A stream that is new in each trial, and the same for every controller.
+    pub rng: &'a mut Rng,
+}
+
+/// A plant's sizes, and what else the simulation must know of it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outline {
+    /// The number of states, n.
+    pub states: usize,
+    /// The number of inputs, m.
+    pub inputs: usize,
+    /// The times, rising, at which the dynamics change. No [`Step`] spans one.
+    pub changes: Vec<f64>,
+    /// False for a plant that runs outside lqrlab, and so cannot be stepped.
+    pub simulated: bool,
+}
+
+impl Outline {
+    /// A plant of these sizes whose dynamics never change.
+    pub fn new(states: usize, inputs: usize) -> Self {
+        Self { states, inputs, changes: Vec::new(), simulated: true }
+    }
+}
+
+/// Where to linearise.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct OperatingPoint<'a> {
+    /// Zero, or a time at which the dynamics change, meaning just after the change.
+    pub time: f64,
+    /// The set point.
+    pub state: &'a DVector<f64>,
+    /// The number of inputs.
+    pub inputs: usize,
+}
+
+/// One step to be taken.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Step<'a> {
+    /// When it begins.
+    pub time: f64,
+    /// How long it lasts.
+    pub duration: f64,
+    /// The true state at its start.
+    pub state: &'a DVector<f64>,
+    /// The control, held throughout.
+    pub input: &'a DVector<f64>,
+    /// The weights on `state − target` and `input − steady_input`.
+    pub cost: &'a Cost,
+    /// The set point.
+    pub target: &'a DVector<f64>,
+    /// The input that holds the set point.
+    pub steady_input: &'a DVector<f64>,
+}
+
+/// Where a step ended, and what it cost.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The state at its end.
+    pub state: DVector<f64>,
+    /// The integral of the running cost over it.
+    pub cost: f64,
+}
+
+impl Outcome {
+    /// An outcome from its parts.
+    pub fn new(state: DVector<f64>, cost: f64) -> Self {
+        Self { state, cost }
+    }
+}

@@ -1,0 +1,40 @@
+//! Random numbers that are the same on every platform and thread.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// A seeded stream of random numbers (ChaCha8). Components draw from the one that they are given,
+/// so that a run can be replayed.
+#[derive(Clone, Debug)]
+pub struct Rng(ChaCha8Rng);
+
+/// Who draws. Each has its own stream, so one's draws never shift another's.
+#[derive(Clone, Copy)]
+pub(crate) enum Stream {
+    Plant = 0,
+    ProcessNoise = 1,
+    MeasurementNoise = 2,
+    Controller = 3,
+}
+
+impl Rng {
+    /// The stream for a seed.
+    pub fn new(seed: u64) -> Self {
+        Self::for_trial(seed, 0, Stream::Controller)
+    }
+
+    pub(crate) fn for_trial(seed: u64, trial: usize, stream: Stream) -> Self {
+        let words = [seed, trial as u64, stream as u64, 0].map(u64::to_le_bytes);
+        Self(ChaCha8Rng::from_seed(std::array::from_fn(|i| words[i / 8][i % 8])))
+    }
+
+    /// A draw from the standard normal distribution.
+    pub fn normal(&mut self) -> f64 {
+        self.0.sample(rand_distr::StandardNormal)
+    }
+
+    /// A uniform draw from `[0, 1)`.
+    pub fn uniform(&mut self) -> f64 {
+        self.0.random()
+    }
+}

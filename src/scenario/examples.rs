@@ -1,0 +1,10 @@
+//! The scenarios that ship with lqrlab.
+
+macro_rules! bundle {
+    ($($name:literal)*) => { &[$(($name, include_str!(concat!("../../scenarios/", $name, ".ron")))),*] };
+}
+
+/// The bundled scenarios, as names and texts. Each text begins with a line that says what it shows.
+pub fn examples() -> &'static [(&'static str, &'static str)] {
+    bundle!("test1" "test2")
+}

@@ -1,0 +1,208 @@
+//! Scenario files: RON in, checked values out.
+
+mod examples;
+mod fields;
+mod files;
+mod grid;
+mod node;
+mod parse;
+mod print;
+mod read;
+mod resolve;
+
+pub use examples::examples;
+pub(crate) use fields::{Fields, NoiseLevels};
+pub(crate) use grid::{CONTROLLER_FIELDS, Grid};
+pub(crate) use node::{Kind, Node};
+pub(crate) use print::to_node;
+pub(crate) use read::{Fault, read};
+
+use crate::bounds::SCENARIO_BYTES;
+use crate::input::{decode, read_bytes};
+use crate::riccati::Cost;
+use crate::{Controller, Error, Model, Result};
+use node::{Entry, Origin, Source};
+use std::path::{Path, PathBuf};
+
+/// A scenario as written, which can still be changed. Its fields are checked when it is put to use:
+/// by [`Experiment::new`](crate::Experiment::new), [`controller`](Self::controller) or
+/// [`known_problem`](Self::known_problem).
+///
+/// ```
+/// use lqrlab::{Experiment, Scenario};
+///
+/// let mut scenario = Scenario::parse(
+///     "Scenario(plant: Linear(a: 1, b: 1), x0: [1], horizon: 5, dt: 0.1, cost: (q: 1, r: 1))",
+/// )?;
+/// scenario.sweep("estimator", "[Bayesian, LeastSquares]")?;
+/// let runs = Experiment::new(&scenario)?.run_all();
+/// assert!(runs.len() == 2 && runs.iter().all(|run| run.result.regret >= Some(0.0)));
+/// # Ok::<(), lqrlab::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    pub(crate) root: Node,
+    folder: PathBuf,
+}
+
+/// A scenario's problem with the plant's model known: all that a Riccati solver needs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct KnownProblem {
+    /// The plant's model at the start, linearised about the target.
+    pub model: Model,
+    /// The weights.
+    pub cost: Cost,
+    /// The horizon, if the scenario has one.
+    pub horizon: Option<f64>,
+    /// Whether the plant changes later on, so that `model` is not all of it.
+    pub changes: bool,
+}
+
+impl Scenario {
+    /// Reads a scenario file, and the matrix files that it names. Paths start at its folder.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let text = read_bytes(path, SCENARIO_BYTES).and_then(decode);
+        let text = text
+            .map_err(|reason| Error::Input(format!("cannot read {}: {reason}", path.display())))?;
+        let mut scenario = Self::from_source(
+            path.display().to_string(),
+            text,
+            path.parent().unwrap_or(Path::new("")),
+        )?;
+        if scenario.root.get("name").is_none() {
+            scenario.root.put(
+                "name",
+                Kind::Text(path.file_stem().unwrap_or_default().to_string_lossy().into()).into(),
+            );
+        }
+        Ok(scenario)
+    }
+
+    /// Reads a scenario from text. Paths start at the current folder.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::from_source(
+            "scenario".into(),
+            decode(text.into()).map_err(Error::Input)?,
+            Path::new(""),
+        )
+    }
+
+    fn from_source(name: String, text: String, folder: &Path) -> Result<Self> {
+        // ron takes a comment with no line end after it for an error.
+        let mut root = parse::parse(Source { name, text: text + "\n" }, 0)?;
+        if !matches!(&root.kind, Kind::Record(name, _) if ["Scenario", ""].contains(&name.as_str()))
+        {
+            return Err(root.error("a scenario is written Scenario(plant: …, x0: …, …)"));
+        }
+        files::load_matrices(&mut root, folder)?;
+        Ok(Self { root, folder: folder.into() })
+    }
+
+    /// Sets the field at a dotted path, such as `scheme.order`, to a value written in RON.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        let entry = self.setting("--set", key, value)?;
+        grid::assign(&mut self.root, &entry, entry.value.clone())?;
+        // A sweep over the same field would silently undo it.
+        if self.root.get("sweep").is_some()
+            && let Some(sweep) = self.root.slot("sweep", None)
+        {
+            sweep.remove(&entry.key);
+        }
+        Ok(())
+    }
+
+    /// Sweeps the field at a dotted path over a RON list of values, such as `[0.1, 0.05]`.
+    pub fn sweep(&mut self, key: &str, values: &str) -> Result<()> {
+        let entry = self.setting("--sweep", key, values)?;
+        let mut sweep = self
+            .root
+            .remove("sweep")
+            .filter(|sweep| !sweep.is_none())
+            .unwrap_or_else(|| Kind::Map(Vec::new()).into());
+        if let Some(slot) = sweep.slot(&entry.key, entry.origin.as_ref()) {
+            *slot = entry.value;
+        }
+        self.root.put("sweep", sweep);
+        Ok(())
+    }
+
+    fn setting(&self, flag: &str, key: &str, value: &str) -> Result<Entry> {
+        let mut value = parse::parse(
+            Source { name: flag.into(), text: format!("{key}={value}\n") },
+            key.len() + 1,
+        )?;
+        let origin =
+            value.origin.as_ref().map(|origin| Origin { span: 0..key.len(), ..origin.clone() });
+        files::load_matrices(&mut value, &self.folder)?;
+        Ok(Entry { key: key.trim().into(), origin, value })
+    }
+
+    /// Checks every case, and returns the scenario as RON with its defaults and files written in.
+    ///
+    /// A default that differs between the cases is left out, so the text means what this does.
+    pub fn resolved(&self) -> Result<String> {
+        let resolved = resolve::resolve(&self.root)?.pretty();
+        if self.build(0, |case| Ok(case.truth.outline.simulated))? {
+            crate::Experiment::new(self)?;
+        }
+        Ok(resolved)
+    }
+
+    /// What is doubtful before anything is run: an indefinite weight, or a target that no input can
+    /// hold. Of several cases, the first is looked at.
+    pub fn warnings(&self) -> Result<Vec<String>> {
+        self.build(0, |case| {
+            let task = case.task()?;
+            let target = case
+                .truth
+                .outline
+                .simulated
+                .then(|| case.truth.target_warning(&task, task.steps.unwrap_or(1)));
+            Ok(task.cost.warnings().into_iter().chain(target.flatten()).collect())
+        })
+    }
+
+    /// The scenario's controller, to drive a plant of your own.
+    pub fn controller(&self) -> Result<Controller> {
+        self.require_one_case()?;
+        self.build(0, fields::Case::controller)
+    }
+
+    /// The problem with the plant's model known. It needs only the fields `plant` and `cost`.
+    pub fn known_problem(&self) -> Result<KnownProblem> {
+        let mut alone = self.clone();
+        alone.root.remove("compare");
+        alone.root.remove("sweep");
+        alone.root.put("learn", Node::list([]));
+        alone.build(0, |case| {
+            let (model, changes) =
+                (case.truth.phases[0].model.clone(), case.truth.phases.len() > 1);
+            Ok(KnownProblem { model, cost: case.cost, horizon: case.horizon, changes })
+        })
+    }
+
+    fn require_one_case(&self) -> Result<()> {
+        match Grid::new(&self.root)?.cases() {
+            1 => Ok(()),
+            cases => {
+                let place =
+                    self.root.get("sweep").or(self.root.get("compare")).unwrap_or(&self.root);
+                Err(place.error(format!(
+                    "one controller is needed here, but `compare` and `sweep` make {cases}"
+                )))
+            }
+        }
+    }
+
+    fn build<T>(&self, case: usize, make: impl FnOnce(fields::Case) -> Result<T>) -> Result<T> {
+        let tree = Grid::new(&self.root)?.tree(case)?;
+        read::<Fields>(&tree)?.build(0).and_then(make).map_err(|error| tree.locate(error))
+    }
+}
+
+/// A value from its RON text.
+pub(crate) fn from_ron<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
+    Ok(read(&parse::parse(Source { name: "RON".into(), text: text.into() }, 0)?)?)
+}

@@ -1,0 +1,95 @@
+//! Regression on the integral form of the dynamics.
+
+use super::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
+use crate::Result;
+use crate::bounds::WINDOW;
+use crate::error::require_count;
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+
+/// Averages the dynamics over a sliding window of length w:
+///
+/// ```text
+/// (x(t + w) − x(t)) / w = A · mean(x) + B · mean(u) + c
+/// ```
+///
+/// The mean state is by the trapezoid rule, so the order is 2. The control may change at every
+/// step, and the steps may be uneven. Measurement noise in the rate falls as 1/w. Every step gives
+/// a sample once the window is full, so neighbouring samples are not independent.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `window` | 8 | steps in the window |
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Integral {
+    window: usize,
+    #[serde(skip)]
+    steps: VecDeque<Transition>,
+}
+
+impl Integral {
+    /// The scheme with a window of this many steps.
+    pub fn new(window: usize) -> Self {
+        Self { window, steps: VecDeque::new() }
+    }
+}
+
+impl Default for Integral {
+    fn default() -> Self {
+        Self::new(8)
+    }
+}
+
+#[typetag::serde]
+impl DerivativeScheme for Integral {
+    fn start(&mut self, _: &Sampling) -> Result<Stencil> {
+        require_count("window", self.window, WINDOW)?;
+        Ok(Stencil::new(2))
+    }
+
+    fn push(&mut self, step: &Transition) -> Result<Option<Sample>> {
+        if self.steps.len() == self.window {
+            self.steps.pop_front();
+        }
+        self.steps.push_back(step.clone());
+        if self.steps.len() < self.window {
+            return Ok(None);
+        }
+        // Summed afresh: a running sum would keep the rounding error of states long since decayed.
+        let length: f64 = self.steps.iter().map(|step| step.duration).sum();
+        let (mut state, mut input) =
+            (DVector::zeros(step.to.len()), DVector::zeros(step.input.len()));
+        for step in &self.steps {
+            let share = step.duration / length;
+            state.zip_zip_apply(&step.from, &step.to, |mean, from, to| {
+                *mean += 0.5 * share * (from + to)
+            });
+            input.axpy(share, &step.input, 1.0);
+        }
+        Ok(Some(Sample::new(state, input, (&step.to - &self.steps[0].from) / length)))
+    }
+
+    fn reset(&mut self) {
+        self.steps.clear();
+    }
+
+    fn description(&self) -> &'static str {
+        "The integral form over a sliding window; averages noise and needs no held control"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn uneven_steps_are_weighted_by_their_length() {
+        let mut scheme = Integral::new(2);
+        let line = |t: f64| 3.0 * t;
+        assert!(scheme.push(&Transition::along(line, 0.0, 1.0, 8.0)).unwrap().is_none());
+        let sample = scheme.push(&Transition::along(line, 1.0, 3.0, 4.0)).unwrap().unwrap();
+        assert_eq!([sample.state[0], sample.input[0], sample.rate[0]], [6.0, 5.0, 3.0]);
+    }
+}

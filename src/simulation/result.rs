@@ -1,0 +1,129 @@
+//! What a run leaves behind.
+
+use crate::{Error, Estimate, Model, Task};
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Status {
+    /// It reached the horizon.
+    #[default]
+    Ok,
+    /// The state grew without bound.
+    Diverged,
+    /// A component failed.
+    Failed,
+}
+
+/// The score of one run. A value that does not exist is `None`; none is ever a NaN.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RunResult {
+    /// How it ended.
+    pub status: Status,
+    /// Why and when, if it did not reach the horizon.
+    pub message: Option<String>,
+    /// `∫ xᵀQx + uᵀRu dt + x(T)ᵀQf x(T)` along the true path, in deviations from the target.
+    pub cost: Option<f64>,
+    /// `x0ᵀP(0)x0`: true model, continuous control, no noise and no limits.
+    pub optimal_cost: Option<f64>,
+    /// The cost of the optimal held control for the true model, on the same plant and noise.
+    pub known_model_cost: Option<f64>,
+    /// `cost − known_model_cost`.
+    pub regret: Option<f64>,
+    /// The final estimate.
+    #[serde(flatten)]
+    pub estimate: Estimate,
+    /// The largest absolute entry of the error in A.
+    pub a_error: Option<f64>,
+    /// The true state at the horizon.
+    pub final_state: Option<Vec<f64>>,
+    /// The number of rounds in which the planner found no plan.
+    pub failed_plans: usize,
+    /// What a reader of these numbers should know.
+    pub warnings: Vec<String>,
+    /// The time that the learning run took, without the baselines.
+    pub seconds: f64,
+}
+
+impl RunResult {
+    pub(super) fn finished(cost: f64, state: &[f64]) -> Self {
+        Self { cost: Some(cost), final_state: Some(state.to_vec()), ..Self::default() }
+    }
+
+    /// A run that could not begin.
+    pub(crate) fn failed(error: &Error) -> Self {
+        Self { status: Status::Failed, message: Some(error.to_string()), ..Self::default() }
+    }
+
+    pub(super) fn stopped(error: &Error, time: f64) -> Self {
+        let status =
+            if matches!(error, Error::Diverged(_)) { Status::Diverged } else { Status::Failed };
+        let time: f64 = format!("{time:.9e}").parse().unwrap_or(time);
+        Self { status, message: Some(format!("at t = {time}, {error}")), ..Self::default() }
+    }
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// A run with its paths.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Trace {
+    /// The score.
+    pub result: RunResult,
+    /// The path under the controller.
+    pub learner: Trajectory,
+    /// The path under the known-model baseline.
+    pub baseline: Trajectory,
+    /// The true model at the horizon.
+    pub truth: Model,
+}
+
+/// A run's path: a value at the start of each step, and one at the horizon if it got there.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Trajectory {
+    /// The times.
+    pub time: Vec<f64>,
+    /// A series per true state.
+    pub states: Vec<Vec<f64>>,
+    /// A series per input, each value held until the next time. At the horizon, the last again.
+    pub inputs: Vec<Vec<f64>>,
+    /// The cost so far. At the horizon, with the terminal cost.
+    pub cost: Vec<f64>,
+    /// The error in A.
+    pub a_error: Vec<f64>,
+}
+
+impl Trajectory {
+    pub(super) fn new(task: &Task) -> Self {
+        Self {
+            states: vec![Vec::new(); task.states()],
+            inputs: vec![Vec::new(); task.inputs()],
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn push(
+        &mut self,
+        time: f64,
+        state: &DVector<f64>,
+        input: &DVector<f64>,
+        cost: f64,
+        a_error: f64,
+    ) {
+        self.time.push(time);
+        let series = self.states.iter_mut().chain(&mut self.inputs);
+        series.zip(state.iter().chain(input)).for_each(|(series, &value)| series.push(value));
+        self.cost.push(cost);
+        self.a_error.push(a_error);
+    }
+}

@@ -1,0 +1,122 @@
+//! Everything that a controller is allowed to know.
+
+use crate::bounds::STATES;
+use crate::error::{require, require_count, require_non_negative, require_positive};
+use crate::model::check_vector;
+use crate::riccati::Cost;
+use crate::{Error, Model, Part, Result, Unknowns};
+use nalgebra::{DMatrix, DVector};
+
+/// The control problem, without the true dynamics.
+///
+/// Start from [`Task::new`] and set the fields that differ.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Task {
+    /// The parts of the model that are known, and which are to be learnt.
+    pub unknowns: Unknowns,
+    /// The weights on the deviations from the target and from its steady input.
+    pub cost: Cost,
+    /// The time between measurements.
+    pub dt: f64,
+    /// The horizon, in steps. `None` for a run with no end.
+    pub steps: Option<usize>,
+    /// The noise levels.
+    pub noise: Noise,
+    /// The actuators' range.
+    pub limits: Limits,
+    /// The set point.
+    pub target: DVector<f64>,
+}
+
+/// Standard deviations of independent Gaussian noise, one per state.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Noise {
+    /// White noise added to `ẋ`, per square root of time.
+    pub process: DVector<f64>,
+    /// Noise added to each measurement.
+    pub measurement: DVector<f64>,
+}
+
+/// The range of each input. An input with no limit has infinite ones.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Limits {
+    /// The least value of each input.
+    pub min: DVector<f64>,
+    /// The greatest value of each input.
+    pub max: DVector<f64>,
+}
+
+impl Task {
+    /// Regulation to the origin with B known and A unknown: no end, no noise, no limits.
+    pub fn new(b: DMatrix<f64>, cost: Cost, dt: f64) -> Self {
+        let (n, m) = b.shape();
+        let unlimited = DVector::from_element(m, f64::INFINITY);
+        Self {
+            unknowns: Unknowns::new(Model::new(DMatrix::zeros(n, n), b), &[Part::A]),
+            cost,
+            dt,
+            steps: None,
+            noise: Noise::none(n),
+            limits: Limits { min: -&unlimited, max: unlimited },
+            target: DVector::zeros(n),
+        }
+    }
+
+    /// The number of states, n.
+    pub fn states(&self) -> usize {
+        self.unknowns.known().states()
+    }
+
+    /// The number of inputs, m.
+    pub fn inputs(&self) -> usize {
+        self.unknowns.known().inputs()
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        let (n, m) = (self.states(), self.inputs());
+        require_count("states", n, STATES)?;
+        require_count("inputs", m, STATES)?;
+        require_positive("dt", self.dt)?;
+        require(self.steps != Some(0), "steps", 0, "at least 1")?;
+        let refuse = |field| move |reason| Error::invalid(field, format!("has {reason}"));
+        self.unknowns.known().check_shape(n, m).map_err(refuse("unknowns"))?;
+        let sizes = (self.cost.q().nrows(), self.cost.r().nrows());
+        require(sizes == (n, m), "cost", sizes, &format!("for {n} states and {m} inputs"))?;
+        check_vector("a vector", &self.target, n).map_err(refuse("target"))?;
+        for (field, levels) in
+            [("noise.process", &self.noise.process), ("noise.measurement", &self.noise.measurement)]
+        {
+            check_vector("a vector", levels, n).map_err(refuse(field))?;
+            levels.iter().try_for_each(|&level| require_non_negative(field, level))?;
+        }
+        let Limits { min, max } = &self.limits;
+        require(
+            min.len() == m && max.len() == m,
+            "limits",
+            (min.len(), max.len()),
+            &format!("{m} long"),
+        )?;
+        for (&min, &max) in min.iter().zip(max) {
+            let ordered = min <= max && min < f64::INFINITY && max > f64::NEG_INFINITY;
+            require(ordered, "limits", min..=max, "a range whose min is no more than its max")?;
+        }
+        Ok(())
+    }
+}
+
+impl Noise {
+    pub(crate) fn none(states: usize) -> Self {
+        Self { process: DVector::zeros(states), measurement: DVector::zeros(states) }
+    }
+}
+
+impl Limits {
+    pub(crate) fn clip(&self, control: &mut DVector<f64>) {
+        for ((value, min), max) in control.iter_mut().zip(&self.min).zip(&self.max) {
+            *value = value.clamp(*min, *max);
+        }
+    }
+}

@@ -1,1 +1,124 @@
-//! lqrlab.
+//! Model predictive control for lqrlab.
+
+mod program;
+
+use lqrlab::nalgebra::{DMatrix, DVector};
+use lqrlab::planner::{Now, PlannerSetup, Request};
+use lqrlab::riccati::{self, HeldStep};
+use lqrlab::{Planner, Result, require};
+use program::Stage;
+use serde::{Deserialize, Serialize};
+
+/// Receding-horizon control of the learnt model, within the scenario's `limits`.
+///
+/// Each control is the first of the `steps` that minimise the exact cost of holding them, plus the
+/// Riccati cost to go after them. Where no limit would be reached, that is the control of
+/// `SampledRiccati`, and no program is solved. If the solver fails, that control is used too.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `steps` | 30 | how many controls ahead the limits are foreseen, from 1 to 1000 |
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Mpc {
+    steps: usize,
+    #[serde(skip)]
+    plan: Option<Plan>,
+}
+
+#[derive(Clone, Debug)]
+struct Plan {
+    first_step: usize,
+    hold: usize,
+    steady_input: DVector<f64>,
+    /// One for each control of the round, and for those foreseen after it.
+    stages: Vec<Stage>,
+}
+
+impl Default for Mpc {
+    fn default() -> Self {
+        Self { steps: 30, plan: None }
+    }
+}
+
+/// The unconstrained optimum for the next `wanted` controls, or as many as the horizon leaves.
+fn stages(request: &Request, wanted: usize) -> Result<Vec<Stage>> {
+    let (a, b, cost) = (&request.model.a, &request.model.b, &request.task.cost);
+    let interval = request.interval();
+    let step = HeldStep::new(a, b, cost, interval)?;
+    let Some(time) = request.time_to_go else {
+        let solution = riccati::sampled_algebraic(a, b, cost, interval)?;
+        return Ok(vec![Stage::new(&step, &solution.k, &solution.p); wanted]);
+    };
+    let left = ((time / request.task.dt).round() as usize).div_ceil(request.hold);
+    let path = riccati::sampled_path(a, b, cost, time, interval, left.min(wanted + 1))?;
+    let mut stages: Vec<_> =
+        path.windows(2).map(|pair| Stage::new(&step, &pair[0].k, &pair[1].p)).collect();
+    if left <= wanted {
+        let last = HeldStep::new(a, b, cost, time - (left - 1) as f64 * interval)?;
+        stages.push(Stage::new(&last, &path[left - 1].k, cost.qf()));
+    }
+    Ok(stages)
+}
+
+#[typetag::serde]
+impl Planner for Mpc {
+    fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
+        let most = (program::MAX_VARIABLES / setup.task.inputs()).max(1);
+        require((1..=most).contains(&self.steps), "steps", self.steps, &format!("from 1 to {most}"))
+    }
+
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        self.plan = Some(Plan {
+            first_step: request.step,
+            hold: request.hold,
+            steady_input: request.model.steady_input(&request.task.target, &request.task.cost)?,
+            stages: stages(request, request.controls - 1 + self.steps)?,
+        });
+        Ok(())
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        let Some(plan) = &self.plan else { return Ok(DVector::zeros(now.task.inputs())) };
+        // A plan that outlives its round keeps its last stage.
+        let first = ((now.step - plan.first_step) / plan.hold).min(plan.stages.len() - 1);
+        let stages = &plan.stages[first..plan.stages.len().min(first + self.steps)];
+        let range =
+            [&now.task.limits.min, &now.task.limits.max].map(|limit| limit - &plan.steady_input);
+        Ok(&plan.steady_input
+            + program::first_control(stages, &(now.state - &now.task.target), &range))
+    }
+
+    fn description(&self) -> &'static str {
+        "Model predictive control that foresees the actuators' limits"
+    }
+}
+
+type Mat = DMatrix<f64>;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use lqrlab::{Experiment, Scenario};
+
+    #[test]
+    fn conforms() {
+        lqrlab::conformance::planner(Mpc::default()).unwrap();
+    }
+
+    #[test]
+    fn agrees_with_sampled_riccati_where_no_limit_is_active() {
+        let text = r#"(plant: Random(states: 3, inputs: 2), x0: 1, horizon: 2.05, dt: 0.05,
+            cost: (q: 1, r: 1, qf: 2), limits: (min: -1e4, max: 1e4), estimator: Bayesian, trials: 3,
+            sweep: {"scheme": [Integral(window: 2), FiniteDifference(order: 2)]},
+            compare: {"mpc": (planner: Mpc), "riccati": (planner: SampledRiccati)})"#;
+        let runs = Experiment::new(&Scenario::parse(text).unwrap()).unwrap().run_all();
+        for point in runs.chunks(6) {
+            for (mpc, riccati) in point[..3].iter().zip(&point[3..]) {
+                assert!(
+                    (mpc.result.cost.unwrap() / riccati.result.cost.unwrap() - 1.0).abs() < 1e-9
+                );
+            }
+        }
+    }
+}

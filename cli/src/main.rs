@@ -1,2 +1,5 @@
 //! The `lqrlab` binary.
-fn main() {}
+
+fn main() -> std::process::ExitCode {
+    lqrlab_cli::main()
+}

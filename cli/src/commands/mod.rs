@@ -1,0 +1,18 @@
+//! A file for each command.
+
+mod browse;
+mod control;
+mod identify;
+mod merge;
+mod new_plugin;
+mod results;
+mod run;
+mod solve;
+
+pub use browse::{check, example, list};
+pub use control::control;
+pub use identify::identify;
+pub use merge::merge;
+pub use new_plugin::new_plugin;
+pub use run::run;
+pub use solve::solve;

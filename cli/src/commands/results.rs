@@ -1,0 +1,98 @@
+//! Presents an experiment's results, whether they were just run or merged.
+
+use crate::args::StudyOutput;
+use crate::failure::Result;
+use crate::folder::Folder;
+use crate::journal::Results;
+use crate::report::{self, Findings};
+use crate::table::{Table, case_name, duration, optional};
+use crate::terminal::{note, print, print_with, warn};
+use lqrlab::{Experiment, RunResult, Status};
+use std::collections::BTreeMap;
+
+/// More remarks than this would bury the table. The JSON has them all.
+const MAX_REMARKS: usize = 12;
+
+pub struct Outcome<'a> {
+    pub experiment: &'a Experiment,
+    pub results: &'a Results,
+}
+
+impl Outcome<'_> {
+    pub fn present(&self, arguments: &StudyOutput, folder: Option<Folder>) -> Result<()> {
+        let Self { experiment, results } = *self;
+        let summaries = experiment.summarise(results.iter().map(|(&run, result)| (run, result)));
+        let findings = Findings { experiment, results, summaries, remarks: self.remarks() };
+        // The folder first: a closed pipe must not cost its files, nor a full disk the table.
+        let saved = folder.map(|mut folder| {
+            report::write_study(&mut folder, &findings, arguments.trajectories)?;
+            note(&format!("wrote {}", folder.path().display()));
+            Ok(())
+        });
+        findings.remarks.iter().for_each(|remark| warn(remark));
+        let printed = match results.values().next() {
+            _ if arguments.output.json => print_with(|out| findings.write_json(out)),
+            Some(only) if results.len() == 1 && experiment.cases() == 1 => {
+                print(&single(experiment.name(), only))
+            }
+            _ => print(&format!(
+                "{}\n{}",
+                experiment.name(),
+                Table::of_summaries(&findings.summaries)
+            )),
+        };
+        saved.unwrap_or(Ok(())).and(printed)
+    }
+
+    /// For each case, the first run that did not finish and the first with each kind of warning.
+    fn remarks(&self) -> Vec<String> {
+        let mut kinds: BTreeMap<(usize, String), (usize, String, usize)> = BTreeMap::new();
+        let alone = self.experiment.cases() == 1 && self.results.len() == 1;
+        for (&run, result) in self.results {
+            let ending =
+                result.message.iter().filter(|_| !alone).map(|message| {
+                    (result.status.to_string(), format!("{} {message}", result.status))
+                });
+            let warnings = result.warnings.iter().map(|warning| {
+                (warning.split(':').next().unwrap_or_default().into(), warning.clone())
+            });
+            for (kind, text) in ending.chain(warnings) {
+                kinds.entry((run / self.experiment.trials(), kind)).or_insert((run, text, 0)).2 +=
+                    1;
+            }
+        }
+        let describe = |(first, text, count): &(usize, String, usize)| {
+            let run = self.experiment.label(*first, RunResult::default());
+            let name =
+                (self.experiment.cases() > 1).then(|| case_name(&run.label, &run.point, &[]));
+            let trials = (self.experiment.trials() > 1)
+                .then(|| format!("trial {} and {} more", run.trial, count - 1));
+            let place: Vec<String> = name.into_iter().chain(trials).collect();
+            if place.is_empty() { text.clone() } else { format!("{}: {text}", place.join(", ")) }
+        };
+        let mut remarks: Vec<String> = kinds.values().take(MAX_REMARKS).map(describe).collect();
+        if kinds.len() > MAX_REMARKS {
+            remarks.push(format!("and {} more, which --json shows", kinds.len() - MAX_REMARKS));
+        }
+        remarks
+    }
+}
+
+fn single(name: &str, run: &RunResult) -> String {
+    let mut text = format!("{name}\n");
+    if run.status != Status::Ok {
+        text += &format!("  {} {}\n", run.status, run.message.as_deref().unwrap_or_default());
+    }
+    let pairs = [
+        ("cost", optional(run.cost), "optimal cost", optional(run.optimal_cost)),
+        ("regret", optional(run.regret), "known-model cost", optional(run.known_model_cost)),
+        ("error in A", optional(run.a_error), "time", duration(run.seconds)),
+    ];
+    for (left, value, right, other) in pairs {
+        text += &format!("  {:<22}{right} {other}\n", format!("{left} {value}"));
+    }
+    if run.failed_plans > 0 {
+        text += &format!("  rounds with no new plan {}\n", run.failed_plans);
+    }
+    text
+}

@@ -1,0 +1,95 @@
+//! `lqrlab FILE`.
+
+use super::results::Outcome;
+use crate::args::Run;
+use crate::failure::{Failure, Result};
+use crate::folder::Folder;
+use crate::journal::{Journal, Results, Shard, Study};
+use crate::report::STUDY_FILES;
+use crate::terminal::{note, warn};
+use indicatif::{ProgressBar, ProgressStyle};
+use lqrlab::{Experiment, Status};
+use rayon::prelude::*;
+
+pub fn run(arguments: &Run) -> Result<()> {
+    let mut scenario = arguments.changes.load(arguments.file.as_deref().unwrap_or("".as_ref()))?;
+    for (key, value) in [("trials", arguments.trials.map(|n| n as u64)), ("seed", arguments.seed)] {
+        value.map(|value| scenario.set(key, &value.to_string())).transpose()?;
+    }
+    let mut experiment = Experiment::new(&scenario)?;
+    // A trial does not depend on how many there are, so replaying one needs no `--trials`.
+    if let Some(trial) = arguments.trial.filter(|&trial| trial >= experiment.trials()) {
+        scenario.set("trials", &trial.saturating_add(1).to_string())?;
+        experiment = Experiment::new(&scenario)?;
+    }
+    experiment.warnings().iter().for_each(|warning| warn(warning));
+    let shard = arguments.shard.unwrap_or(Shard::WHOLE);
+    let chosen =
+        |run: &usize| arguments.trial.is_none_or(|trial| run % experiment.trials() == trial);
+    let mut pending: Vec<usize> = shard.runs(experiment.len()).filter(chosen).collect();
+
+    let mut folder = arguments
+        .study
+        .output
+        .out
+        .as_deref()
+        .map(|path| Folder::open(path, STUDY_FILES))
+        .transpose()?;
+    let open = |folder: &mut Folder| Journal::open(folder, Study::new(scenario.resolved()?, shard));
+    let (journal, mut results) = folder
+        .as_mut()
+        .map(open)
+        .transpose()?
+        .map_or((None, Results::new()), |(journal, done)| (Some(journal), done));
+    results.retain(|run, _| pending.binary_search(run).is_ok());
+    if !results.is_empty() {
+        note(&format!("resuming: {} of {} runs are already done", results.len(), pending.len()));
+        pending.retain(|run| !results.contains_key(run));
+    }
+    results.append(&mut execute(&experiment, &pending, arguments.jobs, journal.as_ref())?);
+
+    Outcome { experiment: &experiment, results: &results }.present(&arguments.study, folder)?;
+    match results.values().next() {
+        Some(only)
+            if experiment.cases() == 1
+                && shard == Shard::WHOLE
+                && results.len() == 1
+                && only.status != Status::Ok =>
+        {
+            Err(Failure::NoAnswer(format!(
+                "the run {} {}",
+                only.status,
+                only.message.as_deref().unwrap_or_default()
+            )))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn execute(
+    experiment: &Experiment,
+    runs: &[usize],
+    jobs: Option<u16>,
+    journal: Option<&Journal>,
+) -> Result<Results> {
+    // The bar hides itself when standard error is no terminal.
+    let bar =
+        if runs.len() > 1 { ProgressBar::new(runs.len() as u64) } else { ProgressBar::hidden() };
+    if let Ok(style) = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left") {
+        bar.set_style(style);
+    }
+    let one = |&run: &usize| {
+        let result = experiment.run(run).result;
+        journal.map(|journal| journal.append(run, &result)).transpose()?;
+        bar.inc(1);
+        Ok((run, result))
+    };
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(if runs.len() > 1 { jobs.unwrap_or(0).into() } else { 1 })
+        .build();
+    let pool =
+        pool.map_err(|error| Failure::NoAnswer(format!("cannot start the threads: {error}")))?;
+    let results = pool.install(|| runs.par_iter().with_max_len(16).map(one).collect());
+    bar.finish_and_clear();
+    results
+}

@@ -1,0 +1,21 @@
+//! What `--out` writes: data files, figures and a page.
+
+mod axis;
+mod chart;
+mod csv_files;
+mod figure;
+mod fitted_scenario;
+mod identified;
+mod page;
+mod path_figures;
+mod study;
+mod summary_figures;
+mod thin;
+
+pub use identified::{IDENTIFY_FILES, Identified};
+pub use study::{Findings, STUDY_FILES, write_study};
+
+/// A matrix as the list of its rows.
+pub fn rows(matrix: &lqrlab::nalgebra::DMatrix<f64>) -> Vec<Vec<f64>> {
+    matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
+}

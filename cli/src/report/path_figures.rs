@@ -1,0 +1,209 @@
+//! Figures of single runs: each controller's first trial, against the known-model optimum.
+
+use super::Findings;
+use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel};
+use super::page::Page;
+use super::thin::{staircase, thin};
+use crate::failure::Result;
+use crate::folder::Folder;
+use crate::table::{case_name, shortened};
+use lqrlab::experiment::Run;
+use lqrlab::{RunResult, Trace, Trajectory};
+
+const MAX_PROBLEMS: usize = 4;
+const MAX_SERIES: usize = 8;
+const MAX_ENTRIES: usize = 20;
+
+/// Draws together the runs that face the same problem, and so have the same baseline.
+pub fn add_all(page: &mut Page, folder: &mut Folder, findings: &Findings) -> Result<()> {
+    let mut problems: Vec<Vec<(usize, Run)>> = Vec::new();
+    let mut left_out = 0;
+    for index in findings.first_runs(1) {
+        let run = findings.experiment.label(index, findings.results[&index].clone());
+        let baseline = |result: &RunResult| (result.known_model_cost, result.optimal_cost);
+        let same = problems.iter().position(|runs| {
+            runs.len() < COLOURS && baseline(&runs[0].1.result) == baseline(&run.result)
+        });
+        match same {
+            Some(problem) => problems[problem].push((index, run)),
+            None if problems.len() < MAX_PROBLEMS => problems.push(vec![(index, run)]),
+            None => left_out += 1,
+        }
+    }
+    for (number, runs) in problems.iter().enumerate() {
+        let first = &runs[0].1;
+        let shared: Vec<(&str, &str)> = first
+            .point
+            .iter()
+            .filter(|&(key, value)| runs.iter().all(|(_, run)| run.point.get(key) == Some(value)))
+            .collect();
+        let values: String = shared
+            .iter()
+            .map(|(key, value)| format!(", {key} = {}", shortened(value, 40)))
+            .collect();
+        page.heading(&format!("Trial {}{values}", first.trial));
+        let keys: Vec<&str> = shared.iter().map(|(key, _)| *key).collect();
+        let mut drawing = Drawing::default();
+        for (index, run) in runs {
+            if let Ok(trace) = findings.experiment.trace(*index) {
+                drawing.add_run(case_name(&run.label, &run.point, &keys), &trace);
+            }
+        }
+        page.figures(
+            folder,
+            drawing.figures(&if problems.len() > 1 {
+                format!("-{}", number + 1)
+            } else {
+                String::new()
+            }),
+        )?;
+    }
+    if left_out > 0 {
+        page.paragraph(&format!(
+            "The paths of {left_out} more cases are not drawn. They are in trajectories.csv."
+        ));
+    }
+    Ok(())
+}
+
+/// The panels for one problem. Paths are thinned as they come, so none is kept whole.
+#[derive(Default)]
+struct Drawing {
+    names: Vec<(String, Ink)>,
+    controls: Vec<Panel>,
+    states: Vec<Panel>,
+    phase_planes: Vec<Panel>,
+    learning: Vec<Panel>,
+    uncertainty: Vec<Panel>,
+    /// Whether there are more states or inputs than panels.
+    partial: bool,
+}
+
+impl Drawing {
+    fn add_run(&mut self, name: String, trace: &Trace) {
+        let (ink, path) = (Ink::Colour(self.names.len()), &trace.learner);
+        if self.names.is_empty() {
+            let over_time = |label: String| Panel::new(Axis::linear("time"), Axis::linear(label));
+            let (n, m) = (path.states.len().min(MAX_SERIES), path.inputs.len().min(MAX_SERIES));
+            self.partial = path.states.len().max(path.inputs.len()) > MAX_SERIES;
+            self.controls = (1..=m).map(|i| over_time(format!("control u{i}"))).collect();
+            self.states = (1..=n).map(|i| over_time(format!("state x{i}"))).collect();
+            let state = |i: usize| Axis::linear(format!("state x{i}"));
+            self.phase_planes =
+                (1..n).step_by(2).map(|i| Panel::new(state(i), state(i + 1))).collect();
+            self.learning = vec![
+                Panel::new(Axis::linear("time"), Axis::log("error in A")),
+                over_time("regret so far".into()),
+            ];
+            self.add_path(&trace.baseline, Ink::Reference);
+        }
+        self.add_path(path, ink);
+        let regret: Vec<f64> =
+            path.cost.iter().zip(&trace.baseline.cost).map(|(ours, known)| ours - known).collect();
+        self.learning[0].add(Mark::Line, ink, staircase(&path.time, &path.a_error));
+        self.learning[1].add(Mark::Line, ink, thin(&path.time, &regret));
+        self.uncertainty.extend(error_bars(trace, ink));
+        self.names.push((
+            if trace.result.cost.is_some() {
+                name
+            } else {
+                format!("{name} ({})", trace.result.status)
+            },
+            ink,
+        ));
+    }
+
+    fn add_path(&mut self, path: &Trajectory, ink: Ink) {
+        for (panel, values) in self.controls.iter_mut().zip(&path.inputs) {
+            panel.add(Mark::Line, ink, staircase(&path.time, values));
+        }
+        for (panel, values) in self.states.iter_mut().zip(&path.states) {
+            panel.add(Mark::Line, ink, thin(&path.time, values));
+        }
+        for (panel, [x, y]) in self.phase_planes.iter_mut().zip(path.states.as_chunks().0) {
+            let points = thin(x, y);
+            panel.add(Mark::Dots, ink, points.first().copied());
+            panel.add(Mark::Line, ink, points);
+        }
+    }
+
+    fn figures(self, suffix: &str) -> Vec<Figure> {
+        let with_optimum =
+            [vec![("known-model optimum".into(), Ink::Reference)], self.names.clone()].concat();
+        let unsure = |(_, ink): &&(String, Ink)| {
+            self.uncertainty
+                .iter()
+                .any(|panel| panel.series.iter().any(|series| series.ink == *ink))
+        };
+        let with_bars = self.names.iter().filter(unsure).cloned().collect();
+        let note =
+            if self.partial { format!(" At most {MAX_SERIES} are drawn.") } else { String::new() };
+        let bars = format!(
+            "The final estimate's error, with 95 % intervals, for up to {MAX_ENTRIES} learnt entries. Honest intervals mostly cross zero."
+        );
+        let figures = [
+            ("controls", format!("The controls.{note}"), with_optimum.clone(), self.controls),
+            ("states", format!("The true states.{note}"), with_optimum.clone(), self.states),
+            (
+                "phase",
+                "Phase planes. The dot is the start.".into(),
+                with_optimum,
+                self.phase_planes,
+            ),
+            (
+                "learning",
+                "The largest error in A, and the cost so far less that of the known-model optimum."
+                    .into(),
+                self.names,
+                self.learning,
+            ),
+            ("uncertainty", bars, with_bars, self.uncertainty),
+        ];
+        let drawn = figures.into_iter().filter(|(.., panels)| !panels.is_empty());
+        drawn
+            .map(|(name, caption, legend, panels)| Figure {
+                name: format!("{name}{suffix}"),
+                caption,
+                legend,
+                panels,
+            })
+            .collect()
+    }
+}
+
+/// Each learnt entry's error and interval, if the estimator has an uncertainty.
+fn error_bars(trace: &Trace, ink: Ink) -> Option<Panel> {
+    let (estimate, truth) = (&trace.result.estimate, &trace.truth);
+    let mut entries: Vec<(String, f64, f64)> = Vec::new();
+    for (letter, values, deviations, truth) in [
+        ('A', &estimate.a, &estimate.a_std, &truth.a),
+        ('B', &estimate.b, &estimate.b_std, &truth.b),
+    ] {
+        for (i, (row, deviations)) in
+            values.iter().flatten().zip(deviations.iter().flatten()).enumerate()
+        {
+            let entry = |(j, (value, std)): (usize, (&f64, &f64))| {
+                (format!("{letter}{},{}", i + 1, j + 1), value - truth[(i, j)], *std)
+            };
+            entries.extend(row.iter().zip(deviations).enumerate().map(entry));
+        }
+    }
+    let offsets =
+        estimate.offset.iter().flatten().zip(estimate.offset_std.iter().flatten()).enumerate();
+    entries.extend(
+        offsets.map(|(i, (value, std))| (format!("c{}", i + 1), value - truth.offset[i], *std)),
+    );
+    entries.retain(|(.., std)| *std > 0.0);
+    entries.truncate(MAX_ENTRIES);
+    let last = entries.len().checked_sub(1)? as f64;
+    let mut panel = Panel::new(
+        Axis::named("entry", entries.iter().map(|entry| entry.0.clone()).collect()),
+        Axis::linear("estimate − truth"),
+    );
+    panel.add(Mark::Line, Ink::Reference, [(-0.5, 0.0), (last + 0.5, 0.0)]);
+    for (x, (_, error, std)) in entries.into_iter().enumerate() {
+        panel.add(Mark::Line, ink, [-1.96, 1.96].map(|z| (x as f64, error + z * std)));
+        panel.add(Mark::Dots, ink, [(x as f64, error)]);
+    }
+    Some(panel)
+}

@@ -1,0 +1,99 @@
+//! The output folder of an experiment.
+
+use super::page::Page;
+use super::{csv_files, path_figures, summary_figures};
+use crate::FORMAT;
+use crate::failure::Result;
+use crate::folder::Folder;
+use crate::journal::{JOURNAL, Results, Shard};
+use crate::table::Table;
+use crate::terminal::write_json;
+use lqrlab::Experiment;
+use lqrlab::experiment::Summary;
+use serde::{Serialize, Serializer};
+use std::io::{self, Write};
+
+pub const STUDY_FILES: &[&str] =
+    &[JOURNAL, "results.json", "runs.csv", "trajectories.csv", "scenario.ron", "report.html"];
+
+/// The most of a scenario that the page shows. Large matrices belong in the file.
+const SCENARIO_SHOWN: usize = 20_000;
+
+pub struct Findings<'a> {
+    pub experiment: &'a Experiment,
+    pub results: &'a Results,
+    pub summaries: Vec<Summary>,
+    pub remarks: Vec<String>,
+}
+
+impl Findings<'_> {
+    pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
+        #[derive(Serialize)]
+        struct Document<'a> {
+            format: u32,
+            name: &'a str,
+            #[serde(serialize_with = "runs")]
+            runs: &'a Findings<'a>,
+            summary: &'a [Summary],
+        }
+        // One at a time, so that the labelled copies are never all in memory.
+        fn runs<S: Serializer>(
+            findings: &&Findings,
+            serializer: S,
+        ) -> std::result::Result<S::Ok, S::Error> {
+            serializer.collect_seq(
+                findings
+                    .results
+                    .iter()
+                    .map(|(&run, result)| findings.experiment.label(run, result.clone())),
+            )
+        }
+        write_json(
+            out,
+            &Document {
+                format: FORMAT,
+                name: self.experiment.name(),
+                runs: self,
+                summary: &self.summaries,
+            },
+        )
+    }
+
+    /// The first `count` runs of each case.
+    pub fn first_runs(&self, count: usize) -> impl Iterator<Item = usize> {
+        let trials = self.experiment.trials();
+        (0..self.experiment.cases()).flat_map(move |case| {
+            self.results.range(case * trials..(case + 1) * trials).take(count).map(|(&run, _)| run)
+        })
+    }
+}
+
+pub fn write_study(folder: &mut Folder, findings: &Findings, traced_trials: usize) -> Result<()> {
+    let (scenario, shard) = folder
+        .manifest
+        .study
+        .clone()
+        .map_or((String::new(), Shard::WHOLE), |study| (study.scenario, study.shard));
+    folder.write("scenario.ron", |out| out.write_all(scenario.as_bytes()))?;
+    folder.write("results.json", |out| findings.write_json(out))?;
+    folder.write("runs.csv", |out| csv_files::write_runs(findings, out))?;
+    // A shard's figures would mislead; `merge` draws them for the whole.
+    if shard == Shard::WHOLE {
+        folder.write("trajectories.csv", |out| {
+            csv_files::write_trajectories(findings, findings.first_runs(traced_trials), out)
+        })?;
+        let mut page = Page::new(findings.experiment.name());
+        page.table(&Table::of_summaries(&findings.summaries));
+        page.paragraph(
+            "Regret is the cost less that of the optimal held control for the true model, on the same noise. \
+             Over trials the figures are medians, in which a run that did not finish counts as infinite.",
+        );
+        page.warnings(&findings.remarks);
+        page.figures(folder, summary_figures::all(findings))?;
+        path_figures::add_all(&mut page, folder, findings)?;
+        page.heading("The scenario, with its defaults");
+        page.code(if scenario.len() <= SCENARIO_SHOWN { &scenario } else { "See scenario.ron." });
+        page.write(folder)?;
+    }
+    folder.remove_stale()
+}

@@ -1,0 +1,160 @@
+//! Tables and numbers for people to read.
+
+use lqrlab::experiment::{Difference, Point, Spread, Summary};
+
+/// A header and rows of text, for the terminal and the report alike.
+pub struct Table {
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+}
+
+/// Four significant digits.
+pub fn number(value: f64) -> String {
+    let scientific = format!("{value:.3e}");
+    match scientific.split_once('e').and_then(|(_, exponent)| exponent.parse::<i32>().ok()) {
+        _ if value == 0.0 => "0".into(),
+        Some(exponent @ -2..=3) => format!("{value:.*}", (3 - exponent) as usize),
+        _ => scientific,
+    }
+}
+
+pub fn optional(value: Option<f64>) -> String {
+    value.map_or("-".into(), number)
+}
+
+pub fn duration(seconds: f64) -> String {
+    if seconds < 1.0 { format!("{:.2} ms", seconds * 1e3) } else { format!("{seconds:.2} s") }
+}
+
+pub fn complex([re, im]: [f64; 2]) -> String {
+    match im {
+        0.0 => number(re),
+        _ => format!("{} {} {}i", number(re), if im < 0.0 { '-' } else { '+' }, number(im.abs())),
+    }
+}
+
+/// At most this many characters, on one line.
+pub fn shortened(text: &str, most: usize) -> String {
+    let text = text.replace('\n', " ");
+    if text.chars().count() <= most {
+        text
+    } else {
+        text.chars().take(most - 1).chain(['…']).collect()
+    }
+}
+
+/// What tells a case from the others: its label, and its sweep values but for the keys in `except`.
+pub fn case_name(label: &str, point: &Point, except: &[&str]) -> String {
+    let values = point.iter().filter(|(key, _)| !except.contains(key));
+    let values = values.map(|(key, value)| {
+        if value.starts_with(char::is_uppercase) {
+            value.into()
+        } else {
+            format!("{key} = {value}")
+        }
+    });
+    let parts: Vec<String> =
+        (label != "default").then(|| label.into()).into_iter().chain(values).collect();
+    if parts.is_empty() { "learner".into() } else { shortened(&parts.join(", "), 60) }
+}
+
+impl Table {
+    /// A matrix, with a name for each row and column.
+    pub fn of_matrix(
+        corner: &str,
+        rows: &[String],
+        columns: &[String],
+        entry: impl Fn(usize, usize) -> String,
+    ) -> Self {
+        let row = |(i, name): (usize, &String)| {
+            [name.clone()].into_iter().chain((0..columns.len()).map(|j| entry(i, j))).collect()
+        };
+        Self {
+            header: [&[corner.into()], columns].concat(),
+            rows: rows.iter().enumerate().map(row).collect(),
+        }
+    }
+
+    /// A row for each controller and sweep point.
+    pub fn of_summaries(summaries: &[Summary]) -> Self {
+        let mut table = Self { header: Vec::new(), rows: vec![Vec::new(); summaries.len()] };
+        let mut column = |shown: bool, name: &str, cell: &dyn Fn(&Summary) -> String| {
+            if shown {
+                table.header.push(name.into());
+                table
+                    .rows
+                    .iter_mut()
+                    .zip(summaries)
+                    .for_each(|(row, summary)| row.push(cell(summary)));
+            }
+        };
+        let any = |test: fn(&Summary) -> bool| summaries.iter().any(test);
+        let keys: Vec<&str> = summaries
+            .iter()
+            .take(1)
+            .flat_map(|first| first.point.iter().map(|(key, _)| key))
+            .collect();
+        let (trials, orders) = (any(|s| s.runs > 1), keys.contains(&"dt"));
+        let order = |order: Option<f64>| order.map_or("-".into(), |order| format!("{order:.2}"));
+        for key in &keys {
+            column(true, key, &|s| shortened(s.point.get(key).unwrap_or_default(), 40));
+        }
+        column(keys.is_empty() || any(|s| s.label != "default"), "controller", &|s| {
+            shortened(&s.label, 40)
+        });
+        column(true, if trials { "median cost" } else { "cost" }, &|s| optional(s.cost.median));
+        column(trials, "quartiles", &|s| quartiles(&s.cost));
+        column(trials, "worst", &|s| optional(s.cost.max));
+        column(orders, "over optimal", &|s| optional(s.excess_cost()));
+        column(orders, "order", &|s| order(s.cost_order));
+        column(true, "regret", &|s| optional(s.regret.median));
+        column(true, "error in A", &|s| optional(s.a_error.median));
+        column(orders, "order", &|s| order(s.a_error_order));
+        column(trials && any(|s| s.difference.is_some()), "cost less first's [95 %]", &|s| {
+            s.difference.map_or("".into(), difference)
+        });
+        column(true, "diverged", &|s| format!("{}/{}", s.diverged, s.runs));
+        column(any(|s| s.failed > 0), "failed", &|s| format!("{}/{}", s.failed, s.runs));
+        column(true, "time", &|s| duration(s.seconds));
+        table
+    }
+}
+
+fn quartiles(spread: &Spread) -> String {
+    format!("{} to {}", optional(spread.q25), optional(spread.q75))
+}
+
+fn difference(difference: Difference) -> String {
+    format!(
+        "{} [{}, {}]",
+        optional(difference.median),
+        optional(difference.low),
+        optional(difference.high)
+    )
+}
+
+impl std::fmt::Display for Table {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let lines = || [&self.header].into_iter().chain(&self.rows);
+        let widths: Vec<usize> = (0..self.header.len())
+            .map(|j| lines().map(|line| line[j].chars().count()).max().unwrap_or(0))
+            .collect();
+        for line in lines() {
+            let cells: Vec<String> =
+                line.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+            writeln!(out, "{}", cells.join("  ").trim_end())?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_have_four_significant_digits() {
+        let shown = [1.11099, 0.055376, 9.99996, -1234.5678, 6.51317e-4, 98765.0, 0.0].map(number);
+        assert_eq!(shown, ["1.111", "0.05538", "10.00", "-1235", "6.513e-4", "9.876e4", "0"]);
+    }
+}

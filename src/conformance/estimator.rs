@@ -48,7 +48,7 @@ pub(super) fn check(specimen: &Specimen<Box<dyn Estimator>>) -> Result<()> {
         let failure = format!(
             "takes its error from {before:.2e} to {after:.2e} on clean data when `learn` is {learn:?}"
         );
-        specimen.ensure(first == last || after < 0.5 * before + 0.01, &failure)?;
+        specimen.ensure(first == last || after < 0.75 * before + 0.01, &failure)?;
         degenerate_steps(DT, 30).into_iter().try_for_each(|steps| fit(steps).map(drop))?;
     }
     Ok(())

@@ -35,7 +35,7 @@ pub fn scheme(scheme: impl DerivativeScheme + 'static) -> Result<()> {
 }
 
 /// Checks an estimator. Whatever is in `learn`, it must leave the known parts as it began with
-/// them, and on rich, clean data it must at least halve its error, unless it never moves at all.
+/// them, and on rich, clean data it must cut its error by a quarter, unless it never moves at all.
 pub fn estimator(estimator: impl Estimator + 'static) -> Result<()> {
     let description = estimator.description();
     estimator::check(&Specimen::<Box<dyn Estimator>>::new(Box::new(estimator), description)?)

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 ///
 /// Plain forgetting winds up once the state has settled: what is known drains away, and then the
 /// slightest noise throws the estimate. Here what is forgotten is replaced by a weak prior at the
-/// current estimate, and samples no larger than the declared measurement noise are passed over.
+/// current estimate, and samples no larger than the declared noise are passed over.
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
@@ -22,7 +22,7 @@ pub struct RecursiveLeastSquares {
     forgetting: f64,
     #[serde(skip)]
     factor: Triangular,
-    /// The length of a regressor that measurement noise alone would make.
+    /// The length of a regressor that noise alone would make.
     #[serde(skip)]
     noise: f64,
     /// The length of the longest regressor so far.
@@ -34,6 +34,8 @@ pub struct RecursiveLeastSquares {
 const FLOOR: f64 = 1e-8;
 /// A sample within this many times the noise teaches nothing but bias.
 const DEAD_ZONE: f64 = 3.0;
+/// Feedback keeps process noise from adding up for much longer than this.
+const MAX_DRIFT_STEPS: f64 = 100.0;
 
 impl RecursiveLeastSquares {
     /// The estimator with this forgetting factor.
@@ -59,7 +61,12 @@ impl Estimator for RecursiveLeastSquares {
             "above 0 and at most 1",
         )?;
         self.factor = Triangular::new(setup.unknowns.count(), setup.unknowns.known().states(), 0.0);
-        self.noise = if forgetting < 1.0 { setup.noise.measurement.norm() } else { 0.0 };
+        if forgetting < 1.0 {
+            let memory = setup.sampling.dt / (1.0 - forgetting);
+            self.noise = setup.noise.measurement.norm().hypot(
+                setup.noise.process.norm() * memory.min(MAX_DRIFT_STEPS * setup.sampling.dt).sqrt(),
+            );
+        }
         Ok(setup.unknowns.known().clone())
     }
 

@@ -2,7 +2,7 @@
 
 use super::Log;
 use crate::Model;
-use crate::linalg::{Mat, exp_minus_identity, from_blocks, halvings, mul, one_norm, shifted};
+use crate::linalg::{Mat, block, exp_minus_identity, from_blocks};
 use nalgebra::DVector;
 use std::ops::Range;
 
@@ -44,17 +44,9 @@ pub(super) fn simulate(log: &Log, model: &Model, rows: Range<usize>, restart: f6
 fn integral_of_exp(a: &Mat, duration: f64) -> Mat {
     let n = a.nrows();
     let zero = Mat::zeros(n, n);
-    let Some(count) = halvings(one_norm(a) * duration) else { return zero * f64::NAN };
-    let step = duration / (1_u128 << count) as f64;
-    // The corner is linear in its block, so the block's size does not bear on convergence.
-    let mut increment = exp_minus_identity(&from_blocks([
-        [&(a * step), &shifted(zero.clone(), step)],
-        [&zero, &zero],
-    ]));
-    for _ in 0..count {
-        increment = mul(&increment, &shifted(increment.clone(), 2.0));
-    }
-    increment.view((0, n), (n, n)).into_owned()
+    let stacked = from_blocks([[a, &Mat::identity(n, n)], [&zero, &zero]]) * duration;
+    exp_minus_identity(stacked)
+        .map_or(zero * f64::NAN, |increment| block(&increment, (0, n), (n, n)))
 }
 
 /// Per state, `100 (1 − |measured − simulated| / |measured − its mean|)`. `None` if the simulation

@@ -40,6 +40,14 @@ fn days(text: &str) -> Option<[Option<i64>; 2]> {
     let number =
         |word: &str| word.parse::<i16>().ok().or(month(word).map(|index| index as i16 + 1));
     let [first, second, third] = [number(words[0])?, number(words[1])?, number(words[2])?];
+    // Three bare numbers are a date only with one and the same mark between them.
+    let marked = ['-', '/', '.'].iter().any(|&mark| text.matches(mark).count() == 2);
+    let has_year = words[0].len() == 4 || words[2].len() >= 2;
+    if !(marked && has_year && !text.contains([',', ' ']))
+        && !words.iter().any(|word| month(word).is_some())
+    {
+        return None;
+    }
     let day = |year: i16, month: i16, day: i16| {
         let year = if (0..100).contains(&year) { year + 2000 } else { year };
         let date = Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()?;

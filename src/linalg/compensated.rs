@@ -1,6 +1,6 @@
 //! Sums and products with about 20 extra bits, for residuals whose terms cancel.
 
-use super::{Mat, max_abs, mul, tr_mul};
+use super::{Mat, max_abs, tr_mul};
 
 /// The unevaluated sum `high + low`.
 pub(crate) struct Compensated {
@@ -18,7 +18,7 @@ impl Compensated {
     pub(crate) fn tr_mul(a: &Mat, b: &Self) -> Self {
         let (a_lead, b_lead) = (leading_bits(a), leading_bits(&b.high));
         let b_rest = &b.high - &b_lead + &b.low;
-        let low = tr_mul(a, &b_rest) + mul(&(a - &a_lead).transpose(), &b_lead);
+        let low = tr_mul(a, &b_rest) + tr_mul(&(a - &a_lead), &b_lead);
         Self::new(tr_mul(&a_lead, &b_lead)).plus(&Self::new(low))
     }
 
@@ -37,6 +37,11 @@ impl Compensated {
 
     pub(crate) fn transpose(&self) -> Self {
         Self { high: self.high.transpose(), low: self.low.transpose() }
+    }
+
+    /// What [`rounded`](Self::rounded) leaves out.
+    pub(crate) fn rounding_error(&self) -> Mat {
+        Self::new(self.high.clone()).plus(&Self::new(self.low.clone())).low
     }
 
     pub(crate) fn rounded(&self) -> Mat {

@@ -10,26 +10,54 @@ const TAYLOR_RADIUS: f64 = 0.3;
 /// Past this many squarings a rate times a time is beyond any physical meaning.
 const MAX_HALVINGS: u32 = 80;
 
-/// How often a matrix of this norm must be halved for [`exp_minus_identity`]. `None` if absurd.
+/// How often a matrix of this norm must be halved for its series. `None` if absurd.
 pub(crate) fn halvings(norm: f64) -> Option<u32> {
     (0..=MAX_HALVINGS).find(|&count| norm <= TAYLOR_RADIUS * (1_u128 << count) as f64)
 }
 
-/// `eᴹ − I` for an `m` that needs no [`halvings`], in five products (Paterson–Stockmeyer).
-pub(crate) fn exp_minus_identity(m: &Mat) -> Mat {
-    let square = mul(m, m);
-    let cube = mul(&square, m);
+/// `eᴹ − I`, or `None` if M is absurdly large. The result may overflow.
+pub(crate) fn exp_minus_identity(m: Mat) -> Option<Mat> {
+    let (increment, count) = exp_of_fraction(m)?;
+    Some((0..count).fold(increment, |increment, _| squared(&increment)))
+}
+
+fn squared(increment: &Mat) -> Mat {
+    mul(increment, &shifted(increment.clone(), 2.0))
+}
+
+/// `e^(M/2ˢ) − I` and s, for the least s at which the series is exact.
+///
+/// The powers' norms bound the series more tightly than M's own (Al-Mohy and Higham, 2009).
+pub(crate) fn exp_of_fraction(mut m: Mat) -> Option<(Mat, u32)> {
+    let most = halvings(one_norm(&m))?;
+    let mut square = mul(&m, &m);
+    let mut cube = mul(&square, &m);
+    let count =
+        if most == 0 { 0 } else { halvings(one_norm(&square).sqrt().max(one_norm(&cube).cbrt()))? };
+    if count > 0 {
+        let factor = ((1_u128 << count) as f64).recip();
+        m *= factor;
+        square *= factor.powi(2);
+        cube *= factor.powi(3);
+    }
+    Some((series(&m, &square, &cube), count))
+}
+
+/// The Taylor polynomial of `eᴹ − I`, in three more products (Paterson–Stockmeyer).
+fn series(m: &Mat, square: &Mat, cube: &Mat) -> Mat {
     let mut coefficients = [1.0; 13];
     for degree in 1..13 {
         coefficients[degree] = coefficients[degree - 1] / degree as f64;
     }
     let mut sum = Mat::zeros(m.nrows(), m.ncols());
     for degree in [9, 6, 3, 0] {
-        for (offset, power) in [(1, m), (2, &square), (3, &cube)] {
-            add_scaled(&mut sum, coefficients[degree + offset], power);
+        let [first, second, third] = [1, 2, 3].map(|offset| coefficients[degree + offset]);
+        let powers = m.as_slice().iter().zip(square.as_slice()).zip(cube.as_slice());
+        for (entry, ((m, square), cube)) in sum.as_mut_slice().iter_mut().zip(powers) {
+            *entry += third * cube + second * square + first * m;
         }
         if degree > 0 {
-            sum = mul(&sum, &cube);
+            sum = mul(&sum, cube);
         }
     }
     sum
@@ -44,11 +72,11 @@ pub(crate) fn exp_with_gramian(m: &Mat, weight: &Mat, time: f64) -> Option<(Mat,
     let count = halvings(norm)?;
     let step = time / (1_u128 << count) as f64;
     let scaled = m * step;
-    let mut increment = exp_minus_identity(&scaled);
+    let mut increment = exp_minus_identity(scaled.clone())?;
 
     let mut term = weight * step;
     let mut gramian = term.clone();
-    let (rate, mut bound) = (2.0 * norm * step / time.max(f64::MIN_POSITIVE), 1.0);
+    let (rate, mut bound) = (2.0 * one_norm(&scaled), 1.0);
     for order in 2..20 {
         term = symmetrised(tr_mul(&scaled, &term));
         term *= 2.0 / f64::from(order);
@@ -63,7 +91,7 @@ pub(crate) fn exp_with_gramian(m: &Mat, weight: &Mat, time: f64) -> Option<(Mat,
     for _ in 0..count {
         let later = congruence(&gramian, &shifted(increment.clone(), 1.0));
         add_scaled(&mut gramian, 1.0, &later);
-        increment = mul(&increment, &shifted(increment.clone(), 2.0));
+        increment = squared(&increment);
     }
     (one_norm(&increment) + one_norm(&gramian)).is_finite().then_some((increment, gramian))
 }

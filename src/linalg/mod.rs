@@ -14,8 +14,8 @@ mod subspace;
 mod triangular;
 
 pub(crate) use compensated::Compensated;
-pub(crate) use exponential::{exp_minus_identity, exp_with_gramian, halvings};
-pub(crate) use product::{mul, mul_tr, tr_mul};
+pub(crate) use exponential::{exp_minus_identity, exp_of_fraction, exp_with_gramian, halvings};
+pub(crate) use product::{add_mul_tr_symmetric, add_tr_mul_symmetric, mul, mul_tr, tr_mul};
 pub(crate) use solve::{solve, solve_each};
 pub(crate) use spectral::{
     eigenvalues, min_norm_solve, singular_values, symmetric_eigen, symmetric_root,
@@ -52,25 +52,43 @@ fn view_mut(m: &mut Mat) -> faer::MatMut<'_, f64> {
     faer::MatMut::from_column_major_slice_mut(m.as_mut_slice(), rows, columns)
 }
 
+/// Folds in several independent lanes, which the compiler turns into vector instructions.
+fn fold_lanes(
+    values: &[f64],
+    step: impl Fn(f64, f64) -> f64,
+    join: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    let (chunks, rest) = values.as_chunks::<8>();
+    let mut lanes = [0.0; 8];
+    for chunk in chunks {
+        lanes = std::array::from_fn(|i| step(lanes[i], chunk[i]));
+    }
+    let [a, b, c, d] = std::array::from_fn(|i| join(lanes[i], lanes[i + 4]));
+    rest.iter().fold(join(join(a, c), join(b, d)), |total, &value| step(total, value))
+}
+
 pub(crate) fn all_finite(values: &[f64]) -> bool {
-    values.iter().fold(true, |finite, value| finite & value.is_finite())
+    // Zero times anything but a finite number is NaN.
+    fold_lanes(values, |sum, value| sum + 0.0 * value, |a, b| a + b) == 0.0
 }
 
 /// The largest absolute entry, or infinity if any entry is not finite.
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
-    if !all_finite(values) {
-        return f64::INFINITY;
+    let larger = |a: f64, b: f64| if b > a { b } else { a };
+    match all_finite(values) {
+        true => fold_lanes(values, |largest, value| larger(largest, value.abs()), larger),
+        false => f64::INFINITY,
     }
-    values.iter().fold(0.0, |largest, v| if v.abs() > largest { v.abs() } else { largest })
+}
+
+pub(crate) fn abs_sum(values: &[f64]) -> f64 {
+    fold_lanes(values, |sum, value| sum + value.abs(), |a, b| a + b)
 }
 
 /// The largest absolute column sum, or infinity if any entry is not finite.
 pub(crate) fn one_norm(m: &Mat) -> f64 {
-    if !all_finite(m.as_slice()) {
-        return f64::INFINITY;
-    }
-    let columns = m.as_slice().chunks(m.nrows().max(1));
-    columns.map(|column| column.iter().map(|v| v.abs()).sum()).fold(0.0, f64::max)
+    let sums = m.as_slice().chunks(m.nrows().max(1)).map(abs_sum);
+    sums.fold(0.0, |largest, sum| if sum.is_nan() { f64::INFINITY } else { sum.max(largest) })
 }
 
 /// `m += factor * other`.
@@ -90,16 +108,24 @@ pub(crate) fn shifted(mut m: Mat, shift: f64) -> Mat {
 
 /// `(m + mᵀ) / 2`, for a square `m`.
 pub(crate) fn symmetrised(mut m: Mat) -> Mat {
+    for_each_mirrored(&mut m, |upper, lower| 0.5 * (upper + lower));
+    m
+}
+
+/// Sets each entry above the diagonal, and its mirror image, to a function of the two.
+fn for_each_mirrored(m: &mut Mat, merge: impl Fn(f64, f64) -> f64) {
     let n = m.nrows();
     let entries = m.as_mut_slice();
-    for column in 1..n {
-        for row in 0..column {
-            let mean = 0.5 * (entries[column * n + row] + entries[row * n + column]);
-            entries[column * n + row] = mean;
-            entries[row * n + column] = mean;
+    // In bands of rows, so that the strided half of the accesses stays in the cache.
+    for band in (0..n).step_by(8) {
+        for column in band + 1..n {
+            for row in band..column.min(band + 8) {
+                let merged = merge(entries[column * n + row], entries[row * n + column]);
+                entries[column * n + row] = merged;
+                entries[row * n + column] = merged;
+            }
         }
     }
-    m
 }
 
 /// `tᵀ m t`, for a symmetric `m`.

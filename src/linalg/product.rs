@@ -1,6 +1,7 @@
 //! Matrix products.
 
-use super::{Mat, by_size, view, view_mut};
+use super::{Mat, add_scaled, by_size, for_each_mirrored, symmetrised, view, view_mut};
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatRef, Par, linalg::matmul::matmul};
 
 /// `a b`.
@@ -25,6 +26,41 @@ pub(crate) fn mul_tr(a: &Mat, b: &Mat) -> Mat {
 pub(crate) fn tr_mul(a: &Mat, b: &Mat) -> Mat {
     assert_eq!(a.nrows(), b.nrows());
     by_size!(a.nrows(), dot_columns(a, b), large(view(a).transpose(), view(b)))
+}
+
+/// `sum + a bᵀ`, where that is known to be symmetric. Of a large one, only half is computed.
+pub(crate) fn add_mul_tr_symmetric(sum: &Mat, a: &Mat, b: &Mat) -> Mat {
+    half_product(sum, view(a), view(b).transpose())
+        .unwrap_or_else(|| symmetric_sum(mul_tr(a, b), sum))
+}
+
+/// `sum + aᵀ b`, likewise.
+pub(crate) fn add_tr_mul_symmetric(sum: &Mat, a: &Mat, b: &Mat) -> Mat {
+    half_product(sum, view(a).transpose(), view(b))
+        .unwrap_or_else(|| symmetric_sum(tr_mul(a, b), sum))
+}
+
+fn symmetric_sum(mut product: Mat, sum: &Mat) -> Mat {
+    add_scaled(&mut product, 1.0, sum);
+    symmetrised(product)
+}
+
+fn half_product(sum: &Mat, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Option<Mat> {
+    use BlockStructure::{Rectangular, TriangularLower};
+    let mut result = (sum.nrows() >= 48).then(|| sum.clone())?;
+    triangular::matmul(
+        view_mut(&mut result),
+        TriangularLower,
+        Accum::Add,
+        a,
+        Rectangular,
+        b,
+        Rectangular,
+        1.0,
+        Par::Seq,
+    );
+    for_each_mirrored(&mut result, |_, lower| lower);
+    Some(result)
 }
 
 /// Each column of the result is a weighted sum of the columns of `a`, kept in registers.
@@ -67,6 +103,19 @@ fn large(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat {
 mod tests {
     use super::*;
     use crate::linalg::scrambled;
+
+    #[test]
+    fn half_products_are_whole_and_symmetric() {
+        for n in [3, 50] {
+            let (a, sum) = (scrambled(n, 7), Mat::identity(n, n));
+            let expected = &sum + &a * a.transpose();
+            assert!((add_mul_tr_symmetric(&sum, &a, &a) - &expected).norm() < 1e-12);
+            assert!(
+                (add_tr_mul_symmetric(&sum, &a.transpose(), &a.transpose()) - expected).norm()
+                    < 1e-12
+            );
+        }
+    }
 
     #[test]
     fn products_agree_with_nalgebra_on_both_sides_of_the_size_switch() {

@@ -2,7 +2,7 @@
 //!
 //! A singular matrix gives entries that are not finite. Callers check their final result once.
 
-use super::{Mat, by_size, view, view_mut};
+use super::{Mat, by_size, mul, view, view_mut};
 use faer::linalg::solvers::Solve;
 
 /// `w⁻¹ right`.
@@ -17,37 +17,45 @@ pub(crate) fn solve_each(w: &Mat, rights: &mut [&mut Mat]) {
     by_size!(w.nrows(), small(w, rights), large(w, rights));
 }
 
+/// Works a column at a time throughout, which is the order that vectorises.
 #[expect(clippy::needless_range_loop, reason = "the indices are the algorithm")]
 fn small<const N: usize>(w: &Mat, rights: &mut [&mut Mat]) {
-    let mut lu: [[f64; N]; N] = std::array::from_fn(|i| std::array::from_fn(|j| w[j * N + i]));
-    let mut order: [usize; N] = std::array::from_fn(|i| i);
+    let columns = w.as_slice().as_chunks::<N>().0;
+    let mut lu: [[f64; N]; N] = std::array::from_fn(|j| columns[j]);
+    let mut pivots: [usize; N] = std::array::from_fn(|k| k);
     for k in 0..N {
-        let larger =
-            |best: usize, i: usize| if lu[i][k].abs() > lu[best][k].abs() { i } else { best };
-        let pivot = (k + 1..N).fold(k, larger);
-        lu.swap(k, pivot);
-        order.swap(k, pivot);
+        if (k + 1..N).any(|i| lu[k][i].abs() > lu[k][k].abs()) {
+            pivots[k] =
+                (k..N).max_by(|&a, &b| lu[k][a].abs().total_cmp(&lu[k][b].abs())).unwrap_or(k);
+            lu.iter_mut().for_each(|column| column.swap(k, pivots[k]));
+        }
         lu[k][k] = lu[k][k].recip();
         for i in k + 1..N {
-            lu[i][k] *= lu[k][k];
-            for j in k + 1..N {
-                lu[i][j] -= lu[i][k] * lu[k][j];
+            lu[k][i] *= lu[k][k];
+        }
+        for j in k + 1..N {
+            for i in k + 1..N {
+                lu[j][i] -= lu[k][i] * lu[j][k];
             }
         }
     }
     for right in rights {
-        for column in right.as_mut_slice().as_chunks_mut::<N>().0 {
-            let mut x = order.map(|row| column[row]);
-            for i in 0..N {
-                for j in 0..i {
-                    x[i] -= lu[i][j] * x[j];
+        let columns = right.as_mut_slice().as_chunks_mut::<N>().0;
+        for k in (0..N).filter(|&k| pivots[k] != k) {
+            columns.iter_mut().for_each(|column| column.swap(k, pivots[k]));
+        }
+        for column in columns {
+            let mut x = *column;
+            for j in 0..N {
+                for i in j + 1..N {
+                    x[i] -= lu[j][i] * x[j];
                 }
             }
-            for i in (0..N).rev() {
-                for j in i + 1..N {
-                    x[i] -= lu[i][j] * x[j];
+            for j in (0..N).rev() {
+                x[j] *= lu[j][j];
+                for i in 0..j {
+                    x[i] -= lu[j][i] * x[j];
                 }
-                x[i] *= lu[i][i];
             }
             *column = x;
         }
@@ -59,9 +67,16 @@ fn large(w: &Mat, rights: &mut [&mut Mat]) {
         return;
     }
     let lu = view(w).partial_piv_lu();
-    for right in rights {
-        lu.solve_in_place(view_mut(right));
+    // Products run several times faster than substitutions, so many columns repay an inverse. It
+    // is as accurate only while the matrix is well conditioned.
+    if rights.iter().map(|right| right.ncols()).sum::<usize>() > w.ncols() {
+        let mut inverse = Mat::identity(w.nrows(), w.ncols());
+        lu.solve_in_place(view_mut(&mut inverse));
+        if w.norm() * inverse.norm() < 20.0 * w.nrows() as f64 {
+            return rights.iter_mut().for_each(|right| **right = mul(&inverse, right));
+        }
     }
+    rights.iter_mut().for_each(|right| lu.solve_in_place(view_mut(right)));
 }
 
 #[cfg(test)]

@@ -13,9 +13,12 @@ use serde::{Deserialize, Serialize};
 /// `|x| / |Sx|`, so the plan is made for `A − caution · S`, in which the cost of each direction
 /// fades over the time that it can be foreseen. Where A is known the horizon stays whole.
 ///
-/// And while S is more than 5 % of A, a control may be at most twice as large, in the cost's norm,
-/// as any control or state so far. A large control is then reached in a few steps, during which
-/// the model catches up.
+/// While S is more than 5 % of A, the control's size in the cost's norm is also kept in bounds:
+///
+/// - It is at most twice that of any control or state so far. A large control is then reached in a
+///   few steps, during which the model catches up.
+/// - If it is under a thousandth of the state's, a random nudge of that size is added. Otherwise a
+///   plant that rests away from its target would never be moved, and so never learnt.
 ///
 /// If A is not learnt, or the estimator has no uncertainty, this is its inner planner.
 ///
@@ -37,6 +40,7 @@ pub struct Cautious {
 
 const DOUBT: f64 = 0.05;
 const MAX_GROWTH: f64 = 2.0;
+const NUDGE: f64 = 1e-3;
 
 impl Cautious {
     /// Caution around this planner.
@@ -90,12 +94,20 @@ impl Planner for Cautious {
         let size = |weight, vector: &DVector<f64>| {
             quadratic_form(weight, vector.as_slice()).max(0.0).sqrt()
         };
-        self.peak = self.peak.max(size(now.task.cost.q(), &(now.state - &now.task.target)));
-        let (effort, allowed) = (size(now.task.cost.r(), &control), MAX_GROWTH * self.peak);
-        let share =
-            if self.in_doubt && allowed > 0.0 && effort > allowed { allowed / effort } else { 1.0 };
-        control *= share;
-        self.peak = self.peak.max(effort * share);
+        let (cost, error) = (&now.task.cost, now.state - &now.task.target);
+        let (distance, effort) = (size(cost.q(), &error), size(cost.r(), &control));
+        self.peak = self.peak.max(distance);
+        let allowed =
+            if self.in_doubt && self.peak > 0.0 { MAX_GROWTH * self.peak } else { f64::INFINITY };
+        if effort > allowed {
+            control *= allowed / effort;
+        } else if self.in_doubt && effort < NUDGE * distance {
+            control += cost
+                .r()
+                .diagonal()
+                .map(|weight| NUDGE * distance * now.rng.normal() / weight.sqrt());
+        }
+        self.peak = self.peak.max(effort.min(allowed));
         Ok(control)
     }
 

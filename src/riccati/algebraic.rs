@@ -12,22 +12,21 @@ use nalgebra::DMatrix;
 /// A solution is returned only once its residual is small and `A − BK` is shown to be stable.
 /// Otherwise the error names the mode that stands in the way.
 pub fn algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Result<Solution> {
-    let frame = Frame::balanced(a, b, cost)?;
-    stabilising::solve(&frame, &frame)
+    stabilising::solve(&Frame::balanced(a, b, cost)?, |frame| Ok(frame.clone()))
 }
 
-/// For the Cayley transform `(I − τM/2)⁻¹(I + τM/2)`, which maps the left half plane into the unit
-/// disc: its difference from I, and `√τ (I − τM/2)⁻¹`. τ is short enough to keep clear of poles.
-fn cayley(m: &Mat) -> (Mat, Mat) {
-    let step = 1.5 / one_norm(m).max(f64::MIN_POSITIVE);
-    let increment = solve(&shifted(m * (-0.5 * step), 1.0), m * step);
-    let resolvent = shifted(&increment * 0.5, 1.0) * step.sqrt();
-    (increment, resolvent)
+/// The Cayley transform `(I − τM/2)⁻¹(I + τM/2)` less I. It maps the left half plane into the unit
+/// disc, and `rate = 1/τ` is where it does so best.
+fn cayley(m: &Mat, rate: f64) -> Mat {
+    let step = rate.max(f64::MIN_POSITIVE).recip();
+    solve(&shifted(m * (-0.5 * step), 1.0), m * step)
 }
 
 impl Equation for Frame<'_> {
     fn flow(&self) -> Flow {
-        Flow::from_symplectic(&cayley(&self.hamiltonian()).0, false)
+        // A rate this high keeps the transform clear of the Hamiltonian's unstable eigenvalues.
+        let hamiltonian = self.hamiltonian();
+        Flow::from_symplectic(&cayley(&hamiltonian, one_norm(&hamiltonian) / 1.5), false)
     }
 
     fn gain(&self, p: &Mat) -> Mat {
@@ -47,12 +46,14 @@ impl Equation for Frame<'_> {
             effort.plus(&drift).plus(&drift.transpose()).plus(&Compensated::new(self.q.clone()));
         let residual = symmetrised(residual.rounded());
         let terms = self.q.norm() + 2.0 * p.norm() * (self.a.norm() + self.b.norm() * k.norm());
-        let (increment, resolvent) = cayley(&closed.rounded());
-        Defect {
-            increment,
-            source: congruence(&residual, &resolvent),
-            residual: residual.norm() / terms.max(f64::MIN_POSITIVE),
-        }
+        Defect { closed_loop: closed.rounded(), residual, terms }
+    }
+
+    fn newton_step(&self, Defect { closed_loop, residual, .. }: Defect) -> (Mat, Mat) {
+        let rate = 0.5 * closed_loop.norm() / (closed_loop.nrows() as f64).sqrt();
+        let increment = cayley(&closed_loop, rate);
+        let source = congruence(&residual, &shifted(&increment * 0.5, 1.0)) / rate;
+        (increment, source)
     }
 }
 

@@ -93,7 +93,8 @@ impl Cost {
 fn check_matrix(name: &'static str, m: &Mat, (rows, columns): (usize, usize)) -> Result<()> {
     let reason = if m.shape() != (rows, columns) || m.is_empty() {
         format!("is {}×{}, but must be {}×{}", m.nrows(), m.ncols(), rows.max(1), columns.max(1))
-    } else if let Some(entry) = m.iter().find(|entry| entry.is_nan() || entry.abs() > LARGEST_ENTRY)
+    } else if let Some(entry) =
+        m.as_slice().iter().find(|entry| entry.is_nan() || entry.abs() > LARGEST_ENTRY)
     {
         format!("has the entry {entry:e}; entries must be finite and at most {LARGEST_ENTRY:e}")
     } else {
@@ -108,6 +109,9 @@ fn symmetric(name: &'static str, m: Mat) -> Result<Mat> {
     for j in 0..m.ncols() {
         for i in 0..j {
             let (upper, lower) = (m[(i, j)], m[(j, i)]);
+            if upper == lower {
+                continue;
+            }
             let scale = (m[(i, i)] * m[(j, j)]).abs().sqrt().max(upper.abs());
             if (upper - lower).abs() > 1e-9 * scale + floor {
                 let (i, j) = (i + 1, j + 1);
@@ -123,6 +127,12 @@ fn symmetric(name: &'static str, m: Mat) -> Result<Mat> {
 
 /// Whether each Cholesky pivot keeps more than `margin` of its diagonal entry, whatever the units.
 fn is_definite(m: &Mat, margin: f64) -> bool {
+    // Weights are often diagonal, and then the factorisation is not worth its time.
+    if m.as_slice().iter().filter(|&&entry| entry != 0.0).count() == m.nrows()
+        && m.diagonal().min() > 0.0
+    {
+        return true;
+    }
     m.clone().cholesky().is_some_and(|factor| {
         (0..m.nrows()).all(|i| factor.l_dirty()[(i, i)].powi(2) > margin * m[(i, i)])
     })

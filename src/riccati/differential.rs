@@ -3,7 +3,7 @@
 use super::flow::{Flow, split_time};
 use super::frame::Frame;
 use super::{Cost, Result, RiccatiError, Solution};
-use crate::linalg::{Mat, exp_minus_identity, halvings, mul, one_norm};
+use crate::linalg::{Mat, exp_of_fraction, mul};
 use nalgebra::DMatrix;
 
 /// Solves `−Ṗ = AᵀP + PA − PBR⁻¹BᵀP + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
@@ -29,12 +29,15 @@ pub fn differential_path(
     count: usize,
 ) -> Result<Vec<Solution>> {
     let (whole, rest) = split_time(time_to_go, dt, count)?;
-    let frame = Frame::visible(a, b, cost)?;
+    let frame = Frame::finite(a, b, cost)?;
     let mut p = frame.qf.clone();
     if rest > 0.0 {
         p = Span::new(&frame, rest)?.advance(p, 1)?;
     }
-    let span = Span::new(&frame, dt)?;
+    let mut span = Span::new(&frame, dt)?;
+    if count > 1 {
+        span.doublings = span.flow.coarsen(span.doublings);
+    }
     let mut path = Vec::new();
     for index in 0..count {
         p = span.advance(p, if index == 0 { whole + 1 - count as u128 } else { 1 })?;
@@ -52,12 +55,12 @@ struct Span {
 
 impl Span {
     fn new(frame: &Frame, time: f64) -> Result<Self> {
-        let mut hamiltonian = frame.hamiltonian();
-        let count = halvings(one_norm(&hamiltonian) * time).ok_or(RiccatiError::Overflow)?;
-        hamiltonian *= time / (1_u128 << count) as f64;
-        let increment = exp_minus_identity(&hamiltonian);
-        let mut flow = Flow::from_symplectic(&increment, frame.cost.is_indefinite());
-        Ok(Self { doublings: flow.coarsen(count), flow })
+        let (increment, count) =
+            exp_of_fraction(frame.hamiltonian() * time).ok_or(RiccatiError::Overflow)?;
+        Ok(Self {
+            flow: Flow::from_symplectic(&increment, frame.cost.is_indefinite()),
+            doublings: count,
+        })
     }
 
     fn advance(&self, p: Mat, spans: u128) -> Result<Mat> {

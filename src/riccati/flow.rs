@@ -2,8 +2,8 @@
 
 use super::{Result, RiccatiError};
 use crate::linalg::{
-    Mat, add_scaled, all_finite, block, eigenvalues, max_abs, mul, mul_tr, shifted, solve_each,
-    symmetrised, tr_mul,
+    Mat, add_mul_tr_symmetric, add_scaled, add_tr_mul_symmetric, all_finite, block, eigenvalues,
+    max_abs, mul, shifted, solve_each, symmetrised, tr_mul,
 };
 
 /// Doubling loses about the square of the transition's norm in accuracy, so it stops here.
@@ -70,14 +70,18 @@ impl Flow {
     }
 
     fn image(&self, open: &Mat, p: &Mat, closed: &Closed) -> Mat {
-        let mut image = tr_mul(open, &mul(p, &closed.transition));
-        add_scaled(&mut image, 1.0, &self.h);
-        symmetrised(image)
+        add_tr_mul_symmetric(&self.h, open, &mul(p, &closed.transition))
     }
 
     pub fn apply(&self, p: &Mat) -> Result<Mat> {
-        let closed = self.close(p, false).ok_or(RiccatiError::Unbounded)?;
-        let image = self.image(&self.transition(), p, &closed);
+        let image = match p.as_slice().iter().all(|&entry| entry == 0.0) {
+            true => self.h.clone(),
+            false => self.image(
+                &self.transition(),
+                p,
+                &self.close(p, false).ok_or(RiccatiError::Unbounded)?,
+            ),
+        };
         all_finite(image.as_slice()).then_some(image).ok_or(RiccatiError::Overflow)
     }
 
@@ -87,11 +91,10 @@ impl Flow {
         let open = self.transition();
         let mut increment = mul(&open, &closed.increment);
         add_scaled(&mut increment, 1.0, &self.increment);
-        let mut g = mul_tr(&mul(&open, closed.g.as_ref()?), &open);
-        add_scaled(&mut g, 1.0, &self.g);
+        let g = add_mul_tr_symmetric(&self.g, &mul(&open, closed.g.as_ref()?), &open);
         let h = self.image(&open, &self.h, &closed);
         let safe = max_abs(increment.as_slice()) <= growth && all_finite(g.as_slice());
-        safe.then(|| Self { increment, g: symmetrised(g), h, may_escape: self.may_escape })
+        safe.then_some(Self { increment, g, h, may_escape: self.may_escape })
     }
 
     /// The flow of `P − base`. Its transition is the closed loop that `base` calls for.
@@ -116,8 +119,10 @@ impl Flow {
     /// Doubles up to `most` times, as far as is safe. Returns how many doublings are left.
     pub fn coarsen(&mut self, most: u32) -> u32 {
         for done in 0..most {
+            if self.has_forgotten() {
+                break;
+            }
             match self.doubled(SAFE_GROWTH) {
-                _ if self.has_forgotten() => return 0,
                 Some(doubled) => *self = doubled,
                 None => return most - done,
             }

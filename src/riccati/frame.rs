@@ -1,15 +1,19 @@
 //! A problem in the coordinates that suit floating point, and the way back from them.
 
+use super::balance::balance;
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{
-    Mat, all_finite, congruence, from_blocks, invariant_span, max_abs, mul, mul_tr, solve,
-    symmetrised, tr_mul,
+    Mat, all_finite, complement, congruence, from_blocks, invariant_span, max_abs, mul, shifted,
+    solve, symmetrised, tr_mul,
 };
 
 /// A coupling this far below the largest, after balancing, is rounding error.
 pub(super) const ROUNDING: f64 = 2e-14;
 
-/// The problem in the state `z`, where `x = diag(scale) · basis · z` plus what the cost ignores.
+/// Feedback this much faster than the plant makes the rounding of G act as an input of its own.
+const CHEAP_CONTROL: f64 = 1e4;
+
+/// The problem after some changes of coordinates.
 #[derive(Clone)]
 pub(super) struct Frame<'a> {
     pub a: Mat,
@@ -21,47 +25,90 @@ pub(super) struct Frame<'a> {
     pub q: Mat,
     pub qf: Mat,
     pub cost: &'a Cost,
-    scale: Vec<f64>,
-    basis: Option<Mat>,
+    changes: Vec<Change>,
+}
+
+/// The matrix that gives the new state from the old.
+#[derive(Clone)]
+enum Change {
+    Diagonal(Vec<f64>),
+    General(Mat),
 }
 
 impl<'a> Frame<'a> {
     /// Rescales the states by powers of two, which is exact, to shrink the Hamiltonian's norm.
     pub fn balanced(a: &Mat, b: &Mat, cost: &'a Cost) -> Result<Self> {
         cost.check_model(a, b)?;
+        Self::assemble([a, b, cost.q(), cost.qf()].map(Mat::clone), cost, Vec::new())
+    }
+
+    fn assemble([a, b, q, qf]: [Mat; 4], cost: &'a Cost, changes: Vec<Change>) -> Result<Self> {
         let steer = solve(cost.r(), b.transpose());
-        let g = symmetrised(mul(b, &steer));
-        if !all_finite(g.as_slice()) {
+        let g = symmetrised(mul(&b, &steer));
+        if ![&a, &g, &q, &qf].iter().all(|m| all_finite(m.as_slice())) {
             return Err(RiccatiError::Overflow);
         }
-        let (q, qf, scale) = (cost.q().clone(), cost.qf().clone(), vec![1.0; a.nrows()]);
-        let mut frame =
-            Self { a: a.clone(), b: b.clone(), steer, g, q, qf, cost, scale, basis: None };
-        frame.balance();
+        let mut frame = Self { a, b, steer, g, q, qf, cost, changes };
+        let units = balance(&mut frame);
+        if units.iter().any(|&unit| unit != 1.0) {
+            frame.changes.push(Change::Diagonal(units));
+        }
         Ok(frame)
     }
 
-    /// Also drops the modes that neither Q nor Qf ever sees. Over a finite horizon they cost
-    /// nothing, yet an unstable one would overflow the doubling.
-    pub fn visible(a: &Mat, b: &Mat, cost: &'a Cost) -> Result<Self> {
-        let frame = Self::balanced(a, b, cost)?;
-        if cost.q_is_definite() {
-            return Ok(frame);
+    /// The frame for a finite horizon. It drops the modes that neither Q nor Qf ever sees: they
+    /// cost nothing, yet an unstable one would overflow the doubling.
+    pub fn finite(a: &Mat, b: &Mat, cost: &'a Cost) -> Result<Self> {
+        let mut frame = Self::balanced(a, b, cost)?;
+        if !cost.q_is_definite() {
+            let seen = invariant_span(&frame.a.transpose(), &[&frame.q, &frame.qf], ROUNDING);
+            if !seen.is_square() {
+                frame = frame.changed(seen.transpose(), &seen, tr_mul(&seen, &frame.b))?;
+            }
         }
-        let seen = invariant_span(&frame.a.transpose(), &[&frame.q, &frame.qf], ROUNDING);
-        if seen.is_square() {
-            return Ok(frame);
+        let [a, g, q, qf] =
+            [&frame.a, &frame.g, &frame.q, &frame.qf].map(|m| max_abs(m.as_slice()));
+        if a > 0.0 && (g * qf).max((g * q).sqrt()) > CHEAP_CONTROL * a {
+            frame.aligned()
+        } else {
+            Ok(frame)
         }
-        Ok(Self {
-            a: tr_mul(&seen, &mul(&frame.a, &seen)),
-            b: tr_mul(&seen, &frame.b),
-            steer: mul(&frame.steer, &seen),
-            g: congruence(&frame.g, &seen),
-            q: congruence(&frame.q, &seen),
-            qf: congruence(&frame.qf, &seen),
-            basis: Some(seen),
-            ..frame
-        })
+    }
+
+    /// Turns the axes so that the inputs drive the first states, and the others exactly not.
+    pub fn aligned(self) -> Result<Self> {
+        let n = self.a.nrows();
+        let driven = invariant_span(&Mat::zeros(n, n), &[&self.b], ROUNDING);
+        let rank = driven.ncols();
+        if self.b.row_iter().filter(|row| row.amax() > 0.0).count() <= rank {
+            return Ok(self);
+        }
+        let mut axes = driven.clone().resize_horizontally(n, 0.0);
+        axes.columns_mut(rank, n - rank).copy_from(&complement(&driven));
+        self.changed(axes.transpose(), &axes, tr_mul(&driven, &self.b).resize_vertically(n, 0.0))
+    }
+
+    /// Stretches the axes so that `p`, a guess at the solution, becomes about the identity.
+    pub fn whitened(&self, p: &Mat) -> Result<Self> {
+        let lifted = shifted(p.clone(), 1e-12 * max_abs(p.as_slice()));
+        let forward = lifted.cholesky().ok_or(RiccatiError::IllConditioned)?.unpack().transpose();
+        let (back, b) =
+            (solve(&forward, Mat::identity(p.nrows(), p.nrows())), mul(&forward, &self.b));
+        self.changed(forward, &back, b)
+    }
+
+    fn changed(&self, forward: Mat, back: &Mat, b: Mat) -> Result<Self> {
+        let parts = [
+            mul(&forward, &mul(&self.a, back)),
+            b,
+            congruence(&self.q, back),
+            congruence(&self.qf, back),
+        ];
+        Self::assemble(
+            parts,
+            self.cost,
+            self.changes.iter().cloned().chain([Change::General(forward)]).collect(),
+        )
     }
 
     /// The matrix that carries `[x; Px]` backwards in time.
@@ -71,83 +118,24 @@ impl<'a> Frame<'a> {
 
     /// P and K in the caller's coordinates.
     pub fn restore(&self, mut p: Mat, mut k: Mat, residual: Option<f64>) -> Result<Solution> {
-        if let Some(basis) = &self.basis {
-            (p, k) = (congruence(&p, &basis.transpose()), mul_tr(&k, basis));
-        }
-        for (i, &scale) in self.scale.iter().enumerate().filter(|(_, scale)| **scale != 1.0) {
-            p.row_mut(i).unscale_mut(scale);
-            p.column_mut(i).unscale_mut(scale);
-            k.column_mut(i).unscale_mut(scale);
+        for change in self.changes.iter().rev() {
+            match change {
+                Change::General(forward) => (p, k) = (congruence(&p, forward), mul(&k, forward)),
+                Change::Diagonal(units) => {
+                    let (n, m) = (p.nrows(), k.nrows());
+                    for ((p, k), unit) in p
+                        .as_mut_slice()
+                        .chunks_mut(n)
+                        .zip(k.as_mut_slice().chunks_mut(m))
+                        .zip(units)
+                    {
+                        p.iter_mut().zip(units).for_each(|(entry, other)| *entry *= unit * other);
+                        k.iter_mut().for_each(|entry| *entry *= unit);
+                    }
+                }
+            }
         }
         let finite = all_finite(p.as_slice()) && all_finite(k.as_slice());
         finite.then_some(Solution { p, k, residual }).ok_or(RiccatiError::Overflow)
-    }
-
-    /// Symplectic balancing (Benner, 2001): coordinate descent on the Hamiltonian's entry sum.
-    fn balance(&mut self) {
-        // One state at a time cannot trade G against Q while A ties the states together.
-        let ratio = max_abs(self.g.as_slice()) / max_abs(self.q.as_slice());
-        if ratio.is_normal() && !(1.0 / 256.0..=256.0).contains(&ratio) {
-            let factor = (0.25 * ratio.log2()).round().exp2();
-            (0..self.a.nrows()).for_each(|i| self.rescale(i, factor));
-        }
-        for _ in 0..100 {
-            let mut settled = true;
-            for i in 0..self.a.nrows() {
-                let factor = self.best_factor(i);
-                if factor != 1.0 {
-                    self.rescale(i, factor);
-                    settled = false;
-                }
-            }
-            if settled {
-                break;
-            }
-        }
-    }
-
-    /// The power of two by which to enlarge the unit of state `i`.
-    fn best_factor(&self, i: usize) -> f64 {
-        let (mut outflow, mut inflow) = (0.0, 0.0);
-        for j in (0..self.a.nrows()).filter(|&j| j != i) {
-            outflow += 2.0 * (self.a[(j, i)].abs() + self.q[(j, i)].abs());
-            inflow += 2.0 * (self.a[(i, j)].abs() + self.g[(j, i)].abs());
-        }
-        let (weight, drive) = (self.q[(i, i)].abs(), self.g[(i, i)].abs());
-        // A state coupled in one direction only would be scaled without end. Its coupling is
-        // brought to the size of a rate that no scaling changes.
-        let one_way = (outflow + weight == 0.0) != (inflow + drive == 0.0);
-        let rate = if one_way { self.unit_free_rate() } else { 0.0 };
-        let size = |f: f64| {
-            let size = f * (outflow + f * weight) + (inflow + drive / f) / f;
-            if one_way { (size / rate).max(rate / size) } else { size }
-        };
-        let direction = if size(2.0) < size(0.5) { 2.0 } else { 0.5 };
-        let mut factor = 1.0;
-        while size(factor * direction) < 0.95 * size(factor) {
-            factor *= direction;
-        }
-        factor
-    }
-
-    fn unit_free_rate(&self) -> f64 {
-        let cycles = self.a.component_mul(&self.a.transpose()).amax();
-        cycles.max(self.g.component_mul(&self.q).amax()).sqrt()
-    }
-
-    fn rescale(&mut self, i: usize, factor: f64) {
-        self.scale[i] *= factor;
-        for m in [&mut self.a, &mut self.q, &mut self.qf] {
-            m.column_mut(i).scale_mut(factor);
-        }
-        for m in [&mut self.q, &mut self.qf] {
-            m.row_mut(i).scale_mut(factor);
-        }
-        for m in [&mut self.a, &mut self.b, &mut self.g] {
-            m.row_mut(i).unscale_mut(factor);
-        }
-        for m in [&mut self.g, &mut self.steer] {
-            m.column_mut(i).unscale_mut(factor);
-        }
     }
 }

@@ -3,7 +3,8 @@
 use super::flow::{Flow, check_step};
 use super::{Cost, Result, RiccatiError};
 use crate::linalg::{
-    Mat, block, exp_with_gramian, from_blocks, mul, shifted, solve, symmetrised, tr_mul,
+    Compensated, Mat, block, exp_with_gramian, from_blocks, mul, shifted, solve, symmetrised,
+    tr_mul,
 };
 use nalgebra::DMatrix;
 
@@ -101,8 +102,11 @@ impl HeldStep {
     }
 
     /// The step's cost under `u = −Kx`, as a quadratic form in `x`.
-    pub(super) fn cost_under(&self, k: &Mat) -> Mat {
-        symmetrised(&self.q - mul(&self.cross, k) * 2.0 + tr_mul(k, &mul(&self.r, k)))
+    pub(super) fn cost_under(&self, k: &Mat) -> Compensated {
+        let long_k = Compensated::new(k.clone());
+        let cross = Compensated::tr_mul(&-self.cross.transpose(), &long_k);
+        let effort = Compensated::tr_mul(k, &Compensated::tr_mul(&self.r, &long_k));
+        effort.plus(&cross).plus(&cross.transpose()).plus(&Compensated::new(self.q.clone()))
     }
 }
 

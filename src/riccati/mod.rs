@@ -26,6 +26,7 @@
 //! ```
 
 mod algebraic;
+mod balance;
 mod cost;
 mod differential;
 mod error;

@@ -2,10 +2,10 @@
 
 use super::flow::{Flow, check_step, split_time};
 use super::frame::Frame;
-use super::modes::unreached;
+use super::modes::{unreached, unstabilisable};
 use super::stabilising::{self, Defect, Equation};
 use super::{Cost, HeldStep, Result, RiccatiError, Solution};
-use crate::linalg::{Mat, congruence, eigenvalues, mul, symmetrised};
+use crate::linalg::{Compensated, Mat, eigenvalues, one_norm, symmetrised, tr_mul};
 use nalgebra::DMatrix;
 
 /// The best held control with `time_to_go` left. If that is no whole number of steps, the last
@@ -30,7 +30,7 @@ pub fn sampled_path(
     count: usize,
 ) -> Result<Vec<Solution>> {
     let (whole, rest) = split_time(time_to_go, dt, count)?;
-    let frame = Frame::visible(a, b, cost)?;
+    let frame = Frame::finite(a, b, cost)?;
     let mut p = frame.qf.clone();
     let mut k = Mat::zeros(frame.b.ncols(), frame.b.nrows());
     if rest > 0.0 {
@@ -62,12 +62,20 @@ pub fn sampled_algebraic(
 ) -> Result<Solution> {
     check_step(dt)?;
     let frame = Frame::balanced(a, b, cost)?;
-    let step = discretise(&frame, dt)?;
-    let equation = Stationary { flow: step.flow(cost.is_indefinite())?, step };
-    stabilising::solve(&equation, &frame).map_err(|error| match error {
-        RiccatiError::IllConditioned => aliased_mode(&equation.step, dt).unwrap_or(error),
-        _ => error,
-    })
+    let pose = |frame: &Frame| {
+        let step = discretise(frame, dt)?;
+        Ok(Stationary {
+            flow: Flow { may_escape: false, ..step.flow(cost.is_indefinite())? },
+            step,
+        })
+    };
+    // Only a mode that turns by half a cycle or more in a step can hide from the samples.
+    if one_norm(&frame.a) * dt > 3.0
+        && let Some(aliased) = aliased_mode(&discretise(&frame, dt)?, dt)
+    {
+        return Err(unstabilisable(&frame.a, &frame.b, 1e-12).unwrap_or(aliased));
+    }
+    stabilising::solve(&frame, pose)
 }
 
 fn discretise(frame: &Frame, dt: f64) -> Result<HeldStep> {
@@ -76,7 +84,7 @@ fn discretise(frame: &Frame, dt: f64) -> Result<HeldStep> {
 
 /// A mode that the inputs reach, but not when held: one that oscillates in step with the sampling.
 fn aliased_mode(step: &HeldStep, dt: f64) -> Option<RiccatiError> {
-    let increments = eigenvalues(&unreached(&step.increment, step.b(), 1e-8))?;
+    let increments = eigenvalues(&unreached(&step.increment, step.b(), 1e-13))?;
     let mut modes = increments.iter().map(|increment| (increment + 1.0).ln());
     modes.find(|mode| mode.re > -1e-12).map(|mode| RiccatiError::Unstabilisable(mode / dt))
 }
@@ -97,12 +105,24 @@ impl Equation for Stationary {
 
     fn defect(&self, p: &Mat) -> Defect {
         let k = self.gain(p);
-        let increment = &self.step.increment - mul(self.step.b(), &k);
-        let running = self.step.cost_under(&k);
-        let source = symmetrised(mul(p, &increment) * 2.0) + congruence(p, &increment) + &running;
+        let (held, long) = (&self.step, |m: &Mat| Compensated::new(m.clone()));
+        let increment =
+            Compensated::tr_mul(&-held.b().transpose(), &long(&k)).plus(&long(&held.increment));
+        let (drift, running) = (Compensated::tr_mul(p, &increment), held.cost_under(&k));
+        // EᵀPE, with what rounding E leaves out put back.
+        let second_order = Compensated::tr_mul(&increment.rounded(), &drift)
+            .plus(&long(&tr_mul(&increment.rounding_error(), &drift.rounded())));
+        let source = symmetrised(
+            second_order.plus(&drift).plus(&drift.transpose()).plus(&running).rounded(),
+        );
+        let (increment, running) = (increment.rounded(), running.rounded());
         let change = self.step.increment.norm() + self.step.b().norm() * k.norm();
         let terms = running.norm() + p.norm() * change * (2.0 + change);
-        Defect { residual: source.norm() / terms.max(f64::MIN_POSITIVE), increment, source }
+        Defect { closed_loop: increment, residual: source, terms }
+    }
+
+    fn newton_step(&self, defect: Defect) -> (Mat, Mat) {
+        (defect.closed_loop, defect.residual)
     }
 }
 

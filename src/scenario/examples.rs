@@ -6,5 +6,8 @@ macro_rules! bundle {
 
 /// The bundled scenarios, as names and texts. Each text begins with a line that says what it shows.
 pub fn examples() -> &'static [(&'static str, &'static str)] {
-    bundle!("test1" "test2")
+    bundle!(
+        "test1" "test2" "table1a" "table1b" "recommended" "estimators" "planners" "schemes" "random"
+        "noisy_sensors" "unknown_b" "fault" "set_point" "known_structure" "cartpole" "mpc" "rig"
+    )
 }

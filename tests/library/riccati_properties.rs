@@ -59,11 +59,12 @@ fn systems() -> impl Strategy<Value = (System, Mat)> {
 
 fn assert_transforms(system: &System, t: &Mat, inverse: &Mat) {
     let moved = system.transformed(t, inverse).solve_all();
-    for (plain, moved) in system.solve_all().into_iter().zip(moved) {
+    for (solver, (plain, moved)) in system.solve_all().into_iter().zip(moved).enumerate() {
         let (plain, moved) = (plain.unwrap(), moved.unwrap());
         assert_eq!(moved.p, moved.p.transpose());
         let back = inverse.transpose() * moved.p * inverse;
-        assert!((&back - &plain.p).norm() <= 1e-8 * plain.p.norm());
+        let (error, size) = ((&back - &plain.p).norm(), plain.p.norm());
+        assert!(error <= 1e-8 * size, "solver {solver} is off by {error:e} in {size:e}");
         assert!(back.symmetric_eigenvalues().min() >= -1e-11 * back.norm());
         assert!((moved.k * inverse - &plain.k).norm() <= 1e-7 * plain.k.norm());
     }

@@ -54,7 +54,7 @@ impl Scale {
 
 /// About five multiples of 1, 2 or 5 times a power of ten.
 fn linear_ticks(low: f64, high: f64) -> Vec<(f64, String)> {
-    let rough = (high - low) / 6.0;
+    let rough = (high - low) / 7.5;
     let power = 10_f64.powf(rough.log10().floor());
     let step = [1.0, 2.0, 5.0]
         .map(|factor| factor * power)
@@ -68,7 +68,7 @@ fn linear_ticks(low: f64, high: f64) -> Vec<(f64, String)> {
         _ if scientific => format!("{:e}", format!("{value:.12e}").parse().unwrap_or(value)),
         _ => format!("{value:.*}", (-(step.log10() + 1e-9).floor()).max(0.0) as usize),
     };
-    (0..8)
+    (0..9)
         .map(|i| (first + f64::from(i)) * step)
         .map(|value| (value, text(value).replace('-', "−")))
         .collect()

@@ -10,7 +10,7 @@ const STYLE: &str = "\
 body { font: 15px/1.5 system-ui, sans-serif; color: #191919; background: #fff; max-width: 900px; margin: 2em auto; padding: 0 1em }
 .table { overflow-x: auto; margin: 1em 0 }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: 3px 10px 3px 0; white-space: nowrap }
+th, td { text-align: left; padding: 3px 16px 3px 0; white-space: nowrap }
 th { border-bottom: 1px solid #191919; white-space: normal; vertical-align: bottom }
 figure { margin: 2em 0 } svg { max-width: 100%; height: auto } figcaption { color: #555 }
 .warning { border-left: 4px solid #e69f00; padding-left: .7em }

@@ -1,0 +1,121 @@
+//! Times the library in process, for the scripts beside this file. Prints one JSON value.
+//!
+//! - `scenario FILE [KEY=VALUE]...`: the median time of the first run, and its cost.
+//! - `riccati FILE`: both solvers' median times and answers.
+//! - `latency DESIGN STATES STEPS`: percentiles of `Controller::step`, and time and memory by tenths.
+
+use lqrlab::nalgebra::{DMatrix, DVector};
+use lqrlab::riccati::{self, Cost, HeldStep};
+use lqrlab::{Controller, Design, Experiment, Rng, Scenario, Task};
+use serde_json::{Value, json};
+use std::time::Instant;
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> =
+        std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    let report = match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["scenario", file, settings @ ..] => scenario(file, settings)?,
+        ["riccati", file] => solvers(file)?,
+        ["latency", design, states, steps] => latency(design, states.parse()?, steps.parse()?)?,
+        _ => json!("run benches/run, which times the peers too"),
+    };
+    println!("{report}");
+    Ok(())
+}
+
+fn percentile(mut times: Vec<f64>, share: f64) -> f64 {
+    times.sort_by(f64::total_cmp);
+    times[(share * (times.len() - 1) as f64) as usize]
+}
+
+/// The median of at least five measurements, over at least a second.
+fn median(mut measure: impl FnMut() -> Result<f64>) -> Result<f64> {
+    let (started, mut times) = (Instant::now(), Vec::new());
+    while times.len() < 5 || started.elapsed().as_secs() < 1 {
+        times.push(measure()?);
+    }
+    Ok(percentile(times, 0.5))
+}
+
+fn scenario(file: &str, settings: &[&str]) -> Result<Value> {
+    let mut scenario = Scenario::load(file)?;
+    for (key, value) in settings.iter().filter_map(|setting| setting.split_once('=')) {
+        scenario.set(key, value)?;
+    }
+    let experiment = Experiment::new(&scenario)?;
+    let seconds = median(|| Ok(experiment.run(0).result.seconds))?;
+    Ok(json!({ "seconds": seconds, "cost": experiment.run(0).result.cost }))
+}
+
+fn solvers(file: &str) -> Result<Value> {
+    let problem = Scenario::load(file)?.known_problem()?;
+    let (a, b, horizon) =
+        (&problem.model.a, &problem.model.b, problem.horizon.ok_or("no horizon")?);
+    let time = |solve: &dyn Fn(
+        &Cost,
+    )
+        -> std::result::Result<riccati::Solution, riccati::RiccatiError>|
+     -> Result<Value> {
+        let mut p = Vec::new();
+        let seconds = median(|| {
+            // The peers check their weights too, so that is timed.
+            let started = Instant::now();
+            let solution = solve(&Cost::new(problem.cost.q().clone(), problem.cost.r().clone())?)?;
+            let seconds = started.elapsed().as_secs_f64();
+            p = solution.p.as_slice().to_vec();
+            Ok(seconds)
+        })?;
+        Ok(json!({ "seconds": seconds, "p": p }))
+    };
+    let algebraic = time(&|cost| riccati::algebraic(a, b, cost))?;
+    Ok(
+        json!({ "algebraic": algebraic, "differential": time(&|cost| riccati::differential(a, b, cost, horizon))? }),
+    )
+}
+
+/// A random plant at 1 kHz, kept moving by process noise.
+fn latency(design: &str, states: usize, steps: usize) -> Result<Value> {
+    let (inputs, dt, mut rng) = (states / 2, 1e-3, Rng::new(0));
+    let a = DMatrix::from_fn(states, states, |_, _| rng.normal() / (states as f64).sqrt());
+    let b = DMatrix::from_fn(states, inputs, |_, _| rng.normal());
+    let cost = Cost::new(DMatrix::identity(states, states), DMatrix::identity(inputs, inputs))?;
+    let plant = HeldStep::new(&a, &b, &cost, dt)?;
+    let mut task = Task::new(b, cost, dt);
+    task.noise.process.fill(0.01);
+    task.steps = (design == "paper").then_some(steps);
+    let mut controller = Controller::new(
+        task,
+        if design == "paper" { Design::paper(2) } else { Design::default() },
+    )?;
+
+    let (transition, mut state) = (plant.a(), DVector::from_element(states, 1.0));
+    let mut tenths = Vec::new();
+    let mut all = vec![-1.0; steps];
+    for times in all.chunks_mut(steps / 10) {
+        for time in times.iter_mut() {
+            let started = Instant::now();
+            let control = controller.step(&state)?;
+            *time = started.elapsed().as_secs_f64();
+            state = &transition * state
+                + plant.b() * control
+                + DVector::from_fn(states, |_, _| 0.01 * dt.sqrt() * rng.normal());
+        }
+        tenths.push(json!({ "mean": times.iter().sum::<f64>() / times.len() as f64, "resident_kb": resident_kb() }));
+    }
+    let [median, tail] = [0.5, 0.999].map(|share| percentile(all.clone(), share));
+    Ok(json!({ "median": median, "tail": tail, "tenths": tenths, "final_state": state.norm() }))
+}
+
+/// Known on Linux only.
+fn resident_kb() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:"))?
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
+}

@@ -63,7 +63,9 @@ def growth(folder: Path) -> Iterator[list[str]]:
     yield compare("Steps: 100,000, then a million", [*long, "dt=1e-4"], [*long, "dt=1e-5"])
     logs = [identify(folder, rows) for rows in (100_000, 1_000_000)]
     yield compare("`identify`, rows: 100,000, then a million", *logs)
-    yield compare("`check`, entries of A: 10,000, then 99,856", check(folder, 100), check(folder, 316))
+    yield compare(
+        "`check`, entries of A: 10,000, then 99,856", check(folder, 100), check(folder, 316)
+    )
 
 
 def latencies() -> Iterator[list[object]]:

@@ -2,8 +2,12 @@
 
 /// Bytes in a scenario file.
 pub(crate) const SCENARIO_BYTES: u64 = 64 << 20;
-/// Bytes in a matrix file or a log.
-pub(crate) const FILE_BYTES: u64 = 2 << 30;
+/// Bytes in a matrix file.
+pub(crate) const MATRIX_BYTES: u64 = 512 << 20;
+/// Bytes in a log.
+pub(crate) const LOG_BYTES: u64 = 2 << 30;
+/// Numbers held at once for one purpose: a log's cells, a round's gains, an experiment's estimates.
+pub(crate) const ENTRIES: usize = 500_000_000;
 /// Bytes in one unpacked variable of an archive.
 pub(crate) const UNPACKED_BYTES: u64 = 256 << 20;
 /// Levels of brackets in a scenario.

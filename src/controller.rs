@@ -2,7 +2,7 @@
 
 use crate::bounds::{MAGNITUDE, WINDOW};
 use crate::design::{recommended_estimator, recommended_planner, recommended_scheme};
-use crate::error::require_count;
+use crate::error::{require_count, require_room};
 use crate::estimator::Uncertainty;
 use crate::learner::Learner;
 use crate::linalg::max_abs;
@@ -48,6 +48,10 @@ impl Controller {
         )?;
         let round = design.round.unwrap_or(learner.stencil.round);
         require_count("round", round.length_at(usize::MAX), WINDOW)?;
+        require_room(
+            "round",
+            &[round.length_at(usize::MAX), task.states(), task.states() + task.inputs()],
+        )?;
         let mut planner = InnerPlanner::from(
             design.planner.unwrap_or_else(|| recommended_planner(&task.unknowns)),
         );
@@ -154,7 +158,9 @@ impl Controller {
 
     /// A sentence that says why, if the data so far do not determine the model.
     pub fn excitation_warning(&self) -> Option<String> {
-        let lack = self.learner.excitation.lack(&self.task.unknowns)?;
+        let doubt = self.estimate().b_std.map(|std| max_abs(&std.concat()));
+        let sure_of_b = doubt.is_some_and(|doubt| doubt < 0.01 * self.model().b.amax());
+        let lack = self.learner.excitation.lack(&self.task.unknowns, sure_of_b)?;
         Some(format!("{lack}. The planner `Probing` adds excitation"))
     }
 

@@ -1,5 +1,6 @@
 //! The library's error type.
 
+use crate::bounds::ENTRIES;
 use crate::riccati::RiccatiError;
 
 /// The result of anything in lqrlab that can fail.
@@ -98,6 +99,17 @@ pub(crate) fn require_count(field: &str, value: usize, most: usize) -> Result<()
         return Ok(());
     }
     require(false, field, value, &format!("from 1 to {most}"))
+}
+
+/// Refuses a field whose value would call for too many numbers in memory: the product of `sizes`.
+pub(crate) fn require_room(field: &str, sizes: &[usize]) -> Result<()> {
+    let entries: f64 = sizes.iter().map(|&size| size as f64).product();
+    let reason = || {
+        format!(
+            "calls for {entries:.1e} numbers in memory at this size of plant, over the limit of {ENTRIES}"
+        )
+    };
+    (entries <= ENTRIES as f64).then_some(()).ok_or_else(|| Error::invalid(field, reason()))
 }
 
 /// The end of a message about an unknown `name`: "; did you mean `x`?" for the nearest candidate,

@@ -1,15 +1,15 @@
 //! Whether the data so far can determine the model, whatever the estimator.
 
 use crate::linalg::{Mat, block};
-use crate::scheme::Transition;
+use crate::scheme::Sample;
 use crate::{Part, Unknowns};
 
 /// A state is unexcited if the other regressors explain all but this share of it.
 const STATE_SHARE: f64 = 1e-7;
 /// An input needs far more of its own: a gain that drifts a little does not identify B.
-const INPUT_SHARE: f64 = 1e-3;
+const INPUT_SHARE: f64 = 0.03;
 
-/// The Gram matrix of the regressors.
+/// The Gram matrix of the samples' regressors.
 pub(crate) struct Excitation {
     gram: Mat,
     regressor: Vec<f64>,
@@ -31,12 +31,12 @@ impl Excitation {
         Self { gram: Mat::zeros(unknowns.count(), unknowns.count()), regressor: Vec::new() }
     }
 
-    pub fn observe(&mut self, unknowns: &Unknowns, step: &Transition) {
+    pub fn observe(&mut self, unknowns: &Unknowns, sample: &Sample) {
         self.regressor.clear();
         unknowns.push_regressor(
             &mut self.regressor,
-            step.from.as_slice(),
-            step.input.as_slice(),
+            sample.state.as_slice(),
+            sample.input.as_slice(),
             1.0,
         );
         let columns = self.gram.as_mut_slice().chunks_mut(self.regressor.len().max(1));
@@ -46,13 +46,19 @@ impl Excitation {
     }
 
     /// The first regressor that adds nothing to those before it: states, the offset, then inputs.
-    pub fn lack(&self, unknowns: &Unknowns) -> Option<Lack> {
+    ///
+    /// If the estimator is `sure_of_b`, from its prior or from very clean data, inputs do not count.
+    pub fn lack(&self, unknowns: &Unknowns, sure_of_b: bool) -> Option<Lack> {
         let inputs = unknowns.columns(Part::B);
         let order = unknowns.columns(Part::A).map(|j| (j, STATE_SHARE, Lack::States));
         let order =
             order.chain(unknowns.columns(Part::Offset).map(|j| (j, STATE_SHARE, Lack::Offset)));
-        let order =
-            order.chain(inputs.clone().map(|j| (j, INPUT_SHARE, Lack::Input(j - inputs.start))));
+        let order = order.chain(
+            inputs
+                .clone()
+                .filter(|_| !sure_of_b)
+                .map(|j| (j, INPUT_SHARE, Lack::Input(j - inputs.start))),
+        );
         let mut rest = self.gram.clone();
         let mut first = None;
         for (j, share, lack) in order {

@@ -71,9 +71,9 @@ impl Learner {
             guard.returned(check_vector("a state", &sample.state, step.to.len()))?;
             guard.returned(check_vector("an input", &sample.input, step.input.len()))?;
             guard.returned(check_vector("a rate", &sample.rate, step.to.len()))?;
+            self.excitation.observe(&self.unknowns, &sample);
             self.samples.push(sample);
         }
-        self.excitation.observe(&self.unknowns, &step);
         self.transitions.push(step);
         Ok(())
     }

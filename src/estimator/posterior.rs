@@ -1,7 +1,7 @@
 //! Gaussian regression in square-root form, shared by the estimators that have a prior.
 
 use super::Uncertainty;
-use crate::error::require_non_negative;
+use crate::error::{require_non_negative, require_room};
 use crate::linalg::{Mat, Triangular, dot, mul};
 use crate::{Error, Matrix, Part, Result, Unknowns};
 use std::sync::Arc;
@@ -112,6 +112,8 @@ pub(super) fn prior_std(std: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
         .filled("prior_std", unknowns.known().states(), unknowns.count())
         .map_err(explain_columns)?;
     std.iter().try_for_each(|&entry| require_non_negative("prior_std", entry))?;
+    let distinct = 1 + (1..std.nrows()).filter(|&row| std.row(row) != std.row(row - 1)).count();
+    require_room("prior_std", &[distinct, 3 * std.ncols(), std.ncols()])?;
     Ok(std)
 }
 

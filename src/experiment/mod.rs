@@ -9,13 +9,11 @@ pub use statistics::{Difference, Spread};
 pub use summary::Summary;
 
 use crate::bounds::RUNS;
+use crate::error::require_room;
 use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, read};
 use crate::{Controller, Design, Error, Result, RunResult, Scenario, Simulation, Trace};
 use rayon::prelude::*;
 use serde::Serialize;
-
-/// Entries of estimates in all the runs together, which are held in memory.
-const RESULT_ENTRIES: f64 = 5e8;
 
 /// Every run that a scenario asks for, checked and ready.
 ///
@@ -79,14 +77,7 @@ impl Experiment {
         )?;
         let (simulation, design) = fields.build(0)?.simulation()?;
         let (n, m) = (simulation.task().states(), simulation.task().inputs());
-        if self.len() as f64 * (n * (n + m)) as f64 > RESULT_ENTRIES {
-            return Err(Error::invalid(
-                "trials",
-                format!(
-                    "is too many: the estimates would have over {RESULT_ENTRIES:e} entries in all"
-                ),
-            ));
-        }
+        require_room("trials", &[self.len(), n, n + m])?;
         Controller::new(simulation.task().clone(), design).map(drop)
     }
 

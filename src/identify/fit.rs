@@ -107,7 +107,12 @@ pub(super) fn fit(log: &Log, split: usize, settings: Settings) -> Result<Fit> {
         short_fit: short_horizon.map(|_| score(0..split, short_horizon)),
         validation_start: log.time().get(split).copied(),
         validation_fit: (split < rows).then(|| score(split..rows, short_horizon)),
-        warnings: learner.excitation.lack(&unknowns).iter().map(ToString::to_string).collect(),
+        warnings: learner
+            .excitation
+            .lack(&unknowns, false)
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
         model,
         ..Fit::default()
     };

@@ -1,6 +1,6 @@
 //! A log, cut into the segments in which it is whole.
 
-use crate::bounds::{FILE_BYTES, MAGNITUDE, STATES};
+use crate::bounds::{ENTRIES, LOG_BYTES, MAGNITUDE, STATES};
 use crate::error::{require_count, require_positive};
 use crate::input::{Table, decode, read_bytes};
 use crate::scheme::{Sampling, Transition};
@@ -65,7 +65,7 @@ pub struct Log {
 impl Log {
     /// Reads a file of delimited text.
     pub fn read(path: impl AsRef<Path>, columns: &Columns) -> Result<Self> {
-        let text = read_bytes(path.as_ref(), FILE_BYTES).and_then(decode).map_err(Error::Input);
+        let text = read_bytes(path.as_ref(), LOG_BYTES).and_then(decode).map_err(Error::Input);
         text.and_then(|text| Self::from_text(&text, columns)).map_err(|error| match error {
             Error::Input(reason) => Error::Input(format!("{}: {reason}", path.as_ref().display())),
             other => other,
@@ -86,7 +86,9 @@ impl Log {
             "at most 1000",
         )?;
         columns.dt.map(|dt| require_positive("dt", dt)).transpose()?;
-        Table::parse(text).and_then(|table| Self::from_table(&table, columns)).map_err(Error::Input)
+        Table::parse(text, ENTRIES)
+            .and_then(|table| Self::from_table(&table, columns))
+            .map_err(Error::Input)
     }
 
     fn from_table(table: &Table, columns: &Columns) -> std::result::Result<Self, String> {
@@ -108,6 +110,12 @@ impl Log {
             .collect::<std::result::Result<Vec<_>, _>>()?;
         let time = times(table, columns)?;
         let mut warnings = Vec::new();
+        if let [first, .., last] = time[..]
+            && (35_000.0..55_000.0).contains(&first)
+            && last - first < 0.01 * time.len() as f64
+        {
+            warnings.push("the times may be a spreadsheet's serial dates; if so, the model's rates are per day".into());
+        }
         let is_whole = |row: usize| series.iter().all(|values| !values[row].is_nan());
         let mut runs = select_rows(table, &time, columns, is_whole, &mut warnings)?;
 

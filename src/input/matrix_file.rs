@@ -1,6 +1,7 @@
 //! A matrix from a file, whose format is told by its content.
 
 use super::{Result, Table, check_size, decode, mat_file, numpy};
+use crate::bounds::MATRIX_ENTRIES;
 use crate::error::suggest;
 use crate::linalg::Mat;
 
@@ -25,7 +26,7 @@ pub(crate) fn read_matrix(bytes: Vec<u8>, variable: Option<&str>) -> Result<File
             return Err("it holds named variables; use Variable(\"…\", \"NAME\")".into());
         }
         None => {
-            let table = Table::parse(&decode(bytes)?)?;
+            let table = Table::parse(&decode(bytes)?, 2 * MATRIX_ENTRIES)?;
             let counts = table.first_row.iter().enumerate().all(|(i, cell)| *cell == i.to_string());
             may_have_header = counts && table.headers.is_empty() && table.lines.len() > 1;
             delimited(&table)?

@@ -5,6 +5,8 @@ use super::cell::Cell;
 
 /// How many lines are looked at to choose the separator.
 const SAMPLE: usize = 200;
+/// Room for the widest matrix at full precision, ten times over.
+const MAX_LINE: usize = 1 << 19;
 
 /// A table's text with comments blanked, and its separator.
 pub(super) struct Records {
@@ -22,7 +24,10 @@ pub(super) fn comment(line: &str) -> Option<&str> {
 
 impl Records {
     /// Chooses the separator under which most digits fall into cells that make sense.
-    pub fn detect(text: &str) -> Self {
+    pub fn detect(text: &str) -> Result<Self> {
+        if let Some(index) = text.lines().position(|line| line.len() > MAX_LINE) {
+            return Err(format!("line {} is longer than the limit of {MAX_LINE} bytes", index + 1));
+        }
         let has_digit =
             |line: &&str| comment(line).is_none() && line.bytes().any(|byte| byte.is_ascii_digit());
         let sample: Vec<&str> =
@@ -48,10 +53,10 @@ impl Records {
             .into_iter()
             .map(|s| (score(s), s))
             .max_by_key(|&(score, _)| score);
-        Self::new(
+        Ok(Self::new(
             text,
             separator.filter(|&(score, _)| score > 0).map_or(b',', |(_, separator)| separator),
-        )
+        ))
     }
 
     pub fn new(text: &str, separator: u8) -> Self {

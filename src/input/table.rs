@@ -8,7 +8,6 @@ use crate::error::suggest;
 
 /// How many records may stand above the data, as titles and headers.
 const PREAMBLE: usize = 200;
-const MAX_COLUMNS: usize = 16_384;
 
 /// A table whose columns are judged only when they are asked for, so unused ones may hold anything.
 pub(crate) struct Table {
@@ -36,8 +35,9 @@ struct Column {
 }
 
 impl Table {
-    pub fn parse(text: &str) -> Result<Self> {
-        let records = Records::detect(text);
+    /// Refuses a table of more than `most` cells.
+    pub fn parse(text: &str, most: usize) -> Result<Self> {
+        let records = Records::detect(text)?;
         let mut top: Vec<(usize, Vec<String>)> = Vec::new();
         records.for_each(|line, cells| {
             top.extend(
@@ -66,9 +66,6 @@ impl Table {
             headers.iter_mut().for_each(|header| header.insert(0, String::new()));
         }
         let width = headers.first().map_or(0, Vec::len).max(data_width);
-        if width > MAX_COLUMNS {
-            return Err(format!("it has {width} columns, over the limit of {MAX_COLUMNS}"));
-        }
         let mut table = Self {
             headers,
             lines: Vec::new(),
@@ -79,6 +76,9 @@ impl Table {
             marks: [false; 2],
         };
         records.for_each(|line, cells| {
+            if table.lines.len() * width > most {
+                return Err(format!("it has more than the limit of {most} cells"));
+            }
             if line >= top[start].0 {
                 table.push(line, cells, text.len())?;
             }
@@ -275,7 +275,8 @@ fn find_data(top: &[(usize, Vec<String>)]) -> Option<(usize, usize)> {
         let numbered = cells.len() > 1
             && cells[0].is_empty()
             && cells[1..].iter().enumerate().all(|(i, cell)| *cell == i.to_string());
-        if numbered || (words > 0 && (values == 0 || cells.len() < width)) {
+        let unitless = cells.iter().all(|cell| cell == "-");
+        if numbered || unitless || (words > 0 && (values == 0 || cells.len() < width)) {
             start = index + 1;
         } else if words == 0 || values > 1 {
             break;
@@ -315,7 +316,12 @@ fn elapsed(stamps: &[(usize, Stamp)]) -> Option<Vec<f64>> {
         stamps.iter().map(|(_, stamp)| since(stamp)).collect()
     };
     match (reading(0), reading(1)) {
-        (Some(one), Some(other)) => (one == other).then_some(one),
+        (Some(one), Some(other)) if one != other => {
+            // A log that runs past midnight is no log that jumps a month at that very moment.
+            [one, other]
+                .into_iter()
+                .find(|times| times.iter().all(|time| (0.0..86_400.0).contains(time)))
+        }
         (one, other) => one.or(other),
     }
 }

@@ -2,6 +2,7 @@
 
 use super::linear::{Exact, sized_model};
 use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
+use crate::error::require_room;
 use crate::{Matrix, Model, Result, require};
 use serde::{Deserialize, Serialize};
 
@@ -81,6 +82,8 @@ impl Change {
 impl Plant for Switching {
     fn start(&mut self, _: &mut PlantSetup) -> Result<Outline> {
         let mut model = sized_model(&self.a, &self.b, &self.offset)?;
+        let size = model.states() + model.inputs();
+        require_room("changes", &[self.changes.len(), 4 * size, size])?;
         self.phases = vec![Exact::new(model.clone())];
         let mut outline = self.phases[0].outline();
         for (index, change) in self.changes.iter().enumerate() {

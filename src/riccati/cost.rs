@@ -38,6 +38,12 @@ impl Cost {
                 format!("must be positive definite, but has the eigenvalue {smallest:.3e}");
             return Err(RiccatiError::invalid("r", reason));
         }
+        if r.diagonal().min() < LARGEST_ENTRY.recip() {
+            return Err(RiccatiError::invalid(
+                "r",
+                "is too small to invert: a diagonal entry is below 1e-100",
+            ));
+        }
         let qf = Mat::zeros(q.nrows(), q.nrows());
         Ok(Self { q_sign: sign(&q), qf_sign: Sign::Semidefinite, q, r, qf })
     }

@@ -5,7 +5,7 @@
 
 use super::node::{Kind, Node};
 use crate::Result;
-use crate::bounds::FILE_BYTES;
+use crate::bounds::MATRIX_BYTES;
 use crate::input::{FileMatrix, read_bytes, read_matrix};
 use std::path::Path;
 
@@ -22,7 +22,7 @@ pub(super) fn load_matrices(root: &mut Node, folder: &Path) -> Result<()> {
         // A scenario written on Windows may part its folders with backslashes.
         let path = [path.clone(), path.replace('\\', "/")].map(|path| folder.join(path));
         let path = path.iter().find(|path| path.exists()).unwrap_or(&path[0]);
-        let loaded = read_bytes(path, FILE_BYTES).and_then(|bytes| read_matrix(bytes, variable));
+        let loaded = read_bytes(path, MATRIX_BYTES).and_then(|bytes| read_matrix(bytes, variable));
         let FileMatrix { matrix, may_have_header } = loaded.map_err(|reason| node.error(format!("cannot read {}: {reason}", path.display())))?;
         let rows = Node::list(matrix.row_iter().map(|row| Node::list(row.iter().map(|&entry| Kind::Float(entry).into()))));
         node.kind = if may_have_header { Kind::Call("MaybeHeaded".into(), vec![rows]) } else { rows.kind };

@@ -90,6 +90,9 @@ impl Scenario {
     }
 
     fn from_source(name: String, text: String, folder: &Path) -> Result<Self> {
+        if text.trim().is_empty() {
+            return Err(Error::Input(format!("{name} is empty")));
+        }
         // ron takes a comment with no line end after it for an error.
         let mut root = parse::parse(Source { name, text: text + "\n" }, 0)?;
         if !matches!(&root.kind, Kind::Record(name, _) if ["Scenario", ""].contains(&name.as_str()))
@@ -144,30 +147,41 @@ impl Scenario {
     /// A default that differs between the cases is left out, so the text means what this does.
     pub fn resolved(&self) -> Result<String> {
         let resolved = resolve::resolve(&self.root)?.pretty();
-        if self.build(0, |case| Ok(case.truth.outline.simulated))? {
+        if self.build_first(|case| Ok(case.truth.outline.simulated)).unwrap_or(true) {
             crate::Experiment::new(self)?;
         }
         Ok(resolved)
     }
 
-    /// What is doubtful before anything is run: an indefinite weight, or a target that no input can
-    /// hold. Of several cases, the first is looked at.
+    /// What is doubtful before anything is run: an indefinite weight, a target that no input can
+    /// hold, or a component that breaks as it starts.
     pub fn warnings(&self) -> Result<Vec<String>> {
-        self.build(0, |case| {
-            let task = case.task()?;
-            let target = case
-                .truth
-                .outline
-                .simulated
-                .then(|| case.truth.target_warning(&task, task.steps.unwrap_or(1)));
-            Ok(task.cost.warnings().into_iter().chain(target.flatten()).collect())
-        })
+        let (grid, mut all) = (Grid::new(&self.root)?, std::collections::BTreeSet::new());
+        for case in 0..grid.cases() {
+            let outcome = build(&grid, case, |case| {
+                let task = case.task()?;
+                all.extend(task.cost.warnings());
+                all.extend(
+                    case.truth
+                        .outline
+                        .simulated
+                        .then(|| case.truth.target_warning(&task, task.steps.unwrap_or(1)))
+                        .flatten(),
+                );
+                case.controller().map(drop)
+            });
+            match outcome {
+                Err(broken @ Error::Component { .. }) => all.extend([broken.to_string()]),
+                other => other?,
+            }
+        }
+        Ok(all.into_iter().collect())
     }
 
     /// The scenario's controller, to drive a plant of your own.
     pub fn controller(&self) -> Result<Controller> {
         self.require_one_case()?;
-        self.build(0, fields::Case::controller)
+        self.build_first(fields::Case::controller)
     }
 
     /// The problem with the plant's model known. It needs only the fields `plant` and `cost`.
@@ -176,7 +190,7 @@ impl Scenario {
         alone.root.remove("compare");
         alone.root.remove("sweep");
         alone.root.put("learn", Node::list([]));
-        alone.build(0, |case| {
+        alone.build_first(|case| {
             let (model, changes) =
                 (case.truth.phases[0].model.clone(), case.truth.phases.len() > 1);
             Ok(KnownProblem { model, cost: case.cost, horizon: case.horizon, changes })
@@ -196,10 +210,15 @@ impl Scenario {
         }
     }
 
-    fn build<T>(&self, case: usize, make: impl FnOnce(fields::Case) -> Result<T>) -> Result<T> {
-        let tree = Grid::new(&self.root)?.tree(case)?;
-        read::<Fields>(&tree)?.build(0).and_then(make).map_err(|error| tree.locate(error))
+    fn build_first<T>(&self, make: impl FnOnce(fields::Case) -> Result<T>) -> Result<T> {
+        build(&Grid::new(&self.root)?, 0, make)
     }
+}
+
+/// Makes something of a case's first trial, and shows any fault at its place.
+fn build<T>(grid: &Grid, case: usize, make: impl FnOnce(fields::Case) -> Result<T>) -> Result<T> {
+    let tree = grid.tree(case)?;
+    read::<Fields>(&tree)?.build(0).and_then(make).map_err(|error| tree.locate(error))
 }
 
 /// A value from its RON text.

@@ -5,7 +5,7 @@ use super::grid::Grid;
 use super::node::{Entry, Kind, Node};
 use super::print::to_node;
 use super::read::read;
-use crate::Result;
+use crate::{Error, Result};
 use std::collections::HashMap;
 
 /// The scenario with every default that all its cases agree on.
@@ -53,7 +53,11 @@ pub(super) fn resolve(root: &Node) -> Result<Node> {
 fn filled(tree: &Node) -> Result<Node> {
     let fields: Fields = read(tree)?;
     let mut node = to_node(&fields)?;
-    let controller = fields.build(0)?.controller()?;
+    let controller = match fields.build(0).and_then(|case| case.controller()) {
+        // A broken plugin fails its own runs, and must not stop the others from being written.
+        Err(Error::Component { .. }) => return Ok(node),
+        outcome => outcome?,
+    };
     node.put("scheme", to_node(&controller.learner.scheme)?);
     node.put("estimator", to_node(&controller.learner.estimator)?);
     node.put("planner", to_node(&controller.planner)?);

@@ -7,8 +7,10 @@ use crate::riccati::{self, Cost, HeldStep};
 use crate::{Model, Result, Task};
 use nalgebra::DVector;
 
-/// Gains are worked out this many steps at a time, so memory does not grow with the horizon.
-const CHUNK: usize = 256;
+/// Gains are worked out a chunk of steps at a time, so memory does not grow with the horizon.
+fn chunk(states: usize) -> usize {
+    (10_000_000 / (states * states)).clamp(8, 256)
+}
 
 /// `x0ᵀ P(0) x0` for continuous control without noise or limits, if the target can be held.
 pub(super) fn optimal_cost(
@@ -114,7 +116,7 @@ impl Pilot for Baseline {
                         cost,
                         left as f64 * dt,
                         dt,
-                        left.min(CHUNK),
+                        left.min(chunk(model.states())),
                     )?;
                     path.into_iter().rev().map(|solution| solution.k).collect()
                 }

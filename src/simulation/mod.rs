@@ -68,6 +68,11 @@ impl Pilot for Controller {
     }
 }
 
+/// Equal controls reached by different routes differ by rounding, which is no negative regret.
+fn regret(cost: f64, known: f64) -> f64 {
+    if (cost - known).abs() <= 1e-13 * known.abs() { 0.0 } else { cost - known }
+}
+
 /// Where a run stands.
 struct Progress {
     step: usize,
@@ -154,7 +159,8 @@ impl Simulation {
                 .warnings
                 .push(format!("there is no known-model baseline, so no regret: {error}")),
         }
-        result.regret = result.cost.zip(result.known_model_cost).map(|(cost, known)| cost - known);
+        result.regret =
+            result.cost.zip(result.known_model_cost).map(|(cost, known)| regret(cost, known));
         result
     }
 

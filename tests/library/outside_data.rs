@@ -24,3 +24,12 @@ pub fn matrix(value: &Value) -> DMatrix<f64> {
     let rows: Vec<Vec<f64>> = serde_json::from_value(value.clone()).unwrap();
     DMatrix::from_fn(rows.len(), rows[0].len(), |i, j| rows[i][j])
 }
+
+/// A learning problem as a scenario that names no controller.
+pub fn scenario_of(problem: &Value) -> String {
+    let [a, b, q, r, qf, x0, horizon, dt] =
+        ["a", "b", "q", "r", "qf", "x0", "horizon", "dt"].map(|key| &problem[key]);
+    format!(
+        "(plant: Linear(a: {a}, b: {b}), x0: {x0}, horizon: {horizon}, dt: {dt}, cost: (q: {q}, r: {r}, qf: {qf}))"
+    )
+}

@@ -1,21 +1,12 @@
 //! What must hold of the Riccati solvers on any system.
 
+use crate::support::seeded;
 use lqrlab::nalgebra::{DMatrix, DVector};
 use lqrlab::riccati::{self, Cost, RiccatiError, Solution};
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 type Mat = DMatrix<f64>;
-
-pub fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        cases,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..Default::default()
-    }
-}
 
 #[derive(Clone, Debug)]
 struct System {
@@ -68,6 +59,38 @@ fn assert_transforms(system: &System, t: &Mat, inverse: &Mat) {
         assert!(back.symmetric_eigenvalues().min() >= -1e-11 * back.norm());
         assert!((moved.k * inverse - &plain.k).norm() <= 1e-7 * plain.k.norm());
     }
+}
+
+#[test]
+fn cheap_control_and_long_chains_are_solved() {
+    // ẍ = u with weight on x alone: P = [√2 r^¼, r^½; r^½, √2 r^¾], here in turned axes.
+    let (r, turn) = (1e-12_f64, lqrlab::nalgebra::dmatrix![0.6, 0.8; -0.8, 0.6]);
+    let plain = System {
+        a: Mat::from_fn(2, 2, |i, j| f64::from(j > i)),
+        b: Mat::from_fn(2, 1, |i, _| i as f64 / r.sqrt()),
+        q: Mat::from_fn(2, 2, |i, j| f64::from(i + j == 0)),
+    };
+    let system = plain.transformed(&turn, &turn.transpose());
+    let cost = system.cost().unwrap().with_terminal(Mat::identity(2, 2) * 1e3).unwrap();
+    for solution in [
+        riccati::algebraic(&system.a, &system.b, &cost),
+        riccati::differential(&system.a, &system.b, &cost, 1.0),
+    ] {
+        assert!(
+            (solution.unwrap().p.trace() / (2_f64.sqrt() * (r.powf(0.25) + r.powf(0.75))) - 1.0)
+                .abs()
+                < 1e-7
+        );
+    }
+    // n integrators with weight on the first: the gain on it is 1.
+    let n = 32;
+    let (a, b) = (
+        Mat::from_fn(n, n, |i, j| f64::from(j == i + 1)),
+        Mat::from_fn(n, 1, |i, _| f64::from(i + 1 == n)),
+    );
+    let cost =
+        Cost::new(Mat::from_fn(n, n, |i, j| f64::from(i + j == 0)), Mat::identity(1, 1)).unwrap();
+    assert!((riccati::algebraic(&a, &b, &cost).unwrap().k[0] - 1.0).abs() < 1e-4);
 }
 
 proptest! {

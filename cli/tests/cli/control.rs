@@ -1,0 +1,148 @@
+//! `lqrlab control`, driven through its pipes by a plant of the test's own.
+
+use crate::support::{Finished, Scratch, number};
+use serde_json::Value;
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Child, ChildStdout, Stdio};
+
+const EXTERNAL: &str = "control test1.ron --set 'plant=External(states: 2, inputs: 1, b: [0, 1])'";
+const DT: f64 = 0.1;
+
+struct Pipe {
+    child: Child,
+    answers: BufReader<ChildStdout>,
+}
+
+impl Pipe {
+    fn open(scratch: &Scratch, arguments: &str) -> Self {
+        let mut child = scratch
+            .command(arguments)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        Self { answers: BufReader::new(child.stdout.take().unwrap()), child }
+    }
+
+    fn ask(&mut self, line: &[u8]) -> f64 {
+        self.child.stdin.as_mut().unwrap().write_all(&[line, b"\n"].concat()).unwrap();
+        let mut answer = String::new();
+        self.answers.read_line(&mut answer).unwrap();
+        answer.trim().parse().unwrap()
+    }
+
+    fn close(self) -> Finished {
+        self.child.wait_with_output().unwrap().into()
+    }
+}
+
+/// Test 1's step and its cost in closed form: the state turns about the point (u, 0).
+fn advance([x, v]: [f64; 2], u: f64) -> ([f64; 2], f64) {
+    let ((sin, cos), d) = (DT.sin_cos(), x - u);
+    let cost = (d * d + v * v + 1.1 * u * u) * DT + 2.0 * u * (d * sin + v * (1.0 - cos));
+    ([u + d * cos + v * sin, v * cos - d * sin], cost)
+}
+
+fn saved(scratch: &Scratch, name: &str) -> Value {
+    serde_json::from_str(&scratch.read(name)).unwrap()
+}
+
+#[test]
+fn an_outside_plant_pays_the_simulations_cost() {
+    let scratch = Scratch::new();
+    for settings in [
+        "",
+        "--set scheme.order=4",
+        "--set scheme=None --set estimator=None --set planner=None --set learn=[A,B] --set limits.min=-1",
+    ] {
+        let mut pipe = Pipe::open(&scratch, &format!("{EXTERNAL} {settings}"));
+        let (mut state, mut total) = ([0.0, 1.0], 0.0);
+        for _ in 0..50 {
+            let (next, cost) =
+                advance(state, pipe.ask(format!("{:?} {:?}", state[0], state[1]).as_bytes()));
+            (state, total) = (next, total + cost);
+        }
+        pipe.close().expect(0, &["test1.learnt.json"]);
+        assert!(
+            (total / number(&scratch.json(&format!("test1.ron {settings}"))["runs"][0]["cost"])
+                - 1.0)
+                .abs()
+                < 1e-9,
+            "{settings}"
+        );
+    }
+}
+
+#[test]
+fn bad_lines_get_the_last_control_and_teach_nothing() {
+    let scratch = Scratch::new();
+    let mut pipe = Pipe::open(
+        &scratch,
+        &format!(
+            "{EXTERNAL} --set horizon=None --set planner=SampledRiccati --set estimator=ExactHold --save m.json"
+        ),
+    );
+    let long = vec![b'1'; 3 << 20];
+    let bad: [&[u8]; 9] =
+        [b"", b"NaN 1", b"1 inf", b"1", b"1 2 3", b"1,,2", b"\xff\xfe", b"1e300 0", &long];
+    let (mut state, mut last) = ([0.0, 1.0], 0.0);
+    for step in 0..40 {
+        if let Some(line) = bad.get(step / 4).filter(|_| step % 4 == 3) {
+            assert_eq!(pipe.ask(line), last);
+        } else {
+            last = pipe.ask(format!("[{:?}, {:?}]\r", state[0], state[1]).as_bytes());
+        }
+        state = advance(state, last).0;
+    }
+    assert_eq!(
+        pipe.close()
+            .expect(0, &["line 4:", "line 36: it is too long"])
+            .err
+            .matches("is repeated")
+            .count(),
+        9
+    );
+    assert!((number(&saved(&scratch, "m.json")["a"][1][0]) + 1.0).abs() < 1e-10);
+
+    let prior = r#"'estimator=Bayesian(prior_mean: Variable("m.json", "prior_mean"), prior_std: Variable("m.json", "prior_std"))'"#;
+    assert!(
+        number(
+            &scratch.json(&format!("test1.ron --set planner=SampledRiccati --set {prior}"))["runs"]
+                [0]["regret"]
+        ) < 1e-12
+    );
+}
+
+#[test]
+fn it_goes_on_past_the_horizon_but_refuses_a_planner_that_needs_one() {
+    let scratch = Scratch::new();
+    let mut pipe = Pipe::open(
+        &scratch,
+        &format!("{EXTERNAL} --set horizon=0.3 --set 'estimator=Fixed(a: 0)'"),
+    );
+    let controls: Vec<f64> = (0..8).map(|_| pipe.ask(b"0 1")).collect();
+    assert!(controls[2] > controls[0] && (controls[6] - controls[0]).abs() < 1e-12);
+    pipe.close().expect(0, &["receding"]);
+    scratch
+        .run(&format!("{EXTERNAL} --set horizon=None"))
+        .expect(2, &["needs a `horizon`", "SampledRiccati"]);
+    scratch.run("control rig.ron --save test1.ron").expect(2, &["not a saved model"]);
+    scratch.run("control rig.ron --set plant.b=None").expect(2, &["plant.b", "`learn`"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn the_model_is_saved_on_a_signal() {
+    let scratch = Scratch::new();
+    let mut pipe = Pipe::open(&scratch, "control rig.ron");
+    pipe.ask(b"1 0");
+    pipe.ask(b"1 0.1");
+    std::process::Command::new("sh")
+        .args(["-c", &format!("kill -TERM {}", pipe.child.id())])
+        .status()
+        .unwrap();
+    let _still_open = pipe.child.stdin.take();
+    pipe.close().expect(0, &["saved"]);
+    assert!(number(&saved(&scratch, "rig.learnt.json")["a"][1][0]) > 1.0);
+}

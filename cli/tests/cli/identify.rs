@@ -1,0 +1,49 @@
+//! `lqrlab identify`.
+
+use crate::support::{Scratch, number};
+
+pub const FIT: &str = "identify log.csv --states level --inputs 3";
+
+/// A log of ẋ = −2x + 3u + 1.
+pub fn with_log() -> Scratch {
+    let (scratch, mut text, mut x) =
+        (Scratch::new(), String::from("Time (s),Level (m),Pump\n"), 0.0);
+    for row in 0..600 {
+        let u = f64::from(row / 40 % 3);
+        text += &format!("{},{x},{u}\n", f64::from(row) / 100.0);
+        x += ((3.0 * u + 1.0) / 2.0 - x) * -(-0.02_f64).exp_m1();
+    }
+    scratch.write("log.csv", &text);
+    scratch
+}
+
+#[test]
+fn it_prints_the_model_and_compares_estimators() {
+    let scratch = with_log();
+    scratch.run(FIT).expect(0, &["d/dt Level (m)", "-2.000 ±", "poles", "free-running"]);
+    let fits = scratch
+        .json(&format!("{FIT} --dt 0.01 --validate 0.3 --sweep estimator=[ExactHold,Gradient]"));
+    for (found, truth) in [
+        (&fits["a"][0][0], -2.0),
+        (&fits["b"][0][0], 3.0),
+        (&fits["offset"][0], 1.0),
+        (&fits["validation_fit"][0], 100.0),
+    ] {
+        assert!((number(found) - truth).abs() < 1e-8);
+    }
+    assert_eq!(fits["models"][1]["point"]["estimator"], "Gradient");
+    scratch
+        .run("identify log.csv --states levle")
+        .expect(2, &["log.csv", "did you mean `Level (m)`"]);
+    scratch.run(&format!("{FIT} --set scheme.window=0")).expect(2, &["scheme.window"]);
+}
+
+#[test]
+fn the_scenario_that_it_writes_runs_as_it_is() {
+    let scratch = with_log();
+    scratch.run(&format!("{FIT} --out o")).expect(0, &[]);
+    assert!(scratch.read("o/report.html").contains("measured"));
+    assert_eq!(scratch.run("o/scenario.ron").expect(0, &["regret"]).err, "");
+    scratch.run("identify log.csv --states level --to 0.39 --out free").expect(0, &[]);
+    scratch.run("free/scenario.ron").expect(0, &["regret"]);
+}

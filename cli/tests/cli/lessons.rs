@@ -1,0 +1,126 @@
+//! Each bundled scenario teaches what its first line claims.
+
+use crate::support::{Scratch, number};
+use serde_json::Value;
+
+struct Study(Value);
+
+impl Study {
+    fn of(name: &str) -> Self {
+        Self(Scratch::new().json(&format!("{name}.ron")))
+    }
+
+    fn median(&self, row: usize, figure: &str) -> f64 {
+        number(&self.0["summary"][row][figure]["median"])
+    }
+
+    /// Whether the whole confidence interval says that this row pays less than the first.
+    fn surely_beats_the_first(&self, row: usize) -> bool {
+        number(&self.0["summary"][row]["difference"]["high"]) < 0.0
+    }
+
+    fn final_state(&self, run: usize) -> Vec<f64> {
+        serde_json::from_value(self.0["runs"][run]["final_state"].clone()).unwrap()
+    }
+}
+
+#[test]
+fn the_papers_tables_are_printed() {
+    let scratch = Scratch::new();
+    scratch.run("table1a.ron").expect(0, &["0.3885", "0.3860", "0.3845", "order"]);
+    scratch.run("table1b.ron").expect(0, &["0.1673", "9.741e-3", "1.703e-9"]);
+}
+
+#[test]
+fn exact_hold_finds_a_exactly_and_pays_least() {
+    let study = Study::of("estimators");
+    assert!(
+        study.median(2, "a_error") < 1e-10
+            && [0, 1, 3].iter().all(|&row| study.median(2, "cost") < study.median(row, "cost"))
+    );
+}
+
+#[test]
+fn sampled_riccati_allows_for_the_held_control() {
+    assert!(Study::of("planners").surely_beats_the_first(2));
+}
+
+#[test]
+fn a_higher_order_finds_a_better_but_need_not_cost_less() {
+    let study = Study::of("schemes");
+    assert!(
+        study.median(2, "a_error") < study.median(1, "a_error")
+            && study.median(1, "a_error") < study.median(0, "a_error")
+    );
+    assert!(study.median(2, "cost") > study.median(1, "cost"));
+}
+
+#[test]
+fn the_recommended_controller_beats_the_papers() {
+    let study = Study::of("recommended");
+    assert!(
+        study.surely_beats_the_first(1)
+            && study.surely_beats_the_first(3)
+            && Study::of("random").surely_beats_the_first(1)
+    );
+}
+
+#[test]
+fn an_integral_window_averages_noise() {
+    let study = Study::of("noisy_sensors");
+    assert!(
+        study.surely_beats_the_first(1) && study.median(1, "a_error") < study.median(0, "a_error")
+    );
+}
+
+#[test]
+fn b_is_learnt_only_with_probing() {
+    let study = Study::of("unknown_b");
+    let (without, with) = (&study.0["runs"][0], &study.0["runs"][20]);
+    assert!(
+        without["b"][1][1] == 0.0 && without["warnings"][0].as_str().unwrap().contains("Probing")
+    );
+    assert!(
+        (number(&with["b"][1][1]) + 1.6).abs() < 1e-8
+            && with["warnings"][0].is_null()
+            && study.surely_beats_the_first(1)
+    );
+}
+
+#[test]
+fn only_forgetting_finds_the_dynamics_after_a_fault() {
+    let study = Study::of("fault");
+    assert!(
+        study.median(1, "regret") < 0.1 * study.median(0, "regret")
+            && study.median(1, "a_error") < 0.5 * study.median(0, "a_error")
+    );
+}
+
+#[test]
+fn learning_the_load_removes_the_steady_error() {
+    let study = Study::of("set_point");
+    assert!(
+        (study.final_state(0)[0] - 1.0).abs() > 0.3 && (study.final_state(1)[0] - 1.0).abs() < 1e-4
+    );
+}
+
+#[test]
+fn known_structure_lowers_the_cost_and_stays_fixed() {
+    let study = Study::of("known_structure");
+    assert!(
+        study.surely_beats_the_first(1)
+            && study.0["runs"][100]["a"][0] == serde_json::json!([0.0, 1.0])
+    );
+}
+
+#[test]
+fn the_cart_pole_is_balanced() {
+    let state = Study::of("cartpole").final_state(0);
+    assert!(state.iter().all(|entry| entry.abs() < 0.01), "{state:?}");
+}
+
+#[test]
+fn mpc_pays_less_than_a_clipped_plan() {
+    let study = Study::of("mpc");
+    assert!(study.median(1, "cost") < 0.8 * study.median(0, "cost"));
+}

@@ -1,0 +1,63 @@
+//! What users stored with a release still opens, and its JSON keys are still there.
+
+use crate::identify::{FIT, with_log};
+use crate::support::{Scratch, checkout, number};
+use serde_json::Value;
+
+fn fixture(name: &str) -> String {
+    checkout().join("tests/fixtures/released").join(name).display().to_string()
+}
+
+fn stored(name: &str) -> Value {
+    serde_json::from_str(&std::fs::read_to_string(fixture(name)).unwrap()).unwrap()
+}
+
+#[track_caller]
+fn assert_has_the_keys_of(now: &Value, then: &Value) {
+    match then {
+        Value::Object(keys) => keys
+            .iter()
+            .for_each(|(key, then)| assert_has_the_keys_of(now.get(key).expect(key), then)),
+        Value::Array(items) => {
+            items.iter().take(1).for_each(|then| assert_has_the_keys_of(&now[0], then))
+        }
+        _ => {}
+    }
+}
+
+#[test]
+fn stored_shards_merge_whole_and_their_scenario_still_runs() {
+    let scratch = Scratch::new();
+    let merged =
+        scratch.json(&format!("merge '{}' '{}' --out all", fixture("shard1"), fixture("shard2")));
+    let fresh = scratch.json(&format!("'{}'", fixture("every_field.ron")));
+    for (index, then) in
+        stored("shard1/results.json")["runs"].as_array().unwrap().iter().enumerate()
+    {
+        then.as_object()
+            .unwrap()
+            .iter()
+            .for_each(|(key, value)| assert_eq!(&merged["runs"][2 * index][key], value));
+        // The paper's controller keeps its numbers. The others may improve.
+        let change = number(&fresh["runs"][2 * index]["cost"]) / number(&then["cost"]) - 1.0;
+        assert!(then["label"] != "paper" || change.abs() < 1e-9);
+    }
+    assert_eq!(merged["runs"].as_array().unwrap().len(), 28);
+    assert_has_the_keys_of(&fresh, &stored("shard1/results.json"));
+}
+
+#[test]
+fn the_other_commands_keep_their_keys_and_the_other_plants_their_fields() {
+    let scratch = with_log();
+    assert_has_the_keys_of(&scratch.json(FIT), &stored("identified.json"));
+    assert_has_the_keys_of(&scratch.json("solve test1.ron --algebraic"), &stored("solved.json"));
+    for plant in [
+        "Linear(a: 0, b: [0, 1], offset: 0)",
+        "Random(states: 2, inputs: 1)",
+        "External(states: 2, inputs: 1, a: 0, b: [0, 1], offset: 0)",
+        "Pendulum(mass: 1, length: 1, damping: 0, gravity: 9)",
+        "CartPole(cart_mass: 1, pole_mass: 1, half_length: 1, gravity: 9)",
+    ] {
+        scratch.run(&format!("check test1.ron --set x0=0 --set 'plant={plant}'")).expect(0, &[]);
+    }
+}

@@ -18,6 +18,11 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// A value cut to so many significant digits.
+pub fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
 pub fn optional(value: Option<f64>) -> String {
     value.map_or("-".into(), number)
 }

@@ -91,14 +91,12 @@ impl Estimator for Bayesian {
             (None, covariance) => {
                 let covariance =
                     covariance.get_or_insert(((n * known.inputs().max(1)) as f64).into());
-                vec![
-                    Arc::new(covariance_root(&covariance.shaped(
-                        "prior_covariance",
-                        count,
-                        count
-                    )?)?);
-                    n
-                ]
+                let root = Arc::new(covariance_root(&covariance.shaped(
+                    "prior_covariance",
+                    count,
+                    count,
+                )?)?);
+                vec![root; n]
             }
         };
         let mean = prior_mean(&self.prior_mean, unknowns)?;

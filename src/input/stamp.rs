@@ -43,9 +43,8 @@ fn days(text: &str) -> Option<[Option<i64>; 2]> {
     // Three bare numbers are a date only with one and the same mark between them.
     let marked = ['-', '/', '.'].iter().any(|&mark| text.matches(mark).count() == 2);
     let has_year = words[0].len() == 4 || words[2].len() >= 2;
-    if !(marked && has_year && !text.contains([',', ' ']))
-        && !words.iter().any(|word| month(word).is_some())
-    {
+    let numeric_date = marked && has_year && !text.contains([',', ' ']);
+    if !numeric_date && words.iter().all(|word| month(word).is_none()) {
         return None;
     }
     let day = |year: i16, month: i16, day: i16| {

@@ -91,6 +91,11 @@ pub(crate) fn one_norm(m: &Mat) -> f64 {
     sums.fold(0.0, |largest, sum| if sum.is_nan() { f64::INFINITY } else { sum.max(largest) })
 }
 
+/// A value cut to so many significant digits, so that a message does not show rounding error.
+pub(crate) fn rounded(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
 /// `m += factor * other`.
 pub(crate) fn add_scaled(m: &mut Mat, factor: f64, other: &Mat) {
     assert_eq!(m.shape(), other.shape());

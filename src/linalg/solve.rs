@@ -18,7 +18,6 @@ pub(crate) fn solve_each(w: &Mat, rights: &mut [&mut Mat]) {
 }
 
 /// Works a column at a time throughout, which is the order that vectorises.
-#[expect(clippy::needless_range_loop, reason = "the indices are the algorithm")]
 fn small<const N: usize>(w: &Mat, rights: &mut [&mut Mat]) {
     let columns = w.as_slice().as_chunks::<N>().0;
     let mut lu: [[f64; N]; N] = std::array::from_fn(|j| columns[j]);

@@ -26,7 +26,8 @@ pub struct Random {
     exact: Exact,
 }
 
-const ATTEMPTS: usize = 5;
+/// A draw is controllable with probability one, so a second failure is down to the sizes.
+const ATTEMPTS: usize = 2;
 
 impl Random {
     /// Plants of these sizes.

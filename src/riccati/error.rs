@@ -1,5 +1,6 @@
 //! Why a Riccati equation has no answer.
 
+use crate::linalg::rounded;
 use nalgebra::Complex;
 
 /// Why a problem was refused, or has no solution.
@@ -39,7 +40,7 @@ impl RiccatiError {
 }
 
 fn show(mode: &Complex<f64>) -> String {
-    let short = |value: f64| format!("{value:.5e}").parse().unwrap_or(value) + 0.0;
+    let short = |value: f64| rounded(value, 6) + 0.0;
     match mode.im {
         0.0 => format!("{}", short(mode.re)),
         _ => format!("{} ± {}i", short(mode.re), short(mode.im.abs())),

@@ -160,7 +160,7 @@ impl Flow {
                 let reached = std::mem::replace(&mut p, zero);
                 base = Some(base.map_or_else(|| reached.clone(), |base| base + &reached));
                 // Growth that no feedback can stop must not make the work linear in the steps.
-                growth *= 1.25;
+                growth = growth.powf(1.05);
                 if growth > 1e100 {
                     return Err(RiccatiError::Overflow);
                 }

@@ -3,6 +3,7 @@
 use crate::bounds::STEPS;
 use crate::error::require_positive;
 use crate::estimator::Estimator;
+use crate::linalg::rounded;
 use crate::planner::Planner;
 use crate::plant::Plant;
 use crate::riccati::{Cost, RiccatiError};
@@ -191,7 +192,7 @@ impl Case {
 
 fn whole_steps(horizon: f64, dt: f64) -> Result<usize> {
     let steps = horizon / dt;
-    let tidy = |value: f64| format!("{value:.11e}").parse::<f64>().unwrap_or(value);
+    let tidy = |value: f64| rounded(value, 12);
     let reason = if steps > STEPS as f64 + 0.5 {
         format!("is {steps:.3e} steps of dt = {dt:?}, over the limit of {STEPS}")
     } else if steps < 0.5 || (steps - steps.round()).abs() > 1e-6 {

@@ -2,7 +2,7 @@
 
 use super::node::{Entry, Kind, Node, located};
 use crate::Result;
-use crate::bounds::CASES;
+use crate::bounds::{CASES, LABELS};
 use crate::error::suggest;
 use crate::input::excerpt;
 
@@ -42,6 +42,12 @@ impl Grid {
         let controllers =
             braces(base.get("compare"), "compare", "{\"ls\": (estimator: LeastSquares)}")?;
         let mut labels: Vec<String> = controllers.iter().map(|entry| entry.key.clone()).collect();
+        if let Some(extra) = controllers.get(LABELS) {
+            return Err(located(
+                extra.origin.as_ref(),
+                &format!("`compare` has more than the limit of {LABELS} controllers"),
+            ));
+        }
         if labels.is_empty() {
             labels.push(DEFAULT_LABEL.into());
         }

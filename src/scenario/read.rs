@@ -2,7 +2,7 @@
 //!
 //! It presents `Name(field: value)` to typetag as the one-entry map that typetag reads, takes an
 //! integer for a float and a value for `Some(value)`, and refuses unknown fields. So a plugin
-//! needs no serde attribute to behave like a built-in.
+//! needs no serde attribute for any of that.
 
 use super::node::{Entry, Kind, Node, Origin, located};
 use crate::error::suggest;

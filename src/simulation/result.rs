@@ -1,5 +1,6 @@
 //! What a run leaves behind.
 
+use crate::linalg::rounded;
 use crate::{Error, Estimate, Model, Task};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -62,7 +63,7 @@ impl RunResult {
     pub(super) fn stopped(error: &Error, time: f64) -> Self {
         let status =
             if matches!(error, Error::Diverged(_)) { Status::Diverged } else { Status::Failed };
-        let time: f64 = format!("{time:.9e}").parse().unwrap_or(time);
+        let time = rounded(time, 10);
         Self { status, message: Some(format!("at t = {time}, {error}")), ..Self::default() }
     }
 }

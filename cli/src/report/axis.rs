@@ -1,6 +1,7 @@
 //! An axis's range, ticks and their text.
 
 use super::figure::Axis;
+use crate::table::rounded;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
 /// An axis fitted to its data. On a log axis, positions are the logarithms.
@@ -65,7 +66,7 @@ fn linear_ticks(low: f64, high: f64) -> Vec<(f64, String)> {
     let scientific = step < 1e-4 || (step >= 1e4 && low.abs().max(high.abs()) >= 1e5);
     let text = |value: f64| match value {
         0.0 => "0".into(),
-        _ if scientific => format!("{:e}", format!("{value:.12e}").parse().unwrap_or(value)),
+        _ if scientific => format!("{:e}", rounded(value, 13)),
         _ => format!("{value:.*}", (-(step.log10() + 1e-9).floor()).max(0.0) as usize),
     };
     (0..9)

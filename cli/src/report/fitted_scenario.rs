@@ -1,6 +1,7 @@
 //! A scenario that runs as it is, on a plant fitted to a log.
 
 use super::rows;
+use crate::table::rounded;
 use lqrlab::Model;
 use lqrlab::identify::Log;
 use lqrlab::nalgebra::{DMatrix, DVector};
@@ -14,7 +15,7 @@ pub fn fitted_scenario(name: &str, log: &Log, model: &Model) -> String {
             .map(|variance| if variance > 1e-90 { variance.sqrt() } else { 1.0 })
     };
     let (state_spread, input_spread) = (spread(log.states()), spread(log.inputs()));
-    let short = |value: f64| format!("{value:.5e}").parse().unwrap_or(value);
+    let short = |value: f64| rounded(value, 6);
     let weights = |spread: &DVector<f64>| {
         format!("Diag({:?})", spread.map(|size| short(size.powi(-2))).as_slice())
     };
@@ -55,7 +56,7 @@ Scenario(
         offset = model.offset.as_slice(),
         x0 = log.states().column(0).as_slice(),
         target = nearest_equilibrium(log, model, &state_spread, &input_spread).as_slice(),
-        horizon = format!("{horizon:.11e}").parse().unwrap_or(horizon),
+        horizon = rounded(horizon, 12),
         q = weights(&state_spread),
     )
 }

@@ -1,7 +1,6 @@
 """What the benchmarks share: calling lqrlab, timing a peer, and printing a table."""
 
 import json
-import statistics
 import subprocess
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -32,13 +31,13 @@ def in_process(*arguments: object) -> Any:
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    """The median time of at least three calls, over at least a second, and the answer."""
+    """The least time of at least three calls, over at least two seconds, and the answer."""
     times: list[float] = []
-    while len(times) < 3 or sum(times) < 1:
+    while len(times) < 3 or sum(times) < 2:
         started = time.perf_counter()
         answer = call()
         times.append(time.perf_counter() - started)
-    return statistics.median(times), answer
+    return min(times), answer
 
 
 def duration(seconds: float) -> str:

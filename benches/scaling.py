@@ -78,8 +78,8 @@ def latencies() -> Iterator[list[object]]:
                 f"{steps:,}",
                 duration(run["median"]),
                 duration(run["tail"]),
-                f"{duration(second['mean'])}, {duration(last['mean'])}",
-                f"{second['resident_kb']} kB, {last['resident_kb']} kB",
+                f"{duration(second[0])}, {duration(last[0])}",
+                f"{second[1]} kB, {last[1]} kB",
             ]
 
 

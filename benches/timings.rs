@@ -1,7 +1,7 @@
 //! Times the library in process, for the scripts beside this file. Prints one JSON value.
 //!
-//! - `scenario FILE [KEY=VALUE]...`: the median time of the first run, and its cost.
-//! - `riccati FILE`: both solvers' median times and answers.
+//! - `scenario FILE [KEY=VALUE]...`: the time of the first run, and its cost.
+//! - `riccati FILE`: both solvers' times and answers.
 //! - `latency DESIGN STATES STEPS`: percentiles of `Controller::step`, and time and memory by tenths.
 
 use lqrlab::nalgebra::{DMatrix, DVector};
@@ -30,13 +30,13 @@ fn percentile(mut times: Vec<f64>, share: f64) -> f64 {
     times[(share * (times.len() - 1) as f64) as usize]
 }
 
-/// The median of at least five measurements, over at least a second.
-fn median(mut measure: impl FnMut() -> Result<f64>) -> Result<f64> {
+/// The least of at least five measurements, over at least two seconds. Other work only adds time.
+fn fastest(mut measure: impl FnMut() -> Result<f64>) -> Result<f64> {
     let (started, mut times) = (Instant::now(), Vec::new());
-    while times.len() < 5 || started.elapsed().as_secs() < 1 {
+    while times.len() < 5 || started.elapsed().as_secs() < 2 {
         times.push(measure()?);
     }
-    Ok(percentile(times, 0.5))
+    Ok(percentile(times, 0.0))
 }
 
 fn scenario(file: &str, settings: &[&str]) -> Result<Value> {
@@ -45,7 +45,7 @@ fn scenario(file: &str, settings: &[&str]) -> Result<Value> {
         scenario.set(key, value)?;
     }
     let experiment = Experiment::new(&scenario)?;
-    let seconds = median(|| Ok(experiment.run(0).result.seconds))?;
+    let seconds = fastest(|| Ok(experiment.run(0).result.seconds))?;
     Ok(json!({ "seconds": seconds, "cost": experiment.run(0).result.cost }))
 }
 
@@ -59,7 +59,7 @@ fn solvers(file: &str) -> Result<Value> {
         -> std::result::Result<riccati::Solution, riccati::RiccatiError>|
      -> Result<Value> {
         let mut p = Vec::new();
-        let seconds = median(|| {
+        let seconds = fastest(|| {
             // The peers check their weights too, so that is timed.
             let started = Instant::now();
             let solution = solve(&Cost::new(problem.cost.q().clone(), problem.cost.r().clone())?)?;
@@ -91,7 +91,7 @@ fn latency(design: &str, states: usize, steps: usize) -> Result<Value> {
     )?;
 
     let (transition, mut state) = (plant.a(), DVector::from_element(states, 1.0));
-    let mut tenths = Vec::new();
+    let mut tenths = Vec::with_capacity(11);
     let mut all = vec![-1.0; steps];
     for times in all.chunks_mut(steps / 10) {
         for time in times.iter_mut() {
@@ -102,7 +102,7 @@ fn latency(design: &str, states: usize, steps: usize) -> Result<Value> {
                 + plant.b() * control
                 + DVector::from_fn(states, |_, _| 0.01 * dt.sqrt() * rng.normal());
         }
-        tenths.push(json!({ "mean": times.iter().sum::<f64>() / times.len() as f64, "resident_kb": resident_kb() }));
+        tenths.push((times.iter().sum::<f64>() / times.len() as f64, resident_kb()));
     }
     let [median, tail] = [0.5, 0.999].map(|share| percentile(all.clone(), share));
     Ok(json!({ "median": median, "tail": tail, "tenths": tenths, "final_state": state.norm() }))

@@ -20,6 +20,7 @@ mod fit;
 mod jackknife;
 mod log;
 mod replay;
+mod segments;
 
 pub use fit::Fit;
 pub use log::{Columns, Log};

@@ -1,6 +1,7 @@
 //! Reads files as people save them. Scenarios, matrices and logs all come through here.
 
 mod cell;
+mod layout;
 mod literal;
 mod mat_file;
 mod matrix_file;

@@ -27,6 +27,29 @@ impl Stamp {
     }
 }
 
+/// Seconds from the first stamp, unless the two orders of day and month disagree on them.
+pub(super) fn elapsed(stamps: &[(usize, Stamp)]) -> Option<Vec<f64>> {
+    let first = stamps[0].1;
+    let reading = |order: usize| -> Option<Vec<f64>> {
+        let since = |stamp: &Stamp| {
+            Some(
+                (stamp.days[order]? - first.days[order]?) as f64 * 86_400.0
+                    + (stamp.seconds - first.seconds),
+            )
+        };
+        stamps.iter().map(|(_, stamp)| since(stamp)).collect()
+    };
+    match (reading(0), reading(1)) {
+        (Some(one), Some(other)) if one != other => {
+            // A log that runs past midnight is no log that jumps a month at that very moment.
+            [one, other]
+                .into_iter()
+                .find(|times| times.iter().all(|time| (0.0..86_400.0).contains(time)))
+        }
+        (one, other) => one.or(other),
+    }
+}
+
 fn days(text: &str) -> Option<[Option<i64>; 2]> {
     const MONTHS: [&str; 12] =
         ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];

@@ -1,13 +1,11 @@
 //! Delimited text as columns of numbers.
 
 use super::cell::Cell;
-use super::records::{Records, comment};
-use super::stamp::Stamp;
+use super::layout::Layout;
+use super::records::Records;
+use super::stamp::{Stamp, elapsed};
 use super::{Result, excerpt};
 use crate::error::suggest;
-
-/// How many records may stand above the data, as titles and headers.
-const PREAMBLE: usize = 200;
 
 /// A table whose columns are judged only when they are asked for, so unused ones may hold anything.
 pub(crate) struct Table {
@@ -38,39 +36,12 @@ impl Table {
     /// Refuses a table of more than `most` cells.
     pub fn parse(text: &str, most: usize) -> Result<Self> {
         let records = Records::detect(text)?;
-        let mut top: Vec<(usize, Vec<String>)> = Vec::new();
-        records.for_each(|line, cells| {
-            top.extend(
-                (!cells.is_empty())
-                    .then(|| (line, cells.iter().map(|&cell| cell.into()).collect())),
-            );
-            Ok(top.len() < PREAMBLE)
-        })?;
-        let (start, data_width) = find_data(&top).ok_or("it holds no rows of numbers")?;
-        let is_header = |cells: &Vec<String>| {
-            cells.len() + 1 >= data_width
-                && (cells.len() > 1 || data_width == 1 || cells.len() == data_width)
-        };
-        let mut headers: Vec<_> =
-            top[..start].iter().rev().map(|(_, cells)| cells.clone()).filter(is_header).collect();
-        if headers.is_empty() {
-            headers.extend(
-                commented_header(text, top[start].0, records.separator)
-                    .filter(|cells| cells.len() == data_width),
-            );
-        }
-        // A header that is short by one is R's way to show row names, unless a full one exists.
-        if headers.iter().any(|header| header.len() >= data_width) {
-            headers.retain(|header| header.len() >= data_width);
-        } else if row_names(&top[start..]) {
-            headers.iter_mut().for_each(|header| header.insert(0, String::new()));
-        }
-        let width = headers.first().map_or(0, Vec::len).max(data_width);
+        let Layout { headers, first_line, first_row, width } = Layout::find(text, &records)?;
         let mut table = Self {
             headers,
             lines: Vec::new(),
             emptied: Vec::new(),
-            first_row: top[start].1.clone(),
+            first_row,
             columns: vec![Column::default(); width],
             separator: records.separator,
             marks: [false; 2],
@@ -79,7 +50,7 @@ impl Table {
             if table.lines.len() * width > most {
                 return Err(format!("it has more than the limit of {most} cells"));
             }
-            if line >= top[start].0 {
+            if line >= first_line {
                 table.push(line, cells, text.len())?;
             }
             Ok(true)
@@ -252,76 +223,5 @@ impl Table {
             ([false, false], '.', separator) if separator != b';' => Some(true),
             _ => None,
         }
-    }
-}
-
-/// The index of the first row of data among the top records, and the data's width.
-fn find_data(top: &[(usize, Vec<String>)]) -> Option<(usize, usize)> {
-    let count = |cells: &[String], kind: fn(Cell) -> bool| {
-        cells.iter().filter(|cell| kind(Cell::parse(cell))).count()
-    };
-    let is_text = |cell| cell == Cell::Text;
-    let mut widths: Vec<usize> = top
-        .iter()
-        .filter(|(_, cells)| count(cells, Cell::has_value) > 0)
-        .map(|(_, cells)| cells.len())
-        .collect();
-    widths.sort_unstable();
-    let width = *widths.get(widths.len() * 3 / 4)?;
-    let mut start = 0;
-    for (index, (_, cells)) in top.iter().enumerate() {
-        let (values, words) = (count(cells, Cell::has_value), count(cells, is_text));
-        // pandas heads unnamed columns with their numbers, after an empty cell for the index.
-        let numbered = cells.len() > 1
-            && cells[0].is_empty()
-            && cells[1..].iter().enumerate().all(|(i, cell)| *cell == i.to_string());
-        let unitless = cells.iter().all(|cell| cell == "-");
-        if numbered || unitless || (words > 0 && (values == 0 || cells.len() < width)) {
-            start = index + 1;
-        } else if words == 0 || values > 1 {
-            break;
-        }
-    }
-    (start < top.len()).then_some((start, width))
-}
-
-/// Whether each row begins with its own number from 1, or a word.
-fn row_names(rows: &[(usize, Vec<String>)]) -> bool {
-    rows.iter().enumerate().all(|(i, (_, cells))| {
-        cells[0] == (i + 1).to_string() || Cell::parse(&cells[0]) == Cell::Text
-    })
-}
-
-/// The last comment above the data, which is where NumPy's `savetxt` puts a header.
-fn commented_header(text: &str, data_line: usize, separator: u8) -> Option<Vec<String>> {
-    let body = text.lines().take(data_line).filter_map(comment).last()?;
-    let mut header = None;
-    let read = Records::new(body, separator).for_each(|_, cells| {
-        header = Some(cells.iter().map(|&cell| cell.into()).collect());
-        Ok(false)
-    });
-    read.ok().and(header)
-}
-
-/// Seconds from the first stamp, unless the two orders of day and month disagree on them.
-fn elapsed(stamps: &[(usize, Stamp)]) -> Option<Vec<f64>> {
-    let first = stamps[0].1;
-    let reading = |order: usize| -> Option<Vec<f64>> {
-        let since = |stamp: &Stamp| {
-            Some(
-                (stamp.days[order]? - first.days[order]?) as f64 * 86_400.0
-                    + (stamp.seconds - first.seconds),
-            )
-        };
-        stamps.iter().map(|(_, stamp)| since(stamp)).collect()
-    };
-    match (reading(0), reading(1)) {
-        (Some(one), Some(other)) if one != other => {
-            // A log that runs past midnight is no log that jumps a month at that very moment.
-            [one, other]
-                .into_iter()
-                .find(|times| times.iter().all(|time| (0.0..86_400.0).contains(time)))
-        }
-        (one, other) => one.or(other),
     }
 }

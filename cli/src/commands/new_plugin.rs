@@ -3,7 +3,7 @@
 use crate::args::{Kind, NewPlugin};
 use crate::failure::{Failure, Result};
 use crate::folder::write_atomically;
-use crate::terminal::print;
+use crate::terminal::{print, warn};
 use std::path::{Path, PathBuf};
 
 macro_rules! template {
@@ -29,6 +29,11 @@ pub fn new_plugin(arguments: &NewPlugin) -> Result<()> {
         })?),
         None => as_checkout(&Path::new(env!("CARGO_MANIFEST_DIR")).join("..")),
     };
+    if checkout.is_none() {
+        warn(
+            "no checkout of lqrlab was found, so the crate asks the registry for it; see --lqrlab-path",
+        );
+    }
     let source = |part: &str| match &checkout {
         // A JSON string is a TOML string too.
         Some(path) => {

@@ -32,11 +32,11 @@ fn it_halves_the_papers_regret_on_random_plants_and_never_diverges_alone() {
                 &[
                     ("plant", &plant),
                     ("noise.measurement", noise),
-                    ("trials", "15"),
+                    ("trials", "20"),
                     ("seed", &states.to_string()),
                 ],
             );
-            for (paper, ours) in results[..15].iter().zip(&results[15..]) {
+            for (paper, ours) in results[..20].iter().zip(&results[20..]) {
                 ratios.extend(
                     paper
                         .regret

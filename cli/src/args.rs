@@ -2,6 +2,7 @@
 
 use crate::failure::Result;
 use crate::journal::Shard;
+use crate::terminal::warn;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use lqrlab::Scenario;
 use std::path::{Path, PathBuf};
@@ -236,6 +237,7 @@ impl Changes {
         let mut scenario = Scenario::load(file)?;
         self.set.iter().try_for_each(|(key, value)| scenario.set(key, value))?;
         self.sweep.iter().try_for_each(|(key, values)| scenario.sweep(key, values))?;
+        scenario.file_warnings().iter().for_each(|warning| warn(warning));
         Ok(scenario)
     }
 }

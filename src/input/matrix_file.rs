@@ -9,11 +9,17 @@ pub(crate) struct FileMatrix {
     pub matrix: Mat,
     /// The first row reads 0, 1, 2, …: data, or the header that pandas gives unnamed columns.
     pub may_have_header: bool,
+    /// Two columns of integers, or one with decimal commas.
+    pub may_be_one_column: bool,
 }
+
+/// What to do about a file that was meant as one column.
+pub(crate) const ONE_COLUMN_ADVICE: &str =
+    "if it is one column with decimal commas, end each row with a semicolon";
 
 /// The only matrix in a file, or the named `variable` of a file that holds several.
 pub(crate) fn read_matrix(bytes: Vec<u8>, variable: Option<&str>) -> Result<FileMatrix> {
-    let mut may_have_header = false;
+    let (mut may_have_header, mut may_be_one_column) = (false, false);
     let matrix = match variable {
         None if numpy::is_array(&bytes) => numpy::read_array(&bytes)?,
         Some(_) if numpy::is_array(&bytes) => {
@@ -29,7 +35,10 @@ pub(crate) fn read_matrix(bytes: Vec<u8>, variable: Option<&str>) -> Result<File
             let table = Table::parse(&decode(bytes)?, 2 * MATRIX_ENTRIES)?;
             let counts = table.first_row.iter().enumerate().all(|(i, cell)| *cell == i.to_string());
             may_have_header = counts && table.headers.is_empty() && table.lines.len() > 1;
-            delimited(&table)?
+            may_be_one_column = table.may_be_one_column();
+            delimited(&table).map_err(|reason| {
+                if may_be_one_column { format!("{reason}; {ONE_COLUMN_ADVICE}") } else { reason }
+            })?
         }
     };
     match matrix.iter().position(|entry| !entry.is_finite()) {
@@ -39,7 +48,7 @@ pub(crate) fn read_matrix(bytes: Vec<u8>, variable: Option<&str>) -> Result<File
             at / matrix.nrows() + 1,
             matrix[at]
         )),
-        None => Ok(FileMatrix { matrix, may_have_header }),
+        None => Ok(FileMatrix { matrix, may_have_header, may_be_one_column }),
     }
 }
 

@@ -12,7 +12,7 @@ mod table;
 mod text;
 
 pub(crate) use literal::matlab_literal;
-pub(crate) use matrix_file::{FileMatrix, read_matrix};
+pub(crate) use matrix_file::{FileMatrix, ONE_COLUMN_ADVICE, read_matrix};
 pub(crate) use table::Table;
 pub(crate) use text::{decode, excerpt, read_bytes};
 

@@ -119,6 +119,20 @@ impl Table {
         column.first_text.is_some() && column.values.iter().all(|value| value.is_nan())
     }
 
+    /// Whether these could as well be one column with decimal commas as two with none.
+    pub fn may_be_one_column(&self) -> bool {
+        let fractions = |column: &Column| {
+            column
+                .values
+                .iter()
+                .all(|value| value.is_nan() || (*value >= 0.0 && value.fract() == 0.0))
+        };
+        self.separator == b','
+            && self.marks == [false; 2]
+            && self.headers.is_empty()
+            && matches!(&self.columns[..], [_, second] if fractions(second))
+    }
+
     pub fn has_stamps(&self, index: usize) -> bool {
         !self.columns[index].stamps.is_empty()
     }

@@ -43,6 +43,7 @@ use std::path::{Path, PathBuf};
 pub struct Scenario {
     pub(crate) root: Node,
     folder: PathBuf,
+    file_warnings: Vec<String>,
 }
 
 /// A scenario's problem with the plant's model known: all that a Riccati solver needs.
@@ -99,8 +100,8 @@ impl Scenario {
         {
             return Err(root.error("a scenario is written Scenario(plant: …, x0: …, …)"));
         }
-        files::load_matrices(&mut root, folder)?;
-        Ok(Self { root, folder: folder.into() })
+        let file_warnings = files::load_matrices(&mut root, "", folder)?;
+        Ok(Self { root, folder: folder.into(), file_warnings })
     }
 
     /// Sets the field at a dotted path, such as `scheme.order`, to a value written in RON.
@@ -131,14 +132,15 @@ impl Scenario {
         Ok(())
     }
 
-    fn setting(&self, flag: &str, key: &str, value: &str) -> Result<Entry> {
+    fn setting(&mut self, flag: &str, key: &str, value: &str) -> Result<Entry> {
         let mut value = parse::parse(
             Source { name: flag.into(), text: format!("{key}={value}\n") },
             key.len() + 1,
         )?;
         let origin =
             value.origin.as_ref().map(|origin| Origin { span: 0..key.len(), ..origin.clone() });
-        files::load_matrices(&mut value, &self.folder)?;
+        let field = key.rsplit('.').next().unwrap_or(key).trim();
+        self.file_warnings.extend(files::load_matrices(&mut value, field, &self.folder)?);
         Ok(Entry { key: key.trim().into(), origin, value })
     }
 
@@ -151,6 +153,11 @@ impl Scenario {
             crate::Experiment::new(self)?;
         }
         Ok(resolved)
+    }
+
+    /// A sentence for each matrix file that may have been meant otherwise than it was read.
+    pub fn file_warnings(&self) -> &[String] {
+        &self.file_warnings
     }
 
     /// What is doubtful before anything is run: an indefinite weight, a target that no input can

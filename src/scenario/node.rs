@@ -125,22 +125,28 @@ impl Node {
         Some(entries.remove(entries.iter().position(|entry| entry.key == key)?).value)
     }
 
-    /// Calls `visit` on every value that is written with a name or in round brackets, inner first.
+    /// Calls `visit` on every value that is written with a name or in round brackets, inner first,
+    /// with the key of the field that it is in.
     pub fn rewrite<E>(
         &mut self,
-        visit: &mut impl FnMut(&mut Node) -> Result<(), E>,
+        key: &str,
+        visit: &mut impl FnMut(&str, &mut Node) -> Result<(), E>,
     ) -> Result<(), E> {
         match &mut self.kind {
             Kind::List(items) => {
-                return Arc::make_mut(items).iter_mut().try_for_each(|item| item.rewrite(visit));
+                return Arc::make_mut(items)
+                    .iter_mut()
+                    .try_for_each(|item| item.rewrite(key, visit));
             }
-            Kind::Call(_, items) => items.iter_mut().try_for_each(|item| item.rewrite(visit))?,
+            Kind::Call(_, items) => {
+                items.iter_mut().try_for_each(|item| item.rewrite(key, visit))?
+            }
             Kind::Record(_, entries) | Kind::Map(entries) => {
-                entries.iter_mut().try_for_each(|entry| entry.value.rewrite(visit))?
+                entries.iter_mut().try_for_each(|entry| entry.value.rewrite(&entry.key, visit))?
             }
             _ => return Ok(()),
         }
-        visit(self)
+        visit(key, self)
     }
 
     /// An error that shows this value.

@@ -13,7 +13,7 @@ pub(crate) fn to_node(value: &impl serde::Serialize) -> Result<Node> {
     let text = ron::ser::to_string_pretty(value, style)
         .map_err(|error| Error::Failed(error.to_string()))?;
     let mut node = parse(Source { name: "a component's fields".into(), text }, 0)?;
-    node.rewrite(&mut |node| -> Result<()> {
+    node.rewrite("", &mut |_, node| -> Result<()> {
         if let Kind::Record(name, fields) = &mut node.kind
             && !fields.is_empty()
         {

@@ -68,6 +68,19 @@ fn paths_start_at_the_scenario_and_its_stem_is_its_name() {
 }
 
 #[test]
+fn a_column_with_decimal_commas_is_never_misread_in_silence() {
+    let (scratch, command) = (Scratch::new(), r#"check test1.ron --set plant.b=File("b.csv")"#);
+    for (text, status, mention) in [
+        ("0,5\n1,5\n", 0, "decimal commas"),
+        ("0\n1,5\n", 2, "decimal commas"),
+        ("0,5;\n1,5;\n", 0, "[[0.5], [1.5]]"),
+    ] {
+        scratch.write("b.csv", text);
+        scratch.run(command).expect(status, &[mention]);
+    }
+}
+
+#[test]
 fn solve_needs_only_the_plant_and_the_cost() {
     let scratch = Scratch::new();
     scratch.write("s.ron", "Scenario(plant: Linear(a: 0, b: 1), cost: (q: 4, r: 1))");

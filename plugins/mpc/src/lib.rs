@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
-/// | `steps` | 30 | how many controls ahead the limits are foreseen, from 1 to 1000 |
+/// | `steps` | 30 | how many controls ahead the limits are foreseen; times the inputs, at most 1000 |
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Mpc {

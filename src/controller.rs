@@ -9,7 +9,7 @@ use crate::linalg::max_abs;
 use crate::model::check_vector;
 use crate::planner::{InnerPlanner, Now, PlannerSetup, Request};
 use crate::scheme::{Sampling, Transition};
-use crate::{Design, Error, Estimate, Model, Result, Rng, Round, Task};
+use crate::{Design, Error, Estimate, Model, Part, Result, Rng, Round, Task};
 use nalgebra::DVector;
 
 /// Controls a plant while it learns it.
@@ -158,7 +158,8 @@ impl Controller {
 
     /// A sentence that says why, if the data so far do not determine the model.
     pub fn excitation_warning(&self) -> Option<String> {
-        let doubt = self.estimate().b_std.map(|std| max_abs(&std.concat()));
+        let b_std = self.task.unknowns.includes(Part::B).then(|| self.estimate().b_std).flatten();
+        let doubt = b_std.map(|std| max_abs(&std.concat()));
         let sure_of_b = doubt.is_some_and(|doubt| doubt < 0.01 * self.model().b.amax());
         let lack = self.learner.excitation.lack(&self.task.unknowns, sure_of_b)?;
         Some(format!("{lack}. The planner `Probing` adds excitation"))

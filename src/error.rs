@@ -1,6 +1,6 @@
 //! The library's error type.
 
-use crate::bounds::ENTRIES;
+use crate::bounds::{ENTRIES, MAGNITUDE};
 use crate::riccati::RiccatiError;
 
 /// The result of anything in lqrlab that can fail.
@@ -86,12 +86,17 @@ pub fn require(holds: bool, field: &str, value: impl std::fmt::Debug, must: &str
 
 pub(crate) fn require_positive(field: &str, value: f64) -> Result<()> {
     require(value > 0.0, field, value, "positive")?;
-    require((1e-100..=1e100).contains(&value), field, value, "between 1e-100 and 1e100")
+    require(
+        (1.0 / MAGNITUDE..=MAGNITUDE).contains(&value),
+        field,
+        value,
+        "between 1e-100 and 1e100",
+    )
 }
 
 pub(crate) fn require_non_negative(field: &str, value: f64) -> Result<()> {
     require(value >= 0.0, field, value, "zero or more")?;
-    require(value <= 1e100, field, value, "at most 1e100")
+    require(value <= MAGNITUDE, field, value, "at most 1e100")
 }
 
 pub(crate) fn require_count(field: &str, value: usize, most: usize) -> Result<()> {

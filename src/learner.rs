@@ -54,7 +54,7 @@ impl Learner {
             samples: Vec::new(),
             transitions: Vec::new(),
         };
-        learner.check_model()?;
+        learner.check_model(&learner.model)?;
         Ok(learner)
     }
 
@@ -95,8 +95,9 @@ impl Learner {
         self.samples.clear();
         self.transitions.clear();
         outcome?;
-        let previous = std::mem::replace(&mut self.model, model);
-        self.check_model().inspect_err(|_| self.model = previous)
+        self.check_model(&model)?;
+        self.model = model;
+        Ok(())
     }
 
     pub fn uncertainty(&self) -> Result<Option<Uncertainty>> {
@@ -108,9 +109,9 @@ impl Learner {
         Ok(uncertainty)
     }
 
-    fn check_model(&self) -> Result<()> {
+    fn check_model(&self, model: &Model) -> Result<()> {
         let known = self.unknowns.known();
         estimator_guard(&*self.estimator)
-            .returned(self.model.check_shape(known.states(), known.inputs()))
+            .returned(model.check_shape(known.states(), known.inputs()))
     }
 }

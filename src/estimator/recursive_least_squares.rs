@@ -72,15 +72,14 @@ impl Estimator for RecursiveLeastSquares {
 
     fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
         let count = batch.unknowns.count();
-        let mut weight = 0.0;
+        let (mut row, mut weight) = (Vec::new(), 0.0);
         for sample in
             batch.samples.iter().filter(|sample| sample.state.norm() >= DEAD_ZONE * self.noise)
         {
-            Batch { samples: std::slice::from_ref(sample), ..*batch }.for_each_row(|row| {
-                self.peak = self.peak.max(dot(&row[..count], &row[..count]).sqrt());
-                self.factor.scale(self.forgetting.sqrt());
-                self.factor.absorb(row);
-            });
+            batch.unknowns.fill_sample(&mut row, sample);
+            self.peak = self.peak.max(dot(&row[..count], &row[..count]).sqrt());
+            self.factor.scale(self.forgetting.sqrt());
+            self.factor.absorb(&mut row);
             weight = self.forgetting * weight + 1.0;
         }
         if self.forgetting < 1.0 {

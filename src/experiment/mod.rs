@@ -25,7 +25,7 @@ pub struct Experiment {
     grid: Grid,
     trials: usize,
     /// Each case's `dt`.
-    steps: Vec<f64>,
+    dts: Vec<f64>,
 }
 
 /// One run, and which it was.
@@ -51,14 +51,14 @@ impl Experiment {
             name: String::new(),
             grid: Grid::new(&scenario.root)?,
             trials: 1,
-            steps: Vec::new(),
+            dts: Vec::new(),
         };
         for case in 0..experiment.cases() {
             let tree = experiment.grid.tree(case)?;
             let fields: Fields = read(&tree)?;
             (experiment.name, experiment.trials) =
                 (fields.name.clone().unwrap_or("scenario".into()), fields.trials);
-            experiment.steps.push(fields.dt.unwrap_or_default());
+            experiment.dts.push(fields.dt.unwrap_or_default());
             match experiment.check(fields) {
                 Ok(()) | Err(Error::Component { .. }) => {}
                 Err(error) => return Err(tree.locate(error)),

@@ -92,7 +92,7 @@ pub(super) fn summarise<'a>(
         if let Some((&previous, before)) =
             experiment.previous_dt(case).and_then(|previous| summaries.get_key_value(&previous))
         {
-            let refinement = (experiment.steps[previous] / experiment.steps[case]).ln();
+            let refinement = (experiment.dts[previous] / experiment.dts[case]).ln();
             let order = |before: Option<f64>, now: Option<f64>| {
                 Some((before? / now?).ln() / refinement).filter(|order| order.is_finite())
             };

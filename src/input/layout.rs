@@ -26,8 +26,7 @@ impl Layout {
         })?;
         let (start, data_width) = find_data(&top).ok_or("it holds no rows of numbers")?;
         let is_header = |cells: &Vec<String>| {
-            cells.len() + 1 >= data_width
-                && (cells.len() > 1 || data_width == 1 || cells.len() == data_width)
+            cells.len() + 1 >= data_width && (cells.len() > 1 || data_width == 1)
         };
         let mut headers: Vec<_> =
             top[..start].iter().rev().map(|(_, cells)| cells.clone()).filter(is_header).collect();

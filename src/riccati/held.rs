@@ -82,9 +82,9 @@ impl HeldStep {
         solve(&curvature, (tr_mul(&self.a(), &pushed) + &self.cross).transpose())
     }
 
-    /// The cost to go `steps` of these before the cost to go is `last`.
-    pub(crate) fn carry_back(&self, last: Mat, steps: usize, cost: &Cost) -> Result<Mat> {
-        self.flow(cost.is_indefinite())?.advance(last, steps as u128)
+    /// The cost to go before this step, when the cost to go after it is `next`.
+    pub(crate) fn carry_back(&self, next: &Mat, cost: &Cost) -> Result<Mat> {
+        self.flow(cost.is_indefinite())?.apply(next)
     }
 
     /// Completing the square removes the cross term.

@@ -35,7 +35,7 @@ pub fn sampled_path(
     let mut k = Mat::zeros(frame.b.ncols(), frame.b.nrows());
     if rest > 0.0 {
         let last = discretise(&frame, rest)?;
-        (k, p) = (last.gain(&p), last.carry_back(p, 1, cost)?);
+        (k, p) = (last.gain(&p), last.carry_back(&p, cost)?);
     }
     let mut path = Vec::new();
     if count as u128 > whole {

@@ -84,11 +84,7 @@ impl Baseline {
                 let step = pieces[1..].iter().try_fold(held(&pieces[0])?, |step, piece| {
                     held(piece).map(|next| step.then(&next))
                 })?;
-                (
-                    end - 1,
-                    Law::Gain(step.gain(cost.qf())),
-                    Some(step.carry_back(cost.qf().clone(), 1, &cost)?),
-                )
+                (end - 1, Law::Gain(step.gain(cost.qf())), Some(step.carry_back(cost.qf(), &cost)?))
             };
             legs.push(Leg { steps: start..end, steady_input: phase.steady_input.clone(), law });
             if let Some(p) = p {

@@ -1,11 +1,10 @@
 //! `lqrlab merge`.
 
-use super::results::Outcome;
+use super::results::{Outcome, open_folder};
 use crate::args::Merge;
 use crate::failure::{Failure, Result};
-use crate::folder::{Folder, Manifest};
+use crate::folder::Manifest;
 use crate::journal::{self, Journal, Results, Shard, Study};
-use crate::report::STUDY_FILES;
 use lqrlab::{Experiment, Scenario};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -28,13 +27,7 @@ pub fn merge(arguments: &Merge) -> Result<()> {
             results.insert(run, found.remove(&run).ok_or_else(unfinished)?);
         }
     }
-    let mut folder = arguments
-        .study
-        .output
-        .out
-        .as_deref()
-        .map(|path| Folder::open(path, STUDY_FILES))
-        .transpose()?;
+    let mut folder = open_folder(&arguments.study)?;
     if let Some(folder) = &mut folder {
         let mut whole = study;
         whole.shard = Shard::WHOLE;

@@ -4,7 +4,7 @@ use crate::args::StudyOutput;
 use crate::failure::Result;
 use crate::folder::Folder;
 use crate::journal::Results;
-use crate::report::{self, Findings};
+use crate::report::{self, Findings, STUDY_FILES};
 use crate::table::{Table, case_name, duration, optional};
 use crate::terminal::{note, print, print_with, warn};
 use lqrlab::{Experiment, RunResult, Status};
@@ -18,7 +18,20 @@ pub struct Outcome<'a> {
     pub results: &'a Results,
 }
 
+/// The folder that `--out` names, if it does.
+pub fn open_folder(arguments: &StudyOutput) -> Result<Option<Folder>> {
+    arguments.output.out.as_deref().map(|path| Folder::open(path, STUDY_FILES)).transpose()
+}
+
 impl Outcome<'_> {
+    /// The result, if it is a single run and no comparison.
+    pub fn only_run(&self) -> Option<&RunResult> {
+        self.results
+            .values()
+            .next()
+            .filter(|_| self.experiment.cases() == 1 && self.results.len() == 1)
+    }
+
     pub fn present(&self, arguments: &StudyOutput, folder: Option<Folder>) -> Result<()> {
         let Self { experiment, results } = *self;
         let summaries = experiment.summarise(results.iter().map(|(&run, result)| (run, result)));
@@ -30,12 +43,10 @@ impl Outcome<'_> {
             Ok(())
         });
         findings.remarks.iter().for_each(|remark| warn(remark));
-        let printed = match results.values().next() {
+        let printed = match self.only_run() {
             _ if arguments.output.json => print_with(|out| findings.write_json(out)),
-            Some(only) if results.len() == 1 && experiment.cases() == 1 => {
-                print(&single(experiment.name(), only))
-            }
-            _ => print(&format!(
+            Some(only) => print(&single(experiment.name(), only)),
+            None => print(&format!(
                 "{}\n{}",
                 experiment.name(),
                 Table::of_summaries(&findings.summaries)
@@ -47,7 +58,7 @@ impl Outcome<'_> {
     /// For each case, the first run that did not finish and the first with each kind of warning.
     fn remarks(&self) -> Vec<String> {
         let mut kinds: BTreeMap<(usize, String), (usize, String, usize)> = BTreeMap::new();
-        let alone = self.experiment.cases() == 1 && self.results.len() == 1;
+        let alone = self.only_run().is_some();
         for (&run, result) in self.results {
             let ending =
                 result.message.iter().filter(|_| !alone).map(|message| {

@@ -1,11 +1,10 @@
 //! `lqrlab FILE`.
 
-use super::results::Outcome;
+use super::results::{Outcome, open_folder};
 use crate::args::Run;
 use crate::failure::{Failure, Result};
 use crate::folder::Folder;
 use crate::journal::{Journal, Results, Shard, Study};
-use crate::report::STUDY_FILES;
 use crate::terminal::{note, warn};
 use indicatif::{ProgressBar, ProgressStyle};
 use lqrlab::{Experiment, Status};
@@ -28,13 +27,7 @@ pub fn run(arguments: &Run) -> Result<()> {
         |run: &usize| arguments.trial.is_none_or(|trial| run % experiment.trials() == trial);
     let mut pending: Vec<usize> = shard.runs(experiment.len()).filter(chosen).collect();
 
-    let mut folder = arguments
-        .study
-        .output
-        .out
-        .as_deref()
-        .map(|path| Folder::open(path, STUDY_FILES))
-        .transpose()?;
+    let mut folder = open_folder(&arguments.study)?;
     let open = |folder: &mut Folder| Journal::open(folder, Study::new(scenario.resolved()?, shard));
     let (journal, mut results) = folder
         .as_mut()
@@ -48,20 +41,12 @@ pub fn run(arguments: &Run) -> Result<()> {
     }
     results.append(&mut execute(&experiment, &pending, arguments.jobs, journal.as_ref())?);
 
-    Outcome { experiment: &experiment, results: &results }.present(&arguments.study, folder)?;
-    match results.values().next() {
-        Some(only)
-            if experiment.cases() == 1
-                && shard == Shard::WHOLE
-                && results.len() == 1
-                && only.status != Status::Ok =>
-        {
-            Err(Failure::NoAnswer(format!(
-                "the run {} {}",
-                only.status,
-                only.message.as_deref().unwrap_or_default()
-            )))
-        }
+    let outcome = Outcome { experiment: &experiment, results: &results };
+    outcome.present(&arguments.study, folder)?;
+    match outcome.only_run() {
+        Some(only) if shard == Shard::WHOLE && only.status != Status::Ok => Err(Failure::NoAnswer(
+            format!("the run {} {}", only.status, only.message.as_deref().unwrap_or_default()),
+        )),
         _ => Ok(()),
     }
 }

@@ -3,7 +3,9 @@
 //! Both hand back `eᴹ − I`. Near the identity that keeps the digits which `eᴹ` would round away,
 //! so slow modes survive the many squarings that fast modes need.
 
-use super::{Mat, add_scaled, congruence, mul, one_norm, shifted, symmetrised, tr_mul};
+use super::{
+    Mat, add_scaled, block, congruence, from_blocks, mul, one_norm, shifted, symmetrised, tr_mul,
+};
 
 /// The norm up to which the degree-12 Taylor polynomial is exact to rounding.
 const TAYLOR_RADIUS: f64 = 0.3;
@@ -16,9 +18,18 @@ pub(crate) fn halvings(norm: f64) -> Option<u32> {
 }
 
 /// `eᴹ − I`, or `None` if M is absurdly large. The result may overflow.
-pub(crate) fn exp_minus_identity(m: Mat) -> Option<Mat> {
+fn exp_minus_identity(m: Mat) -> Option<Mat> {
     let (increment, count) = exp_of_fraction(m)?;
     Some((0..count).fold(increment, |increment, _| squared(&increment)))
+}
+
+/// `e^(M t) − I` and `∫₀ᵗ e^(M s) ds`, or `None` if M is absurdly large. They may overflow.
+pub(crate) fn exp_with_integral(m: &Mat, time: f64) -> Option<(Mat, Mat)> {
+    let n = m.nrows();
+    let zero = Mat::zeros(n, n);
+    let increment =
+        exp_minus_identity(from_blocks([[m, &Mat::identity(n, n)], [&zero, &zero]]) * time)?;
+    Some((block(&increment, (0, 0), (n, n)), block(&increment, (0, n), (n, n))))
 }
 
 fn squared(increment: &Mat) -> Mat {

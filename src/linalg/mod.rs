@@ -12,16 +12,20 @@ mod solve;
 mod spectral;
 mod subspace;
 mod triangular;
+mod wide;
+mod wide_matrix;
 
 pub(crate) use compensated::Compensated;
-pub(crate) use exponential::{exp_minus_identity, exp_of_fraction, exp_with_gramian, halvings};
+pub(crate) use exponential::{exp_of_fraction, exp_with_gramian, exp_with_integral, halvings};
 pub(crate) use product::{add_mul_tr_symmetric, add_tr_mul_symmetric, mul, mul_tr, tr_mul};
 pub(crate) use solve::{solve, solve_each};
 pub(crate) use spectral::{
     eigenvalues, min_norm_solve, singular_values, symmetric_eigen, symmetric_root,
 };
-pub(crate) use subspace::{complement, invariant_span};
+pub(crate) use subspace::{complement, echelon, invariant_span};
 pub(crate) use triangular::Triangular;
+pub(crate) use wide::Wide;
+pub(crate) use wide_matrix::WideMatrix;
 
 pub(crate) type Mat = nalgebra::DMatrix<f64>;
 

@@ -57,6 +57,19 @@ pub(crate) fn complement(span: &Mat) -> Mat {
     as_columns(n, &basis[span.ncols()..])
 }
 
+/// Independent rows recombined so that some columns form the identity, and which columns those are.
+pub(crate) fn echelon(mut rows: Mat) -> (Mat, Vec<usize>) {
+    let mut pivots = Vec::new();
+    for k in 0..rows.nrows() {
+        let pivot = rows.row(k).transpose().iamax();
+        let unit_row = rows.row(k) / rows[(k, pivot)];
+        rows -= rows.column(pivot) * &unit_row;
+        rows.set_row(k, &unit_row);
+        pivots.push(pivot);
+    }
+    (rows, pivots)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -43,12 +43,6 @@ impl Triangular {
         }
     }
 
-    /// Rotates in everything that `other` has seen.
-    pub(crate) fn merge(&mut self, other: &Self) {
-        other.rows().for_each(|row| self.absorb(&mut row.to_vec()));
-        self.unexplained.iter_mut().zip(&other.unexplained).for_each(|(sum, more)| *sum += more);
-    }
-
     /// Multiplies every row seen so far by `factor`.
     pub(crate) fn scale(&mut self, factor: f64) {
         self.entries.iter_mut().for_each(|entry| *entry *= factor);

@@ -26,7 +26,7 @@ impl Planner for Riccati {
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (model, cost) = (request.model, &request.task.cost);
         let time_to_go = request.time_to_go.unwrap_or_default();
-        let path = riccati::differential_path(
+        let path = riccati::unchecked::differential_path(
             &model.a,
             &model.b,
             cost,

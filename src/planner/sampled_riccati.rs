@@ -19,9 +19,14 @@ impl Planner for SampledRiccati {
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (a, b, cost) = (&request.model.a, &request.model.b, &request.task.cost);
         let path = match request.time_to_go {
-            Some(time) => {
-                riccati::sampled_path(a, b, cost, time, request.interval(), request.controls)?
-            }
+            Some(time) => riccati::unchecked::sampled_path(
+                a,
+                b,
+                cost,
+                time,
+                request.interval(),
+                request.controls,
+            )?,
             None => vec![riccati::sampled_algebraic(a, b, cost, request.interval())?],
         };
         self.feedback = Feedback::new(request, path.into_iter().map(|solution| solution.k))?;

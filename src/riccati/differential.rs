@@ -1,10 +1,11 @@
 //! The continuous Riccati differential equation.
 
+use super::finite::Problem;
 use super::flow::{Flow, split_time};
 use super::frame::Frame;
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{Mat, exp_of_fraction, mul};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
 /// Solves `−Ṗ = AᵀP + PA − PBR⁻¹BᵀP + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
 ///
@@ -15,8 +16,25 @@ pub fn differential(
     cost: &Cost,
     time_to_go: f64,
 ) -> Result<Solution> {
+    Ok(at_one_instant(a, b, cost, time_to_go).checked()?.remove(0))
+}
+
+/// `xᵀPx` with [`differential`]'s P, checked in its own right, and any warnings.
+pub(crate) fn least_cost(
+    a: &Mat,
+    b: &Mat,
+    cost: &Cost,
+    time_to_go: f64,
+    state: &DVector<f64>,
+) -> Result<(f64, Vec<String>)> {
+    let problem = Problem { state: Some(state), ..at_one_instant(a, b, cost, time_to_go) };
+    let instant = problem.checked_instants()?.remove(0);
+    Ok((instant.cost, instant.solution.warnings))
+}
+
+fn at_one_instant<'a>(a: &'a Mat, b: &'a Mat, cost: &'a Cost, time_to_go: f64) -> Problem<'a> {
     let dt = if time_to_go.is_normal() { time_to_go.abs() } else { 1.0 };
-    Ok(differential_path(a, b, cost, time_to_go, dt, 1)?.remove(0))
+    Problem { a, b, cost, held: false, time_to_go, dt, count: 1, state: None }
 }
 
 /// [`differential`] at `count` instants, `dt` apart, the first of which has `time_to_go` left.
@@ -28,13 +46,18 @@ pub fn differential_path(
     dt: f64,
     count: usize,
 ) -> Result<Vec<Solution>> {
+    Problem { a, b, cost, held: false, time_to_go, dt, count, state: None }.checked()
+}
+
+/// Solves in double precision, with each step cut into so many `parts`.
+pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<Solution>> {
+    let Problem { time_to_go, dt, count, .. } = *problem;
     let (whole, rest) = split_time(time_to_go, dt, count)?;
-    let frame = Frame::finite(a, b, cost)?;
     let mut p = frame.qf.clone();
     if rest > 0.0 {
-        p = Span::new(&frame, rest)?.advance(p, 1)?;
+        p = Span::new(frame, rest, parts)?.advance(p, 1)?;
     }
-    let mut span = Span::new(&frame, dt)?;
+    let mut span = Span::new(frame, dt, parts)?;
     if count > 1 {
         span.doublings = span.flow.coarsen(span.doublings);
     }
@@ -47,24 +70,24 @@ pub fn differential_path(
     Ok(path)
 }
 
-/// A span of time, as a flow to be applied 2^`doublings` times.
+/// A span of time, as a flow to be applied `parts` × 2^`doublings` times.
 struct Span {
     flow: Flow,
+    parts: u32,
     doublings: u32,
 }
 
 impl Span {
-    fn new(frame: &Frame, time: f64) -> Result<Self> {
-        let (increment, count) =
-            exp_of_fraction(frame.hamiltonian() * time).ok_or(RiccatiError::Overflow)?;
-        Ok(Self {
-            flow: Flow::from_symplectic(&increment, frame.cost.is_indefinite()),
-            doublings: count,
-        })
+    fn new(frame: &Frame, time: f64, parts: u32) -> Result<Self> {
+        let exponent = frame.hamiltonian() * (time / f64::from(parts));
+        let (increment, doublings) = exp_of_fraction(exponent).ok_or(RiccatiError::Overflow)?;
+        let flow = Flow::from_symplectic(&increment, frame.cost.is_indefinite());
+        Ok(Self { flow, parts, doublings })
     }
 
     fn advance(&self, p: Mat, spans: u128) -> Result<Mat> {
-        self.flow.advance(p, spans << self.doublings)
+        let steps = (spans * u128::from(self.parts)).checked_mul(1 << self.doublings);
+        self.flow.advance(p, steps.ok_or(RiccatiError::Overflow)?)
     }
 }
 

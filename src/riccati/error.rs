@@ -31,6 +31,9 @@ pub enum RiccatiError {
     /// No candidate passed the checks of residual and stability.
     #[error("no stabilising solution could be verified: the problem is too ill-conditioned")]
     IllConditioned,
+    /// No two ways of solving a finite-horizon equation gave nearly the same answer.
+    #[error("no solution could be verified: the problem is too ill-conditioned for its size")]
+    Unverified,
 }
 
 impl RiccatiError {

@@ -3,9 +3,10 @@
 use super::balance::balance;
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{
-    Mat, all_finite, complement, congruence, from_blocks, invariant_span, max_abs, mul, shifted,
-    solve, symmetrised, tr_mul,
+    Mat, all_finite, complement, congruence, echelon, from_blocks, invariant_span, max_abs, mul,
+    shifted, solve, symmetrised, tr_mul,
 };
+use nalgebra::DVector;
 
 /// A coupling this far below the largest, after balancing, is rounding error.
 pub(super) const ROUNDING: f64 = 2e-14;
@@ -56,23 +57,50 @@ impl<'a> Frame<'a> {
         Ok(frame)
     }
 
-    /// The frame for a finite horizon. It drops the modes that neither Q nor Qf ever sees: they
-    /// cost nothing, yet an unstable one would overflow the doubling.
-    pub fn finite(a: &Mat, b: &Mat, cost: &'a Cost) -> Result<Self> {
-        let mut frame = Self::balanced(a, b, cost)?;
-        if !cost.q_is_definite() {
-            let seen = invariant_span(&frame.a.transpose(), &[&frame.q, &frame.qf], ROUNDING);
-            if !seen.is_square() {
-                frame = frame.changed(seen.transpose(), &seen, tr_mul(&seen, &frame.b))?;
-            }
+    /// What each of the caller's states was multiplied by in balancing.
+    pub fn units(&self) -> Vec<f64> {
+        match self.changes.first() {
+            Some(Change::Diagonal(units)) => units.clone(),
+            _ => vec![1.0; self.cost.q().nrows()],
         }
-        let [a, g, q, qf] =
-            [&frame.a, &frame.g, &frame.q, &frame.qf].map(|m| max_abs(m.as_slice()));
-        if a > 0.0 && (g * qf).max((g * q).sqrt()) > CHEAP_CONTROL * a {
-            frame.aligned()
-        } else {
-            Ok(frame)
+    }
+
+    /// Drops the modes that neither Q nor Qf ever sees. Over a finite horizon they cost nothing,
+    /// yet an unstable one would overflow the doubling.
+    pub fn seen(self) -> Result<Self> {
+        if self.cost.q_is_definite() {
+            return Ok(self);
         }
+        let seen = invariant_span(&self.a.transpose(), &[&self.q, &self.qf], ROUNDING);
+        if seen.is_square() {
+            return Ok(self);
+        }
+        // The new states are some of the old ones, so that dropping whole states rounds nothing.
+        let (forward, kept) = echelon(seen.transpose());
+        let back = Mat::from_fn(seen.nrows(), kept.len(), |i, j| f64::from(kept[j] == i));
+        let b = mul(&forward, &self.b);
+        self.changed(forward, &back, b)
+    }
+
+    /// The same problem with each state in a unit that is no power of two, so that every number
+    /// is rounded anew.
+    pub fn in_odd_units(&self) -> Result<Self> {
+        const GOLDEN: f64 = 0.618_033_988_749_895;
+        let n = self.a.nrows();
+        let units: Vec<f64> = (1..=n).map(|i| 0.7 + 0.6 * (i as f64 * GOLDEN).fract()).collect();
+        let weight = |w: &Mat| w.map_with_location(|i, j, entry| entry / (units[i] * units[j]));
+        let parts = [
+            self.a.map_with_location(|i, j, entry| entry * units[i] / units[j]),
+            self.b.map_with_location(|i, _, entry| entry * units[i]),
+            weight(&self.q),
+            weight(&self.qf),
+        ];
+        Self::assemble(parts, self.cost, self.changes_then(Change::Diagonal(units)))
+    }
+
+    pub fn has_cheap_control(&self) -> bool {
+        let [a, g, q, qf] = [&self.a, &self.g, &self.q, &self.qf].map(|m| max_abs(m.as_slice()));
+        a > 0.0 && (g * qf).max((g * q).sqrt()) > CHEAP_CONTROL * a
     }
 
     /// Turns the axes so that the inputs drive the first states, and the others exactly not.
@@ -104,11 +132,20 @@ impl<'a> Frame<'a> {
             congruence(&self.q, back),
             congruence(&self.qf, back),
         ];
-        Self::assemble(
-            parts,
-            self.cost,
-            self.changes.iter().cloned().chain([Change::General(forward)]).collect(),
-        )
+        Self::assemble(parts, self.cost, self.changes_then(Change::General(forward)))
+    }
+
+    fn changes_then(&self, last: Change) -> Vec<Change> {
+        self.changes.iter().cloned().chain([last]).collect()
+    }
+
+    /// A state of the caller's in these coordinates.
+    pub fn enter(&self, state: &DVector<f64>) -> Mat {
+        let column = Mat::from_column_slice(state.len(), 1, state.as_slice());
+        self.changes.iter().fold(column, |column, change| match change {
+            Change::General(forward) => mul(forward, &column),
+            Change::Diagonal(units) => column.map_with_location(|i, _, entry| entry * units[i]),
+        })
     }
 
     /// The matrix that carries `[x; Px]` backwards in time.
@@ -125,7 +162,7 @@ impl<'a> Frame<'a> {
                     let (n, m) = (p.nrows(), k.nrows());
                     for ((p, k), unit) in p
                         .as_mut_slice()
-                        .chunks_mut(n)
+                        .chunks_mut(n.max(1))
                         .zip(k.as_mut_slice().chunks_mut(m))
                         .zip(units)
                     {
@@ -136,6 +173,7 @@ impl<'a> Frame<'a> {
             }
         }
         let finite = all_finite(p.as_slice()) && all_finite(k.as_slice());
-        finite.then_some(Solution { p, k, residual }).ok_or(RiccatiError::Overflow)
+        let solution = Solution { p, k, residual, warnings: Vec::new() };
+        finite.then_some(solution).ok_or(RiccatiError::Overflow)
     }
 }

@@ -75,6 +75,19 @@ impl HeldStep {
         }
     }
 
+    /// The same step when `feedback · x`, with x taken at its start, is added to the control.
+    ///
+    /// Under [`then`](Self::then) that is right for feedback from a state that stays constant.
+    pub(crate) fn with_feedback(self, feedback: &Mat) -> Self {
+        let cross = &self.cross + tr_mul(feedback, &self.r);
+        Self {
+            increment: &self.increment + mul(&self.b, feedback),
+            q: symmetrised(&self.q + mul(&(&self.cross + &cross), feedback)),
+            cross,
+            ..self
+        }
+    }
+
     /// The best gain for this step, when the cost to go after it is `next`.
     pub(crate) fn gain(&self, next: &Mat) -> Mat {
         let pushed = mul(next, &self.b);

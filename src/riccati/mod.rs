@@ -14,6 +14,10 @@
 //! | Any control | [`differential`], [`differential_path`] | [`algebraic`] |
 //! | Control held over steps | [`sampled`], [`sampled_path`] | [`sampled_algebraic`] |
 //!
+//! Every answer is checked. A finite-horizon one that double precision cannot give is worked out in
+//! extended precision, and one that is still in doubt has [`warnings`](Solution::warnings).
+//! A planner should call the solvers in [`unchecked`] instead.
+//!
 //! ```
 //! use lqrlab::nalgebra::dmatrix;
 //! use lqrlab::riccati::{self, Cost};
@@ -30,15 +34,19 @@ mod balance;
 mod cost;
 mod differential;
 mod error;
+mod extended;
+mod finite;
 mod flow;
 mod frame;
 mod held;
 mod modes;
 mod sampled;
 mod stabilising;
+pub mod unchecked;
 
 pub use algebraic::algebraic;
 pub use cost::Cost;
+pub(crate) use differential::least_cost;
 pub use differential::{differential, differential_path};
 pub use error::RiccatiError;
 pub use held::HeldStep;
@@ -57,6 +65,8 @@ pub struct Solution {
     pub k: DMatrix<f64>,
     /// For an algebraic equation, the norm of its residual over the norms of its terms.
     pub residual: Option<f64>,
+    /// Why the answer may be inaccurate. Empty if it passed its checks.
+    pub warnings: Vec<String>,
 }
 
 type Result<T> = std::result::Result<T, RiccatiError>;

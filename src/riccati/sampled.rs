@@ -1,5 +1,6 @@
 //! The sampled-data problem: the continuous cost, minimised over controls held for steps of `dt`.
 
+use super::finite::Problem;
 use super::flow::{Flow, check_step, split_time};
 use super::frame::Frame;
 use super::modes::{unreached, unstabilisable};
@@ -29,19 +30,29 @@ pub fn sampled_path(
     dt: f64,
     count: usize,
 ) -> Result<Vec<Solution>> {
+    Problem { a, b, cost, held: true, time_to_go, dt, count, state: None }.checked()
+}
+
+/// Solves in double precision, with each step put together from so many `parts`.
+pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<Solution>> {
+    let Problem { cost, time_to_go, dt, count, .. } = *problem;
     let (whole, rest) = split_time(time_to_go, dt, count)?;
-    let frame = Frame::finite(a, b, cost)?;
+    let step_of = |duration: f64| -> Result<HeldStep> {
+        let part = discretise(frame, duration / f64::from(parts))?;
+        let longer = (1..parts).fold(None, |sum, _| Some(part.then(sum.as_ref().unwrap_or(&part))));
+        Ok(longer.unwrap_or(part))
+    };
     let mut p = frame.qf.clone();
     let mut k = Mat::zeros(frame.b.ncols(), frame.b.nrows());
     if rest > 0.0 {
-        let last = discretise(&frame, rest)?;
+        let last = step_of(rest)?;
         (k, p) = (last.gain(&p), last.carry_back(&p, cost)?);
     }
     let mut path = Vec::new();
     if count as u128 > whole {
         path.push(frame.restore(p.clone(), k, None)?);
     }
-    let step = discretise(&frame, dt)?;
+    let step = step_of(dt)?;
     let flow = step.flow(cost.is_indefinite())?;
     p = flow.advance(p, whole - (count - path.len()) as u128)?;
     while path.len() < count {

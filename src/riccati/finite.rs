@@ -1,0 +1,193 @@
+//! The check on every finite-horizon answer, and what follows when it fails.
+//!
+//! The problem is solved twice in double precision: as given, and in other units with the horizon
+//! split otherwise, so that no rounding error is shared. If the two differ, it is solved with ever
+//! longer numbers until two answers in a row agree.
+
+use super::frame::Frame;
+use super::{Cost, Result, RiccatiError, Solution, differential, extended, sampled};
+use crate::linalg::{Mat, max_abs, quadratic_form, shifted};
+use nalgebra::DVector;
+
+/// Two answers this close are right. It is far below what is promised, since two wrong answers can
+/// agree to a digit or two by chance.
+const AGREEMENT: f64 = 1e-9;
+/// An answer that may be further off than this gets a warning.
+const PROMISED: f64 = 1e-7;
+/// An answer that may be further off than this is withheld.
+const USELESS: f64 = 1e-2;
+/// The most work for one attempt in extended precision, in products of words: about half a minute.
+const MAX_WORK: f64 = 4e10;
+/// A P this far below Qf has decayed past what double precision keeps of a transition.
+const DECAYED: f64 = 1e-20;
+
+type Solver = fn(&Problem, &Frame) -> Result<Vec<Instant>>;
+
+const EXTENDED: [(usize, Solver); 5] = [
+    (2, extended::solve::<2>),
+    (4, extended::solve::<4>),
+    (8, extended::solve::<8>),
+    (16, extended::solve::<16>),
+    (32, extended::solve::<32>),
+];
+
+/// P and K are wanted at `count` instants, `dt` apart, the first of which has `time_to_go` left.
+#[derive(Clone, Copy)]
+pub(super) struct Problem<'a> {
+    pub a: &'a Mat,
+    pub b: &'a Mat,
+    pub cost: &'a Cost,
+    /// Whether the control is held over each step.
+    pub held: bool,
+    pub time_to_go: f64,
+    pub dt: f64,
+    pub count: usize,
+    /// A state from which the least cost is wanted too.
+    pub state: Option<&'a DVector<f64>>,
+}
+
+/// The answer at one instant.
+pub(super) struct Instant {
+    pub solution: Solution,
+    /// The least cost from the problem's state, or zero if it has none.
+    pub cost: f64,
+}
+
+impl Problem<'_> {
+    /// The answer in double precision alone.
+    pub fn unchecked(&self) -> Result<Vec<Solution>> {
+        self.solve_in(&Frame::balanced(self.a, self.b, self.cost)?.seen()?, 1)
+    }
+
+    pub fn checked(&self) -> Result<Vec<Solution>> {
+        Ok(self.checked_instants()?.into_iter().map(|instant| instant.solution).collect())
+    }
+
+    pub fn checked_instants(&self) -> Result<Vec<Instant>> {
+        let balanced = Frame::balanced(self.a, self.b, self.cost)?;
+        let units = balanced.units();
+        let frame = balanced.seen()?;
+        let mut answer = match self.instants(&frame, 1) {
+            Err(error @ RiccatiError::Invalid { .. }) => return Err(error),
+            answer => answer,
+        };
+        let second = frame.in_odd_units().and_then(|frame| self.instants(&frame, 3));
+        // Only double precision watches for an escape to −∞.
+        if self.cost.is_indefinite() && (answer.is_err() || second.is_err()) {
+            return answer.and(second);
+        }
+        let mut error = distance(&answer, &second, &units);
+        if error <= AGREEMENT && self.is_plausible(&answer, &units) && !self.has_decayed(&answer) {
+            return answer;
+        }
+        for (words, solver) in EXTENDED {
+            if extended::work(self, &frame, words) > MAX_WORK {
+                break;
+            }
+            let longer = solver(self, &frame);
+            error = distance(&answer, &longer, &units);
+            answer = longer;
+            let overflows = matches!(answer, Err(RiccatiError::Overflow));
+            if error <= AGREEMENT && !(overflows && words < 8) {
+                break;
+            }
+        }
+        let plausible = self.is_plausible(&answer, &units);
+        with_verdict(answer?, error, plausible)
+    }
+
+    /// `parts` says how to split the horizon. Different values share no rounding error.
+    fn solve_in(&self, frame: &Frame, parts: u32) -> Result<Vec<Solution>> {
+        let aligned = frame.has_cheap_control().then(|| frame.clone().aligned()).transpose()?;
+        let frame = aligned.as_ref().unwrap_or(frame);
+        match self.held {
+            true => sampled::solve(self, frame, parts),
+            false => differential::solve(self, frame, parts),
+        }
+    }
+
+    fn instants(&self, frame: &Frame, parts: u32) -> Result<Vec<Instant>> {
+        let with_cost = |solution: Solution| {
+            let cost = self.state.map_or(0.0, |x| quadratic_form(&solution.p, x.as_slice()));
+            Instant { solution, cost }
+        };
+        Ok(self.solve_in(frame, parts)?.into_iter().map(with_cost).collect())
+    }
+
+    /// Whether there is an answer, and it is semidefinite if the weights are.
+    fn is_plausible(&self, answer: &Result<Vec<Instant>>, units: &[f64]) -> bool {
+        let is_semidefinite = |instant: &Instant| {
+            let p = in_units(&instant.solution.p, units, true);
+            let size = max_abs(p.as_slice());
+            let margin = AGREEMENT * p.nrows() as f64;
+            instant.cost >= 0.0 && (size == 0.0 || shifted(p / size, margin).cholesky().is_some())
+        };
+        // The first instant is the last to be worked out, so it has every error of the others.
+        answer
+            .as_ref()
+            .is_ok_and(|path| self.cost.is_indefinite() || path.first().is_none_or(is_semidefinite))
+    }
+
+    fn has_decayed(&self, answer: &Result<Vec<Instant>>) -> bool {
+        let floor = DECAYED * max_abs(self.cost.qf().as_slice());
+        answer.iter().flatten().take(1).any(|first| max_abs(first.solution.p.as_slice()) < floor)
+    }
+}
+
+fn with_verdict(mut path: Vec<Instant>, error: f64, plausible: bool) -> Result<Vec<Instant>> {
+    let warning = if error > USELESS {
+        return Err(RiccatiError::Unverified);
+    } else if error > PROMISED {
+        format!(
+            "the Riccati solution may be off by a relative {error:.0e}: the problem is \
+             ill-conditioned, and too large to be solved in more precision"
+        )
+    } else if !plausible {
+        "the Riccati solution is not semidefinite: rounding has left Q or Qf slightly indefinite, \
+         and this problem is sensitive to that"
+            .into()
+    } else {
+        return Ok(path);
+    };
+    for instant in &mut path {
+        instant.solution.warnings.push(warning.clone());
+    }
+    Ok(path)
+}
+
+/// The largest relative difference between two answers, in the caller's units and in balanced ones.
+fn distance(one: &Result<Vec<Instant>>, other: &Result<Vec<Instant>>, units: &[f64]) -> f64 {
+    let (one, other) = match (one, other) {
+        (Ok(one), Ok(other)) => (one, other),
+        (Err(RiccatiError::Overflow), Err(RiccatiError::Overflow)) => return 0.0,
+        _ => return f64::INFINITY,
+    };
+    let mut largest: f64 = 0.0;
+    for (one, other) in one.iter().zip(other) {
+        let (ours, theirs) = (&one.solution, &other.solution);
+        let balanced = |m: &Mat, rows_too| in_units(m, units, rows_too);
+        let differences = [
+            relative(ours.p.as_slice(), theirs.p.as_slice()),
+            relative(ours.k.as_slice(), theirs.k.as_slice()),
+            relative(balanced(&ours.p, true).as_slice(), balanced(&theirs.p, true).as_slice()),
+            relative(balanced(&ours.k, false).as_slice(), balanced(&theirs.k, false).as_slice()),
+            relative(&[one.cost], &[other.cost]),
+        ];
+        largest = differences.into_iter().fold(largest, f64::max);
+    }
+    largest
+}
+
+fn relative(one: &[f64], other: &[f64]) -> f64 {
+    let size = max_abs(one).max(max_abs(other));
+    if size.is_infinite() {
+        return f64::INFINITY;
+    }
+    let difference = one.iter().zip(other).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+    difference / size.max(f64::MIN_POSITIVE)
+}
+
+/// Divides each column, and with `rows_too` each row, by its state's unit.
+fn in_units(m: &Mat, units: &[f64], rows_too: bool) -> Mat {
+    m.map_with_location(|i, j, entry| entry / (units[j] * if rows_too { units[i] } else { 1.0 }))
+}

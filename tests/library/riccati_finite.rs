@@ -1,0 +1,192 @@
+//! The finite-horizon solvers on awkward problems.
+
+use crate::exact_riccati::Problem;
+use crate::outside_data::{matrix, problems};
+use crate::support::{assert_close, assert_mentions, run};
+use lqrlab::Rng;
+use lqrlab::nalgebra::{DMatrix, DVector, dmatrix};
+use lqrlab::riccati::{self, Cost, RiccatiError, Solution};
+use rayon::prelude::*;
+
+type Mat = DMatrix<f64>;
+
+fn cost_of(problem: &Problem) -> Cost {
+    Cost::new(problem.q.clone(), problem.r.clone())
+        .unwrap()
+        .with_terminal(problem.qf.clone())
+        .unwrap()
+}
+
+fn error(solution: &Solution, [p, k]: &[Mat; 2]) -> f64 {
+    let relative = |ours: &Mat, exact: &Mat| (ours - exact).amax() / exact.amax().max(1e-100);
+    relative(&solution.p, p).max(relative(&solution.k, k))
+}
+
+/// Qf to 1e12, R to 1e-10, up to 30 states on one input, and horizons from 1e-9 to 1e7.
+fn awkward(seed: u64) -> Problem {
+    let mut rng = Rng::new(seed);
+    let mut pick = |count: usize| (rng.uniform() * count as f64) as usize;
+    let n = match seed % 50 {
+        0 => 30,
+        1..=3 => 12 + pick(9),
+        _ => 2 + pick(8),
+    };
+    let m = if n > 10 { 1 } else { 1 + pick(2) };
+    let (family, q_rank, qf_rank) = (pick(6), [n, n, 1, 0][pick(4)], [n, n, 1, 0][pick(4)]);
+    let mut power = |low: f64, high: f64| 10_f64.powf(low + (high - low) * rng.uniform());
+    let (r, horizon, qf_size) = (power(-10.0, 2.0), power(-9.0, 7.0), power(0.0, 12.0));
+    // Most of the difficulty is at middling horizons.
+    let horizon = if seed.is_multiple_of(2) { power(-1.0, 2.0) } else { horizon };
+    let spread: Vec<f64> = (0..n).map(|_| power(-3.0, 3.0)).collect();
+    let mut dense = |rows, columns| Mat::from_fn(rows, columns, |_, _| rng.normal());
+    let (random, b) = (dense(n, n), dense(n, m));
+    let (a, b) = match family {
+        0 => (
+            Mat::from_fn(n, n, |i, j| f64::from(j == i + 1)),
+            Mat::from_fn(n, m, |i, j| f64::from(i + j + 1 == n)),
+        ),
+        1 => (Mat::from_fn(n, n, |i, j| if i == j { i as f64 + 1.0 } else { 0.0 }), b),
+        2 => (random - Mat::from_diagonal(&DVector::from_vec(spread)) * 1e3, b),
+        3 => ((&random - random.transpose()) * 10.0 - Mat::identity(n, n) * 1e-3, b),
+        4 => (random.map_with_location(|i, j, entry| entry * spread[i] / spread[j]), b),
+        _ => (random, b),
+    };
+    // Whole numbers and a power of two, so that a weight of low rank is exactly semidefinite.
+    let mut weight = |rank| {
+        let rows = dense(rank, n).map(|entry| (8.0 * entry).round() / 8.0);
+        if rank == n { Mat::identity(n, n) } else { rows.transpose() * rows }
+    };
+    let (q, qf) = (weight(q_rank), weight(qf_rank) * qf_size.log2().round().exp2());
+    Problem { a, b, q, r: Mat::identity(m, m) * r, qf, horizon }
+}
+
+/// Counts the problems that got no clean answer, and fails on one that is wrong without a word.
+fn count_doubts(
+    seeds: std::ops::Range<u64>,
+    solve: impl Fn(&Problem) -> Option<(Result<Solution, RiccatiError>, [Mat; 2])> + Sync,
+) -> usize {
+    let is_doubtful = |&seed: &u64| match solve(&awkward(seed)) {
+        Some((Ok(solution), exact)) if solution.warnings.is_empty() => {
+            let error = error(&solution, &exact);
+            assert!(error < 1e-6, "seed {seed} is off by {error:e}");
+            false
+        }
+        Some((other, [p, _])) => {
+            {
+                let x = awkward(seed);
+                println!(
+                    "seed {seed}: {:?} {:e} n={} m={} T={:e} r={:e} q={:e} qf={:e} a={:e}",
+                    other.map(|solution| solution.warnings),
+                    p.amax(),
+                    x.b.nrows(),
+                    x.b.ncols(),
+                    x.horizon,
+                    x.r[0],
+                    x.q.amax(),
+                    x.qf.amax(),
+                    x.a.amax()
+                );
+            }
+            p.amax().is_finite()
+        }
+        None => false,
+    };
+    seeds.into_par_iter().filter(is_doubtful).count()
+}
+
+#[test]
+fn no_continuous_answer_is_wrong_without_a_word() {
+    let doubts =
+        count_doubts(0..std::env::var("N").map_or(200, |n| n.parse().unwrap()), |problem| {
+            let ours =
+                riccati::differential(&problem.a, &problem.b, &cost_of(problem), problem.horizon);
+            Some((ours, problem.continuous()))
+        });
+    assert_eq!(doubts, 0);
+}
+
+#[test]
+fn no_sampled_answer_is_wrong_without_a_word() {
+    let doubts = count_doubts(
+        10004..10004 + std::env::var("N").map_or(96, |n| n.parse().unwrap()),
+        |problem| {
+            // Steps short enough that the plant cannot grow beyond all meaning within one.
+            let doublings = (problem.horizon * 4.0).log2().max(2.0) as i32;
+            let steps = f64::from(doublings).exp2() + 1.0;
+            let dt = problem.horizon / steps;
+            let ours = riccati::sampled(&problem.a, &problem.b, &cost_of(problem), steps * dt, dt);
+            Some((ours, problem.held(dt, doublings)))
+        },
+    );
+    assert_eq!(doubts, 0);
+}
+
+fn ten_unstable_modes() -> Problem {
+    let a = Mat::from_diagonal(&DVector::from_fn(10, |i, _| i as f64 + 1.0));
+    let (b, q) = (Mat::from_element(10, 1, 1.0), Mat::identity(10, 10));
+    Problem { a, b, q, r: dmatrix![1.0], qf: Mat::zeros(10, 10), horizon: 10.0 }
+}
+
+#[test]
+fn the_optimal_cost_keeps_its_digits_where_the_entries_of_p_cancel() {
+    let text = "(plant: Linear(a: Diag([1, 2, 3, 4, 5, 6, 7, 8, 9, 10]), b: [1, 1, 1, 1, 1, 1, 1, 1, 1, 1]),
+        x0: 1, horizon: 40, dt: 0.5, cost: (q: 1, r: 1), estimator: Fixed(a: 0))";
+    // With x0 = B and R = 1 the cost is tr BK, which is tr A less the sum of the closed loop's
+    // poles. Those are the roots of 1 + Σ 1 / (aᵢ² − s²), one above each aᵢ.
+    let root_above = |a: f64| {
+        let value = |s: f64| 1.0 + (1..=10).map(|i| 1.0 / (f64::from(i * i) - s * s)).sum::<f64>();
+        let halve = |(low, high): (f64, f64), _| {
+            let middle = 0.5 * (low + high);
+            if value(middle) < 0.0 { (middle, high) } else { (low, middle) }
+        };
+        (0..60).fold((a, a + 1.0), halve).0
+    };
+    let expected = 55.0 + (1..=10).map(|i| root_above(f64::from(i))).sum::<f64>();
+    assert_close(run(text, &[]).optimal_cost, expected, 1e-12);
+}
+
+#[test]
+fn every_instant_of_a_path_is_right() {
+    let mut problem = ten_unstable_modes();
+    let path = riccati::differential_path(&problem.a, &problem.b, &cost_of(&problem), 10.0, 3.0, 4);
+    for (solution, horizon) in path.unwrap().iter().zip([10.0, 7.0, 4.0, 1.0]) {
+        problem.horizon = horizon;
+        assert!(error(solution, &problem.continuous()) < 1e-9, "{horizon}");
+    }
+}
+
+#[test]
+fn a_terminal_cost_that_has_decayed_keeps_its_digits() {
+    let cost =
+        Cost::new(dmatrix![0.0], dmatrix![1.0]).unwrap().with_terminal(dmatrix![3.0]).unwrap();
+    let p = riccati::differential(&dmatrix![-1.0], &dmatrix![0.0], &cost, 100.0).unwrap().p[0];
+    assert_close(p, 3.0 * (-200_f64).exp(), 1e-12);
+}
+
+#[test]
+fn a_problem_too_large_for_extended_precision_is_not_answered_in_silence() {
+    let (small, n) = (ten_unstable_modes(), 300);
+    let a = small.a.resize(n, n, 0.0) - Mat::from_fn(n, n, |i, j| f64::from(i == j && i >= 10));
+    let cost = Cost::new(Mat::identity(n, n), dmatrix![1.0]).unwrap();
+    let said = match riccati::differential(&a, &Mat::from_element(n, 1, 1.0), &cost, 10.0) {
+        Ok(solution) => solution.warnings.concat(),
+        Err(error) => error.to_string(),
+    };
+    assert_mentions(&said, &["ill-conditioned"]);
+}
+
+#[test]
+#[ignore = "needs LQRLAB_DATA"]
+fn the_stored_problems_are_solved_to_a_millionth() {
+    for stored in problems("finite_horizon") {
+        let [a, b, q, r, qf, p, k] =
+            ["a", "b", "q", "r", "qf", "p", "k"].map(|key| matrix(&stored[key]));
+        let problem = Problem { a, b, q, r, qf, horizon: stored["horizon"].as_f64().unwrap() };
+        let solution =
+            riccati::differential(&problem.a, &problem.b, &cost_of(&problem), problem.horizon)
+                .unwrap();
+        let error = error(&solution, &[p, k]);
+        println!("{} states: {error:.0e}", problem.a.nrows());
+        assert!(error < 1e-6 && solution.warnings.is_empty(), "{error:e} {:?}", solution.warnings);
+    }
+}

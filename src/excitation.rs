@@ -1,6 +1,6 @@
 //! Whether the data so far can determine the model, whatever the estimator.
 
-use crate::linalg::{Mat, block};
+use crate::linalg::Mat;
 use crate::scheme::Sample;
 use crate::{Part, Unknowns};
 
@@ -13,6 +13,9 @@ const INPUT_SHARE: f64 = 0.03;
 pub(crate) struct Excitation {
     gram: Mat,
     regressor: Vec<f64>,
+    /// Where an offset is learnt, the first regressor. Counting from it keeps the digits of a small
+    /// movement about a large mean.
+    origin: Vec<f64>,
 }
 
 /// What the data leave open.
@@ -22,13 +25,15 @@ pub(crate) enum Lack {
     States,
     /// An input, counted from 0, is constant or follows from the other regressors.
     Input(usize),
-    /// The other regressors add up to a constant.
-    Offset,
 }
 
 impl Excitation {
     pub fn new(unknowns: &Unknowns) -> Self {
-        Self { gram: Mat::zeros(unknowns.count(), unknowns.count()), regressor: Vec::new() }
+        Self {
+            gram: Mat::zeros(unknowns.count(), unknowns.count()),
+            regressor: Vec::new(),
+            origin: Vec::new(),
+        }
     }
 
     pub fn observe(&mut self, unknowns: &Unknowns, sample: &Sample) {
@@ -39,41 +44,48 @@ impl Excitation {
             sample.input.as_slice(),
             1.0,
         );
+        if unknowns.includes(Part::Offset) && self.origin.is_empty() {
+            self.origin = self.regressor[..self.regressor.len() - 1].to_vec();
+        }
+        self.regressor.iter_mut().zip(&self.origin).for_each(|(entry, first)| *entry -= first);
         let columns = self.gram.as_mut_slice().chunks_mut(self.regressor.len().max(1));
         for (column, weight) in columns.zip(&self.regressor) {
             column.iter_mut().zip(&self.regressor).for_each(|(sum, entry)| *sum += weight * entry);
         }
     }
 
-    /// The first regressor that adds nothing to those before it: states, the offset, then inputs.
+    /// The first regressor that adds nothing to those before it: the offset, states, then inputs.
     ///
     /// If the estimator is `sure_of_b`, from its prior or from very clean data, inputs do not count.
     pub fn lack(&self, unknowns: &Unknowns, sure_of_b: bool) -> Option<Lack> {
-        let inputs = unknowns.columns(Part::B);
-        let order = unknowns.columns(Part::A).map(|j| (j, STATE_SHARE, Lack::States));
-        let order =
-            order.chain(unknowns.columns(Part::Offset).map(|j| (j, STATE_SHARE, Lack::Offset)));
-        let order = order.chain(
-            inputs
-                .clone()
-                .filter(|_| !sure_of_b)
-                .map(|j| (j, INPUT_SHARE, Lack::Input(j - inputs.start))),
-        );
         let mut rest = self.gram.clone();
-        let mut first = None;
-        for (j, share, lack) in order {
-            let pivot = rest[(j, j)];
-            if pivot > share * share * self.gram[(j, j)] {
-                let column = block(&rest, (0, j), (rest.nrows(), 1)) / pivot.sqrt();
-                rest.ger(-1.0, &column.column(0), &column.column(0), 1.0);
-            } else if let Lack::Input(_) = lack {
-                // An idle input is the likelier root cause, and the one that a user can mend.
-                return Some(lack);
-            } else {
-                first = first.or(Some(lack));
+        // With an offset, only a regressor's movement about its mean counts.
+        unknowns.columns(Part::Offset).for_each(|column| explain_by(&mut rest, column));
+        let whole = rest.diagonal();
+        let mut adds_to_the_others = |column: usize, share: f64| {
+            let adds = rest[(column, column)] > share * share * whole[column];
+            if adds {
+                explain_by(&mut rest, column);
             }
-        }
-        first
+            adds
+        };
+        let idle_states = unknowns
+            .columns(Part::A)
+            .filter(|&column| !adds_to_the_others(column, STATE_SHARE))
+            .count();
+        let mut inputs = unknowns.columns(Part::B).filter(|_| !sure_of_b);
+        // An idle input is the likelier root cause, and the one that a user can mend.
+        let idle_input = inputs.position(|column| !adds_to_the_others(column, INPUT_SHARE));
+        idle_input.map(Lack::Input).or((idle_states > 0).then_some(Lack::States))
+    }
+}
+
+/// Takes out of a Gram matrix all that one of its regressors explains.
+fn explain_by(gram: &mut Mat, column: usize) {
+    let pivot = gram[(column, column)];
+    if pivot > 0.0 {
+        let explained = gram.column(column) / pivot.sqrt();
+        gram.ger(-1.0, &explained, &explained, 1.0);
     }
 }
 
@@ -82,9 +94,6 @@ impl std::fmt::Display for Lack {
         write!(formatter, "the data do not determine the model: ")?;
         match self {
             Self::States => write!(formatter, "the states did not move in every direction"),
-            Self::Offset => {
-                write!(formatter, "the offset cannot be told from the effect of the states")
-            }
             Self::Input(index) => write!(
                 formatter,
                 "input {} does not excite the plant, being constant or a function of the states \

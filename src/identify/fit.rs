@@ -1,22 +1,25 @@
-//! One scheme and estimator on one log.
+//! One model fitted to one log, and how well it follows it.
 
 use super::Log;
-use super::jackknife::Jackknife;
+use super::refine::{MAX_ENTRIES, Refined, refine};
+use super::regression::Regression;
 use super::replay::{percent_fit, simulate};
-use crate::estimator::Estimator;
+use crate::estimator::{Estimator, LeastSquares};
 use crate::experiment::Point;
-use crate::learner::Learner;
 use crate::linalg::Mat;
 use crate::scenario::NoiseLevels;
-use crate::scheme::DerivativeScheme;
-use crate::{Error, Estimate, Model, Part, Result, Unknowns, riccati};
+use crate::scheme::{DerivativeScheme, Integral};
+use crate::{Estimate, Model, Part, Result, Unknowns, riccati};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
+use std::f64::consts::PI;
+use std::ops::Range;
 
-/// Steps between updates. Nothing is planned, so they only keep the batches small.
-const ROUND: usize = 1000;
 /// Below this fit, in per cent, the model explains too little to be relied on.
 const POOR_FIT: f64 = 50.0;
+/// An estimate is called biased if it is further than this from the refined one, both in standard
+/// errors and as a share of it.
+const BIAS: (f64, f64) = (4.0, 0.1);
 
 #[derive(Deserialize)]
 pub(super) struct Settings {
@@ -41,10 +44,14 @@ pub struct Fit {
     /// The model.
     #[serde(skip)]
     pub model: Model,
-    /// The model as rows, with standard errors. They come from a jackknife of least squares over
-    /// 20 blocks of the scheme's samples, so they allow for overlapping windows but not for bias.
+    /// The model as rows, with standard errors. Those of a model that is not refined include its
+    /// distance from the refined one, and so its bias.
     #[serde(flatten)]
     pub estimate: Estimate,
+    /// Whether this is the likeliest model on the exact held step, and not an estimator's own.
+    pub refined: bool,
+    /// The time that the inputs take to act: a whole number of steps.
+    pub delay: f64,
     /// The eigenvalues of A, as real and imaginary parts, the least stable first.
     pub poles: Vec<[f64; 2]>,
     /// The fit of a simulation that is given each segment's first state, and the inputs.
@@ -68,106 +75,173 @@ impl Fit {
     /// # Panics
     /// If the log has other states or inputs than the model.
     pub fn simulate(&self, log: &Log) -> DMatrix<f64> {
-        simulate(log, &self.model, 0..log.time().len(), self.short_horizon.unwrap_or(f64::INFINITY))
-    }
-}
-
-/// Fits the rows before `split`, and validates on the rest.
-pub(super) fn fit(log: &Log, split: usize, settings: Settings) -> Result<Fit> {
-    let (n, m, rows) = (log.states().nrows(), log.inputs().nrows(), log.time().len());
-    let unknowns = Unknowns::new(Model::new(Mat::zeros(n, n), Mat::zeros(n, m)), &settings.learn);
-    let mut learner = Learner::new(
-        settings.scheme,
-        settings.estimator,
-        &unknowns,
-        log.sampling(),
-        &settings.noise.sized(n)?,
-    )?;
-    let jackknife = feed(log, split, &mut learner)?;
-
-    let model = learner.model;
-    let poles = riccati::poles(&model.a)?;
-    let span = log
-        .segments_within(0..split)
-        .map(|rows| log.time()[rows.end - 1] - log.time()[rows.start])
-        .fold(0.0, f64::max);
-    let short_horizon = (poles[0].re > 0.0).then(|| poles[0].re.recip().min(span));
-    let score = |rows: std::ops::Range<usize>, restart: Option<f64>| {
-        percent_fit(
-            log,
-            &simulate(log, &model, rows.clone(), restart.unwrap_or(f64::INFINITY)),
-            rows,
+        let delayed = log.delayed((self.delay / log.sampling.dt).round() as usize);
+        simulate(
+            &delayed,
+            &self.model,
+            0..log.time.len(),
+            self.short_horizon.unwrap_or(f64::INFINITY),
         )
-    };
-    let mut fit = Fit {
-        estimate: Estimate::new(&model, jackknife.standard_errors().as_ref(), &unknowns),
-        poles: poles.iter().map(|pole| [pole.re, pole.im]).collect(),
-        fit: score(0..split, None),
-        short_horizon,
-        short_fit: short_horizon.map(|_| score(0..split, short_horizon)),
-        validation_start: log.time().get(split).copied(),
-        validation_fit: (split < rows).then(|| score(split..rows, short_horizon)),
-        warnings: learner
-            .excitation
-            .lack(&unknowns, false)
-            .iter()
-            .map(ToString::to_string)
-            .collect(),
-        model,
-        ..Fit::default()
-    };
-    fit.warnings.extend(poor_fit(log, fit.short_fit.as_ref().unwrap_or(&fit.fit), "the log"));
-    fit.warnings.extend(
-        fit.validation_fit.as_ref().and_then(|scores| poor_fit(log, scores, "the held-out part")),
-    );
-    Ok(fit)
+    }
 }
 
-fn feed(log: &Log, split: usize, learner: &mut Learner) -> Result<Jackknife> {
-    let mut jackknife = Jackknife::new(&learner.unknowns);
-    let (mut steps, mut samples, mut changes) = (0_usize, 0, 0);
-    for segment in log.segments_within(0..split) {
-        for row in segment.start..segment.end - 1 {
-            let waiting = learner.samples.len();
-            learner.push(log.transition(row, row == segment.start))?;
-            if let Some(sample) = learner.samples.get(waiting) {
-                jackknife.observe(&learner.unknowns, sample, row as f64 / split as f64);
-                samples += 1;
-            }
-            changes += usize::from(log.inputs().column(row) != log.inputs().column(row + 1));
-            steps += 1;
-            if steps.is_multiple_of(ROUND) {
-                learner.update()?;
-            }
+/// Fits models to the rows of a log before `split`, and validates them on the rest.
+pub(super) struct Fitter<'a> {
+    log: &'a Log,
+    split: usize,
+    /// The refinement for each choice of `learn` so far, which the cases of a sweep share.
+    refinements: Vec<(Vec<Part>, Option<Refined>)>,
+}
+
+impl<'a> Fitter<'a> {
+    pub fn new(log: &'a Log, split: usize) -> Self {
+        Self { log, split, refinements: Vec::new() }
+    }
+
+    /// The refined model if that is `wanted`, and else the one that the settings' estimator gives.
+    pub fn fit(&mut self, settings: Settings, wanted: bool) -> Result<Fit> {
+        let Settings { scheme, estimator, learn, noise } = settings;
+        let (log, noise) = (self.log, noise.sized(self.log.states.nrows())?);
+        let regression = Regression {
+            log,
+            split: self.split,
+            learn: &learn,
+            noise: &noise,
+            rests: self.rests(&learn),
+        };
+        let unknowns = regression.unknowns(&learn);
+        let refined = self.refinement(regression, &unknowns);
+        let delay = refined.as_ref().map_or(0, |refined| refined.delay);
+        let mut fit = Fit { delay: delay as f64 * log.sampling.dt, ..Fit::default() };
+        if let Some(refined) = refined.as_ref().filter(|_| wanted) {
+            (fit.model, fit.refined) = (refined.model.clone(), true);
+        } else {
+            let (model, lack) = regression.fit(scheme, estimator, delay)?;
+            fit.model = model;
+            fit.warnings.extend(lack.map(|lack| lack.to_string()));
         }
+        if refined.is_none() && fit.warnings.is_empty() && unknowns.count() > 0 {
+            fit.warnings.push(format!(
+                "the model is not refined, so a fast pole may be off, and it has no standard errors: \
+                 that needs several rows for each entry, and at most {MAX_ENTRIES} entries"
+            ));
+        }
+        let errors = refined
+            .and_then(|refined| errors_of(&fit.model, &refined, &unknowns, &mut fit.warnings));
+        fit.estimate = Estimate::new(&fit.model, errors.as_ref(), &unknowns);
+        self.score(fit, &log.delayed(delay))
     }
-    let (hold, needed) = (learner.stencil.hold, learner.unknowns.count());
-    if hold > 1 && changes > 0 && 2 * samples * hold < steps {
-        let reason = format!(
-            "needs the input held for {hold} steps at a time, and this log's is not; `Integral` needs no held input"
+
+    /// Whether the log is one step from rest, which alone tells the input's effect from the offset.
+    fn rests(&self, learn: &[Part]) -> bool {
+        let (log, first) = (self.log, self.log.inputs.column(0));
+        log.earlier_inputs.as_ref().is_some_and(|earlier| *earlier != first)
+            && log.segments_within(0..self.split).count() == 1
+            && log.inputs.column_iter().take(self.split).all(|input| input == first)
+            && [Part::A, Part::Offset].iter().all(|part| learn.contains(part))
+    }
+
+    fn refinement(&mut self, regression: Regression, unknowns: &Unknowns) -> Option<Refined> {
+        if let Some((_, known)) =
+            self.refinements.iter().find(|(learn, _)| learn == regression.learn)
+        {
+            return known.clone();
+        }
+        let start = |window: usize, delay: usize| {
+            regression.fit(
+                Box::new(Integral::new(window)),
+                Box::new(LeastSquares::default()),
+                delay,
+            )
+        };
+        let rough = |window, delay| start(window, delay).ok().map(|(model, _)| model);
+        let entries = unknowns.count() * self.log.states.nrows();
+        let is_determined =
+            (1..=MAX_ENTRIES).contains(&entries) && matches!(start(1, 0), Ok((_, None)));
+        let refined = is_determined
+            .then(|| refine(self.log, self.split, unknowns, regression.rests, rough))
+            .flatten();
+        self.refinements.push((regression.learn.to_vec(), refined.clone()));
+        refined
+    }
+
+    /// Adds the poles, and how well the model follows a log whose inputs are where they act.
+    fn score(&self, mut fit: Fit, log: &Log) -> Result<Fit> {
+        let (fitted, held_out) = (0..self.split, self.split..log.time.len());
+        let poles = riccati::poles(&fit.model.a)?;
+        let spans = log
+            .segments_within(fitted.clone())
+            .map(|rows| log.time[rows.end - 1] - log.time[rows.start]);
+        let longest = spans.fold(0.0, f64::max);
+        let short_horizon = (poles[0].re > 0.0).then(|| poles[0].re.recip().min(longest));
+        let score = |rows: &Range<usize>, restart: Option<f64>| {
+            let simulated =
+                simulate(log, &fit.model, rows.clone(), restart.unwrap_or(f64::INFINITY));
+            percent_fit(log, &simulated, rows.clone())
+        };
+        if fit.refined && poles.iter().any(|pole| pole.im.abs() * log.sampling.dt > PI) {
+            let warning = "a pole turns by over half a cycle in a step, so a slower one may fit as well; \
+                           log at a higher rate";
+            fit.warnings.push(warning.into());
+        }
+        fit.poles = poles.iter().map(|pole| [pole.re, pole.im]).collect();
+        fit.fit = score(&fitted, None);
+        fit.short_horizon = short_horizon;
+        fit.short_fit = short_horizon.map(|_| score(&fitted, short_horizon));
+        fit.validation_start = log.time.get(self.split).copied();
+        fit.validation_fit = (!held_out.is_empty()).then(|| score(&held_out, short_horizon));
+        fit.warnings.extend(poor_fit(log, fit.short_fit.as_ref().unwrap_or(&fit.fit), "the log"));
+        fit.warnings.extend(
+            fit.validation_fit
+                .as_ref()
+                .and_then(|scores| poor_fit(log, scores, "the held-out part")),
         );
-        return Err(Error::invalid("scheme", reason));
+        Ok(fit)
     }
-    if samples < needed.max(1) {
-        let reason = format!(
-            "makes {samples} samples of the log's {steps} steps, and {needed} are needed; try a shorter window"
-        );
-        return Err(Error::invalid("scheme", reason));
+}
+
+/// The root mean square error of each learnt entry of a model, given the refined one.
+fn errors_of(
+    model: &Model,
+    refined: &Refined,
+    unknowns: &Unknowns,
+    warnings: &mut Vec<String>,
+) -> Option<Mat> {
+    let errors = unknowns.parameters(refined.errors.as_ref()?);
+    let likeliest = unknowns.parameters(&refined.model);
+    let distance = (unknowns.parameters(model) - &likeliest).abs();
+    // An entry that is zero, as far as the data show, has no size to take a share of.
+    let is_biased = |at: usize| {
+        let size = likeliest[at].abs();
+        distance[at] > (BIAS.0 * errors[at]).max(BIAS.1 * size)
+            && size > BIAS.0 * errors[at]
+            && size > 1e-6 * likeliest.amax()
+    };
+    if let Some(at) = (0..distance.len()).find(|&at| is_biased(at)) {
+        let (own, likeliest) = (unknowns.parameters(model)[at], likeliest[at]);
+        warnings.push(format!(
+            "this scheme and estimator look biased on this log: they give {own:.3e} for an entry that \
+             the refined fit, which you get by naming neither, puts at {likeliest:.3e}"
+        ));
     }
-    learner.update().map(|()| jackknife)
+    Some(errors.zip_map(&distance, f64::hypot))
 }
 
 fn poor_fit(log: &Log, scores: &[Option<f64>], part: &str) -> Option<String> {
     let score = |i: &usize| scores[*i].unwrap_or(f64::NEG_INFINITY);
+    // The rate of a noisy column is mostly noise, and the column itself shows how good the model is.
+    let first_rate = scores.len() - log.rate_sources.len();
     let worst = (0..scores.len())
+        .filter(|&i| i < first_rate || log.rate_sources[i - first_rate].is_none())
         .min_by(|a, b| score(a).total_cmp(&score(b)))
         .filter(|i| score(i) < POOR_FIT)?;
     let amount = scores[worst]
         .filter(|&score| score > 0.0)
         .map_or("none".into(), |score| format!("only {score:.0} %"));
     Some(format!(
-        "poor fit: the model explains {amount} of `{}` in {part}. No linear model in these states may fit: \
-         the plant may be nonlinear over this range, or a state or input may be missing",
+        "poor fit: the model explains {amount} of `{}` in {part}. No linear model in these \
+         states may fit: the plant may be nonlinear over this range, or a state or input may \
+         be missing",
         log.state_names()[worst]
     ))
 }

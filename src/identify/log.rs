@@ -1,17 +1,16 @@
 //! The states and inputs that a log holds.
 
-use super::segments::{select_rows, sorted_steps, times};
-use crate::bounds::{ENTRIES, LOG_BYTES, MAGNITUDE, STATES};
+use super::TimeUnit;
+use super::assembly::Assembly;
+use crate::bounds::{LOG_BYTES, STATES};
 use crate::error::{require_count, require_positive};
-use crate::input::{Table, decode, read_bytes};
+use crate::input::read_bytes;
 use crate::scheme::{Sampling, Transition};
 use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
+use std::borrow::Cow;
 use std::ops::Range;
 use std::path::Path;
-
-/// Steps that differ by less than this share count as even.
-const JITTER: f64 = 1e-3;
 
 /// Which columns of a log to read, each by its header name or its number from 1.
 #[derive(Clone, Debug, Default)]
@@ -27,7 +26,10 @@ pub struct Columns {
     pub time: Option<String>,
     /// In place of a time column, the time between rows.
     pub dt: Option<f64>,
-    /// Leave out the rows before this time.
+    /// The unit of the time column or of `dt`. If it is given, the log's times are turned into
+    /// seconds. For a clock of two fields, such as `12:30`, it is the unit of the last.
+    pub time_unit: Option<TimeUnit>,
+    /// Leave out the rows before this time, which is in the time column's own unit.
     pub from: Option<f64>,
     /// Leave out the rows after this time.
     pub to: Option<f64>,
@@ -45,129 +47,64 @@ impl Columns {
         );
         Self { states, inputs, ..Self::default() }
     }
+
+    fn check(&self) -> Result<()> {
+        require_count("states", self.states.len() + self.rates.len(), STATES)?;
+        crate::require(self.inputs.len() <= STATES, "inputs", self.inputs.len(), "at most 1000")?;
+        self.dt.map_or(Ok(()), |dt| require_positive("dt", dt))
+    }
 }
 
-/// The usable rows of a log.
+/// The usable rows of a log, or of several.
 #[derive(Clone, Debug)]
 pub struct Log {
-    time: Vec<f64>,
-    states: DMatrix<f64>,
-    inputs: DMatrix<f64>,
-    state_names: Vec<String>,
-    input_names: Vec<String>,
-    segments: Vec<Range<usize>>,
-    sampling: Sampling,
-    warnings: Vec<String>,
+    pub(super) time: Vec<f64>,
+    pub(super) states: DMatrix<f64>,
+    pub(super) inputs: DMatrix<f64>,
+    pub(super) state_names: Vec<String>,
+    pub(super) input_names: Vec<String>,
+    /// For each of the last states, which are rates, the state that it is the rate of, if that is one.
+    pub(super) rate_sources: Vec<Option<usize>>,
+    /// The inputs before the first row, if the log shows that they changed at its first instant.
+    pub(super) earlier_inputs: Option<DVector<f64>>,
+    pub(super) segments: Vec<Range<usize>>,
+    pub(super) sampling: Sampling,
+    pub(super) time_column: Option<String>,
+    pub(super) time_unit: Option<TimeUnit>,
+    pub(super) rows_read: usize,
+    pub(super) notes: Vec<String>,
+    pub(super) warnings: Vec<String>,
 }
 
 impl Log {
-    /// Reads a file of delimited text.
+    /// Reads a file: text, a workbook, or arrays from MATLAB or NumPy.
     pub fn read(path: impl AsRef<Path>, columns: &Columns) -> Result<Self> {
-        let text = read_bytes(path.as_ref(), LOG_BYTES).and_then(decode).map_err(Error::Input);
-        text.and_then(|text| Self::from_text(&text, columns)).map_err(|error| match error {
-            Error::Input(reason) => Error::Input(format!("{}: {reason}", path.as_ref().display())),
-            other => other,
-        })
+        Self::read_all(&[path], columns)
+    }
+
+    /// Reads several files with the same columns, as runs of one plant.
+    pub fn read_all(paths: &[impl AsRef<Path>], columns: &Columns) -> Result<Self> {
+        columns.check()?;
+        let names: Vec<String> =
+            paths.iter().map(|path| format!("{}: ", path.as_ref().display())).collect();
+        let mut assembly = Assembly::new(columns);
+        for (path, name) in paths.iter().zip(&names) {
+            let prefix = if paths.len() > 1 { name } else { "" };
+            read_bytes(path.as_ref(), LOG_BYTES)
+                .and_then(|bytes| assembly.add_file(bytes, prefix))
+                .map_err(|reason| Error::Input(format!("{name}{reason}")))?;
+        }
+        assembly.finish().map_err(|reason| Error::Input(names.concat() + &reason))
     }
 
     /// Reads delimited text.
     pub fn parse(text: &str, columns: &Columns) -> Result<Self> {
-        Self::from_text(&decode(text.into()).map_err(Error::Input)?, columns)
+        columns.check()?;
+        let mut assembly = Assembly::new(columns);
+        assembly.add_file(text.into(), "").and_then(|()| assembly.finish()).map_err(Error::Input)
     }
 
-    fn from_text(text: &str, columns: &Columns) -> Result<Self> {
-        require_count("states", columns.states.len() + columns.rates.len(), STATES)?;
-        crate::require(
-            columns.inputs.len() <= STATES,
-            "inputs",
-            columns.inputs.len(),
-            "at most 1000",
-        )?;
-        columns.dt.map(|dt| require_positive("dt", dt)).transpose()?;
-        Table::parse(text, ENTRIES)
-            .and_then(|table| Self::from_table(&table, columns))
-            .map_err(Error::Input)
-    }
-
-    fn from_table(table: &Table, columns: &Columns) -> std::result::Result<Self, String> {
-        let find = |names: &[String]| {
-            names.iter().map(|name| table.find(name)).collect::<std::result::Result<Vec<_>, _>>()
-        };
-        let (states, rates, inputs) =
-            (find(&columns.states)?, find(&columns.rates)?, find(&columns.inputs)?);
-        let both = [&states[..], &inputs].concat();
-        if let Some((_, &twice)) =
-            both.iter().enumerate().find(|(at, index)| both[..*at].contains(index))
-        {
-            return Err(format!("{} is asked for twice", table.describe(twice)));
-        }
-        let indices = [&states[..], &rates, &inputs].concat();
-        let series = indices
-            .iter()
-            .map(|&index| measurements(table, index))
-            .collect::<std::result::Result<Vec<_>, _>>()?;
-        let time = times(table, columns)?;
-        let mut warnings = Vec::new();
-        if let [first, .., last] = time[..]
-            && (35_000.0..55_000.0).contains(&first)
-            && last - first < 0.01 * time.len() as f64
-        {
-            warnings.push("the times may be a spreadsheet's serial dates; if so, the model's rates are per day".into());
-        }
-        let is_whole = |row: usize| series.iter().all(|values| !values[row].is_nan());
-        let mut runs = select_rows(table, &time, columns, is_whole, &mut warnings)?;
-
-        // A rate is a centred difference, which a segment's first and last rows do not have.
-        let margin = usize::from(!rates.is_empty());
-        runs.retain(|rows| rows.len() >= 2 + 2 * margin);
-        let (mut kept_time, mut values, mut segments) = (Vec::new(), Vec::new(), Vec::new());
-        for rows in &runs {
-            for around in rows.windows(1 + 2 * margin) {
-                kept_time.push(time[around[margin]]);
-                let is_rate =
-                    |column: usize| (states.len()..states.len() + rates.len()).contains(&column);
-                let value = |(column, values): (usize, &Vec<f64>)| {
-                    if is_rate(column) {
-                        slope(&time, values, around)
-                    } else {
-                        values[around[margin]]
-                    }
-                };
-                values.extend(series.iter().enumerate().map(value));
-            }
-            segments.push(kept_time.len() - (rows.len() - 2 * margin)..kept_time.len());
-        }
-        let steps = sorted_steps(&time, &runs);
-        let Some(&dt) = steps.get(steps.len() / 2) else {
-            return Err(format!(
-                "too few of its {} rows are usable: a fit needs neighbouring rows that are whole and within the time range",
-                time.len()
-            ));
-        };
-        if !values.iter().all(|value| value.abs() <= MAGNITUDE)
-            || !(1.0 / MAGNITUDE..MAGNITUDE).contains(&dt)
-        {
-            return Err("its values, rates or time steps are beyond 1e100 in size".into());
-        }
-        let (all, n) =
-            (DMatrix::from_vec(series.len(), kept_time.len(), values), states.len() + rates.len());
-        let rate_names = rates.iter().map(|&index| format!("rate of {}", table.name(index)));
-        Ok(Self {
-            time: kept_time,
-            states: all.rows(0, n).into_owned(),
-            inputs: all.rows(n, inputs.len()).into_owned(),
-            state_names: states.iter().map(|&index| table.name(index)).chain(rate_names).collect(),
-            input_names: inputs.iter().map(|&index| table.name(index)).collect(),
-            segments,
-            sampling: Sampling {
-                dt,
-                even: steps.iter().all(|step| (step / dt - 1.0).abs() < JITTER),
-            },
-            warnings,
-        })
-    }
-
-    /// Each row's time.
+    /// Each row's time. A run whose clock starts again is put after the one before it.
     pub fn time(&self) -> &[f64] {
         &self.time
     }
@@ -202,6 +139,26 @@ impl Log {
         self.sampling
     }
 
+    /// The name of the column that gave the time, unless `dt` did.
+    pub fn time_column(&self) -> Option<&str> {
+        self.time_column.as_deref()
+    }
+
+    /// The unit of [`time`](Self::time), and so of a fitted model's rates, if it is known.
+    pub fn time_unit(&self) -> Option<TimeUnit> {
+        self.time_unit
+    }
+
+    /// How many rows of data the files hold, used or not.
+    pub fn rows_read(&self) -> usize {
+        self.rows_read
+    }
+
+    /// What was done in reading it that calls for no doubt.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
     /// What was dropped or split in reading it.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -214,31 +171,49 @@ impl Log {
         self.segments.iter().map(cut).filter(|segment| segment.len() > 1)
     }
 
+    /// The log with each input moved to where it acts, `delay` rows later. A segment loses its
+    /// first rows, over which the inputs are not known, unless the log shows them.
+    pub(super) fn delayed(&self, delay: usize) -> Cow<'_, Self> {
+        if delay == 0 {
+            return Cow::Borrowed(self);
+        }
+        let mut delayed = self.clone();
+        for rows in &mut delayed.segments {
+            for row in rows.clone().skip(delay) {
+                delayed.inputs.set_column(row, &self.inputs.column(row - delay));
+            }
+            match self.earlier_inputs.as_ref().filter(|_| rows.start == 0) {
+                Some(earlier) => {
+                    rows.clone().take(delay).for_each(|row| delayed.inputs.set_column(row, earlier))
+                }
+                None => rows.start = rows.end.min(rows.start + delay),
+            }
+        }
+        Cow::Owned(delayed)
+    }
+
+    /// The input over the step from a row, as the states show it.
+    ///
+    /// A centred difference is the rate averaged over two steps, so it answers to the input
+    /// averaged likewise.
+    pub(super) fn input_as_seen(&self, row: usize) -> DVector<f64> {
+        let own = self.inputs.column(row);
+        if self.rate_sources.is_empty() {
+            return own.into();
+        }
+        let is_first = self.segments.binary_search_by_key(&row, |rows| rows.start).is_ok();
+        let before = self.inputs.column(if is_first { row } else { row - 1 });
+        own + (before + self.inputs.column(row + 1) - own * 2.0) * 0.25
+    }
+
     pub(super) fn transition(&self, row: usize, starts_segment: bool) -> Transition {
-        let vector = |m: &DMatrix<f64>, row| DVector::from_column_slice(m.column(row).as_slice());
-        let (from, to, input) =
-            (vector(&self.states, row), vector(&self.states, row + 1), vector(&self.inputs, row));
         Transition {
             time: self.time[row],
             duration: self.time[row + 1] - self.time[row],
-            from,
-            to,
-            input,
+            from: self.states.column(row).into(),
+            to: self.states.column(row + 1).into(),
+            input: self.input_as_seen(row),
             starts_segment,
         }
     }
-}
-
-fn measurements(table: &Table, index: usize) -> std::result::Result<Vec<f64>, String> {
-    match table.has_stamps(index) {
-        true => Err(format!("{} holds dates or times, not measurements", table.describe(index))),
-        false => table.numbers(index),
-    }
-}
-
-/// The slope at the middle of three rows, exact for a parabola at any spacing.
-fn slope(time: &[f64], values: &[f64], rows: &[usize]) -> f64 {
-    let [before, after] = [0, 1].map(|i| time[rows[i + 1]] - time[rows[i]]);
-    let [rise, next_rise] = [0, 1].map(|i| values[rows[i + 1]] - values[rows[i]]);
-    (after * rise / before + before * next_rise / after) / (before + after)
 }

@@ -16,33 +16,44 @@
 //! # Ok::<(), lqrlab::Error>(())
 //! ```
 
+mod assembly;
+mod clock;
 mod fit;
-mod jackknife;
 mod log;
+mod recording;
+mod refine;
+mod regression;
 mod replay;
 mod segments;
+mod time_unit;
 
 pub use fit::Fit;
 pub use log::{Columns, Log};
+pub use time_unit::TimeUnit;
 
 use crate::experiment::Point;
-use crate::scenario::{Grid, read};
+use crate::scenario::{Grid, read, top_field};
 use crate::{Result, Scenario, require};
 
 const DEFAULTS: &str =
     "(scheme: Integral(window: 10), estimator: LeastSquares, learn: [A, B, Offset])";
 
-/// How to fit a log. By default: `Integral(window: 10)`, which averages noise, `LeastSquares`, and
-/// all of A, B and the offset.
+/// How to fit a log.
+///
+/// By default all of A, B and the offset are learnt, and the model is refined to be the likeliest
+/// on the exact held step. If a scheme or an estimator is set, the model is theirs: the other of
+/// the two is then `Integral(window: 10)` or `LeastSquares`.
 #[derive(Clone, Debug)]
 pub struct Fitting {
     settings: Result<Scenario>,
+    /// The fields that have been set or swept.
+    changed: Vec<String>,
     held_out: f64,
 }
 
 impl Default for Fitting {
     fn default() -> Self {
-        Self { settings: Scenario::parse(DEFAULTS), held_out: 0.0 }
+        Self { settings: Scenario::parse(DEFAULTS), changed: Vec::new(), held_out: 0.0 }
     }
 }
 
@@ -50,12 +61,32 @@ impl Fitting {
     /// Sets `scheme`, `estimator`, `learn`, `noise` or `compare`, as [`Scenario::set`] does. A part
     /// that is not in `learn` is taken to be zero.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
-        self.settings.as_mut().map_err(|error| error.clone())?.set(key, value)
+        self.change(key)?.set(key, value)
     }
 
     /// Fits once for each value, as [`Scenario::sweep`] does.
     pub fn sweep(&mut self, key: &str, values: &str) -> Result<()> {
-        self.settings.as_mut().map_err(|error| error.clone())?.sweep(key, values)
+        self.change(key)?.sweep(key, values)
+    }
+
+    fn change(&mut self, key: &str) -> Result<&mut Scenario> {
+        self.changed.push(top_field(key.trim()).into());
+        self.settings.as_mut().map_err(|error| error.clone())
+    }
+
+    fn has_changed(&self, fields: &[&str]) -> bool {
+        self.changed.iter().any(|field| fields.contains(&field.as_str()))
+    }
+
+    /// A sentence for each setting that has no effect, or whose file is in doubt.
+    pub fn warnings(&self) -> Vec<String> {
+        let Ok(settings) = &self.settings else { return Vec::new() };
+        let mut warnings = [settings.file_warnings(), &settings.ignored()].concat();
+        if self.has_changed(&["noise"]) && !self.has_changed(&["estimator", "compare"]) {
+            warnings
+                .push("`noise` changes nothing: the default fit finds the noise for itself".into());
+        }
+        warnings
     }
 
     /// Keeps this share of the log, at its end, out of the fit, and validates the model on it.
@@ -69,9 +100,21 @@ impl Fitting {
     pub fn fit(&self, log: &Log) -> Result<Vec<Fit>> {
         let grid = Grid::new(&self.settings.as_ref().map_err(Clone::clone)?.root)?;
         let split = ((1.0 - self.held_out) * log.time().len() as f64).round() as usize;
+        let held_out = log.segments_within(split..log.time().len()).count();
+        require(
+            self.held_out == 0.0 || held_out > 0,
+            "validate",
+            self.held_out,
+            "large enough to hold out a step",
+        )?;
+        let mut fitter = fit::Fitter::new(log, split);
         let fit_case = |case| {
             let tree = grid.tree(case)?;
-            let fit = fit::fit(log, split, read(&tree)?).map_err(|error| tree.locate(error))?;
+            let is_named = ["scheme", "estimator"]
+                .map(|field| self.has_changed(&[field]) || grid.overrides(case, field));
+            let fit = fitter
+                .fit(read(&tree)?, is_named == [false; 2])
+                .map_err(|error| tree.locate(error))?;
             Ok(Fit { label: grid.label(case).into(), point: Point::of(&grid, case), ..fit })
         };
         (0..grid.cases()).map(fit_case).collect()

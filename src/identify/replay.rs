@@ -2,51 +2,108 @@
 
 use super::Log;
 use crate::Model;
-use crate::linalg::{Mat, block, exp_minus_identity, from_blocks};
+use crate::linalg::{Mat, Triangular, exp_with_integral};
 use nalgebra::DVector;
 use std::ops::Range;
+
+/// A stretch with fewer rows than this keeps its first rates as they were logged. Fitting them
+/// would flatter the model.
+const ROWS_TO_FIT_RATES: usize = 20;
 
 /// The model's states over `rows`, restarted from the measured state at each segment, and again
 /// whenever `restart` has passed. Rows that are not reached, or that overflow, hold NaN.
 pub(super) fn simulate(log: &Log, model: &Model, rows: Range<usize>, restart: f64) -> Mat {
-    let (n, time) = (model.states(), log.time());
-    let mut simulated = Mat::from_element(n, time.len(), f64::NAN);
-    let mut cached: Option<(f64, Mat)> = None;
-    let (mut state, mut rate) = (DVector::zeros(n), DVector::zeros(n));
+    let mut simulated = Mat::from_element(model.states(), log.time.len(), f64::NAN);
+    let mut replay = Replay { log, model, last_step: None };
     for segment in log.segments_within(rows) {
-        let mut began = f64::NEG_INFINITY;
-        simulated.set_column(segment.start, &log.states().column(segment.start));
-        for row in segment.start..segment.end - 1 {
-            if time[row] - began >= restart {
-                began = time[row];
-                state.copy_from(&log.states().column(row));
-            }
-            let duration = time[row + 1] - time[row];
-            cached.take_if(|(known, _)| (*known / duration - 1.0).abs() > 1e-9);
-            let (_, integral) =
-                cached.get_or_insert_with(|| (duration, integral_of_exp(&model.a, duration)));
-            rate.copy_from(&model.offset);
-            rate.gemv(1.0, &model.a, &state, 1.0);
-            if model.inputs() > 0 {
-                rate.gemv(1.0, &model.b, &log.inputs().column(row), 1.0);
-            }
-            state.gemv(1.0, integral, &rate, 1.0);
-            simulated.set_column(
-                row + 1,
-                &state.map(|value| if value.is_finite() { value } else { f64::NAN }),
-            );
+        simulated.set_column(segment.start, &log.states.column(segment.start));
+        let mut first = segment.start;
+        while first + 1 < segment.end {
+            let has_passed = |&row: &usize| log.time[row] - log.time[first] >= restart;
+            let last = (first + 1..segment.end).find(has_passed).unwrap_or(segment.end - 1);
+            let path = replay
+                .best_path(first..last + 1)
+                .map(|value| if value.is_finite() { value } else { f64::NAN });
+            simulated
+                .columns_mut(first + 1, last - first)
+                .copy_from(&path.columns(1, last - first));
+            first = last;
         }
     }
     simulated
 }
 
-/// `∫₀ʰ e^(As) ds`, which turns the rate at a step's start into the step's change.
-fn integral_of_exp(a: &Mat, duration: f64) -> Mat {
-    let n = a.nrows();
-    let zero = Mat::zeros(n, n);
-    let stacked = from_blocks([[a, &Mat::identity(n, n)], [&zero, &zero]]) * duration;
-    exp_minus_identity(stacked)
-        .map_or(zero * f64::NAN, |increment| block(&increment, (0, n), (n, n)))
+struct Replay<'a> {
+    log: &'a Log,
+    model: &'a Model,
+    /// A duration h and `∫₀ʰ e^(As) ds`, which turns the rate at a step's start into its change.
+    last_step: Option<(f64, Mat)>,
+}
+
+impl Replay<'_> {
+    /// The path from the first of these rows. A rate there is a difference of two noisy values, so
+    /// it is chosen to make the measured states fit best.
+    fn best_path(&mut self, rows: Range<usize>) -> Mat {
+        let log = self.log;
+        let start: DVector<f64> = log.states.column(rows.start).into();
+        let mut path = self.path(start.clone(), rows.clone(), true);
+        let first_rate = start.len() - log.rate_sources.len();
+        let rates: Vec<(usize, usize)> = (first_rate..)
+            .zip(&log.rate_sources)
+            .filter_map(|(rate, source)| Some((rate, (*source)?)))
+            .collect();
+        if rates.is_empty() || rows.len() < ROWS_TO_FIT_RATES {
+            return path;
+        }
+        let unit_rate = |rate: usize| DVector::from_fn(start.len(), |i, _| f64::from(i == rate));
+        let responses: Vec<Mat> = rates
+            .iter()
+            .map(|&(rate, _)| self.path(unit_rate(rate), rows.clone(), false))
+            .collect();
+        let (mut regression, mut equation) = (Triangular::new(rates.len(), 1, 0.0), Vec::new());
+        for &(_, source) in &rates {
+            let measured = log.states.row(source);
+            let spread = measured.columns_range(rows.clone()).variance().sqrt().max(1e-100);
+            for (column, row) in rows.clone().enumerate() {
+                equation.clear();
+                equation
+                    .extend(responses.iter().map(|response| response[(source, column)] / spread));
+                equation.push((measured[row] - path[(source, column)]) / spread);
+                regression.absorb(&mut equation);
+            }
+        }
+        for (response, change) in responses.iter().zip(regression.solve_min_norm().iter().flatten())
+        {
+            path += response * *change;
+        }
+        path
+    }
+
+    /// The states at these rows. If it is not `driven`, there is no input and no offset.
+    fn path(&mut self, mut state: DVector<f64>, rows: Range<usize>, driven: bool) -> Mat {
+        let Self { log, model, last_step } = self;
+        let mut path = Mat::zeros(state.len(), rows.len());
+        path.set_column(0, &state);
+        let mut rate = DVector::zeros(state.len());
+        for row in rows.start..rows.end - 1 {
+            let duration = log.time[row + 1] - log.time[row];
+            last_step.take_if(|(known, _)| (*known / duration - 1.0).abs() > 1e-9);
+            let (_, integral) = last_step.get_or_insert_with(|| {
+                let integral = exp_with_integral(&model.a, duration).map(|(_, integral)| integral);
+                (duration, integral.unwrap_or_else(|| &model.a * f64::NAN))
+            });
+            rate.gemv(1.0, &model.a, &state, 0.0);
+            if driven {
+                rate += &model.offset;
+            }
+            if driven && model.inputs() > 0 {
+                rate.gemv(1.0, &model.b, &log.inputs.column(row), 1.0);
+            }
+            state.gemv(1.0, integral, &rate, 1.0);
+            path.set_column(row + 1 - rows.start, &state);
+        }
+        path
+    }
 }
 
 /// Per state, `100 (1 − |measured − simulated| / |measured − its mean|)`. `None` if the simulation

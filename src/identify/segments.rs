@@ -1,96 +1,100 @@
-//! A log's time stamps, and the runs of rows that they leave whole.
+//! Which rows of a table are used, and where they break into segments.
 
 use super::Columns;
 use crate::input::Table;
 
 /// A step this many times longer than nine in ten of them is a gap.
 const GAP: f64 = 1.5;
-const TIME_NAMES: [&str; 5] = ["time", "t", "timestamp", "datetime", "seconds"];
+/// A clock that falls back by more steps than this has restarted. By fewer, rows are out of order.
+const RESTART: f64 = 5.0;
 
-/// Each row's time, or NaN where it has none.
-pub(super) fn times(table: &Table, columns: &Columns) -> std::result::Result<Vec<f64>, String> {
-    let index = match (&columns.time, columns.dt) {
-        (Some(_), Some(_)) => return Err("give the time column or the step, not both".into()),
-        (None, Some(dt)) => return Ok((0..table.lines.len()).map(|row| row as f64 * dt).collect()),
-        (Some(name), None) => table.find(name)?,
-        (None, None) => TIME_NAMES
-            .iter()
-            .find_map(|name| table.find(name).ok())
-            .ok_or("no column is named as the time; give --time COL or --dt S")?,
-    };
-    table.numbers(index)
+/// The rows that are used, and what became of the others.
+#[derive(Default)]
+pub(super) struct Segments {
+    pub rows: Vec<Vec<usize>>,
+    /// The rows at which the clock starts again.
+    pub restarts: Vec<usize>,
+    pub gaps: usize,
+    /// The rows that give way to a later one of the same time.
+    pub repeated: Vec<usize>,
+    /// The rows that lack a value.
+    pub incomplete: Vec<usize>,
 }
 
-/// The table's rows that are used, in runs with no gap.
-pub(super) fn select_rows(
-    table: &Table,
-    time: &[f64],
-    columns: &Columns,
-    is_whole: impl Fn(usize) -> bool,
-    warnings: &mut Vec<String>,
-) -> std::result::Result<Vec<Vec<usize>>, String> {
-    let (mut runs, mut broken): (Vec<Vec<usize>>, _) = (Vec::new(), true);
-    let (mut previous, mut repeated, mut incomplete) = (None::<usize>, Vec::new(), Vec::new());
-    for (row, &now) in time.iter().enumerate() {
-        if let Some(before) = previous.filter(|&before| now < time[before]) {
-            let (line, earlier) = (table.lines[row], time[before]);
+impl Segments {
+    pub fn find(
+        table: &Table,
+        time: &[f64],
+        columns: &Columns,
+        is_whole: impl Fn(usize) -> bool,
+    ) -> Result<Self, String> {
+        let mut found = Self { restarts: restarts(table, time)?, ..Self::default() };
+        let mut broken = true;
+        for (row, &now) in time.iter().enumerate() {
+            // Without time stamps, nothing else would show that a row once stood here.
+            broken |= columns.dt.is_some() && table.breaks.binary_search(&row).is_ok();
+            broken |= columns.dt.is_some() && table.restarts.binary_search(&row).is_ok();
+            broken |= found.restarts.binary_search(&row).is_ok();
+            if columns.from.is_some_and(|from| now < from) || columns.to.is_some_and(|to| now > to)
+            {
+                continue;
+            }
+            if time[row + 1..].iter().find(|later| now.is_nan() || !later.is_nan()) == Some(&now) {
+                found.repeated.push(row);
+            } else if now.is_nan() || !is_whole(row) {
+                found.incomplete.push(row);
+                broken = true;
+            } else {
+                match found.rows.last_mut().filter(|_| !broken) {
+                    Some(segment) => segment.push(row),
+                    None => found.rows.push(vec![row]),
+                }
+                broken = false;
+            }
+        }
+        found.split_at_gaps(time);
+        Ok(found)
+    }
+
+    fn split_at_gaps(&mut self, time: &[f64]) {
+        let pairs = self.rows.iter().flat_map(|rows| rows.windows(2));
+        let steps = sorted(pairs.map(|pair| time[pair[1]] - time[pair[0]]));
+        let Some(long_step) = steps.get(steps.len().saturating_sub(1) * 9 / 10) else { return };
+        let whole = std::mem::take(&mut self.rows);
+        for rows in &whole {
+            let parts = rows.chunk_by(|&a, &b| time[b] - time[a] <= GAP * long_step);
+            self.rows.extend(parts.map(<[_]>::to_vec));
+        }
+        self.gaps = self.rows.len() - whole.len();
+    }
+}
+
+/// The rows at which the clock is set back: for a new run, or at the end of summer time.
+fn restarts(table: &Table, time: &[f64]) -> Result<Vec<usize>, String> {
+    let timed: Vec<usize> = (0..time.len()).filter(|&row| !time[row].is_nan()).collect();
+    let steps = sorted(
+        timed.windows(2).map(|pair| time[pair[1]] - time[pair[0]]).filter(|&step| step > 0.0),
+    );
+    let usual_step = steps.get(steps.len() / 2).copied().unwrap_or(f64::INFINITY);
+    let mut restarts = Vec::new();
+    for pair in timed.windows(2).filter(|pair| time[pair[1]] < time[pair[0]]) {
+        let (row, earlier, now) = (pair[1], time[pair[0]], time[pair[1]]);
+        let is_announced = table.restarts.binary_search(&row).is_ok();
+        let is_far = earlier - now > RESTART * usual_step || now <= time[timed[0]];
+        // Where most steps go back, it is the order of the rows that is wrong.
+        if !is_announced && (!is_far || 4 * restarts.len() >= steps.len()) {
+            let (place, number) = (table.place(row), row + 1);
             return Err(format!(
-                "time runs backwards at line {line} (data row {}): {now} follows {earlier}",
-                row + 1
+                "time runs backwards at {place} (data row {number}): {now} follows {earlier}"
             ));
         }
-        previous = if now.is_nan() { previous } else { Some(row) };
-        // Without time stamps, nothing else would show that an emptied row once stood here.
-        broken |= columns.dt.is_some() && table.emptied.binary_search(&row).is_ok();
-        if columns.from.is_some_and(|from| now < from) || columns.to.is_some_and(|to| now > to) {
-            continue;
-        }
-        if time[row + 1..].iter().find(|later| now.is_nan() || !later.is_nan()) == Some(&now) {
-            repeated.push(table.lines[row]);
-        } else if now.is_nan() || !is_whole(row) {
-            incomplete.push(table.lines[row]);
-            broken = true;
-        } else {
-            match runs.last_mut().filter(|_| !broken) {
-                Some(run) => run.push(row),
-                None => runs.push(vec![row]),
-            }
-            broken = false;
-        }
+        restarts.push(row);
     }
-    let steps = sorted_steps(time, &runs);
-    let longest =
-        steps.get(steps.len().saturating_sub(1) * 9 / 10).map_or(f64::INFINITY, |step| GAP * step);
-    let split: Vec<Vec<usize>> = runs
-        .iter()
-        .flat_map(|run| run.chunk_by(|&a, &b| time[b] - time[a] <= longest))
-        .map(<[_]>::to_vec)
-        .collect();
-    if let Some(first) = repeated.first() {
-        warnings.push(format!("rows with a repeated time stamp: {}, the first at line {first}; the last row of each time is kept", repeated.len()));
-    }
-    if let Some(first) = incomplete.first() {
-        warnings.push(format!(
-            "rows with an empty cell: {}, the first at line {first}; they are left out",
-            incomplete.len()
-        ));
-    }
-    if split.len() > 1 {
-        warnings.push(format!(
-            "the log is split into {} segments; gaps in time: {}",
-            split.len(),
-            split.len() - runs.len()
-        ));
-    }
-    Ok(split)
+    Ok(restarts)
 }
 
-pub(super) fn sorted_steps(time: &[f64], runs: &[Vec<usize>]) -> Vec<f64> {
-    let mut steps: Vec<f64> = runs
-        .iter()
-        .flat_map(|run| run.windows(2))
-        .map(|pair| time[pair[1]] - time[pair[0]])
-        .collect();
-    steps.sort_unstable_by(f64::total_cmp);
-    steps
+pub(super) fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_unstable_by(f64::total_cmp);
+    values
 }

@@ -18,6 +18,13 @@ pub(super) enum Cell {
 
 const MISSING: [&str; 10] = ["na", "n/a", "#n/a", "<na>", "null", "none", "nat", "-", "--", "?"];
 
+/// Whether this begins with one of a spreadsheet's errors, whose `#` starts no comment.
+pub(super) fn starts_with_sheet_error(text: &str) -> bool {
+    ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"]
+        .iter()
+        .any(|error| text.starts_with(error))
+}
+
 impl Cell {
     pub fn parse(text: &str) -> Self {
         if text.is_empty() {

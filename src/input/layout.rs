@@ -1,95 +1,184 @@
-//! Tells a table's data from the titles and headers above them.
+//! Tells a table's data from the titles, settings and headers around them.
 
 use super::Result;
 use super::cell::Cell;
 use super::records::{Records, comment};
 
-/// How many records may stand above the data, as titles and headers.
-const PREAMBLE: usize = 200;
+/// How many records are looked at. The data must begin within the first half of them.
+const SAMPLE: usize = 2000;
+
+pub(super) const NO_DATA: &str = "it holds no rows of numbers";
 
 pub(super) struct Layout {
+    /// The rows above the data that are as wide as it, the likeliest to hold the names first.
     pub headers: Vec<Vec<String>>,
+    /// The lines above the data that hold numbers and are no header, with their text.
+    pub preamble: Vec<(usize, String)>,
+    /// The one of those that may as well be a damaged row of data.
+    pub doubtful_line: Option<usize>,
     pub first_line: usize,
     pub first_row: Vec<String>,
     pub width: usize,
+    /// The first column that holds numbers.
+    pub lead: usize,
+}
+
+struct Row {
+    line: usize,
+    texts: Vec<String>,
+    cells: Vec<Cell>,
+    /// With the empty cells at its end.
+    written_width: usize,
+}
+
+impl Row {
+    fn values(&self) -> usize {
+        self.cells.iter().filter(|cell| cell.has_value()).count()
+    }
+
+    fn is_text(&self, column: usize) -> bool {
+        self.cells.get(column) == Some(&Cell::Text)
+    }
+
+    /// pandas heads unnamed columns with their numbers, after an empty cell for the index.
+    fn is_numbered_header(&self) -> bool {
+        let counts = self.texts[1..].iter().enumerate().all(|(i, text)| *text == i.to_string());
+        self.texts.len() > 1 && self.texts[0].is_empty() && counts
+    }
+}
+
+/// The shape of the data, taken from the later rows that hold numbers.
+struct Body {
+    width: usize,
+    lead: usize,
+    /// Whether the column before the first one with numbers is empty in the data.
+    has_margin: bool,
+}
+
+impl Body {
+    fn of(top: &[Row]) -> Option<Self> {
+        let mut rows: Vec<&Row> = top.iter().filter(|row| row.values() > 0).collect();
+        let has_words = |row: &&Row| row.cells.contains(&Cell::Text);
+        if 2 * rows.iter().copied().filter(has_words).count() <= rows.len() {
+            rows.retain(|row| !has_words(row));
+        }
+        // Not a lone last line, which may be a footer.
+        rows.drain(..rows.len().saturating_sub(2) / 2);
+        let mut widths: Vec<usize> = rows.iter().map(|row| row.written_width).collect();
+        widths.sort_unstable();
+        let usual = *widths.get(widths.len() * 3 / 4)?;
+        let width = usual.min(rows.iter().map(|row| row.cells.len()).max()?);
+        let count = |column: usize, kind: fn(Cell) -> bool| {
+            rows.iter().filter(|row| row.cells.get(column).is_some_and(|&cell| kind(cell))).count()
+        };
+        let is_numeric = |&column: &usize| {
+            let values = count(column, Cell::has_value);
+            values > 0 && values >= count(column, |cell| cell == Cell::Text)
+        };
+        let lead = (0..width).find(is_numeric).unwrap_or(0);
+        let has_margin = lead > 0 && count(lead - 1, |cell| cell != Cell::Empty) == 0;
+        Some(Self { width, lead, has_margin })
+    }
+
+    /// Whether a row above the first full row of data can be data too.
+    fn admits(&self, row: &Row) -> bool {
+        let has_words = row.cells.contains(&Cell::Text);
+        let is_setting = self.has_margin && row.is_text(self.lead - 1);
+        let is_title = has_words && (row.values() == 0 || row.cells.len() < self.width);
+        let is_unitless = row.texts.iter().all(|text| text == "-");
+        !(row.is_text(self.lead)
+            || is_setting
+            || is_title
+            || is_unitless
+            || row.is_numbered_header())
+    }
 }
 
 impl Layout {
     pub fn find(text: &str, records: &Records) -> Result<Self> {
-        let mut top: Vec<(usize, Vec<String>)> = Vec::new();
-        records.for_each(|line, cells| {
-            top.extend(
-                (!cells.is_empty())
-                    .then(|| (line, cells.iter().map(|&cell| cell.into()).collect())),
-            );
-            Ok(top.len() < PREAMBLE)
+        let mut top: Vec<Row> = Vec::new();
+        records.for_each(|line, texts, written_width| {
+            if !texts.is_empty() {
+                let cells = texts.iter().map(|text| Cell::parse(text)).collect();
+                let texts = texts.iter().map(|&text| text.into()).collect();
+                top.push(Row { line, texts, cells, written_width });
+            }
+            Ok(top.len() < SAMPLE)
         })?;
-        let (start, data_width) = find_data(&top).ok_or("it holds no rows of numbers")?;
-        let is_header = |cells: &Vec<String>| {
-            cells.len() + 1 >= data_width && (cells.len() > 1 || data_width == 1)
-        };
-        let mut headers: Vec<_> =
-            top[..start].iter().rev().map(|(_, cells)| cells.clone()).filter(is_header).collect();
+        let body = Body::of(&top).ok_or(NO_DATA)?;
+        let start = first_row(&top, &body).ok_or(NO_DATA)?;
+        let (above, data) = top.split_at(start);
+
+        let mut headers = ranked_headers(above, body.width);
         if headers.is_empty() {
-            headers.extend(
-                commented_header(text, top[start].0, records.separator)
-                    .filter(|cells| cells.len() == data_width),
-            );
+            let commented = commented_header(text, data[0].line, records.separator);
+            headers.extend(commented.filter(|cells| cells.len() == body.width));
         }
         // A header that is short by one is R's way to show row names, unless a full one exists.
-        if headers.iter().any(|header| header.len() >= data_width) {
-            headers.retain(|header| header.len() >= data_width);
-        } else if row_names(&top[start..]) {
+        if headers.iter().any(|header| header.len() >= body.width) {
+            headers.retain(|header| header.len() >= body.width);
+        } else if has_row_names(data) {
             headers.iter_mut().for_each(|header| header.insert(0, String::new()));
         }
-        let width = headers.first().map_or(0, Vec::len).max(data_width);
-        let (first_line, first_row) = top.swap_remove(start);
-        Ok(Self { headers, first_line, first_row, width })
+        let is_named = |row: &Row| headers.first().is_some_and(|names| names.ends_with(&row.texts));
+        let has_number = |row: &Row| {
+            let mut words = row.texts.iter().flat_map(|text| text.split_whitespace());
+            words.any(|word| Cell::parse(word).has_value())
+        };
+        let numeric = || above.iter().filter(|row| has_number(row) && !is_named(row));
+        let is_doubtful = |row: &&Row| {
+            let within_data = row.cells.iter().take(body.width).filter(|cell| cell.has_value());
+            row.line == above[start - 1].line && 2 * within_data.count() > body.width
+        };
+        Ok(Self {
+            preamble: numeric().map(|row| (row.line, row.texts.join(" "))).collect(),
+            doubtful_line: numeric().find(is_doubtful).map(|row| row.line),
+            first_line: data[0].line,
+            first_row: data[0].texts.clone(),
+            width: headers.first().map_or(0, Vec::len).max(body.width),
+            lead: body.lead,
+            headers,
+        })
     }
 }
 
-/// The index of the first row of data among the top records, and the data's width.
-fn find_data(top: &[(usize, Vec<String>)]) -> Option<(usize, usize)> {
-    let count = |cells: &[String], kind: fn(Cell) -> bool| {
-        cells.iter().filter(|cell| kind(Cell::parse(cell))).count()
-    };
-    let is_text = |cell| cell == Cell::Text;
-    let mut widths: Vec<usize> = top
-        .iter()
-        .filter(|(_, cells)| count(cells, Cell::has_value) > 0)
-        .map(|(_, cells)| cells.len())
-        .collect();
-    widths.sort_unstable();
-    let width = *widths.get(widths.len() * 3 / 4)?;
+/// The index of the first row of data.
+fn first_row(top: &[Row], body: &Body) -> Option<usize> {
     let mut start = 0;
-    for (index, (_, cells)) in top.iter().enumerate() {
-        let (values, words) = (count(cells, Cell::has_value), count(cells, is_text));
-        // pandas heads unnamed columns with their numbers, after an empty cell for the index.
-        let numbered = cells.len() > 1
-            && cells[0].is_empty()
-            && cells[1..].iter().enumerate().all(|(i, cell)| *cell == i.to_string());
-        let unitless = cells.iter().all(|cell| cell == "-");
-        if numbered || unitless || (words > 0 && (values == 0 || cells.len() < width)) {
+    for (index, row) in top.iter().enumerate() {
+        if !body.admits(row) {
             start = index + 1;
-        } else if words == 0 || values > 1 {
+        } else if row.written_width >= body.width && row.cells.len() > body.lead {
             break;
         }
     }
-    (start < top.len()).then_some((start, width))
+    (start < top.len()).then_some(start)
+}
+
+/// The names are likeliest in the topmost row of distinct words, of those right above the data.
+fn ranked_headers(above: &[Row], width: usize) -> Vec<Vec<String>> {
+    let is_wide = |row: &Row| row.texts.len() + 1 >= width && (row.texts.len() > 1 || width == 1);
+    let is_full = |row: &Row| is_wide(row) && row.texts.len() >= width;
+    let block = above.iter().rposition(|row| !is_full(row)).map_or(0, |index| index + 1);
+    let mut ranked: Vec<(usize, &Row)> =
+        above.iter().enumerate().filter(|(_, row)| is_wide(row)).collect();
+    ranked.sort_by_key(|&(index, row)| {
+        let repeats = (1..row.texts.len().min(50)).any(|i| row.texts[..i].contains(&row.texts[i]));
+        (index < block, repeats, row.values() > 0, index)
+    });
+    ranked.into_iter().map(|(_, row)| row.texts.clone()).collect()
 }
 
 /// Whether each row begins with its own number from 1, or a word.
-fn row_names(rows: &[(usize, Vec<String>)]) -> bool {
-    rows.iter().enumerate().all(|(i, (_, cells))| {
-        cells[0] == (i + 1).to_string() || Cell::parse(&cells[0]) == Cell::Text
-    })
+fn has_row_names(rows: &[Row]) -> bool {
+    rows.iter().enumerate().all(|(i, row)| row.texts[0] == (i + 1).to_string() || row.is_text(0))
 }
 
 /// The last comment above the data, which is where NumPy's `savetxt` puts a header.
 fn commented_header(text: &str, data_line: usize, separator: u8) -> Option<Vec<String>> {
     let body = text.lines().take(data_line).filter_map(comment).last()?;
     let mut header = None;
-    let read = Records::new(body, separator).for_each(|_, cells| {
+    let read = Records::new(body, separator).for_each(|_, cells, _| {
         header = Some(cells.iter().map(|&cell| cell.into()).collect());
         Ok(false)
     });

@@ -1,15 +1,17 @@
 //! NumPy's .npy and .npz files.
 
-use super::matrix_file::no_such_variable;
-use super::{Result, check_size};
-use crate::bounds::UNPACKED_BYTES;
+use super::arrays::Named;
+use super::{Result, check_size_within, no_such_variable};
+use crate::bounds::{ENTRIES, MATRIX_ENTRIES, UNPACKED_BYTES};
 use crate::linalg::Mat;
-use npyz::{NpyFile, Order};
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 use std::io::{Cursor, Read};
 
 /// NumPy itself refuses longer headers, and the header's parser is slow on deep nesting.
 const MAX_HEADER: usize = 10_000;
-const MAX_BRACKETS: usize = 4;
+const MAX_NESTING: usize = 3;
+
+type Archive<'a> = zip::ZipArchive<Cursor<&'a [u8]>>;
 
 pub(super) fn is_array(bytes: &[u8]) -> bool {
     bytes.starts_with(b"\x93NUMPY")
@@ -26,17 +28,37 @@ fn check_header(bytes: &[u8]) -> Option<()> {
     let length =
         bytes.get(8..start)?.iter().rev().fold(0, |sum, &byte| sum << 8 | usize::from(byte));
     let header = bytes.get(start..)?.get(..length).filter(|_| length <= MAX_HEADER)?;
-    let numbers = header.split(|byte| !byte.is_ascii_digit());
-    let plain = header.iter().filter(|byte| b"([{".contains(byte)).count() <= MAX_BRACKETS;
+    let (mut depth, mut digits, mut quoted) = (0_usize, 0, false);
+    for byte in header {
+        match byte {
+            b'\\' | b'"' => return None,
+            b'\'' => quoted = !quoted,
+            _ if quoted => {}
+            b'(' | b'[' | b'{' if depth == MAX_NESTING => return None,
+            b'(' | b'[' | b'{' => depth += 1,
+            b')' | b']' | b'}' => depth = depth.checked_sub(1)?,
+            _ => digits += usize::from(byte.is_ascii_digit()),
+        }
+    }
     // With at most this many digits in all, no product of the sizes overflows.
-    (plain && numbers.map(<[u8]>::len).sum::<usize>() <= 18).then_some(())
+    let short_sizes = header.split(|byte| !byte.is_ascii_digit()).all(|number| number.len() <= 12);
+    (digits <= 18 && short_sizes).then_some(())
 }
 
 pub(super) fn read_array(bytes: &[u8]) -> Result<Mat> {
-    let damaged = |error: std::io::Error| format!("it is a damaged .npy file: {error}");
+    let mut fields = read_fields(bytes, "", MATRIX_ENTRIES)?;
+    let plain = fields.pop_if(|(name, _)| name.is_empty());
+    plain
+        .map(|(_, matrix)| matrix)
+        .ok_or_else(|| "the array holds records, not real numbers".into())
+}
+
+/// The array under this name, or for an array of records, each field that holds real numbers.
+pub(super) fn read_fields(mut bytes: &[u8], name: &str, most: usize) -> Result<Vec<Named>> {
     check_header(bytes).ok_or("its .npy header is damaged, or describes no plain matrix")?;
-    let file = NpyFile::new(bytes).map_err(damaged)?;
-    let (rows, columns) = match *file.shape() {
+    let header = NpyHeader::from_reader(&mut bytes)
+        .map_err(|error| format!("it is a damaged .npy file: {error}"))?;
+    let (rows, columns) = match *header.shape() {
         [] => (1, 1),
         [rows] => (rows as usize, 1),
         [rows, columns] => (rows as usize, columns as usize),
@@ -44,37 +66,106 @@ pub(super) fn read_array(bytes: &[u8]) -> Result<Mat> {
             return Err(format!("the array has the shape {shape:?}, but a matrix has two axes"));
         }
     };
-    check_size(rows, columns)?;
-    let (order, kind) = (file.order(), file.dtype().descr());
-    macro_rules! read_as {
-        ($file:expr;) => { return Err(format!("the array holds {kind}, not real numbers")) };
-        ($file:expr; $type:ty $(, $others:ty)*) => {
-            match $file.try_data::<$type>() {
-                Ok(entries) => entries.map(|entry| entry.map(|value| value as f64)).collect::<std::io::Result<Vec<_>>>(),
-                Err(_file) => read_as!(_file; $($others),*),
-            }
+    check_size_within(rows, columns, most)?;
+    let not_real = || format!("the array holds {}, not real numbers", header.dtype().descr());
+    let fields = match header.dtype() {
+        DType::Record(fields) => {
+            fields.into_iter().map(|field| (field.name, field.dtype)).collect()
+        }
+        plain => vec![(String::new(), plain)],
+    };
+    let stride = header.dtype().num_bytes().filter(|&stride| stride > 0).ok_or_else(not_real)?;
+    let data = (rows * columns).checked_mul(stride).and_then(|length| bytes.get(..length));
+    let data = data.ok_or("it is a damaged .npy file: it ends too soon")?;
+
+    let (mut arrays, mut offset) = (Vec::new(), 0);
+    for (field, kind) in fields {
+        let place = offset..offset + kind.num_bytes().ok_or_else(not_real)?;
+        offset = place.end;
+        let DType::Plain(kind) = kind else { continue };
+        let entries = data.chunks(stride).map(|record| number(&kind, &record[place.clone()]));
+        let Some(entries) = entries.collect::<Option<Vec<f64>>>() else { continue };
+        let array = match header.order() {
+            Order::C => Mat::from_row_slice(rows, columns, &entries),
+            Order::Fortran => Mat::from_vec(rows, columns, entries),
         };
+        let separator = if name.is_empty() || field.is_empty() { "" } else { "." };
+        arrays.push((format!("{name}{separator}{field}"), array));
     }
-    let entries =
-        read_as!(file; f64, f32, i64, i32, i16, i8, u64, u32, u16, u8).map_err(damaged)?;
-    Ok(match order {
-        Order::C => Mat::from_row_slice(rows, columns, &entries),
-        Order::Fortran => Mat::from_vec(rows, columns, entries),
+    if arrays.is_empty() { Err(not_real()) } else { Ok(arrays) }
+}
+
+/// `None` if the type is no real number of up to 8 bytes.
+fn number(kind: &TypeStr, bytes: &[u8]) -> Option<f64> {
+    let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+    let bits = match kind.endianness() {
+        Endianness::Big => bytes.iter().fold(0, append),
+        _ => bytes.iter().rev().fold(0, append),
+    };
+    let unused = 64_usize.checked_sub(8 * bytes.len()).filter(|&unused| unused < 64)?;
+    Some(match (kind.type_char(), bytes.len()) {
+        (TypeChar::Uint | TypeChar::Bool, _) => bits as f64,
+        (TypeChar::Int, _) => ((bits << unused) as i64 >> unused) as f64,
+        (TypeChar::Float, 2) => half(bits as u16),
+        (TypeChar::Float, 4) => f64::from(f32::from_bits(bits as u32)),
+        (TypeChar::Float, 8) => f64::from_bits(bits),
+        _ => return None,
     })
 }
 
-pub(super) fn read_archive(bytes: &[u8], name: &str) -> Result<Mat> {
-    let damaged = |error: &dyn std::fmt::Display| format!("it is a damaged .npz file: {error}");
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(&error))?;
-    let Some(index) = archive.index_for_name(&format!("{name}.npy")) else {
-        let names: Vec<String> = archive
-            .file_names()
-            .flatten()
-            .map(|name| name.trim_end_matches(".npy").into())
-            .collect();
-        return Err(no_such_variable(name, names.iter().map(String::as_str)));
+/// IEEE 754's binary16.
+fn half(bits: u16) -> f64 {
+    let (exponent, fraction) = (i32::from((bits >> 10) & 0x1f), f64::from(bits & 0x3ff) / 1024.0);
+    let size = match exponent {
+        0 => fraction * 2_f64.powi(-14),
+        0x1f if fraction == 0.0 => f64::INFINITY,
+        0x1f => f64::NAN,
+        _ => (1.0 + fraction) * 2_f64.powi(exponent - 15),
     };
-    let member = archive.by_index(index).map_err(|error| damaged(&error))?;
+    if bits >> 15 == 1 { -size } else { size }
+}
+
+pub(super) fn read_archive(bytes: &[u8], name: &str) -> Result<Mat> {
+    let mut archive = Archive::new(Cursor::new(bytes)).map_err(damaged)?;
+    let names = names(&archive);
+    if !names.iter().any(|other| other == name) {
+        return Err(no_such_variable(name, names.iter().map(String::as_str)));
+    }
+    read_array(&unpacked(&mut archive, name)?)
+}
+
+/// Every array of real numbers in an archive.
+pub(super) fn read_all(bytes: &[u8]) -> Result<Vec<Named>> {
+    let mut archive = Archive::new(Cursor::new(bytes)).map_err(damaged)?;
+    let (mut arrays, mut room) = (Vec::new(), ENTRIES);
+    for name in names(&archive) {
+        // Notes and settings are often saved beside the data, and are no columns.
+        for (name, array) in
+            read_fields(&unpacked(&mut archive, &name)?, &name, ENTRIES).unwrap_or_default()
+        {
+            room = room
+                .checked_sub(array.len())
+                .ok_or(format!("it has more than the limit of {ENTRIES} numbers"))?;
+            arrays.push((name, array));
+        }
+    }
+    Ok(arrays)
+}
+
+fn damaged(error: impl std::fmt::Display) -> String {
+    format!("it is a damaged .npz file: {error}")
+}
+
+fn names(archive: &Archive) -> Vec<String> {
+    archive
+        .file_names()
+        .flatten()
+        .filter_map(|name| Some(name.strip_suffix(".npy")?.into()))
+        .collect()
+}
+
+fn unpacked(archive: &mut Archive, name: &str) -> Result<Vec<u8>> {
+    let member = archive.by_name(&format!("{name}.npy")).map_err(damaged)?;
     if member.size() > UNPACKED_BYTES {
         return Err(format!(
             "`{name}` unpacks to more than the limit of {} MiB",
@@ -82,6 +173,6 @@ pub(super) fn read_archive(bytes: &[u8], name: &str) -> Result<Mat> {
         ));
     }
     let mut array = Vec::new();
-    member.take(UNPACKED_BYTES).read_to_end(&mut array).map_err(|error| damaged(&error))?;
-    read_array(&array)
+    member.take(UNPACKED_BYTES).read_to_end(&mut array).map_err(damaged)?;
+    Ok(array)
 }

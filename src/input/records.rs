@@ -1,10 +1,11 @@
 //! Finds a table's separator, and splits its text into records.
 
 use super::Result;
-use super::cell::Cell;
+use super::cell::{Cell, starts_with_sheet_error};
+use super::quotes::without_stray_quotes;
 
 /// How many lines are looked at to choose the separator.
-const SAMPLE: usize = 200;
+const SAMPLE: usize = 1000;
 /// Room for the widest matrix at full precision, ten times over.
 const MAX_LINE: usize = 1 << 19;
 
@@ -19,7 +20,29 @@ pub(super) struct Records {
 pub(super) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start();
     let body = line.strip_prefix("//").or(line.strip_prefix(['#', '%']));
-    body.filter(|_| !line.starts_with("#N/A"))
+    body.filter(|_| !starts_with_sheet_error(line))
+}
+
+/// A row of numbers without the comment at its end, as in `1, 2, 3 # remark`.
+fn without_remark(line: &str) -> &str {
+    let Some(at) =
+        line.find(['#', '%', '/']).filter(|_| line.starts_with(|c: char| !c.is_alphabetic()))
+    else {
+        return line;
+    };
+    let at = line[at..]
+        .match_indices(['#', '%', '/'])
+        .map(|(more, _)| at + more)
+        .take(8)
+        .find(|&at| comment(&line[at..]).is_some());
+    let Some((row, rest)) = at.map(|at| line.split_at(at)) else { return line };
+    let remark = comment(rest).unwrap_or_default().trim();
+    // Not a cell such as `#3` or `50 %`, and not the middle of a note.
+    let is_remark = remark.starts_with(char::is_alphabetic)
+        || (rest.starts_with("# ") && !remark.starts_with([',', ';']));
+    let follows_numbers = row.contains(|c: char| c.is_ascii_digit())
+        && !row.contains(|c: char| c == '"' || (c.is_alphabetic() && !"eEdDTZ".contains(c)));
+    if is_remark && follows_numbers { row.trim_end_matches(' ') } else { line }
 }
 
 impl Records {
@@ -37,7 +60,7 @@ impl Records {
             let with_separator =
                 sample.iter().filter(|line| line.as_bytes().contains(&separator)).count();
             let mut digits = 0;
-            let counted = Self::new(&joined, separator).for_each(|_, cells| {
+            let counted = Self::new(&joined, separator).for_each(|_, cells, _| {
                 let sensible = cells.iter().filter(|cell| {
                     Cell::parse(cell).has_value() && !is_split_fraction(cell, separator)
                 });
@@ -61,7 +84,7 @@ impl Records {
 
     pub fn new(text: &str, separator: u8) -> Self {
         let mut clean = String::with_capacity(text.len() + 1);
-        for line in text.lines() {
+        for line in text.lines().map(without_remark) {
             match comment(line) {
                 Some(_) => {}
                 None if separator == b' ' => push_words(&mut clean, line),
@@ -69,18 +92,24 @@ impl Records {
             }
             clean.push('\n');
         }
+        if clean.contains('"') {
+            clean = without_stray_quotes(&clean, delimiter(separator).into());
+        }
         Self { text: clean, separator }
     }
 
-    /// Calls `take` with each record's line number and cells, until it returns false.
+    /// Calls `take` with each record's line number, cells and width, until it returns false.
     ///
-    /// Cells are trimmed, and empty ones at the end are dropped, so a record may have none.
-    pub fn for_each(&self, mut take: impl FnMut(usize, &[&str]) -> Result<bool>) -> Result<()> {
-        let delimiter = if self.separator == b' ' { b'\t' } else { self.separator };
+    /// Cells are trimmed, and empty ones at the end are dropped, so a record may have none. The
+    /// width counts those too.
+    pub fn for_each(
+        &self,
+        mut take: impl FnMut(usize, &[&str], usize) -> Result<bool>,
+    ) -> Result<()> {
         let mut reader = csv::ReaderBuilder::new()
             .has_headers(false)
             .flexible(true)
-            .delimiter(delimiter)
+            .delimiter(delimiter(self.separator))
             .from_reader(self.text.as_bytes());
         let mut record = csv::StringRecord::new();
         while reader.read_record(&mut record).map_err(|error| error.to_string())? {
@@ -90,12 +119,16 @@ impl Records {
                 self.text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
             let mut cells: Vec<&str> = record.iter().map(unquoted).collect();
             while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-            if !take(line + blank_lines, &cells)? {
+            if !take(line + blank_lines, &cells, record.len())? {
                 break;
             }
         }
         Ok(())
     }
+}
+
+fn delimiter(separator: u8) -> u8 {
+    if separator == b' ' { b'\t' } else { separator }
 }
 
 /// Digits such as `05`: what is left of `0,05` when its comma is taken for a separator.

@@ -1,26 +1,43 @@
-//! Delimited text as columns of numbers.
+//! Columns of numbers, with what was left out in reading them.
 
 use super::cell::Cell;
-use super::layout::Layout;
-use super::records::Records;
-use super::stamp::{Stamp, elapsed};
+use super::stamp::Stamp;
 use super::{Result, excerpt};
-use crate::error::suggest;
+
+/// The name of the column that holds a serial monitor's times of arrival.
+const ARRIVAL: &str = "time received";
 
 /// A table whose columns are judged only when they are asked for, so unused ones may hold anything.
+#[derive(Default)]
 pub(crate) struct Table {
-    /// The rows of text above the data that are as wide as it, the nearest first.
-    pub headers: Vec<Vec<String>>,
-    /// Each data row's line in the file.
-    pub lines: Vec<usize>,
-    /// The rows that follow one of separators alone.
-    pub emptied: Vec<usize>,
+    /// Which part of its file it is, if the file has several: "sheet `Run 2`".
+    pub part: Option<String>,
+    /// Rows of names and units, the likeliest to hold the names first.
+    pub(super) headers: Vec<Vec<String>>,
+    /// Each row's line in the file. An array's rows have none.
+    lines: Vec<usize>,
+    /// The rows that follow a line which may once have been a row.
+    pub breaks: Vec<usize>,
+    /// The rows that follow a repeated header.
+    pub restarts: Vec<usize>,
+    /// The lines from among the data that are no rows.
+    pub skipped: Vec<Skipped>,
+    /// The lines above the data that hold numbers, such as an instrument's settings.
+    pub(super) preamble: Vec<(usize, String)>,
     /// The first row as written.
-    pub first_row: Vec<String>,
+    pub(super) first_row: Vec<String>,
     columns: Vec<Column>,
     separator: u8,
     /// Whether some cell showed the decimal mark to be a point, and a comma.
     marks: [bool; 2],
+}
+
+pub(crate) struct Skipped {
+    pub line: usize,
+    pub text: String,
+    /// The number of rows before it.
+    pub row: usize,
+    pub has_digits: bool,
 }
 
 #[derive(Clone, Default)]
@@ -33,52 +50,35 @@ struct Column {
 }
 
 impl Table {
-    /// Refuses a table of more than `most` cells.
-    pub fn parse(text: &str, most: usize) -> Result<Self> {
-        let records = Records::detect(text)?;
-        let Layout { headers, first_line, first_row, width } = Layout::find(text, &records)?;
-        let mut table = Self {
-            headers,
-            lines: Vec::new(),
-            emptied: Vec::new(),
-            first_row,
-            columns: vec![Column::default(); width],
-            separator: records.separator,
-            marks: [false; 2],
-        };
-        records.for_each(|line, cells| {
-            if table.lines.len() * width > most {
-                return Err(format!("it has more than the limit of {most} cells"));
-            }
-            if line >= first_line {
-                table.push(line, cells, text.len())?;
-            }
-            Ok(true)
-        })?;
-        Ok(table)
+    pub(super) fn new(headers: Vec<Vec<String>>, width: usize, separator: u8) -> Self {
+        Self { headers, columns: vec![Column::default(); width], separator, ..Self::default() }
     }
 
-    fn push(&mut self, line: usize, cells: &[&str], file_size: usize) -> Result<()> {
-        let (row, width) = (self.lines.len(), self.columns.len());
-        if cells.is_empty() {
-            self.emptied.push(row);
-            return Ok(());
+    /// From columns of one length. A value that is not finite is missing.
+    pub(super) fn of_columns(headers: Vec<Vec<String>>, columns: Vec<Vec<f64>>) -> Self {
+        let column = |mut values: Vec<f64>| {
+            values
+                .iter_mut()
+                .filter(|value| value.is_infinite())
+                .for_each(|value| *value = f64::NAN);
+            Column { values, ..Column::default() }
+        };
+        Self { headers, columns: columns.into_iter().map(column).collect(), ..Self::default() }
+    }
+
+    /// Refuses to grow past `most` cells.
+    pub(super) fn push_row(
+        &mut self,
+        line: usize,
+        cells: &[impl AsRef<str>],
+        most: usize,
+    ) -> Result<()> {
+        let row = self.rows();
+        if row * self.width() > most {
+            return Err(format!("it has more than the limit of {most} cells"));
         }
-        if self.headers.iter().any(|header| header == cells) {
-            return Ok(());
-        }
-        // Between spaces an empty cell leaves no trace, so the others would slip sideways.
-        if cells.len() > width
-            || (cells.len() < width && (self.separator == b' ' || row * width > 4 * file_size))
-        {
-            return Err(format!(
-                "line {line} has {} cells, but the table has {width} columns",
-                cells.len()
-            ));
-        }
-        for (column, text) in
-            self.columns.iter_mut().zip(cells.iter().chain(std::iter::repeat(&"")))
-        {
+        let texts = cells.iter().map(AsRef::as_ref).chain(std::iter::repeat(""));
+        for (column, text) in self.columns.iter_mut().zip(texts) {
             let mut number = f64::NAN;
             match Cell::parse(text) {
                 Cell::Empty | Cell::Missing => {}
@@ -99,18 +99,59 @@ impl Table {
         Ok(())
     }
 
+    pub(super) fn skip_line(&mut self, line: usize, text: &str) {
+        let (row, has_digits) = (self.rows(), text.contains(|c: char| c.is_ascii_digit()));
+        self.skipped.push(Skipped { line, text: excerpt(text), row, has_digits });
+        self.breaks.push(row);
+    }
+
+    /// The header has come again. What stood between it and the last row is the next run's preamble.
+    pub(super) fn start_run(&mut self) {
+        let row = self.rows();
+        let is_preamble = |skipped: &mut Skipped| {
+            skipped.row == row && !skipped.text.starts_with(|c: char| c.is_ascii_digit())
+        };
+        while self.skipped.pop_if(is_preamble).is_some() {}
+        self.restarts.push(row);
+    }
+
+    /// Adds a last column, from the times at which lines arrived.
+    pub(super) fn add_arrival_times(&mut self, arrivals: &[(usize, Stamp)]) {
+        if arrivals.is_empty() {
+            return;
+        }
+        let stamp_of = |(row, line): (usize, &usize)| {
+            let found = arrivals.binary_search_by_key(line, |(line, _)| *line).ok()?;
+            Some((row, arrivals[found].1))
+        };
+        let stamps = self.lines.iter().enumerate().filter_map(stamp_of).collect();
+        let mut header = vec![String::new(); self.width()];
+        header.push(ARRIVAL.into());
+        self.headers.push(header);
+        self.columns.push(Column {
+            values: vec![f64::NAN; self.rows()],
+            stamps,
+            ..Column::default()
+        });
+    }
+
     pub fn width(&self) -> usize {
         self.columns.len()
     }
 
-    /// A column's name in the header that comes first in the file, or else its number.
-    pub fn name(&self, index: usize) -> String {
-        let name = self
-            .headers
-            .last()
-            .and_then(|header| header.get(index))
-            .filter(|name| !name.is_empty());
-        name.map_or_else(|| format!("column {}", index + 1), |name| excerpt(name))
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, |column| column.values.len())
+    }
+
+    /// Where a row is in the file: "line 7".
+    pub fn place(&self, row: usize) -> String {
+        self.lines
+            .get(row)
+            .map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
+    }
+
+    pub(super) fn is_spaced(&self) -> bool {
+        self.separator == b' '
     }
 
     /// Whether a column holds words and no number.
@@ -120,112 +161,44 @@ impl Table {
     }
 
     /// Whether these could as well be one column with decimal commas as two with none.
-    pub fn may_be_one_column(&self) -> bool {
-        let fractions = |column: &Column| {
-            column
-                .values
-                .iter()
-                .all(|value| value.is_nan() || (*value >= 0.0 && value.fract() == 0.0))
-        };
+    pub(super) fn may_be_one_column(&self) -> bool {
+        let is_fraction = |value: &f64| value.is_nan() || (*value >= 0.0 && value.fract() == 0.0);
         self.separator == b','
             && self.marks == [false; 2]
             && self.headers.is_empty()
-            && matches!(&self.columns[..], [_, second] if fractions(second))
+            && matches!(&self.columns[..], [_, second] if second.values.iter().all(is_fraction))
     }
 
-    pub fn has_stamps(&self, index: usize) -> bool {
-        !self.columns[index].stamps.is_empty()
+    /// A column's dates and times, each with its row.
+    pub fn stamps(&self, index: usize) -> &[(usize, Stamp)] {
+        &self.columns[index].stamps
     }
 
-    /// The column with this name, or this number from 1. Case, punctuation and units need not match.
-    pub fn find(&self, wanted: &str) -> Result<usize> {
-        let wanted = wanted.trim();
-        if let Ok(number) = wanted.parse::<usize>() {
-            let index = number.checked_sub(1).filter(|&index| index < self.width());
-            return index.ok_or_else(|| {
-                format!("there is no column {number}: they are numbered from 1 to {}", self.width())
-            });
-        }
-        let letters = |name: &str| {
-            name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect::<String>()
-        };
-        let unitless = |name: &str| letters(name.split(['(', '[', '/']).next().unwrap_or(name));
-        let spellings: [&dyn Fn(&str) -> String; 3] = [&|name| name.into(), &letters, &unitless];
-        for (spelling, header) in
-            spellings.iter().flat_map(|s| self.headers.iter().rev().map(move |h| (s, h)))
-        {
-            // The name asked for keeps its own unit: `x (m)` must not find `x (mm)`.
-            let key = if spelling(wanted) == wanted { wanted.into() } else { letters(wanted) };
-            let mut found = (0..header.len().min(self.width()))
-                .filter(|&i| !key.is_empty() && spelling(&header[i]) == key);
-            match (found.next(), found.next()) {
-                (Some(index), None) => return Ok(index),
-                (Some(a), Some(b)) => {
-                    return Err(format!(
-                        "`{wanted}` could be column {} or {}; give its number",
-                        a + 1,
-                        b + 1
-                    ));
-                }
-                _ => {}
-            }
-        }
-        Err(match self.headers.last() {
-            Some(header) => format!(
-                "there is no column `{wanted}`{}",
-                suggest(wanted, header.iter().map(String::as_str))
-            ),
-            None => format!(
-                "there is no column `{wanted}`, as there is no header; give its number, from 1"
-            ),
-        })
-    }
-
-    /// A column's numbers, with NaN where there is none. Dates become seconds from the first.
+    /// A column's numbers, with NaN where there is none.
     pub fn numbers(&self, index: usize) -> Result<Vec<f64>> {
         let column = &self.columns[index];
-        let place = |row: usize| format!("line {}, {}", self.lines[row], self.describe(index));
+        let place = |row: usize| format!("{}, {}", self.place(row), self.describe(index));
         if let Some((row, text)) = &column.first_text {
             return Err(format!("{}: `{text}` is not a number", place(*row)));
         }
         let mut values = column.values.clone();
         for &(row, mark) in &column.ambiguous {
-            match self.is_decimal(mark) {
-                Some(true) => {}
-                Some(false) => values[row] = (values[row] * 1000.0).round(),
-                None => {
-                    let (value, written) = (
-                        values[row],
-                        format!("{:.3}", values[row]).replace('.', &mark.to_string()),
-                    );
-                    return Err(format!(
-                        "{}: `{written}` is ambiguous, as it may be {value} or {}; save the file with decimal points, \
-                         commas between cells and no thousands separators",
-                        place(row),
-                        (value * 1000.0).round()
-                    ));
-                }
-            }
+            let (small, large) = (values[row], (values[row] * 1000.0).round());
+            let Some(is_decimal) = self.is_decimal(mark) else {
+                let written = format!("{small:.3}").replace('.', &mark.to_string());
+                return Err(format!(
+                    "{}: `{written}` is ambiguous, as it may be {small} or {large}; save the file \
+                     with decimal points, commas between cells and no thousands separators",
+                    place(row)
+                ));
+            };
+            values[row] = if is_decimal { small } else { large };
         }
-        if let Some(&(first_row, _)) = column.stamps.first() {
-            if values.iter().any(|value| !value.is_nan()) {
-                return Err(format!("{}: a date or time stands among numbers", place(first_row)));
+        match column.stamps.first() {
+            Some(&(row, _)) if values.iter().any(|value| !value.is_nan()) => {
+                Err(format!("{}: a date or time stands among numbers", place(row)))
             }
-            let seconds = elapsed(&column.stamps).ok_or_else(|| {
-                format!(
-                    "{}: the order of day and month is ambiguous; write dates as YYYY-MM-DD",
-                    place(first_row)
-                )
-            })?;
-            column.stamps.iter().zip(seconds).for_each(|(&(row, _), time)| values[row] = time);
-        }
-        Ok(values)
-    }
-
-    pub fn describe(&self, index: usize) -> String {
-        match self.name(index) {
-            name if self.headers.is_empty() => name,
-            name => format!("column `{name}`"),
+            _ => Ok(values),
         }
     }
 

@@ -24,7 +24,7 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 /// name, but no number, since legacy code pages agree on ASCII.
 pub(crate) fn decode(bytes: Vec<u8>) -> Result<String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-        return Err("it is a workbook or an archive, not text; save it as CSV".into());
+        return Err("it is an archive or an older kind of workbook; save it as CSV or .xlsx".into());
     }
     let encoding =
         Encoding::for_bom(&bytes).map(|(encoding, _)| encoding).or_else(|| unmarked_utf16(&bytes));

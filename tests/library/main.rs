@@ -2,15 +2,19 @@
 
 mod broken_components;
 mod built_ins;
+mod exact_riccati;
 mod experiments;
 mod identification;
+mod log_files;
 mod matrix_files;
 mod outside_data;
 mod paper;
 mod realism;
 mod recommended;
+mod refinement;
 mod released_plugins;
 mod riccati_collection;
+mod riccati_finite;
 mod riccati_properties;
 mod robustness;
 mod scenario_format;

@@ -141,3 +141,56 @@ fn files_saved_by_matlab_itself_are_read_or_refused() {
         &["v7.3", "'-v7')"],
     );
 }
+
+#[test]
+fn printouts_and_lists_of_entries_are_read_as_what_they_are() {
+    for text in [
+        "A =\n\n   1.0e+03 *\n\n         0    0.0015\n   -2.0000    0.0040\n\n",
+        "A =\n  Column 1\n     0\n -2000\n  Column 2\n 1.5\n 4\n",
+        "A = [0 1.5\n -2000 4];\n",
+        "[[    0.      1.5]\n [-2000.\n  4. ]]\n",
+        "array([[0, 1.5], [-2000, 4]])",
+        "%%MatrixMarket matrix coordinate real general\n%\n2 2 3\n1 2 1.5\n2 1 -2e3\n2 2 4\n",
+        "%%MatrixMarket matrix array real general\n2 2\n0\n-2000\n1.5\n4\n",
+        "# name: A\n# type: sparse matrix\n# nnz: 3\n# rows: 2\n# columns: 2\n2 1 -2000\n1 2 1.5\n2 2 4\n",
+        "0, 1.5 # position\n-2000, 4  % speed\nEnd of matrix\n",
+    ] {
+        assert_eq!(read_text(text), Ok(dmatrix![0.0, 1.5; -2000.0, 4.0]), "{text:?}");
+    }
+    let symmetric = "%%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n2 1\n";
+    assert_eq!(read_text(symmetric), Ok(dmatrix![0.0, 1.0; 1.0, 0.0]));
+    for (text, cause) in [
+        ("   (1,2)   1.5\n   (2,1)   4\n", "sparse"),
+        ("row,col,value\n1,2,1\n2,3,1\n3,1,5\n", "sparse"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 3\n1 2 1.5\n", "declares 3"),
+        ("1,2\nB =\n3,4\n", "line 2"),
+        ("1,2\n3,4\nTotal,6\n", "line 3"),
+    ] {
+        assert_mentions(&read_text(text).unwrap_err(), &[cause]);
+    }
+}
+
+#[test]
+fn a_matrix_that_may_have_been_meant_otherwise_gets_a_warning() {
+    for (text, doubt) in [
+        ("3 3 2\n1 2 1\n2 3 1\n", "sparse"),
+        ("All entries times 1000\n1 2\n3 4\n", "line 1"),
+        ("scale,1000,\n1,2,3\n4,5,6\n7,8,9\n", "line 1"),
+        ("1.0e+05 *\n0.0000 1.0000\n2.0000 0\n", "too small to show"),
+    ] {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        let scenario =
+            Scenario::parse(&format!("(plant: Linear(a: File({:?})))", file.path())).unwrap();
+        assert_mentions(&scenario.file_warnings().concat(), &[doubt]);
+    }
+}
+
+#[test]
+fn rarer_storages_are_read_too() {
+    let expected = dmatrix![0.0, 1.0, 2.0; -3.0, 0.0, 5.0; 6.0, -7.0, 0.0];
+    assert_eq!(load(&format!("File({:?})", fixture("half.npy")), "1").unwrap().a, expected);
+    assert_eq!(variable(&fixture("v7.mat"), "sys.A").unwrap(), expected);
+    let positive = expected.map(|entry| f64::from(entry > 0.0));
+    assert_eq!(variable(&fixture("logical.mat"), "A").unwrap(), positive);
+}

@@ -121,6 +121,19 @@ proptest! {
     }
 
     #[test]
+    fn mangled_binary_logs(
+        name in select(&["log.xlsx", "log_runs.mat", "log_records.npy", "log.npz"][..]),
+        edits in proptest::collection::vec(any::<(Index, u8)>(), 1..4),
+    ) {
+        let (mut bytes, file) = (std::fs::read(fixture(name)).unwrap(), tempfile::NamedTempFile::new().unwrap());
+        edits.into_iter().for_each(|(at, byte)| *at.get_mut(&mut bytes) = byte);
+        std::fs::write(&file, bytes).unwrap();
+        if let Ok(log) = Log::read(file.path(), &lqrlab::identify::Columns::new(["x"], ["u"])) {
+            prop_assert!(log.states().iter().chain(log.time()).all(|value| value.is_finite()));
+        }
+    }
+
+    #[test]
     fn mangled_matrix_text(text in mangled("title\n,a,b\n0,\"1,5\",2\n1,3,4e2\n".into())) {
         prop_assert!(read_bytes(text.as_bytes(), "File(PATH)", None).iter().flatten().all(|entry| entry.is_finite()));
     }

@@ -1,0 +1,85 @@
+//! A table's columns by their names.
+
+use super::{Result, Table, excerpt};
+use crate::error::suggest;
+
+impl Table {
+    /// What the headers say of a column: its name, and perhaps a unit.
+    pub fn labels(&self, index: usize) -> impl Iterator<Item = &str> {
+        let cells = self.headers.iter().filter_map(move |header| header.get(index));
+        cells.map(String::as_str).filter(|label| !label.is_empty())
+    }
+
+    /// A column's name, or else its number.
+    pub fn name(&self, index: usize) -> String {
+        self.labels(index).next().map_or_else(|| format!("column {}", index + 1), excerpt)
+    }
+
+    pub fn describe(&self, index: usize) -> String {
+        match self.labels(index).next() {
+            Some(name) => format!("column `{}`", excerpt(name)),
+            None => self.name(index),
+        }
+    }
+
+    /// The columns that a name stands for: one, or all those of an array, `x.1`, `x.2` and so on.
+    pub fn find_all(&self, wanted: &str) -> Result<Vec<usize>> {
+        self.find(wanted).map(|index| vec![index]).or_else(|error| {
+            let parts: Vec<usize> =
+                (1..).map_while(|i| self.find_exact(&format!("{wanted}.{i}"))).collect();
+            if parts.is_empty() { Err(error) } else { Ok(parts) }
+        })
+    }
+
+    fn find_exact(&self, wanted: &str) -> Option<usize> {
+        let mut found =
+            (0..self.width()).filter(|&index| self.labels(index).any(|label| label == wanted));
+        found.next().filter(|_| found.next().is_none())
+    }
+
+    /// The column with this name, or this number from 1. Case, punctuation and units need not match.
+    pub fn find(&self, wanted: &str) -> Result<usize> {
+        let wanted = wanted.trim();
+        if let Ok(number) = wanted.parse::<usize>() {
+            let index = number.checked_sub(1).filter(|&index| index < self.width());
+            return index.ok_or_else(|| {
+                format!("there is no column {number}: they are numbered from 1 to {}", self.width())
+            });
+        }
+        for spelling in [str::to_string, letters, without_unit] {
+            // The name asked for keeps its own unit: `x (m)` must not find `x (mm)`.
+            let key = if spelling(wanted) == wanted { wanted.into() } else { letters(wanted) };
+            for header in &self.headers {
+                let columns = 0..header.len().min(self.width());
+                let mut found = columns.filter(|&i| !key.is_empty() && spelling(&header[i]) == key);
+                match (found.next(), found.next()) {
+                    (Some(index), None) => return Ok(index),
+                    (Some(one), Some(other)) => {
+                        let (one, other) = (one + 1, other + 1);
+                        return Err(format!(
+                            "`{wanted}` could be column {one} or {other}; give its number"
+                        ));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        Err(match self.headers.first() {
+            Some(header) => {
+                let names = header.iter().map(String::as_str).filter(|name| !name.is_empty());
+                format!("there is no column `{wanted}`{}", suggest(wanted, names))
+            }
+            None => format!(
+                "there is no column `{wanted}`, as there is no header; give its number, from 1"
+            ),
+        })
+    }
+}
+
+fn letters(name: &str) -> String {
+    name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect()
+}
+
+fn without_unit(name: &str) -> String {
+    letters(name.split(['(', '[', '/']).next().unwrap_or(name))
+}

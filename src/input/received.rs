@@ -1,0 +1,32 @@
+//! The time of arrival that a serial monitor writes before each line.
+
+use super::stamp::Stamp;
+
+/// How many lines are looked at to tell whether there are any.
+const SAMPLE: usize = 200;
+
+/// The text without them, and each one with the number of its line.
+pub(super) fn strip_arrival_times(text: String) -> (String, Vec<(usize, Stamp)>) {
+    let sample: Vec<&str> =
+        text.lines().filter(|line| !line.trim().is_empty()).take(SAMPLE).collect();
+    if 2 * sample.iter().filter_map(|line| split(line)).count() <= sample.len() {
+        return (text, Vec::new());
+    }
+    let (mut stripped, mut arrivals) = (String::new(), Vec::new());
+    for (index, line) in text.lines().enumerate() {
+        let parts = split(line);
+        arrivals.extend(parts.map(|(stamp, _)| (index + 1, stamp)));
+        stripped.extend([parts.map_or(line, |(_, rest)| rest), "\n"]);
+    }
+    (stripped, arrivals)
+}
+
+/// `14:02:10.020 -> …`, `14:02:10.020 > …` or `[14:02:10.020] …`.
+fn split(line: &str) -> Option<(Stamp, &str)> {
+    let (clock, rest) = match line.strip_prefix('[') {
+        Some(bracketed) => bracketed.split_once(']')?,
+        None => line.split_once('>')?,
+    };
+    let clock = clock.trim_end_matches(['-', ' ']).trim_start();
+    Some((Stamp::parse(clock).filter(|_| clock.contains(':'))?, rest.trim_start()))
+}

@@ -61,7 +61,7 @@ impl Controller {
             hold: learner.stencil.hold,
             has_uncertainty,
         })?;
-        let mut control = DVector::zeros(task.inputs());
+        let mut control = task.idle_input();
         task.limits.clip(&mut control);
         Ok(Self {
             task,

@@ -75,6 +75,14 @@ impl Task {
         self.unknowns.known().inputs()
     }
 
+    /// The control to give while there is no plan: the one that cancels the known load as far as
+    /// the known B can. Without either, it is zero.
+    pub fn idle_input(&self) -> DVector<f64> {
+        let origin = DVector::zeros(self.states());
+        let cancelling = self.unknowns.known().steady_input(&origin, &self.cost);
+        cancelling.unwrap_or_else(|_| DVector::zeros(self.inputs()))
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         let (n, m) = (self.states(), self.inputs());
         require_count("states", n, STATES)?;

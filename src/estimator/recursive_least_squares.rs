@@ -4,6 +4,7 @@ use super::least_squares::best_fit;
 use super::{Batch, Estimator, EstimatorSetup};
 use crate::linalg::{Triangular, dot};
 use crate::{Model, Result, require};
+use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 /// Least squares in which a sample's weight shrinks by `forgetting` with each newer one, so that
@@ -11,7 +12,8 @@ use serde::{Deserialize, Serialize};
 ///
 /// Plain forgetting winds up once the state has settled: what is known drains away, and then the
 /// slightest noise throws the estimate. Here what is forgotten is replaced by a weak prior at the
-/// current estimate, and samples no larger than the declared noise are passed over.
+/// current estimate, and samples that lie within the declared noise of where the state rests are
+/// passed over.
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
@@ -28,19 +30,30 @@ pub struct RecursiveLeastSquares {
     /// The length of the longest regressor so far.
     #[serde(skip)]
     peak: f64,
+    /// The mean of the last few states.
+    #[serde(skip)]
+    rest: DVector<f64>,
 }
 
 /// The weak prior counts as samples this much smaller than the largest seen, or as the noise.
 const FLOOR: f64 = 1e-8;
 /// A sample within this many times the noise teaches nothing but bias.
 const DEAD_ZONE: f64 = 3.0;
+/// The samples over which the resting state is averaged.
+const REST_MEMORY: f64 = 20.0;
 /// Feedback keeps process noise from adding up for much longer than this.
 const MAX_DRIFT_STEPS: f64 = 100.0;
 
 impl RecursiveLeastSquares {
     /// The estimator with this forgetting factor.
     pub fn new(forgetting: f64) -> Self {
-        Self { forgetting, factor: Triangular::default(), noise: 0.0, peak: 0.0 }
+        Self {
+            forgetting,
+            factor: Triangular::default(),
+            noise: 0.0,
+            peak: 0.0,
+            rest: DVector::zeros(0),
+        }
     }
 }
 
@@ -61,6 +74,7 @@ impl Estimator for RecursiveLeastSquares {
             "above 0 and at most 1",
         )?;
         self.factor = Triangular::new(setup.unknowns.count(), setup.unknowns.known().states(), 0.0);
+        self.rest = DVector::zeros(setup.unknowns.known().states());
         if forgetting < 1.0 {
             let memory = setup.sampling.dt / (1.0 - forgetting);
             self.noise = setup.noise.measurement.norm().hypot(
@@ -73,9 +87,12 @@ impl Estimator for RecursiveLeastSquares {
     fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
         let count = batch.unknowns.count();
         let (mut row, mut weight) = (Vec::new(), 0.0);
-        for sample in
-            batch.samples.iter().filter(|sample| sample.state.norm() >= DEAD_ZONE * self.noise)
-        {
+        for sample in batch.samples {
+            self.rest.axpy(1.0 / REST_MEMORY, &sample.state, 1.0 - 1.0 / REST_MEMORY);
+            let distance = sample.state.norm().min(sample.state.metric_distance(&self.rest));
+            if distance < DEAD_ZONE * self.noise {
+                continue;
+            }
             batch.unknowns.fill_sample(&mut row, sample);
             self.peak = self.peak.max(dot(&row[..count], &row[..count]).sqrt());
             self.factor.scale(self.forgetting.sqrt());

@@ -10,7 +10,7 @@ pub use summary::Summary;
 
 use crate::bounds::RUNS;
 use crate::error::require_room;
-use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, read};
+use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, read, top_field};
 use crate::{Controller, Design, Error, Result, RunResult, Scenario, Simulation, Trace};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -105,10 +105,12 @@ impl Experiment {
     /// A sentence for each swept field that every controller in `compare` sets for itself.
     pub fn warnings(&self) -> Vec<String> {
         let keys = self.grid.axes.iter().map(|(entry, _)| &entry.key);
-        let hidden = keys.filter(|key| {
-            (0..self.grid.labels.len()).all(|case| self.grid.overrides(case, top_field(key)))
-        });
-        hidden.map(|key| format!("the sweep over `{key}` changes nothing: every controller in `compare` overrides it")).collect()
+        let warning = |key| {
+            format!(
+                "the sweep over `{key}` changes nothing: every controller in `compare` overrides it"
+            )
+        };
+        keys.filter(|key| self.grid.all_override(key)).map(warning).collect()
     }
 
     /// Does one run, counted from 0.
@@ -171,8 +173,4 @@ impl Experiment {
         let axis = self.grid.axes.iter().position(|(entry, _)| entry.key == "dt")?;
         (self.grid.position(case, axis) > 0).then(|| case - self.grid.stride(axis))
     }
-}
-
-fn top_field(key: &str) -> &str {
-    key.split('.').next().unwrap_or(key)
 }

@@ -19,6 +19,8 @@ pub struct Summary {
     pub diverged: usize,
     /// How many of them failed.
     pub failed: usize,
+    /// How many finished where the baseline did not. They have no regret, and are left out of it.
+    pub without_baseline: usize,
     /// The cost.
     pub cost: Spread,
     /// The regret.
@@ -63,6 +65,9 @@ pub(super) fn summarise<'a>(
             Spread::of(trials.values().map(|result| figure(result)))
         };
         let count = |status| trials.values().filter(|result| result.status == status).count();
+        let lacks_baseline =
+            |result: &RunResult| result.status == Status::Ok && result.regret.is_none();
+        let with_regret = trials.values().filter(|result| !lacks_baseline(result));
         let reference = Some(experiment.reference(case))
             .filter(|&first| first != case)
             .and_then(|first| cases.get(&first));
@@ -79,8 +84,9 @@ pub(super) fn summarise<'a>(
             runs: trials.len(),
             diverged: count(Status::Diverged),
             failed: count(Status::Failed),
+            without_baseline: trials.values().filter(|result| lacks_baseline(result)).count(),
             cost: spread(|result| result.cost),
-            regret: spread(|result| result.regret),
+            regret: Spread::of(with_regret.map(|result| result.regret)),
             a_error: spread(|result| result.a_error.filter(|_| result.status == Status::Ok)),
             optimal_cost: spread(|result| result.optimal_cost).median,
             known_model_cost: spread(|result| result.known_model_cost).median,

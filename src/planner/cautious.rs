@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 /// `|x| / |Sx|`, so the plan is made for `A − caution · S`, in which the cost of each direction
 /// fades over the time that it can be foreseen. Where A is known the horizon stays whole.
 ///
-/// While S is more than 5 % of A, the control's size in the cost's norm is also kept in bounds:
+/// While S is more than 5 % of A, the control is also kept in bounds. Its size is that of its
+/// difference from the steady input, in the cost's norm:
 ///
 /// - It is at most twice that of any control or state so far. A large control is then reached in a
 ///   few steps, during which the model catches up.
@@ -36,6 +37,9 @@ pub struct Cautious {
     /// The largest control or state so far.
     #[serde(skip)]
     peak: f64,
+    /// The input that holds the target, as far as it can be trusted.
+    #[serde(skip)]
+    steady_input: DVector<f64>,
 }
 
 const DOUBT: f64 = 0.05;
@@ -56,7 +60,13 @@ impl Cautious {
 
 impl Default for Cautious {
     fn default() -> Self {
-        Self { planner: InnerPlanner::default(), caution: 1.0, in_doubt: false, peak: 0.0 }
+        Self {
+            planner: InnerPlanner::default(),
+            caution: 1.0,
+            in_doubt: false,
+            peak: 0.0,
+            steady_input: DVector::zeros(0),
+        }
     }
 }
 
@@ -73,6 +83,7 @@ fn spread(request: &Request) -> Result<Option<Mat>> {
 impl Planner for Cautious {
     fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
         require_non_negative("caution", self.caution)?;
+        self.steady_input = setup.task.idle_input();
         self.planner.start(setup)
     }
 
@@ -86,11 +97,16 @@ impl Planner for Cautious {
             model.offset += &discount * &request.task.target;
             model.a -= discount;
         }
-        self.planner.plan(&mut request.with_model(&model))
+        self.planner.plan(&mut request.with_model(&model))?;
+        // Dividing by a half-learnt B would give the very controls that are to be kept in bounds.
+        if !request.task.unknowns.includes(Part::B) {
+            self.steady_input = model.steady_input(&request.task.target, &request.task.cost)?;
+        }
+        Ok(())
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let mut control = self.planner.control(now)?;
+        let mut control = self.planner.control(now)? - &self.steady_input;
         let size = |weight, vector: &DVector<f64>| {
             quadratic_form(weight, vector.as_slice()).max(0.0).sqrt()
         };
@@ -108,7 +124,7 @@ impl Planner for Cautious {
                 .map(|weight| NUDGE * distance * now.rng.normal() / weight.sqrt());
         }
         self.peak = self.peak.max(effort.min(allowed));
-        Ok(control)
+        Ok(control + &self.steady_input)
     }
 
     fn description(&self) -> &'static str {

@@ -7,7 +7,8 @@ use nalgebra::{DMatrix, DVector};
 
 /// The plan `u = u* − K (x − target)`, where u* is the input that holds the target in the model.
 ///
-/// The default is the plan before any plan: it gives zero.
+/// The default is the plan before any plan: it gives the task's
+/// [idle input](crate::Task::idle_input).
 #[derive(Clone, Debug, Default)]
 pub struct Feedback {
     first_step: usize,
@@ -39,7 +40,7 @@ impl Feedback {
         let index = now.step.saturating_sub(self.first_step) / self.hold.max(1);
         match self.gains.get(index).or(self.gains.last()) {
             Some(gain) => regulate(gain, now.state, &now.task.target, &self.steady_input),
-            None => DVector::zeros(now.task.inputs()),
+            None => now.task.idle_input(),
         }
     }
 }

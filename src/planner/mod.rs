@@ -43,7 +43,8 @@ pub trait Planner: Send {
     /// The run goes on and counts it. Any other error ends the run.
     fn plan(&mut self, request: &mut Request) -> Result<()>;
 
-    /// The control for this state under the last good plan, or zero if there has been none.
+    /// The control for this state under the last good plan, or the task's
+    /// [idle input](Task::idle_input) if there has been none.
     ///
     /// It must be finite and of length m. The controller clips it to the limits.
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>>;

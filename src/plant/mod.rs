@@ -4,6 +4,7 @@ mod external;
 mod linear;
 mod nonlinear;
 mod random;
+mod stiff;
 mod switching;
 
 pub use external::External;

@@ -1,5 +1,6 @@
 //! The two helpers that make a plant of a right-hand side `ẋ = f(x, u)`.
 
+use super::stiff::integrate_stiff;
 use super::{OperatingPoint, Outcome, Step};
 use crate::linalg::{Mat, all_finite, min_norm_solve, quadratic_form};
 use crate::{Error, Model, Result};
@@ -8,71 +9,86 @@ use ode_solvers::{Dopri5, OutputType, System};
 use std::cell::Cell;
 
 const TOLERANCE: f64 = 1e-10;
-/// More solver steps than this within one control step mean that the state is running away.
-const MAX_SOLVER_STEPS: u32 = 20_000;
+/// More explicit steps than this within one control step mean that the dynamics are stiff.
+const MAX_EXPLICIT_STEPS: u32 = 2000;
+/// Dynamics that are fast and not stiff, such as a quick oscillation, get this many in the end.
+const MAX_STEPS: u32 = 20_000;
 
 /// Takes a step of `ẋ = rate(x, u)` and integrates its cost, to a relative error of about 1e-10.
 ///
-/// The method is explicit (Dormand–Prince), so it is slow on very stiff dynamics.
+/// The method is explicit (Dormand–Prince), or linearly implicit where the dynamics are stiff.
 pub fn integrate(
     rate: impl Fn(&DVector<f64>, &DVector<f64>) -> DVector<f64>,
     step: &Step,
 ) -> Result<Outcome> {
-    let n = step.state.len();
-    let first = checked_rate(&rate, step.state, step.input)?;
-    let scale = step.state.amax().max(first.amax() * step.duration).max(1e-100);
-    let broke = Cell::new(false);
-    let system = WithCost { rate, step, broke: &broke };
+    let (n, span) = (step.state.len(), step.duration);
+    let first_move = checked_rate(&rate, step.state, step.input)?.amax() * span;
     let start = step.state.clone().resize_vertically(n + 1, 0.0);
-    let span = step.duration;
+    // The state's running cost is one more state.
+    let extended_rate = |extended: &DVector<f64>| {
+        let state = extended.rows(0, n).into_owned();
+        let cost = quadratic_form(step.cost.q(), (&state - step.target).as_slice());
+        rate(&state, step.input).resize_vertically(n + 1, cost)
+    };
+    let floor = 1e-2 * step.state.amax().max(first_move).max(1e-100);
+    // A stiff state moves far less than its first rate suggests.
+    let stiff_floor = 1e-2 * step.state.amax().max(1e-6 * first_move).max(1e-100);
+    let explicit = |most| integrate_explicit(&extended_rate, start.clone(), span, floor, most);
+    let end = explicit(MAX_EXPLICIT_STEPS)
+        .or_else(|| integrate_stiff(extended_rate, start.clone(), span, TOLERANCE, stiff_floor))
+        .or_else(|| explicit(MAX_STEPS))
+        .ok_or_else(|| {
+            let causes = "it escapes to infinity, or oscillates thousands of times within the step";
+            Error::Diverged(format!("the state changes too fast to integrate: {causes}"))
+        })?;
+    let effort = quadratic_form(step.cost.r(), (step.input - step.steady_input).as_slice());
+    Ok(Outcome::new(end.rows(0, n).into_owned(), end[n] + effort * span))
+}
+
+fn integrate_explicit(
+    rate: &impl Fn(&DVector<f64>) -> DVector<f64>,
+    start: DVector<f64>,
+    span: f64,
+    floor: f64,
+    most_steps: u32,
+) -> Option<DVector<f64>> {
+    let broke = Cell::new(false);
     // Dense output, the default, misses the end point; the stiffness test would abort good runs.
     let mut solver = Dopri5::from_param(
-        system,
+        Watched { rate, broke: &broke },
         0.0,
         span,
         span,
         start,
         TOLERANCE,
-        TOLERANCE * 1e-2 * scale,
+        TOLERANCE * floor,
         0.9,
         0.04,
         0.2,
         10.0,
         span,
         span,
-        MAX_SOLVER_STEPS,
+        most_steps,
         u32::MAX,
         OutputType::Sparse,
     );
     let finished = solver.integrate().is_ok() && !broke.get();
-    match solver.y_out().last().filter(|end| finished && all_finite(end.as_slice())) {
-        Some(end) => {
-            let effort = quadratic_form(step.cost.r(), (step.input - step.steady_input).as_slice());
-            Ok(Outcome::new(end.rows(0, n).into_owned(), end[n] + effort * span))
-        }
-        None => Err(Error::Diverged("the state changes too fast to integrate".into())),
-    }
+    solver.y_out().last().filter(|end| finished && all_finite(end.as_slice())).cloned()
 }
 
-/// The dynamics, with the state's running cost as one more state.
-struct WithCost<'a, F> {
+/// Dynamics whose integration stops as soon as the state is not finite.
+struct Watched<'a, F> {
     rate: F,
-    step: &'a Step<'a>,
     broke: &'a Cell<bool>,
 }
 
-impl<F: Fn(&DVector<f64>, &DVector<f64>) -> DVector<f64>> System<f64, DVector<f64>>
-    for WithCost<'_, F>
-{
-    fn system(&self, _: f64, extended: &DVector<f64>, derivative: &mut DVector<f64>) {
-        let n = self.step.state.len();
-        let state = extended.rows(0, n).into_owned();
-        derivative.rows_mut(0, n).copy_from(&(self.rate)(&state, self.step.input));
-        derivative[n] = quadratic_form(self.step.cost.q(), (state - self.step.target).as_slice());
+impl<F: Fn(&DVector<f64>) -> DVector<f64>> System<f64, DVector<f64>> for Watched<'_, F> {
+    fn system(&self, _: f64, state: &DVector<f64>, derivative: &mut DVector<f64>) {
+        *derivative = (self.rate)(state);
     }
 
-    fn solout(&mut self, _: f64, extended: &DVector<f64>, _: &DVector<f64>) -> bool {
-        self.broke.set(!all_finite(extended.as_slice()));
+    fn solout(&mut self, _: f64, state: &DVector<f64>, _: &DVector<f64>) -> bool {
+        self.broke.set(!all_finite(state.as_slice()));
         self.broke.get()
     }
 }
@@ -163,6 +179,10 @@ mod tests {
     #[test]
     fn stiff_dynamics_are_integrated_and_a_blow_up_is_a_divergence() {
         assert!((step_from_one(|x| 2e4 * (2.0 - x), 1.0).unwrap().state[0] - 2.0).abs() < 1e-8);
+        // x = 2 − e^(−kt), whose square has the integral 4 − 3.5 / k.
+        let very_stiff = step_from_one(|x| 1e7 * (2.0 - x), 1.0).unwrap();
+        assert!((very_stiff.state[0] - 2.0).abs() < 1e-9);
+        assert!((very_stiff.cost - (22.0 - 3.5e-7)).abs() < 1e-8);
         assert!(matches!(step_from_one(|x| x * x, 2.0), Err(Error::Diverged(_))));
         assert!(matches!(step_from_one(|_| f64::NAN, 2.0), Err(Error::Failed(_))));
     }

@@ -97,7 +97,7 @@ pub(crate) struct Case {
     pub cost: Cost,
     pub horizon: Option<f64>,
     pub design: Design,
-    dt: Option<f64>,
+    pub dt: Option<f64>,
     x0: Option<DVector<f64>>,
     learn: Vec<Part>,
     target: DVector<f64>,

@@ -121,6 +121,11 @@ impl Grid {
         Ok(tree)
     }
 
+    /// Whether every label sets the field that this dotted path is in.
+    pub fn all_override(&self, key: &str) -> bool {
+        (0..self.labels.len()).all(|case| self.overrides(case, top_field(key)))
+    }
+
     /// Whether a case's label sets this field itself.
     pub fn overrides(&self, case: usize, field: &str) -> bool {
         self.base
@@ -128,6 +133,11 @@ impl Grid {
             .and_then(|compare| compare.get(self.label(case))?.get(field))
             .is_some()
     }
+}
+
+/// The first part of a dotted path.
+pub(crate) fn top_field(key: &str) -> &str {
+    key.split('.').next().unwrap_or(key)
 }
 
 fn braces<'a>(node: Option<&'a Node>, field: &str, example: &str) -> Result<&'a [Entry]> {

@@ -12,7 +12,7 @@ mod resolve;
 
 pub use examples::examples;
 pub(crate) use fields::{Fields, NoiseLevels};
-pub(crate) use grid::{CONTROLLER_FIELDS, Grid};
+pub(crate) use grid::{CONTROLLER_FIELDS, Grid, top_field};
 pub(crate) use node::{Kind, Node};
 pub(crate) use print::to_node;
 pub(crate) use read::{Fault, read};
@@ -44,6 +44,8 @@ pub struct Scenario {
     pub(crate) root: Node,
     folder: PathBuf,
     file_warnings: Vec<String>,
+    /// The keys that [`set`](Self::set) was given.
+    settings: Vec<String>,
 }
 
 /// A scenario's problem with the plant's model known: all that a Riccati solver needs.
@@ -58,6 +60,11 @@ pub struct KnownProblem {
     pub horizon: Option<f64>,
     /// Whether the plant changes later on, so that `model` is not all of it.
     pub changes: bool,
+    /// The time between measurements, if the scenario has one.
+    pub dt: Option<f64>,
+    /// Whether the scenario sweeps the plant, the cost, the horizon or the target. The problem is
+    /// as written outside the sweep.
+    pub swept: bool,
 }
 
 impl Scenario {
@@ -101,13 +108,14 @@ impl Scenario {
             return Err(root.error("a scenario is written Scenario(plant: …, x0: …, …)"));
         }
         let file_warnings = files::load_matrices(&mut root, "", folder)?;
-        Ok(Self { root, folder: folder.into(), file_warnings })
+        Ok(Self { root, folder: folder.into(), file_warnings, settings: Vec::new() })
     }
 
     /// Sets the field at a dotted path, such as `scheme.order`, to a value written in RON.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
         let entry = self.setting("--set", key, value)?;
         grid::assign(&mut self.root, &entry, entry.value.clone())?;
+        self.settings.push(entry.key.clone());
         // A sweep over the same field would silently undo it.
         if self.root.get("sweep").is_some()
             && let Some(sweep) = self.root.slot("sweep", None)
@@ -160,6 +168,33 @@ impl Scenario {
         &self.file_warnings
     }
 
+    /// A sentence for each thing that was set or written, and yet has no effect.
+    pub fn ignored(&self) -> Vec<String> {
+        let Ok(grid) = Grid::new(&self.root) else { return Vec::new() };
+        let mut sentences = Vec::new();
+        for key in &self.settings {
+            let covers = |swept: &str| format!("{key}.").starts_with(&format!("{swept}."));
+            if let Some((entry, _)) = grid.axes.iter().find(|(entry, _)| covers(&entry.key)) {
+                let swept = &entry.key;
+                sentences.push(format!(
+                    "setting `{key}` changes nothing: the sweep over `{swept}` overrides it"
+                ));
+            } else if grid.all_override(key) {
+                sentences.push(format!(
+                    "setting `{key}` changes nothing: every controller in `compare` overrides it"
+                ));
+            }
+        }
+        if let Some(Node { kind: Kind::Record(name, fields), .. }) = self.root.get("noise")
+            && !fields.is_empty()
+            && !["", "Noise", "NoiseLevels", "Gaussian", "Normal"].contains(&name.as_str())
+        {
+            sentences
+                .push(format!("the name `{name}` changes nothing: `noise` is always Gaussian"));
+        }
+        sentences
+    }
+
     /// What is doubtful before anything is run: an indefinite weight, a target that no input can
     /// hold, or a component that breaks as it starts.
     pub fn warnings(&self) -> Result<Vec<String>> {
@@ -195,12 +230,23 @@ impl Scenario {
     pub fn known_problem(&self) -> Result<KnownProblem> {
         let mut alone = self.clone();
         alone.root.remove("compare");
-        alone.root.remove("sweep");
+        let sweep = alone.root.remove("sweep");
+        let swept = sweep
+            .iter()
+            .flat_map(Node::entries)
+            .any(|entry| ["plant", "cost", "horizon", "target"].contains(&top_field(&entry.key)));
         alone.root.put("learn", Node::list([]));
         alone.build_first(|case| {
             let (model, changes) =
                 (case.truth.phases[0].model.clone(), case.truth.phases.len() > 1);
-            Ok(KnownProblem { model, cost: case.cost, horizon: case.horizon, changes })
+            Ok(KnownProblem {
+                model,
+                cost: case.cost,
+                horizon: case.horizon,
+                changes,
+                dt: case.dt,
+                swept,
+            })
         })
     }
 

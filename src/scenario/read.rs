@@ -9,7 +9,7 @@ use crate::error::suggest;
 use crate::input::excerpt;
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Unexpected, Visitor};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Fault {
@@ -53,11 +53,25 @@ impl From<Box<Failure>> for crate::Error {
 }
 
 pub(crate) fn read<T: DeserializeOwned>(node: &Node) -> Result<T, Box<Failure>> {
-    let trail = Trail::default();
-    let reader = Reader { node, trail: &trail, untagged: false };
-    reader.blame(T::deserialize(reader)).map_err(|fault| {
-        Box::new(trail.failure.take().unwrap_or(Failure { fault, path: Vec::new(), origin: None }))
-    })
+    let mut left_out = Vec::new();
+    loop {
+        let trail = Trail { left_out, ..Trail::default() };
+        let reader = Reader { node, trail: &trail, untagged: false };
+        let fault = match reader.blame(T::deserialize(reader)) {
+            Ok(value) => return Ok(value),
+            Err(fault) => fault,
+        };
+        let Some(refused) = trail.refused_none.take() else {
+            let failure = trail.failure.take();
+            return Err(Box::new(failure.unwrap_or(Failure {
+                fault,
+                path: Vec::new(),
+                origin: None,
+            })));
+        };
+        left_out = trail.left_out;
+        left_out.push(refused);
+    }
 }
 
 /// typetag flattens errors to text on their way out, so the place is kept on the side.
@@ -65,6 +79,9 @@ pub(crate) fn read<T: DeserializeOwned>(node: &Node) -> Result<T, Box<Failure>> 
 struct Trail<'a> {
     path: RefCell<Vec<&'a str>>,
     failure: RefCell<Option<Failure>>,
+    /// A field written `None` whose type is no `Option`. It is left out on the next attempt.
+    refused_none: Cell<Option<&'a Entry>>,
+    left_out: Vec<&'a Entry>,
 }
 
 #[derive(Clone, Copy)]
@@ -217,11 +234,15 @@ impl<'de> Deserializer<'de> for Reader<'_, '_> {
 
     fn deserialize_struct<V: Visitor<'de>>(
         self,
-        _: &'static str,
+        name: &'static str,
         known: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Fault> {
-        let Kind::Record(_, entries) = &self.node.kind else {
+        // A bare word such as `Gaussian` would pass for a struct with every field left out.
+        let is_bare_word = self.name().is_some_and(|written| written != name)
+            && self.node.entries().is_empty()
+            && !known.is_empty();
+        let (Kind::Record(_, entries), false) = (&self.node.kind, is_bare_word) else {
             let example = known
                 .first()
                 .map_or("no fields".into(), |field| format!("named fields, as in `({field}: …)`"));
@@ -293,6 +314,11 @@ impl<'de> de::MapAccess<'de> for Fields<'_, '_> {
         &mut self,
         seed: K,
     ) -> Result<Option<K::Value>, Fault> {
+        let left_out = &self.reader.trail.left_out;
+        let is_left_out = |entry: &Entry| left_out.iter().any(|other| std::ptr::eq(*other, entry));
+        while self.entries.first().is_some_and(is_left_out) {
+            self.entries.split_off_first();
+        }
         self.entries
             .first()
             .map(|entry| seed.deserialize(StrDeserializer::new(&entry.key)))
@@ -308,6 +334,9 @@ impl<'de> de::MapAccess<'de> for Fields<'_, '_> {
         reader.trail.path.borrow_mut().push(&entry.key);
         let value = reader.blame(seed.deserialize(reader));
         reader.trail.path.borrow_mut().pop();
+        if value.is_err() && entry.value.is_none() {
+            reader.trail.refused_none.set(Some(entry));
+        }
         value
     }
 }

@@ -152,21 +152,32 @@ impl Simulation {
         };
         result.warnings.extend(self.task.cost.warnings());
         result.warnings.extend(self.truth.target_warning(&self.task, self.steps));
-        result.optimal_cost = baseline::optimal_cost(&self.truth, &self.task, self.steps, &self.x0);
-        match self.known_model_cost(baseline_path) {
-            Ok(cost) => result.known_model_cost = Some(cost),
-            Err(error) => result
-                .warnings
-                .push(format!("there is no known-model baseline, so no regret: {error}")),
+        let mut doubts = Vec::new();
+        match baseline::optimal_cost(&self.truth, &self.task, self.steps, &self.x0, &mut doubts) {
+            Ok(cost) => result.optimal_cost = cost,
+            Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
         }
+        match self.known_model_cost(baseline_path, &mut doubts) {
+            Ok(cost) => result.known_model_cost = Some(cost),
+            Err(error) => {
+                doubts.push(format!("there is no known-model baseline, so no regret: {error}"));
+            }
+        }
+        doubts.dedup();
+        result.warnings.extend(doubts);
         result.regret =
             result.cost.zip(result.known_model_cost).map(|(cost, known)| regret(cost, known));
         result
     }
 
-    fn known_model_cost(&mut self, path: Option<&mut Trajectory>) -> Result<f64> {
+    fn known_model_cost(
+        &mut self,
+        path: Option<&mut Trajectory>,
+        doubts: &mut Vec<String>,
+    ) -> Result<f64> {
         let mut baseline = Baseline::new(&self.truth, &self.task, self.steps)?;
         let (progress, outcome) = self.fly(&mut baseline, path);
+        doubts.append(&mut baseline.warnings);
         outcome.map(|()| progress.cost)
     }
 

@@ -77,6 +77,14 @@ impl Truth {
             [..self.phases.partition_point(|phase| phase.start < (steps as f64 - SNAP) * dt)]
     }
 
+    /// Whether the steady input changes anywhere but between two steps.
+    pub(super) fn load_changes_within_a_step(&self, steps: usize, dt: f64) -> bool {
+        self.phases_within(steps, dt).windows(2).any(|pair| {
+            let step = (pair[1].start / dt) as usize;
+            pair[0].steady_input != pair[1].steady_input && self.pieces(step, dt).count() > 1
+        })
+    }
+
     /// The drift that the steady input leaves at the target, if it is more than rounding.
     pub(super) fn drift(&self, task: &Task, steps: usize) -> Option<f64> {
         self.phases_within(steps, task.dt).iter().find_map(

@@ -1,6 +1,8 @@
 //! Noise, limits, unknown B, offsets, set points and changes.
 
-use crate::support::{assert_close, assert_mentions, example, experiment, run, run_all, timeless};
+use crate::support::{
+    assert_close, assert_mentions, example, experiment, median, run, run_all, timeless,
+};
 use lqrlab::RunResult;
 
 const INTEGRATOR: &str = "(plant: Linear(a: 0, b: 1), x0: 1, horizon: 4, dt: 0.5, cost: (q: 1, r: 1), estimator: Fixed(a: 0))";
@@ -189,4 +191,53 @@ fn fields_at_their_defaults_change_nothing() {
         ("target", "0"),
     ];
     assert_eq!(timeless(run(example("test2"), &defaults)), timeless(run(example("test2"), &[])));
+}
+
+#[test]
+fn a_load_that_changes_within_a_step_leaves_the_baseline_a_lower_bound() {
+    // One step of ẋ = u + c from rest, with c = −5 from its middle on. The cost is a parabola in u:
+    // ∫ x² = u²/3 − 25u/24 + 25/24, and ∫ (u − u*)² = u² − 5u + 25/2.
+    let plant = "Switching(a: 0, b: 1, changes: [(time: 0.5, offset: -5)])";
+    let one_step = run(INTEGRATOR, &[("plant", plant), ("x0", "0"), ("horizon", "1"), ("dt", "1")]);
+    let least = 25.0 / 24.0 + 12.5 - (145.0_f64 / 24.0).powi(2) / (16.0 / 3.0);
+    assert_close(one_step.known_model_cost, least, 1e-12);
+
+    for time in [0.01, 0.35, 1.99] {
+        let plant = format!("Switching(a: -1, b: 1, changes: [(time: {time}, offset: -5)])");
+        let settings = [("plant", &*plant), ("dt", "0.1"), ("learn", "[Offset]"), ("round", "1")];
+        let result =
+            run(INTEGRATOR, &[&settings[..], &[("estimator", "LeastSquares(window: 1)")]].concat());
+        assert!(result.regret.unwrap() >= 0.0 && result.known_model_cost >= result.optimal_cost);
+    }
+}
+
+#[test]
+fn forgetting_does_not_wind_up_at_a_set_point() {
+    let error_at = |target: &str, x0: &str| {
+        let settings = [
+            ("estimator", "RecursiveLeastSquares"),
+            ("scheme", "Integral"),
+            ("planner", "SampledRiccati"),
+            ("noise.measurement", "0.01"),
+            ("dt", "0.02"),
+            ("horizon", "100"),
+            ("trials", "9"),
+            ("target", target),
+            ("x0", x0),
+        ];
+        median(run_all(example("test1"), &settings).iter().map(|result| result.a_error))
+    };
+    let (at_origin, away) = (error_at("0", "[-2, 1]"), error_at("[2, 0]", "[0, 1]"));
+    assert!(away < 0.3 && away < 3.0 * at_origin, "{away} against {at_origin}");
+}
+
+#[test]
+fn a_run_that_outlives_its_baseline_is_no_loss() {
+    let text = "(plant: Linear(a: 1, b: 1), x0: 0.9, horizon: 40, dt: 0.1, cost: (q: 1, r: 100),
+        limits: (min: -1, max: 1), learn: [])";
+    let experiment = experiment(text, &[("trials", "3")]);
+    let mut results: Vec<_> = experiment.run_all().into_iter().map(|run| run.result).collect();
+    (results[1].known_model_cost, results[1].regret) = (None, None);
+    let summary = experiment.summarise(results.iter().enumerate()).remove(0);
+    assert_eq!((summary.without_baseline, summary.regret.max), (1, Some(0.0)));
 }

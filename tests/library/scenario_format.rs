@@ -139,3 +139,21 @@ fn a_resolved_scenario_has_its_defaults_and_means_the_same() {
         assert_eq!(Scenario::parse(&resolved).unwrap().resolved().unwrap(), resolved);
     }
 }
+
+#[test]
+fn none_stands_for_any_field_that_may_be_left_out() {
+    let plain = timeless(run(example("test1"), &[]));
+    let fields = "target noise noise.process limits limits.max learn trials seed cost.qf plant.offset \
+                  scheme.order estimator.prior_mean estimator.sigma";
+    for field in fields.split_whitespace() {
+        assert_eq!(timeless(run(example("test1"), &[(field, "None")])), plain, "{field}");
+    }
+    assert_mentions(&refusal(example("test1"), &[("cost.q", "None")]), &["`q` is missing"]);
+}
+
+#[test]
+fn a_bare_word_is_not_taken_for_a_field_with_its_defaults() {
+    for (field, word) in [("noise", "Gaussian"), ("limits", "Saturate")] {
+        assert_mentions(&refusal(example("test1"), &[(field, word)]), &["named fields", word]);
+    }
+}

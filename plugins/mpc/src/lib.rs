@@ -51,7 +51,7 @@ fn stages(request: &Request, wanted: usize) -> Result<Vec<Stage>> {
         return Ok(vec![Stage::new(&step, &solution.k, &solution.p); wanted]);
     };
     let left = ((time / request.task.dt).round() as usize).div_ceil(request.hold);
-    let path = riccati::sampled_path(a, b, cost, time, interval, left.min(wanted + 1))?;
+    let path = riccati::unchecked::sampled_path(a, b, cost, time, interval, left.min(wanted + 1))?;
     let mut stages: Vec<_> =
         path.windows(2).map(|pair| Stage::new(&step, &pair[0].k, &pair[1].p)).collect();
     if left <= wanted {
@@ -79,7 +79,7 @@ impl Planner for Mpc {
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let Some(plan) = &self.plan else { return Ok(DVector::zeros(now.task.inputs())) };
+        let Some(plan) = &self.plan else { return Ok(now.task.idle_input()) };
         // A plan that outlives its round keeps its last stage.
         let first = ((now.step - plan.first_step) / plan.hold).min(plan.stages.len() - 1);
         let stages = &plan.stages[first..plan.stages.len().min(first + self.steps)];

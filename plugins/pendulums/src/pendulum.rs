@@ -73,6 +73,17 @@ mod tests {
     }
 
     #[test]
+    fn a_stiff_pendulum_creeps_as_its_damping_dictates() {
+        let text =
+            "(plant: Pendulum(mass: 0.001, length: 0.01, damping: 0.1), x0: [1, 0], horizon: 10,
+            dt: 0.1, cost: (q: 1, r: 1), limits: (min: 0, max: 0))";
+        let run = Experiment::new(&Scenario::parse(text).unwrap()).unwrap().run(0);
+        // Without inertia, tan(θ/2) grows at the rate m g l / damping.
+        let expected = 2.0 * (0.5_f64.tan() * (10.0 * 9.81e-4_f64).exp()).atan();
+        assert!((run.result.final_state.unwrap()[0] - expected).abs() < 1e-8);
+    }
+
+    #[test]
     fn a_free_swing_keeps_its_energy() {
         let text = "(plant: Pendulum, x0: [1, 0], horizon: 10, dt: 0.1, cost: (q: 1, r: 1), limits: (min: 0, max: 0))";
         let run = Experiment::new(&Scenario::parse(text).unwrap()).unwrap().run(0);

@@ -1,10 +1,11 @@
 //! The commands and their flags.
 
 use crate::failure::Result;
-use crate::journal::Shard;
-use crate::terminal::warn;
+use crate::notes::warn;
+use crate::shard::Shard;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use lqrlab::Scenario;
+use lqrlab::identify::TimeUnit;
 use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
@@ -104,9 +105,9 @@ pub struct Output {
 pub struct StudyOutput {
     #[command(flatten)]
     pub output: Output,
-    /// Write the trajectories of this many trials to the folder
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    pub trajectories: usize,
+    /// Write the trajectories of this many trials to the folder [default: 1]
+    #[arg(long, value_name = "N", requires = "out")]
+    pub trajectories: Option<usize>,
 }
 
 #[derive(Args)]
@@ -142,6 +143,9 @@ pub struct Solve {
     /// Solve over an infinite horizon
     #[arg(long)]
     pub algebraic: bool,
+    /// Solve for a control that is held over each step of `dt`
+    #[arg(long)]
+    pub sampled: bool,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
@@ -158,8 +162,9 @@ pub struct Merge {
 
 #[derive(Args)]
 pub struct Identify {
-    /// The log, as delimited text
-    pub log: PathBuf,
+    /// The log: text, .xlsx, .mat, .npz or .npy. Several are runs of one plant
+    #[arg(required = true, value_name = "LOG")]
+    pub logs: Vec<PathBuf>,
     /// The states' columns: header names, or numbers from 1
     #[arg(long, value_name = "COLS", value_delimiter = ',', required_unless_present = "rates")]
     pub states: Vec<String>,
@@ -175,6 +180,9 @@ pub struct Identify {
     /// The time between rows, for a log without time stamps
     #[arg(long, value_name = "S", conflicts_with = "time", value_parser = finite)]
     pub dt: Option<f64>,
+    /// The unit of the time, to get rates per second: ns, us, ms, s, min, h or d
+    #[arg(long, value_name = "UNIT")]
+    pub time_unit: Option<TimeUnit>,
     /// Leave out the rows before this time
     #[arg(long, value_name = "TIME", allow_negative_numbers = true, value_parser = finite)]
     pub from: Option<f64>,
@@ -206,7 +214,7 @@ pub struct NewPlugin {
     /// The new crate's folder, which must be absent or empty
     #[arg(value_name = "DIR")]
     pub folder: PathBuf,
-    /// Build against this checkout [default: the one that this program was built from]
+    /// Build against this checkout [default: the source that this program was built from]
     #[arg(long, value_name = "DIR")]
     pub lqrlab_path: Option<PathBuf>,
 }
@@ -237,7 +245,11 @@ impl Changes {
         let mut scenario = Scenario::load(file)?;
         self.set.iter().try_for_each(|(key, value)| scenario.set(key, value))?;
         self.sweep.iter().try_for_each(|(key, values)| scenario.sweep(key, values))?;
-        scenario.file_warnings().iter().for_each(|warning| warn(warning));
+        scenario
+            .file_warnings()
+            .iter()
+            .chain(&scenario.ignored())
+            .for_each(|warning| warn(warning));
         Ok(scenario)
     }
 }

@@ -1,6 +1,6 @@
 //! How a command ends when it does not succeed.
 
-use crate::terminal::note;
+use crate::notes::note;
 use std::path::Path;
 
 pub type Result<T> = std::result::Result<T, Failure>;

@@ -1,60 +1,13 @@
-//! An output folder, in which only files that lqrlab wrote are ever replaced.
+//! An output folder. Only files that lqrlab wrote are ever replaced, and finished work never is.
 
-use crate::FORMAT;
+use crate::disk::{Draft, checksum, is_blank};
 use crate::failure::{Failure, Result};
-use crate::journal::Study;
-use serde::{Deserialize, Serialize};
-use std::collections::{BTreeMap, BTreeSet};
+use crate::manifest::{Found, Manifest};
+use crate::notes::note;
+use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
-use std::io::{self, BufWriter, Write};
-use std::path::{Component, Path, PathBuf};
-
-const MANIFEST: &str = "lqrlab.json";
-
-/// What a folder holds.
-#[derive(Default, Serialize, Deserialize)]
-pub struct Manifest {
-    format: u32,
-    /// The experiment whose runs are in the journal, if any.
-    pub study: Option<Study>,
-    /// Our files, each with the checksums that it may have. Any other content is a user's edit.
-    /// The journal, which grows, has none.
-    files: BTreeMap<String, Vec<u32>>,
-}
-
-impl Manifest {
-    /// `None` if the folder has none.
-    pub fn read(folder: &Path) -> Result<Option<Self>> {
-        let path = folder.join(MANIFEST);
-        let refuse = |reason: String| {
-            Failure::BadInput(format!(
-                "{} is not a manifest that lqrlab can read: {reason}",
-                path.display()
-            ))
-        };
-        let manifest: Self = match File::open(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            Err(error) => return Err(refuse(error.to_string())),
-            Ok(file) => serde_json::from_reader(io::BufReader::new(file))
-                .map_err(|error| refuse(error.to_string()))?,
-        };
-        if manifest.format != FORMAT {
-            return Err(refuse(format!(
-                "it has format {}, and this version knows {FORMAT}",
-                manifest.format
-            )));
-        }
-        let stays_inside = |name: &String| {
-            Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
-        };
-        manifest
-            .files
-            .keys()
-            .all(stays_inside)
-            .then_some(Some(manifest))
-            .ok_or_else(|| refuse("it names a file outside".into()))
-    }
-}
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
 pub struct Folder {
     path: PathBuf,
@@ -76,8 +29,11 @@ impl Folder {
                 path.display()
             )));
         }
-        let manifest =
-            Manifest::read(path)?.unwrap_or(Manifest { format: FORMAT, ..Manifest::default() });
+        let manifest = match Manifest::read(path)? {
+            Found::Whole(manifest) => manifest,
+            Found::Nothing => Manifest::default(),
+            Found::Torn => claim_all(path, names),
+        };
         let folder = Self { path: path.into(), manifest, written: BTreeSet::new(), _lock: lock };
         names.iter().try_for_each(|name| folder.require_ours(name))?;
         Ok(folder)
@@ -91,9 +47,20 @@ impl Folder {
         let path = self.path.join(name);
         let is_file = path.symlink_metadata().is_ok_and(|metadata| metadata.is_file());
         let matches = |sums: &Vec<u32>| {
-            sums.is_empty() || checksum(&path).is_ok_and(|sum| sums.contains(&sum))
+            sums.is_empty()
+                || is_blank(&path)
+                || checksum(&path).is_ok_and(|sum| sums.contains(&sum))
         };
         is_file && self.manifest.files.get(name).is_some_and(matches)
+    }
+
+    /// The files that we may move or remove. One in a linked folder could lie outside.
+    fn our_files(&self) -> impl Iterator<Item = &String> {
+        let is_linked = |name: &str| {
+            let folders = Path::new(name).ancestors().filter(|part| !part.as_os_str().is_empty());
+            folders.map(|part| self.path.join(part)).any(|path| path.is_symlink())
+        };
+        self.manifest.files.keys().filter(move |name| self.is_ours(name) && !is_linked(name))
     }
 
     fn require_ours(&self, name: &str) -> Result<()> {
@@ -102,15 +69,39 @@ impl Folder {
             return Ok(());
         }
         Err(Failure::BadInput(format!(
-            "{} is not lqrlab's, or has been edited, so it will not be replaced; move it or choose another folder",
+            "{} is not lqrlab's, or has been edited, so it will not be replaced; \
+             move it or choose another folder",
             path.display()
         )))
     }
 
     pub fn save_manifest(&self) -> Result<()> {
-        write_atomically(&self.path.join(MANIFEST), |out| {
-            Ok(serde_json::to_writer_pretty(out, &self.manifest)?)
-        })
+        self.manifest.save(&self.path)
+    }
+
+    /// Moves what an earlier command wrote into a new folder within this one, and returns that.
+    pub fn set_aside(&mut self) -> Result<Option<PathBuf>> {
+        if self.our_files().all(|name| is_blank(&self.path.join(name))) {
+            self.manifest.study = None;
+            return Ok(None);
+        }
+        let numbered = |number: usize| self.path.join(format!("previous-{number}"));
+        let free = (1..).find(|&number| numbered(number).symlink_metadata().is_err());
+        let aside = numbered(free.unwrap_or_default());
+        self.manifest.save(&aside)?;
+        for name in self.our_files() {
+            let destination = aside.join(name);
+            fs::create_dir_all(destination.parent().unwrap_or(&aside))
+                .and_then(|()| fs::rename(self.path.join(name), &destination))
+                .map_err(Failure::writing(&destination))?;
+        }
+        note(&format!(
+            "{} holds earlier results; so that none is replaced, they are moved to {}",
+            self.path.display(),
+            aside.display()
+        ));
+        self.manifest = Manifest::default();
+        self.save_manifest().map(|()| Some(aside))
     }
 
     /// Claims a file that will be appended to, and returns its path.
@@ -129,64 +120,34 @@ impl Folder {
     ) -> Result<()> {
         self.require_ours(name)?;
         let path = self.path.join(name);
-        let draft = draft(&path, content).map_err(Failure::writing(&path))?;
-        let sums =
-            [checksum(&path).ok(), Some(checksum(draft.path()).map_err(Failure::writing(&path))?)];
-        self.manifest.files.insert(name.into(), sums.into_iter().flatten().collect());
+        let draft = Draft::beside(&path, content).map_err(Failure::writing(&path))?;
+        let new_sum = checksum(draft.path()).map_err(Failure::writing(&path))?;
+        let sums = checksum(&path).into_iter().chain([new_sum]).collect();
+        self.manifest.files.insert(name.into(), sums);
         self.written.insert(name.into());
         self.save_manifest()?;
-        draft.persist(&path).map(drop).map_err(|error| Failure::writing(&path)(error.error))
+        draft.publish(&path).map_err(Failure::writing(&path))
     }
 
-    /// Removes our files from an earlier command that this one has not written again.
+    /// Removes what the same command wrote before, and has not written this time.
     pub fn remove_stale(&mut self) -> Result<()> {
-        for name in self
-            .manifest
-            .files
-            .keys()
-            .filter(|name| !self.written.contains(*name) && self.is_ours(name))
-        {
+        for name in self.our_files().filter(|name| !self.written.contains(*name)) {
             let path = self.path.join(name);
-            // A linked folder could lead outside.
-            if path.parent().is_some_and(|parent| parent == self.path || !parent.is_symlink()) {
-                fs::remove_file(&path).map_err(Failure::writing(&path))?;
-            }
+            fs::remove_file(&path).map_err(Failure::writing(&path))?;
         }
         self.manifest.files.retain(|name, _| self.written.contains(name));
         self.save_manifest()
     }
 }
 
-pub fn checksum(path: &Path) -> io::Result<u32> {
-    let mut reader = flate2::CrcReader::new(File::open(path)?);
-    io::copy(&mut reader, &mut io::sink()).map(|_| reader.crc().sum())
-}
-
-/// The content in a temporary file beside `path`, which is removed unless it is persisted.
-fn draft(
-    path: &Path,
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<tempfile::NamedTempFile> {
-    let folder =
-        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    fs::create_dir_all(folder)?;
-    // Made by `File`, so that it has the usual permissions and not those of a secret.
-    let mut file = tempfile::Builder::new()
-        .prefix(".lqrlab-")
-        .make_in(folder, |path| File::create_new(path))?;
-    let mut out = BufWriter::new(&mut file);
-    content(&mut out).and_then(|()| out.flush())?;
-    drop(out);
-    Ok(file)
-}
-
-/// A reader sees the old file or the new one, never a part.
-pub fn write_atomically(
-    path: &Path,
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<()> {
-    draft(path, content)
-        .and_then(|draft| Ok(draft.persist(path)?))
-        .map(drop)
-        .map_err(Failure::writing(path))
+/// Stands in for a manifest that was lost. It names no study, so its files will be set aside, and
+/// none is lost even if it was a user's.
+fn claim_all(path: &Path, names: &[&str]) -> Manifest {
+    let figures = fs::read_dir(path.join("figures")).into_iter().flatten().flatten();
+    let figures = figures.map(|entry| format!("figures/{}", entry.file_name().display()));
+    let mut manifest = Manifest::default();
+    for name in names.iter().map(ToString::to_string).chain(figures) {
+        manifest.files.insert(name, Vec::new());
+    }
+    manifest
 }

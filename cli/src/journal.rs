@@ -2,88 +2,45 @@
 
 use crate::failure::{Failure, Result};
 use crate::folder::Folder;
-use crate::terminal::note;
+use crate::manifest::Study;
 use lqrlab::RunResult;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 pub const JOURNAL: &str = "runs.jsonl";
 
+/// Runs that end within this time of the last one to be synced wait for the next.
+const SYNC_EVERY: Duration = Duration::from_secs(1);
+
 /// Results by the number of their run.
 pub type Results = BTreeMap<usize, RunResult>;
-
-/// Part `index`, from 1, of `count`. Runs are dealt out in turn, so the parts take like times.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Shard {
-    pub index: usize,
-    pub count: usize,
-}
-
-impl Shard {
-    pub const WHOLE: Self = Self { index: 1, count: 1 };
-
-    pub fn is_valid(self) -> bool {
-        (1..=self.count).contains(&self.index)
-    }
-
-    /// The numbers of its runs, out of so many.
-    pub fn runs(self, total: usize) -> impl Iterator<Item = usize> {
-        (self.index - 1..total).step_by(self.count)
-    }
-}
-
-impl std::str::FromStr for Shard {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
-        let shard = text
-            .split_once('/')
-            .and_then(|(i, n)| Some(Self { index: i.parse().ok()?, count: n.parse().ok()? }));
-        shard.filter(|shard| shard.is_valid()).ok_or("expected I/N with I from 1 to N, such as 2/8")
-    }
-}
-
-impl std::fmt::Display for Shard {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{}/{}", self.index, self.count)
-    }
-}
-
-/// Which runs a journal holds.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Study {
-    /// Resolved, so that it needs no other file.
-    pub scenario: String,
-    pub shard: Shard,
-    /// A checksum of the program. After a plugin is edited, its old runs must not be reused.
-    program: u32,
-}
-
-impl Study {
-    pub fn new(scenario: String, shard: Shard) -> Self {
-        let program = std::env::current_exe()
-            .and_then(|path| crate::folder::checksum(&path))
-            .unwrap_or_default();
-        Self { scenario, shard, program }
-    }
-}
 
 #[derive(Serialize, Deserialize)]
 struct Line<R> {
     run: usize,
     result: R,
+    /// The study's stamp, by which the run is known even without a manifest.
+    #[serde(default)]
+    study: Option<u32>,
 }
 
 /// The runs in a folder's journal, and the length of its whole lines. A kill can tear the last.
 pub fn read(folder: &Path) -> io::Result<(Results, u64)> {
+    read_if(folder, |_| true)
+}
+
+fn read_if(folder: &Path, wanted: impl Fn(Option<u32>) -> bool) -> io::Result<(Results, u64)> {
     let mut reader = BufReader::new(File::open(folder.join(JOURNAL))?);
     let (mut results, mut length, mut line) = (Results::new(), 0, Vec::new());
     while reader.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
-        if let Ok(Line { run, result }) = serde_json::from_slice(&line) {
+        if let Ok(Line { run, result, study }) = serde_json::from_slice(&line)
+            && wanted(study)
+        {
             results.insert(run, result);
         }
         length += line.len() as u64;
@@ -94,54 +51,69 @@ pub fn read(folder: &Path) -> io::Result<(Results, u64)> {
 
 pub struct Journal {
     path: PathBuf,
-    file: Mutex<File>,
+    stamp: u32,
+    /// With the time at which it was last synced.
+    file: Mutex<(File, Instant)>,
 }
 
 impl Journal {
     /// Opens a folder's journal for a study, with the runs that it already holds of that study.
+    /// Other results in the folder are set aside.
     pub fn open(folder: &mut Folder, study: Study) -> Result<(Self, Results)> {
-        let (place, path) = (folder.path().display().to_string(), folder.claim(JOURNAL)?);
-        let (results, length) = match &folder.manifest.study {
-            Some(old) if *old == study => read(folder.path()).unwrap_or_default(),
-            Some(old)
-                if old.scenario == study.scenario
-                    && old.shard != study.shard
-                    && old.shard.count > 1 =>
-            {
-                return Err(Failure::BadInput(format!(
-                    "{place} holds shard {}; give each shard, and the whole, a folder of its own",
-                    old.shard
-                )));
-            }
-            Some(_) => {
-                note(&format!(
-                    "{place} holds runs of another scenario or program, which are replaced"
-                ));
-                Default::default()
-            }
-            None => Default::default(),
+        let earlier = folder.manifest.study.as_ref();
+        if let Some(old) = earlier
+            && old.scenario == study.scenario
+            && old.shard != study.shard
+            && old.shard.count > 1
+        {
+            return Err(Failure::BadInput(format!(
+                "{} holds shard {}; give each shard, and the whole, a folder of its own",
+                folder.path().display(),
+                old.shard
+            )));
+        }
+        let resumes = earlier == Some(&study);
+        let aside = if resumes { None } else { folder.set_aside()? };
+        let path = folder.claim(JOURNAL)?;
+        let file = File::options().create(true).append(true).open(&path);
+        let file = file.map_err(Failure::writing(&path))?;
+        let (mut results, length) = match resumes {
+            true => read(folder.path()).map_err(Failure::writing(&path))?,
+            false => Default::default(),
         };
-        let file = File::options()
-            .create(true)
-            .append(true)
-            .open(&path)
-            .map_err(Failure::writing(&path))?;
         // Cut first: the manifest must never claim another study's runs.
         file.set_len(length).map_err(Failure::writing(&path))?;
+        let journal = Self { path, stamp: study.stamp(), file: Mutex::new((file, Instant::now())) };
         folder.manifest.study = Some(study);
         folder.save_manifest()?;
-        Ok((Self { path, file: Mutex::new(file) }, results))
+
+        if let Some(aside) = aside {
+            (results, _) =
+                read_if(&aside, |stamp| stamp == Some(journal.stamp)).unwrap_or_default();
+            results.iter().try_for_each(|(&run, result)| journal.append(run, result))?;
+        }
+        Ok((journal, results))
     }
 
     /// Unbuffered, so that the run outlives a kill.
     pub fn append(&self, run: usize, result: &RunResult) -> Result<()> {
-        let write = |mut line: Vec<u8>| {
+        let write = || {
+            let mut line = serde_json::to_vec(&Line { run, result, study: Some(self.stamp) })?;
             line.push(b'\n');
-            self.file.lock().unwrap_or_else(|poisoned| poisoned.into_inner()).write_all(&line)
+            let (file, synced) = &mut *self.file.lock().unwrap_or_else(PoisonError::into_inner);
+            file.write_all(&line)?;
+            if synced.elapsed() > SYNC_EVERY {
+                file.sync_data()?;
+                *synced = Instant::now();
+            }
+            Ok(())
         };
-        serde_json::to_vec(&Line { run, result })
-            .map_err(io::Error::from)
-            .and_then(write)
-            .map_err(Failure::writing(&self.path))
+        write().map_err(Failure::writing(&self.path))
+    }
+
+    /// Puts the last runs on the disk.
+    pub fn close(self) -> Result<()> {
+        let (file, _) = self.file.into_inner().unwrap_or_else(PoisonError::into_inner);
+        file.sync_data().map_err(Failure::writing(&self.path))
     }
 }

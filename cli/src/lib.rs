@@ -13,10 +13,16 @@
 
 mod args;
 mod commands;
+mod disk;
 mod failure;
 mod folder;
 mod journal;
+mod manifest;
+mod notes;
 mod report;
+mod saved_model;
+mod shard;
+mod signals;
 mod table;
 mod terminal;
 
@@ -37,10 +43,14 @@ const FORMAT: u32 = 1;
 /// Runs the command that the process's arguments give, and returns its exit status.
 pub fn main() -> ExitCode {
     lqrlab::quiet_component_panics();
-    match dispatch(Arguments::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => failure.report().into(),
-    }
+    exit_status(dispatch(Arguments::parse())).into()
+}
+
+/// Says what went wrong, if anything did, as the program ends.
+fn exit_status(outcome: Result<()>) -> u8 {
+    let status = outcome.map_or_else(|failure| failure.report(), |()| 0);
+    notes::finish();
+    status
 }
 
 fn dispatch(arguments: Arguments) -> Result<()> {

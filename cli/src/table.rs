@@ -119,6 +119,9 @@ impl Table {
             s.difference.map_or("".into(), difference)
         });
         column(true, "diverged", &|s| format!("{}/{}", s.diverged, s.runs));
+        column(any(|s| s.without_baseline > 0), "no baseline", &|s| {
+            format!("{}/{}", s.without_baseline, s.runs)
+        });
         column(any(|s| s.failed > 0), "failed", &|s| format!("{}/{}", s.failed, s.runs));
         column(true, "time", &|s| duration(s.seconds));
         table

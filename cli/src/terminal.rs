@@ -1,6 +1,7 @@
-//! Standard output and standard error. Unlike `println!`, these never panic.
+//! Standard output. Unlike `println!`, this never panics.
 
 use crate::failure::{Failure, Result};
+use crate::notes::printable;
 use std::io::{self, BufWriter, ErrorKind, Write};
 
 /// Writes a result to standard output, and flushes.
@@ -43,21 +44,4 @@ impl serde_json::ser::Formatter for LinePerItem {
     fn begin_array_value<W: ?Sized + Write>(&mut self, out: &mut W, first: bool) -> io::Result<()> {
         write!(out, "{}{}", if first { "" } else { "," }, if self.depth == 1 { "\n  " } else { "" })
     }
-}
-
-/// Writes a line to standard error. If that is closed, there is nobody left to tell.
-pub fn note(message: &str) {
-    writeln!(io::stderr(), "{}", printable(message)).ok();
-}
-
-pub fn warn(message: &str) {
-    note(&format!("warning: {message}"));
-}
-
-/// A user's text must not steer the terminal, nor make an XML file ill-formed.
-pub fn printable(text: &str) -> String {
-    text.replace(
-        |c: char| (c.is_control() && c != '\n') || matches!(c, '\u{fffe}' | '\u{ffff}'),
-        " ",
-    )
 }

@@ -6,8 +6,7 @@ use lqrlab::identify::{Columns, Fitting, Log};
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let mut numbered = Columns::new(["2"], ["3"]);
     (numbered.time, numbered.rates) = (Some("1".into()), vec!["2".into()]);
-    let mut fitting = Fitting::default();
-    fitting.set("scheme.window", "1").unwrap();
+    let fitting = Fitting::default();
     for columns in [numbered, Columns::new(["x"], ["u"])] {
         Log::parse(text, &columns).and_then(|log| fitting.fit(&log)).ok();
     }

@@ -2,8 +2,9 @@
 
 use crate::args::ScenarioFile;
 use crate::failure::{Failure, Result};
+use crate::notes::warn;
 use crate::table::Table;
-use crate::terminal::{print, warn};
+use crate::terminal::print;
 use lqrlab::Component;
 
 pub fn check(file: &ScenarioFile) -> Result<()> {

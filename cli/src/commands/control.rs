@@ -1,40 +1,34 @@
 //! `lqrlab control`.
 
-use crate::FORMAT;
 use crate::args::Control;
 use crate::failure::{Failure, Result};
-use crate::folder::write_atomically;
-use crate::report::rows;
+use crate::notes::{self, note, warn};
+use crate::saved_model::{SavedModel, check_destination, is_taken};
 use crate::table::shortened;
-use crate::terminal::{note, print_with, warn, write_json};
+use crate::terminal::print_with;
+use crate::{exit_status, signals};
 use lqrlab::nalgebra::DVector;
-use lqrlab::{Controller, Error, Estimate};
-use serde::{Deserialize, Serialize};
+use lqrlab::{Controller, Error, Model};
 use std::io::{BufRead, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// A longer line is malformed. It is not kept, so a stream without line ends takes no memory.
 const MAX_LINE: u64 = 1 << 20;
 
-/// The learnt model as it is saved. `prior_mean` and `prior_std` suit the fields of those names.
-#[derive(Serialize, Deserialize)]
-struct SavedModel {
-    format: u32,
-    #[serde(flatten)]
-    estimate: Estimate,
-    prior_mean: Vec<Vec<f64>>,
-    prior_std: Option<Vec<Vec<f64>>>,
-}
-
 struct Loop {
     controller: Controller,
+    /// The model before there were data.
+    first_model: Model,
     lines: usize,
+    /// The lines that held a state.
+    measurements: usize,
     /// Taken when the model is saved, so that a signal and the end of input cannot both do it.
     save_to: Option<PathBuf>,
 }
 
 pub fn control(arguments: &Control) -> Result<()> {
+    notes::never_wait();
     let scenario = arguments.scenario.load()?;
     let controller = scenario.controller()?;
     scenario.warnings()?.iter().for_each(|warning| warn(warning));
@@ -42,35 +36,19 @@ pub fn control(arguments: &Control) -> Result<()> {
     let path = arguments.save.clone().unwrap_or_else(|| format!("{stem}.learnt.json").into());
     check_destination(&path)?;
 
-    let shared = Arc::new(Mutex::new(Loop { controller, lines: 0, save_to: Some(path) }));
+    let first_model = controller.model().clone();
+    let control = Loop { controller, first_model, lines: 0, measurements: 0, save_to: Some(path) };
+    let shared = Arc::new(Mutex::new(control));
     let on_signal = shared.clone();
-    let handler = ctrlc::set_handler(move || {
+    let handler = signals::on_request_to_end(move || {
         let mut control = on_signal.lock().unwrap_or_else(PoisonError::into_inner);
-        std::process::exit(control.save().map_or_else(|failure| failure.report().into(), |()| 0));
+        std::process::exit(exit_status(control.save()).into());
     });
     if let Err(error) = handler {
         warn(&format!("the model will not be saved on a signal: {error}"));
     }
     let served = serve(&shared);
     shared.lock().unwrap_or_else(PoisonError::into_inner).save().and(served)
-}
-
-/// Better to refuse now than to lose the model after hours of learning.
-fn check_destination(path: &Path) -> Result<()> {
-    let is_model = || {
-        std::fs::File::open(path).is_ok_and(|file| {
-            serde_json::from_reader::<_, SavedModel>(std::io::BufReader::new(file)).is_ok()
-        })
-    };
-    let reason = if path.exists() && !(path.is_file() && is_model()) {
-        "exists and is not a saved model, so it will not be replaced"
-    } else if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir())
-    {
-        "is in a folder that does not exist"
-    } else {
-        return Ok(());
-    };
-    Err(Failure::BadInput(format!("{} {reason}; choose another with --save", path.display())))
 }
 
 fn serve(shared: &Mutex<Loop>) -> Result<()> {
@@ -115,7 +93,10 @@ impl Loop {
             control.iter().map(|value| format!("{value:?}")).collect::<Vec<_>>().join(" ")
         };
         let reason = match state.map(|state| self.controller.step(&state).map(text)) {
-            Ok(Ok(answer)) => return Ok(answer),
+            Ok(Ok(answer)) => {
+                self.measurements += 1;
+                return Ok(answer);
+            }
             Ok(Err(Error::Invalid { field, reason, .. })) if field == "state" => {
                 format!("the state {reason}")
             }
@@ -138,26 +119,12 @@ impl Loop {
         if controller.failed_plans() > 0 {
             note(&format!("rounds with no new plan: {}", controller.failed_plans()));
         }
-        let model = SavedModel {
-            format: FORMAT,
-            estimate: controller.estimate(),
-            prior_mean: rows(&controller.task().unknowns.parameters(controller.model())),
-            prior_std: controller
-                .uncertainty()
-                .ok()
-                .flatten()
-                .map(|uncertainty| rows(&uncertainty.std())),
-        };
-        match write_atomically(&path, |out| write_json(out, &model)) {
-            Ok(()) => note(&format!("saved the model to {}", path.display())),
-            Err(failure) => {
-                note(&format!(
-                    "the model, which could not be saved: {}",
-                    serde_json::to_string(&model).unwrap_or_default()
-                ));
-                return Err(failure);
-            }
+        let has_learnt = self.measurements > controller.task().unknowns.count()
+            && *controller.model() != self.first_model;
+        if !has_learnt && is_taken(&path) {
+            note(&format!("too little was learnt to save, so {} stays as it was", path.display()));
+            return Ok(());
         }
-        Ok(())
+        SavedModel::of(controller).save(&path)
     }
 }

@@ -3,8 +3,9 @@
 use crate::args::Identify;
 use crate::failure::Result;
 use crate::folder::Folder;
+use crate::notes::{note, warn};
 use crate::report::{IDENTIFY_FILES, Identified};
-use crate::terminal::{note, print, print_with, warn};
+use crate::terminal::{print, print_with};
 use lqrlab::identify::{Columns, Fitting, Log};
 
 pub fn identify(arguments: &Identify) -> Result<()> {
@@ -12,14 +13,23 @@ pub fn identify(arguments: &Identify) -> Result<()> {
     arguments.changes.set.iter().try_for_each(|(key, value)| fitting.set(key, value))?;
     arguments.changes.sweep.iter().try_for_each(|(key, values)| fitting.sweep(key, values))?;
     arguments.validate.map(|share| fitting.hold_out(share)).transpose()?;
+    fitting.warnings().iter().for_each(|warning| warn(warning));
     let mut columns = Columns::new(&arguments.states, &arguments.inputs);
-    (columns.rates, columns.time) = (arguments.rates.clone(), arguments.time.clone());
-    (columns.dt, columns.from, columns.to) = (arguments.dt, arguments.from, arguments.to);
+    columns.rates = arguments.rates.clone();
+    columns.time = arguments.time.clone();
+    columns.dt = arguments.dt;
+    columns.time_unit = arguments.time_unit;
+    columns.from = arguments.from;
+    columns.to = arguments.to;
 
-    let log = Log::read(&arguments.log, &columns)?;
-    let name = arguments.log.file_name().unwrap_or_default().to_string_lossy();
+    let log = Log::read_all(&arguments.logs, &columns)?;
+    // Before the fit, which they may explain the failure of.
+    log.warnings().iter().for_each(|warning| warn(warning));
+    let names =
+        arguments.logs.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy());
+    let name = names.collect::<Vec<_>>().join(", ");
     let identified = Identified { name: &name, fits: fitting.fit(&log)?, log: &log };
-    identified.warnings().iter().for_each(|warning| warn(warning));
+    identified.fit_warnings().iter().for_each(|warning| warn(warning));
     if let Some(path) = &arguments.output.out {
         identified.write(&mut Folder::open(path, IDENTIFY_FILES)?)?;
         note(&format!("wrote {}", path.display()));
@@ -28,5 +38,5 @@ pub fn identify(arguments: &Identify) -> Result<()> {
         return print_with(|out| identified.write_json(out));
     }
     let tables: Vec<String> = identified.tables().iter().map(ToString::to_string).collect();
-    print(&format!("{}\n\n{}", identified.headline(), tables.join("\n")))
+    print(&format!("{}\n\n{}", identified.description().join("\n"), tables.join("\n")))
 }

@@ -3,8 +3,10 @@
 use super::results::{Outcome, open_folder};
 use crate::args::Merge;
 use crate::failure::{Failure, Result};
-use crate::folder::Manifest;
-use crate::journal::{self, Journal, Results, Shard, Study};
+use crate::journal::{self, Journal, Results};
+use crate::manifest::{Found, Manifest, Study};
+use crate::notes::warn;
+use crate::shard::Shard;
 use lqrlab::{Experiment, Scenario};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -29,11 +31,11 @@ pub fn merge(arguments: &Merge) -> Result<()> {
     }
     let mut folder = open_folder(&arguments.study)?;
     if let Some(folder) = &mut folder {
-        let mut whole = study;
-        whole.shard = Shard::WHOLE;
+        let whole = Study { shard: Shard::WHOLE, trial: None, ..study };
         let (journal, present) = Journal::open(folder, whole)?;
         let mut absent = results.iter().filter(|(run, result)| present.get(run) != Some(result));
         absent.try_for_each(|(&run, result)| journal.append(run, result))?;
+        journal.close()?;
     }
     Outcome { experiment: &experiment, results: &results }.present(&arguments.study, folder)
 }
@@ -42,18 +44,26 @@ fn refuse(folder: &Path, reason: &str) -> Failure {
     Failure::BadInput(format!("{} {reason}", folder.display()))
 }
 
+fn study_in(folder: &Path) -> Result<Study> {
+    match Manifest::read(folder)? {
+        Found::Whole(Manifest { study: Some(study), .. }) if study.shard.is_valid() => Ok(study),
+        Found::Torn => {
+            Err(refuse(folder, "has lost its manifest; run its command again to resume it"))
+        }
+        _ => Err(refuse(folder, "is not the output folder of a run")),
+    }
+}
+
 /// The study that the folders belong to, and the folder of each of its shards.
 fn survey(folders: &[std::path::PathBuf]) -> Result<(Study, BTreeMap<usize, &Path>)> {
-    let read = |folder: &Path| {
-        let study = Manifest::read(folder)?
-            .and_then(|manifest| manifest.study)
-            .filter(|study| study.shard.is_valid());
-        study.ok_or_else(|| refuse(folder, "is not the output folder of a run"))
-    };
-    let (first, home) = (read(&folders[0])?, folders[0].display());
+    let (first, home) = (study_in(&folders[0])?, folders[0].display());
+    let mut other_programs = Vec::new();
     let mut shards: BTreeMap<usize, &Path> = BTreeMap::new();
     for folder in folders {
-        let Study { scenario, shard, .. } = read(folder)?;
+        let Study { scenario, shard, program, .. } = study_in(folder)?;
+        if program != first.program {
+            other_programs.push(folder.display().to_string());
+        }
         if scenario != first.scenario {
             let (theirs, ours) = scenario
                 .lines()
@@ -94,6 +104,13 @@ fn survey(folders: &[std::path::PathBuf]) -> Result<(Study, BTreeMap<usize, &Pat
             count - shards.len(),
             missing.join(", ")
         )));
+    }
+    if !other_programs.is_empty() {
+        warn(&format!(
+            "another program than that of {home} made {}; if a component differs between them, \
+             so do their results",
+            other_programs.join(", ")
+        ));
     }
     Ok((first, shards))
 }

@@ -5,6 +5,7 @@ mod control;
 mod identify;
 mod merge;
 mod new_plugin;
+mod plugin_source;
 mod results;
 mod run;
 mod solve;

@@ -1,10 +1,11 @@
 //! `lqrlab new-plugin`.
 
+use super::plugin_source::Source;
 use crate::args::{Kind, NewPlugin};
+use crate::disk::write_atomically;
 use crate::failure::{Failure, Result};
-use crate::folder::write_atomically;
-use crate::terminal::{print, warn};
-use std::path::{Path, PathBuf};
+use crate::terminal::print;
+use std::path::Path;
 
 macro_rules! template {
     ($kind:literal) => {
@@ -23,29 +24,12 @@ pub fn new_plugin(arguments: &NewPlugin) -> Result<()> {
             folder.display()
         )));
     }
-    let checkout = match &arguments.lqrlab_path {
-        Some(path) => Some(as_checkout(path).ok_or_else(|| {
-            Failure::BadInput(format!("{} is not a checkout of lqrlab", path.display()))
-        })?),
-        None => as_checkout(&Path::new(env!("CARGO_MANIFEST_DIR")).join("..")),
-    };
-    if checkout.is_none() {
-        warn(
-            "no checkout of lqrlab was found, so the crate asks the registry for it; see --lqrlab-path",
-        );
-    }
-    let source = |part: &str| match &checkout {
-        // A JSON string is a TOML string too.
-        Some(path) => {
-            format!("{{ path = {} }}", serde_json::Value::from(path.join(part).to_string_lossy()))
-        }
-        None => format!("\"{}\"", env!("CARGO_PKG_VERSION")),
-    };
+    let source = Source::find(arguments.lqrlab_path.as_deref())?;
     let name = crate_name(folder);
     let manifest = include_str!("../../templates/manifest.toml")
         .replace("NAME", &name)
-        .replace("\"LIBRARY\"", &source(""))
-        .replace("\"CLI\"", &source("cli"));
+        .replace("\"LIBRARY\"", &source.dependency(""))
+        .replace("\"CLI\"", &source.dependency("cli"));
     let (component, scenario) = match arguments.kind {
         Kind::Plant => template!("plant"),
         Kind::Scheme => template!("scheme"),
@@ -62,8 +46,7 @@ pub fn new_plugin(arguments: &NewPlugin) -> Result<()> {
         ("scenario.ron", scenario),
         (".gitignore", "target/\n"),
     ];
-    // The versions that lqrlab was tested with.
-    let lock = checkout.and_then(|path| std::fs::read_to_string(path.join("Cargo.lock")).ok());
+    let lock = source.lock_file();
     files.extend(lock.as_deref().map(|lock| ("Cargo.lock", lock)));
     files.into_iter().try_for_each(|(name, text)| {
         write_atomically(&folder.join(name), |out| out.write_all(text.as_bytes()))
@@ -72,12 +55,6 @@ pub fn new_plugin(arguments: &NewPlugin) -> Result<()> {
         "Your component is src/lib.rs in {}. In that folder:\n  cargo test\n  cargo run -- scenario.ron\n",
         folder.display()
     ))
-}
-
-fn as_checkout(path: &Path) -> Option<PathBuf> {
-    path.canonicalize().ok().filter(|path| {
-        ["Cargo.toml", "cli/templates/manifest.toml"].iter().all(|file| path.join(file).is_file())
-    })
 }
 
 /// The folder's name as an identifier. The prefix keeps it clear of keywords and other crates.

@@ -4,9 +4,10 @@ use crate::args::StudyOutput;
 use crate::failure::Result;
 use crate::folder::Folder;
 use crate::journal::Results;
+use crate::notes::{note, warn};
 use crate::report::{self, Findings, STUDY_FILES};
 use crate::table::{Table, case_name, duration, optional};
-use crate::terminal::{note, print, print_with, warn};
+use crate::terminal::{print, print_with};
 use lqrlab::{Experiment, RunResult, Status};
 use std::collections::BTreeMap;
 

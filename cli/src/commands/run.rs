@@ -3,9 +3,10 @@
 use super::results::{Outcome, open_folder};
 use crate::args::Run;
 use crate::failure::{Failure, Result};
-use crate::folder::Folder;
-use crate::journal::{Journal, Results, Shard, Study};
-use crate::terminal::{note, warn};
+use crate::journal::{Journal, Results};
+use crate::manifest::Study;
+use crate::notes::{note, warn};
+use crate::shard::Shard;
 use indicatif::{ProgressBar, ProgressStyle};
 use lqrlab::{Experiment, Status};
 use rayon::prelude::*;
@@ -13,7 +14,13 @@ use rayon::prelude::*;
 pub fn run(arguments: &Run) -> Result<()> {
     let mut scenario = arguments.changes.load(arguments.file.as_deref().unwrap_or("".as_ref()))?;
     for (key, value) in [("trials", arguments.trials.map(|n| n as u64)), ("seed", arguments.seed)] {
-        value.map(|value| scenario.set(key, &value.to_string())).transpose()?;
+        let Some(value) = value else { continue };
+        let mut changes = arguments.changes.set.iter().chain(&arguments.changes.sweep);
+        if changes.any(|(other, text)| other.trim() == key && text.trim() != value.to_string()) {
+            let reason = format!("--{key} and a --set or --sweep of `{key}` disagree; give one");
+            return Err(Failure::BadInput(reason));
+        }
+        scenario.set(key, &value.to_string())?;
     }
     let mut experiment = Experiment::new(&scenario)?;
     // A trial does not depend on how many there are, so replaying one needs no `--trials`.
@@ -28,18 +35,19 @@ pub fn run(arguments: &Run) -> Result<()> {
     let mut pending: Vec<usize> = shard.runs(experiment.len()).filter(chosen).collect();
 
     let mut folder = open_folder(&arguments.study)?;
-    let open = |folder: &mut Folder| Journal::open(folder, Study::new(scenario.resolved()?, shard));
-    let (journal, mut results) = folder
-        .as_mut()
-        .map(open)
-        .transpose()?
-        .map_or((None, Results::new()), |(journal, done)| (Some(journal), done));
+    let (mut journal, mut results) = (None, Results::new());
+    if let Some(folder) = &mut folder {
+        let study = Study::new(scenario.resolved()?, shard, arguments.trial);
+        let (opened, done) = Journal::open(folder, study)?;
+        (journal, results) = (Some(opened), done);
+    }
     results.retain(|run, _| pending.binary_search(run).is_ok());
     if !results.is_empty() {
         note(&format!("resuming: {} of {} runs are already done", results.len(), pending.len()));
         pending.retain(|run| !results.contains_key(run));
     }
     results.append(&mut execute(&experiment, &pending, arguments.jobs, journal.as_ref())?);
+    journal.map(Journal::close).transpose()?;
 
     let outcome = Outcome { experiment: &experiment, results: &results };
     outcome.present(&arguments.study, folder)?;

@@ -2,7 +2,7 @@
 
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, Ink, Mark, Panel};
-use crate::terminal::printable;
+use crate::notes::printable;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};

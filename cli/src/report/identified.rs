@@ -29,19 +29,35 @@ impl Identified<'_> {
         if self.fits.len() > 1 { case_name(&fit.label, &fit.point, &[]) } else { "model".into() }
     }
 
-    pub fn headline(&self) -> String {
-        let (rows, segments, sampling) =
-            (self.log.time().len(), self.log.segments().len(), self.log.sampling());
-        let spacing = if sampling.even { "steps of" } else { "uneven steps of about" };
-        format!(
-            "{}: {rows} rows in {segments} segment{}, {spacing} {}",
-            self.name,
-            if segments == 1 { "" } else { "s" },
-            number(sampling.dt)
-        )
+    /// What was read, and how.
+    pub fn description(&self) -> Vec<String> {
+        let log = self.log;
+        let (name, rows, segments) = (self.name, log.time().len(), log.segments().len());
+        let plural = if segments == 1 { "" } else { "s" };
+        let spacing = if log.sampling().even { "steps of" } else { "uneven steps of about" };
+        let (dt, unit) = (number(log.sampling().dt), self.unit());
+        let source = log.time_column().map_or("--dt".into(), |name| format!("`{name}`"));
+        let rates = match log.time_unit() {
+            Some(unit) => format!("rates are per {unit}"),
+            None => "its unit is not stated, and rates are per that unit".into(),
+        };
+        let mut lines = vec![
+            format!("{name}: {rows} rows in {segments} segment{plural}, {spacing} {dt}{unit}"),
+            format!(
+                "{rows} of {} rows are used. The time is from {source}; {rates}",
+                log.rows_read()
+            ),
+        ];
+        lines.extend(log.notes().iter().cloned());
+        lines
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    /// The unit of time, to follow a number.
+    fn unit(&self) -> String {
+        self.log.time_unit().map(|unit| format!(" {unit}")).unwrap_or_default()
+    }
+
+    pub fn fit_warnings(&self) -> Vec<String> {
         let of_fit = |fit: &Fit| {
             let prefix = if self.fits.len() > 1 {
                 format!("{}: ", self.name_of(fit))
@@ -50,7 +66,7 @@ impl Identified<'_> {
             };
             fit.warnings.iter().map(|warning| format!("{prefix}{warning}")).collect::<Vec<_>>()
         };
-        self.log.warnings().iter().cloned().chain(self.fits.iter().flat_map(of_fit)).collect()
+        self.fits.iter().flat_map(of_fit).collect()
     }
 
     /// Each model with its standard errors, then all the models' poles and fits side by side.
@@ -78,27 +94,26 @@ impl Identified<'_> {
             )
         };
         let mut tables: Vec<Table> = self.fits.iter().map(model).collect();
+        let has_delay = self.fits.iter().any(|fit| fit.delay > 0.0);
         let poles = |fit: &Fit| {
-            vec![
-                self.name_of(fit),
-                fit.poles.iter().map(|&pole| complex(pole)).collect::<Vec<_>>().join(", "),
-            ]
+            let poles: Vec<String> = fit.poles.iter().map(|&pole| complex(pole)).collect();
+            let delay = has_delay.then(|| number(fit.delay) + &self.unit());
+            [self.name_of(fit), poles.join(", ")].into_iter().chain(delay).collect()
         };
+        let header = ["", "poles"].into_iter().chain(has_delay.then_some("delay of the inputs"));
         tables.push(Table {
-            header: vec![String::new(), "poles".into()],
+            header: header.map(String::from).collect(),
             rows: self.fits.iter().map(poles).collect(),
         });
         let mut scores: Vec<(String, &Vec<Option<f64>>)> = Vec::new();
         for fit in &self.fits {
-            let name = self.name_of(fit);
+            let (name, restarts) = (self.name_of(fit), restarts(fit));
             scores.push((format!("{name}, free-running"), &fit.fit));
+            scores.extend(fit.short_fit.as_ref().map(|short| (format!("{name}{restarts}"), short)));
             scores.extend(
-                fit.short_horizon.zip(fit.short_fit.as_ref()).map(|(time, short)| {
-                    (format!("{name}, restarted every {}", number(time)), short)
-                }),
-            );
-            scores.extend(
-                fit.validation_fit.as_ref().map(|held_out| (format!("{name}, held out"), held_out)),
+                fit.validation_fit
+                    .as_ref()
+                    .map(|held_out| (format!("{name}, held out{restarts}"), held_out)),
             );
         }
         let names: Vec<String> = scores.iter().map(|(name, _)| name.clone()).collect();
@@ -118,45 +133,50 @@ impl Identified<'_> {
             states: &'a [String],
             inputs: &'a [String],
             rows: usize,
+            rows_read: usize,
             segments: usize,
             dt: f64,
+            time_column: Option<&'a str>,
+            time_unit: Option<String>,
+            log_notes: &'a [String],
             log_warnings: &'a [String],
             #[serde(flatten)]
             first: &'a Fit,
             models: &'a [Fit],
         }
-        let (log, first, models) = (self.log, &self.fits[0], &self.fits[..]);
-        let (states, inputs, log_warnings) = (log.state_names(), log.input_names(), log.warnings());
-        let (rows, segments, dt) = (log.time().len(), log.segments().len(), log.sampling().dt);
-        write_json(
-            out,
-            &Document {
-                format: FORMAT,
-                states,
-                inputs,
-                rows,
-                segments,
-                dt,
-                log_warnings,
-                first,
-                models,
-            },
-        )
+        let log = self.log;
+        let document = Document {
+            format: FORMAT,
+            states: log.state_names(),
+            inputs: log.input_names(),
+            rows: log.time().len(),
+            rows_read: log.rows_read(),
+            segments: log.segments().len(),
+            dt: log.sampling().dt,
+            time_column: log.time_column(),
+            time_unit: log.time_unit().map(|unit| unit.to_string()),
+            log_notes: log.notes(),
+            log_warnings: log.warnings(),
+            first: &self.fits[0],
+            models: &self.fits,
+        };
+        write_json(out, &document)
     }
 
     pub fn write(&self, folder: &mut Folder) -> Result<()> {
-        if folder.manifest.study.is_some() {
-            return Err(Failure::BadInput(format!(
-                "{} holds the runs of an experiment; choose another folder",
-                folder.path().display()
-            )));
+        let mut json = Vec::new();
+        self.write_json(&mut json).map_err(Failure::writing(folder.path()))?;
+        let is_repeat =
+            std::fs::read(folder.path().join("model.json")).is_ok_and(|old| old == json);
+        if !is_repeat || folder.manifest.study.is_some() {
+            folder.set_aside()?;
         }
         let scenario = fitted_scenario(self.name, self.log, &self.fits[0].model);
-        folder.write("model.json", |out| self.write_json(out))?;
+        folder.write("model.json", |out| out.write_all(&json))?;
         folder.write("scenario.ron", |out| out.write_all(scenario.as_bytes()))?;
         let mut page = Page::new(self.name);
-        page.paragraph(&self.headline());
-        page.warnings(&self.warnings());
+        self.description().iter().for_each(|line| page.paragraph(line));
+        page.warnings(&[self.log.warnings(), &self.fit_warnings()].concat());
         self.tables().iter().for_each(|table| page.table(table));
         page.figures(folder, self.figures())?;
         page.heading("A scenario with the fitted plant");
@@ -200,11 +220,7 @@ impl Identified<'_> {
         let mut legend = vec![("measured".to_string(), Ink::Reference)];
         for (index, fit) in self.fits.iter().take(COLOURS).enumerate() {
             draw(&mut states, &fit.simulate(log), Ink::Colour(index), thin);
-            let restarts = fit
-                .short_horizon
-                .map(|time| format!(", restarted every {}", number(time)))
-                .unwrap_or_default();
-            legend.push((self.name_of(fit) + &restarts, Ink::Colour(index)));
+            legend.push((self.name_of(fit) + &restarts(fit), Ink::Colour(index)));
         }
         let held_out = self.fits[0]
             .validation_start
@@ -222,4 +238,9 @@ impl Identified<'_> {
         };
         [fit, inputs].into_iter().filter(|figure| !figure.panels.is_empty()).collect()
     }
+}
+
+/// What to add to a model's name if its simulations are restarted.
+fn restarts(fit: &Fit) -> String {
+    fit.short_horizon.map(|time| format!(", restarted every {}", number(time))).unwrap_or_default()
 }

@@ -3,8 +3,8 @@
 use super::figure::Figure;
 use crate::failure::{Failure, Result};
 use crate::folder::Folder;
+use crate::notes::printable;
 use crate::table::Table;
-use crate::terminal::printable;
 
 const STYLE: &str = "\
 body { font: 15px/1.5 system-ui, sans-serif; color: #191919; background: #fff; max-width: 900px; margin: 2em auto; padding: 0 1em }

@@ -5,7 +5,8 @@ use super::{csv_files, path_figures, summary_figures};
 use crate::FORMAT;
 use crate::failure::Result;
 use crate::folder::Folder;
-use crate::journal::{JOURNAL, Results, Shard};
+use crate::journal::{JOURNAL, Results};
+use crate::shard::Shard;
 use crate::table::Table;
 use crate::terminal::write_json;
 use lqrlab::Experiment;
@@ -68,7 +69,11 @@ impl Findings<'_> {
     }
 }
 
-pub fn write_study(folder: &mut Folder, findings: &Findings, traced_trials: usize) -> Result<()> {
+pub fn write_study(
+    folder: &mut Folder,
+    findings: &Findings,
+    traced_trials: Option<usize>,
+) -> Result<()> {
     let (scenario, shard) = folder
         .manifest
         .study
@@ -77,11 +82,13 @@ pub fn write_study(folder: &mut Folder, findings: &Findings, traced_trials: usiz
     folder.write("scenario.ron", |out| out.write_all(scenario.as_bytes()))?;
     folder.write("results.json", |out| findings.write_json(out))?;
     folder.write("runs.csv", |out| csv_files::write_runs(findings, out))?;
+    if let Some(count) = traced_trials.or((shard == Shard::WHOLE).then_some(1)) {
+        folder.write("trajectories.csv", |out| {
+            csv_files::write_trajectories(findings, findings.first_runs(count), out)
+        })?;
+    }
     // A shard's figures would mislead; `merge` draws them for the whole.
     if shard == Shard::WHOLE {
-        folder.write("trajectories.csv", |out| {
-            csv_files::write_trajectories(findings, findings.first_runs(traced_trials), out)
-        })?;
         let mut page = Page::new(findings.experiment.name());
         page.table(&Table::of_summaries(&findings.summaries));
         page.paragraph(

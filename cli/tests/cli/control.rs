@@ -1,9 +1,9 @@
 //! `lqrlab control`, driven through its pipes by a plant of the test's own.
 
-use crate::support::{Finished, Scratch, number};
+use crate::support::{Finished, LQRLAB, Scratch, number};
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, ChildStdout, Stdio};
+use std::process::{Child, ChildStdout, Command, Stdio};
 
 const EXTERNAL: &str = "control test1.ron --set 'plant=External(states: 2, inputs: 1, b: [0, 1])'";
 const DT: f64 = 0.1;
@@ -15,8 +15,11 @@ struct Pipe {
 
 impl Pipe {
     fn open(scratch: &Scratch, arguments: &str) -> Self {
-        let mut child = scratch
-            .command(arguments)
+        Self::start(scratch.command(arguments))
+    }
+
+    fn start(mut command: Command) -> Self {
+        let mut child = command
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
@@ -30,6 +33,14 @@ impl Pipe {
         let mut answer = String::new();
         self.answers.read_line(&mut answer).unwrap();
         answer.trim().parse().unwrap()
+    }
+
+    #[cfg(unix)]
+    fn signal(&self, name: &str) {
+        Command::new("sh")
+            .args(["-c", &format!("kill -{name} {}", self.child.id())])
+            .status()
+            .unwrap();
     }
 
     fn close(self) -> Finished {
@@ -138,11 +149,58 @@ fn the_model_is_saved_on_a_signal() {
     let mut pipe = Pipe::open(&scratch, "control rig.ron");
     pipe.ask(b"1 0");
     pipe.ask(b"1 0.1");
-    std::process::Command::new("sh")
-        .args(["-c", &format!("kill -TERM {}", pipe.child.id())])
-        .status()
-        .unwrap();
+    pipe.signal("TERM");
     let _still_open = pipe.child.stdin.take();
     pipe.close().expect(0, &["saved"]);
     assert!(number(&saved(&scratch, "rig.learnt.json")["a"][1][0]) > 1.0);
+}
+
+#[test]
+fn a_saved_model_gives_way_only_to_one_that_has_learnt_and_is_kept() {
+    let scratch = Scratch::new();
+    let learn_from = |mut state: [f64; 2]| {
+        let mut pipe = Pipe::open(&scratch, EXTERNAL);
+        for _ in 0..10 {
+            state = advance(state, pipe.ask(format!("{state:?}").as_bytes())).0;
+        }
+        pipe.close().expect(0, &["saved the model"]);
+        scratch.read("test1.learnt.json")
+    };
+    let first = learn_from([0.0, 1.0]);
+    for line in ["booting", "0 0"] {
+        let mut pipe = Pipe::open(&scratch, EXTERNAL);
+        (0..10).for_each(|_| assert_eq!(pipe.ask(line.as_bytes()), 0.0));
+        pipe.close().expect(0, &["stays as it was"]);
+        assert_eq!(scratch.read("test1.learnt.json"), first);
+    }
+    let second = learn_from([1.0, 0.0]);
+    learn_from([1.0, 1.0]);
+    assert_eq!(
+        [scratch.read("test1.learnt.1.json"), scratch.read("test1.learnt.2.json")],
+        [first, second]
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn it_answers_and_ends_although_nobody_reads_its_warnings() {
+    let scratch = Scratch::new();
+    let mut pipe = Pipe::open(&scratch, "control rig.ron");
+    (0..5000).for_each(|_| assert_eq!(pipe.ask(b"missed"), 0.0));
+    pipe.signal("TERM");
+    let _still_open = pipe.child.stdin.take();
+    assert!(pipe.child.wait().unwrap().success() && scratch.path("rig.learnt.json").exists());
+}
+
+#[cfg(unix)]
+#[test]
+fn it_goes_on_through_a_hang_up_under_nohup() {
+    let (scratch, mut nohup) = (Scratch::new(), Command::new("nohup"));
+    nohup.args([LQRLAB, "control", "rig.ron"]).current_dir(scratch.path(""));
+    let mut pipe = Pipe::start(nohup);
+    pipe.ask(b"0 0");
+    pipe.signal("HUP");
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    assert_eq!(pipe.ask(b"0 0"), 0.0);
+    pipe.close().expect(0, &[]);
 }

@@ -106,3 +106,39 @@ fn runs_that_diverge_or_never_move_are_drawn_too() {
             && !scratch.read("o/trajectories.csv").contains("NaN")
     );
 }
+
+#[test]
+fn finished_work_is_moved_aside_and_never_deleted() {
+    let scratch = crate::identify::with_log();
+    let study = "random.ron --trials 20";
+    scratch.run(&format!("{study} --out o")).expect(0, &[]);
+    let whole = scratch.read("o/results.json");
+    scratch.run(&format!("{study} --trial 17 --out o")).expect(0, &["o/previous-1"]);
+    assert_eq!(scratch.read("o/previous-1/results.json"), whole);
+    assert_eq!(scratch.json("merge o/previous-1")["runs"].as_array().unwrap().len(), 40);
+
+    scratch.run(&format!("{study} --out o")).expect(0, &["40 of 40 runs are already done"]);
+    scratch.run(&format!("{study} --shard 1/2 --out o")).expect(0, &["o/previous-3"]);
+    assert_eq!(scratch.read("o/previous-3/results.json"), whole);
+
+    let fit = format!("{} --out fit", crate::identify::FIT);
+    scratch.run(&fit).expect(0, &[]);
+    let model = scratch.read("fit/model.json");
+    scratch.run(&fit).expect(0, &[]);
+    scratch.run("fit/scenario.ron --out fit").expect(0, &["fit/previous-1"]);
+    assert_eq!(scratch.read("fit/previous-1/model.json"), model);
+}
+
+#[test]
+fn a_study_resumes_whichever_file_a_power_cut_has_emptied() {
+    for (name, remains) in
+        [("lqrlab.json", ""), ("lqrlab.json", "{\"form\0\0"), ("results.json", "\0\0")]
+    {
+        let (scratch, study) = (Scratch::new(), "random.ron --trials 3 --out o");
+        let first = scratch.json(study);
+        scratch.write(&format!("o/{name}"), remains);
+        let again =
+            scratch.run(&format!("{study} --json")).expect(0, &["6 of 6 runs are already done"]);
+        assert_eq!(serde_json::from_str::<serde_json::Value>(&again.out).unwrap(), first);
+    }
+}

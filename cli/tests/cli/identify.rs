@@ -47,3 +47,25 @@ fn the_scenario_that_it_writes_runs_as_it_is() {
     scratch.run("identify log.csv --states level --to 0.39 --out free").expect(0, &[]);
     scratch.run("free/scenario.ron").expect(0, &["regret"]);
 }
+
+#[test]
+fn it_says_what_it_read_and_that_an_unstable_model_is_restarted() {
+    let (scratch, mut text, mut x) = (Scratch::new(), String::from("t (ms),x,u\n"), 1.0);
+    for row in 0..200 {
+        let u = f64::from(row / 7 % 3) - 3.0 * x;
+        text += &format!("{},{x},{u}\n", 50 * row);
+        x += (x + u) * 0.05_f64.exp_m1();
+    }
+    scratch.write("a.csv", &text);
+    scratch.write("b.csv", &(text + "10000,,\n"));
+    let fit = "identify a.csv b.csv --states x --inputs u --time-unit ms --validate 0.3";
+    let said = [
+        "400 of 401 rows",
+        "`t (ms)`",
+        "rates are per s",
+        "held out, restarted every 1.000",
+        "b.csv: rows with an empty cell",
+    ];
+    scratch.run(fit).expect(0, &said);
+    assert_eq!(scratch.json(fit)["time_unit"], "s");
+}

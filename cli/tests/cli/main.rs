@@ -2,9 +2,11 @@
 
 mod control;
 mod docs;
+mod flags;
 mod folders;
 mod identify;
 mod lessons;
+mod loads;
 mod released;
 mod running;
 mod shards;

@@ -87,3 +87,19 @@ fn shards_run_under_gnu_parallel() {
         timeless(scratch.json(STUDY))
     );
 }
+
+#[test]
+fn shards_of_different_programs_are_merged_with_a_warning() {
+    let scratch = Scratch::new();
+    for shard in [1, 2] {
+        scratch
+            .run(&format!("test1.ron --trials 2 --shard {shard}/2 --out part{shard}"))
+            .expect(0, &[]);
+    }
+    assert_eq!(scratch.run("merge part1 part2").expect(0, &[]).err, "");
+    let mut manifest: serde_json::Value =
+        serde_json::from_str(&scratch.read("part2/lqrlab.json")).unwrap();
+    manifest["study"]["program"] = 1.into();
+    scratch.write("part2/lqrlab.json", &manifest.to_string());
+    scratch.run("merge part1 part2").expect(0, &["another program", "part2"]);
+}

@@ -1,0 +1,84 @@
+//! The file in which `control` keeps what it has learnt.
+
+use crate::FORMAT;
+use crate::disk::{folder_of, is_blank, write_atomically};
+use crate::failure::{Failure, Result};
+use crate::notes::note;
+use crate::report::rows;
+use crate::terminal::write_json;
+use lqrlab::{Controller, Estimate};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+/// `prior_mean` and `prior_std` suit the fields of those names.
+#[derive(Serialize, Deserialize)]
+pub struct SavedModel {
+    format: u32,
+    #[serde(flatten)]
+    estimate: Estimate,
+    prior_mean: Vec<Vec<f64>>,
+    prior_std: Option<Vec<Vec<f64>>>,
+}
+
+impl SavedModel {
+    pub fn of(controller: &Controller) -> Self {
+        let uncertainty = controller.uncertainty().ok().flatten();
+        Self {
+            format: FORMAT,
+            estimate: controller.estimate(),
+            prior_mean: rows(&controller.task().unknowns.parameters(controller.model())),
+            prior_std: uncertainty.map(|uncertainty| rows(&uncertainty.std())),
+        }
+    }
+
+    /// Writes the file, and keeps any earlier one beside it. Failing that, prints the model.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let saved =
+            keep_earlier(path).and_then(|()| write_atomically(path, |out| write_json(out, self)));
+        match saved {
+            Ok(()) => note(&format!("saved the model to {}", path.display())),
+            Err(_) => {
+                let json = serde_json::to_string(self).unwrap_or_default();
+                note(&format!("the model, which could not be saved: {json}"));
+            }
+        }
+        saved
+    }
+}
+
+/// Whether there is a file here that saving would displace.
+pub fn is_taken(path: &Path) -> bool {
+    path.exists() && !(path.is_file() && is_blank(path))
+}
+
+/// Better to refuse now than to lose the model after hours of learning.
+pub fn check_destination(path: &Path) -> Result<()> {
+    let is_model = || {
+        std::fs::File::open(path).is_ok_and(|file| {
+            serde_json::from_reader::<_, SavedModel>(std::io::BufReader::new(file)).is_ok()
+        })
+    };
+    let reason = if is_taken(path) && !(path.is_file() && is_model()) {
+        "exists and is not a saved model, so it will not be replaced"
+    } else if !folder_of(path).is_dir() {
+        "is in a folder that does not exist"
+    } else {
+        return Ok(());
+    };
+    Err(Failure::BadInput(format!("{} {reason}; choose another with --save", path.display())))
+}
+
+/// Copies `rig.json` to the first of `rig.1.json`, `rig.2.json`, … that is free.
+fn keep_earlier(path: &Path) -> Result<()> {
+    if !is_taken(path) {
+        return Ok(());
+    }
+    let numbered = |number: usize| -> PathBuf {
+        let extension = path.extension().unwrap_or_default();
+        path.with_extension(number.to_string()).with_added_extension(extension)
+    };
+    let copy = numbered((1..).find(|&number| !numbered(number).exists()).unwrap_or_default());
+    write_atomically(&copy, |out| out.write_all(&std::fs::read(path)?))?;
+    note(&format!("kept the earlier model as {}", copy.display()));
+    Ok(())
+}

@@ -39,57 +39,42 @@
 //!
 //! | To | See |
 //! |---|---|
-//! | swap a part, or write your own | the traits [`Plant`], [`DerivativeScheme`], [`Estimator`] and [`Planner`], and [`conformance`] |
+//! | swap a part | the traits [`Plant`], [`DerivativeScheme`], [`Estimator`] and [`Planner`] |
+//! | test a part of your own | [`conformance`] |
 //! | score a controller on a plant | [`Simulation`] |
 //! | compare controllers, sweep and repeat | [`Scenario`] and [`Experiment`] |
 //! | fit a model to a log | [`identify`] |
 //! | solve a Riccati equation | [`riccati`] |
 
 mod bounds;
-mod catalogue;
+mod component;
 pub mod conformance;
 mod controller;
-mod design;
 mod error;
-mod estimate;
 pub mod estimator;
-mod excitation;
 pub mod experiment;
-mod guard;
 pub mod identify;
 mod input;
-mod learner;
 mod linalg;
-mod matrix;
-mod model;
 pub mod planner;
 pub mod plant;
+mod problem;
 pub mod riccati;
-mod rng;
 mod scenario;
 pub mod scheme;
 mod simulation;
-mod task;
-mod unknowns;
 
-pub use catalogue::{Component, components};
-pub use controller::Controller;
-pub use design::{Design, Round};
+pub use component::{Component, Matrix, Rng, components, quiet_component_panics};
+pub use controller::{Controller, Design};
 pub use error::{Error, Result, require, suggest};
-pub use estimate::Estimate;
 pub use estimator::Estimator;
 pub use experiment::Experiment;
-pub use guard::quiet_component_panics;
-pub use matrix::Matrix;
-pub use model::Model;
 pub use planner::Planner;
 pub use plant::Plant;
-pub use rng::Rng;
+pub use problem::{Estimate, Limits, Model, Noise, Part, Task, Unknowns};
 pub use scenario::{KnownProblem, Scenario, examples};
-pub use scheme::DerivativeScheme;
+pub use scheme::{DerivativeScheme, Round};
 pub use simulation::{RunResult, Simulation, Status, Trace, Trajectory};
-pub use task::{Limits, Noise, Task};
-pub use unknowns::{Part, Unknowns};
 
 /// The version of nalgebra whose matrices the API uses.
 pub use nalgebra;

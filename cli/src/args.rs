@@ -42,13 +42,13 @@ pub enum Command {
     Solve(Solve),
     /// Join the output folders of shards
     #[command(
-        after_help = "Example:\n  parallel lqrlab t.ron --shard {}/4 --out part{} ::: 1 2 3 4\n  lqrlab merge part? --out all"
+        after_help = "Example:\n  parallel lqrlab t.ron --shard {}/4 --out part{} ::: 1 2 3 4\n  \
+                      lqrlab merge part? --out all"
     )]
     Merge(Merge),
     /// Fit a model to measured data
-    #[command(
-        after_help = "Example:\n  lqrlab identify log.csv --states angle --rates angle --inputs torque --validate 0.3 --out fit"
-    )]
+    #[command(after_help = "Example:\n  lqrlab identify log.csv --states angle --rates angle \
+                      --inputs torque --validate 0.3 --out fit")]
     Identify(Identify),
     /// Run the controller alone: a line of states in, a line of controls out
     #[command(after_help = "Example:\n  echo '0 1' | lqrlab control rig.ron --save model.json")]

@@ -1,9 +1,11 @@
 //! The check of an estimator.
 
 use super::{Specimen, degenerate_steps, test_model, test_steps};
-use crate::learner::Learner;
+use crate::controller::Learner;
+use crate::error::{Error, Result};
+use crate::estimator::Estimator;
+use crate::problem::{Model, Noise, Part, Unknowns};
 use crate::scheme::{Integral, Sampling, Transition};
-use crate::{Error, Estimator, Model, Noise, Part, Result, Unknowns};
 use nalgebra::dvector;
 
 const DT: f64 = 0.02;

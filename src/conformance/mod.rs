@@ -13,9 +13,15 @@ mod planner;
 mod plant;
 mod scheme;
 
+use crate::component::Rng;
+use crate::error::{Error, Result};
+use crate::estimator::Estimator;
+use crate::planner::Planner;
+use crate::plant::Plant;
+use crate::problem::Model;
+use crate::riccati;
 use crate::scenario::{from_ron, to_node};
-use crate::scheme::Transition;
-use crate::{DerivativeScheme, Error, Estimator, Model, Planner, Plant, Result, Rng, riccati};
+use crate::scheme::{DerivativeScheme, Transition};
 use nalgebra::{DVector, dmatrix, dvector};
 use serde::Serialize;
 use serde::de::DeserializeOwned;

@@ -1,11 +1,15 @@
 //! The check of a planner.
 
 use super::{Specimen, test_model};
+use crate::controller::{Controller, Design};
+use crate::error::{Error, Result};
 use crate::estimator::Bayesian;
+use crate::planner::Planner;
 use crate::plant::Linear;
+use crate::problem::{Model, Part, Task, Unknowns};
 use crate::riccati::Cost;
 use crate::scheme::FiniteDifference;
-use crate::{Controller, Design, Error, Model, Part, Planner, Result, Simulation, Task, Unknowns};
+use crate::simulation::Simulation;
 use nalgebra::{DMatrix, dmatrix, dvector};
 
 pub(super) fn check(specimen: &Specimen<Box<dyn Planner>>) -> Result<()> {

@@ -1,11 +1,12 @@
 //! The check of a plant.
 
 use super::Specimen;
+use crate::error::Result;
 use crate::linalg::Mat;
 use crate::plant::{Outcome, Plant, Step};
+use crate::problem::Part;
 use crate::riccati::Cost;
 use crate::simulation::{Truth, checked_step};
-use crate::{Part, Result};
 use nalgebra::DVector;
 
 /// How far from the origin the plant is tried: near enough for its linearisation to hold.

@@ -1,10 +1,11 @@
 //! The check of a derivative scheme.
 
 use super::{Specimen, degenerate_steps, test_model, test_steps};
+use crate::controller::Learner;
+use crate::error::Result;
 use crate::estimator::Fixed;
-use crate::learner::Learner;
+use crate::problem::{Noise, Part, Unknowns};
 use crate::scheme::{DerivativeScheme, Sampling, Transition};
-use crate::{Noise, Part, Result, Unknowns};
 use nalgebra::dvector;
 
 /// Enough for windows of a few hundred steps.

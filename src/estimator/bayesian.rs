@@ -2,9 +2,10 @@
 
 use super::posterior::{Posterior, diagonal_roots, prior_mean, prior_std};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
-use crate::error::require_positive;
+use crate::component::Matrix;
+use crate::error::{Error, Result, require_positive};
 use crate::linalg::{Mat, shifted, symmetric_root};
-use crate::{Error, Matrix, Model, Result};
+use crate::problem::Model;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 

@@ -1,7 +1,9 @@
 //! The estimator that never learns.
 
 use super::{Batch, Estimator, EstimatorSetup};
-use crate::{Error, Matrix, Model, Part, Result};
+use crate::component::Matrix;
+use crate::error::{Error, Result};
+use crate::problem::{Model, Part};
 use serde::{Deserialize, Serialize};
 
 /// A nominal model, kept whatever the data say: the baseline that learning has to beat.

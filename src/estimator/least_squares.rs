@@ -2,9 +2,9 @@
 
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::bounds::WINDOW;
-use crate::error::{require_count, require_non_negative};
+use crate::error::{Error, Result, require_count, require_non_negative};
 use crate::linalg::Triangular;
-use crate::{Error, Model, Result, Unknowns};
+use crate::problem::{Model, Unknowns};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 

@@ -15,8 +15,9 @@ pub use least_squares::LeastSquares;
 pub use recursive_least_squares::RecursiveLeastSquares;
 pub use uncertainty::Uncertainty;
 
+use crate::error::Result;
+use crate::problem::{Model, Noise, Unknowns};
 use crate::scheme::{Sample, Sampling, Transition};
-use crate::{Model, Noise, Result, Unknowns};
 
 /// Learns the unknown parts of `ẋ = Ax + Bu + c`.
 ///
@@ -87,7 +88,8 @@ impl Batch<'_> {
 #[cfg(test)]
 mod testing {
     use super::*;
-    use crate::{Part, Rng};
+    use crate::component::Rng;
+    use crate::problem::Part;
     use nalgebra::{DMatrix, DVector};
 
     /// Noisy samples of a model with two states and one input, of which A and B are unknown.

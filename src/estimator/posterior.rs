@@ -1,9 +1,10 @@
 //! Gaussian regression in square-root form, shared by the estimators that have a prior.
 
 use super::Uncertainty;
-use crate::error::{require_non_negative, require_room};
+use crate::component::Matrix;
+use crate::error::{Error, Result, require_non_negative, require_room};
 use crate::linalg::{Mat, Triangular, dot, mul};
-use crate::{Error, Matrix, Part, Result, Unknowns};
+use crate::problem::{Part, Unknowns};
 use std::sync::Arc;
 
 /// The belief about Θ, whose rows are independent.

@@ -2,8 +2,9 @@
 
 use super::least_squares::best_fit;
 use super::{Batch, Estimator, EstimatorSetup};
+use crate::error::{Result, require};
 use crate::linalg::{Triangular, dot};
-use crate::{Model, Result, require};
+use crate::problem::Model;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

@@ -1,8 +1,8 @@
 //! A Gaussian spread about an estimate.
 
-use crate::Rng;
+use crate::component::Rng;
 use crate::linalg::mul_tr;
-use crate::model::check_entries;
+use crate::problem::check_entries;
 use nalgebra::{DMatrix, DVector};
 use std::sync::Arc;
 

@@ -9,9 +9,10 @@ pub use statistics::{Difference, Spread};
 pub use summary::Summary;
 
 use crate::bounds::RUNS;
-use crate::error::require_room;
-use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, read, top_field};
-use crate::{Controller, Design, Error, Result, RunResult, Scenario, Simulation, Trace};
+use crate::controller::{Controller, Design};
+use crate::error::{Error, Result, require_room};
+use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, Scenario, read, top_field};
+use crate::simulation::{RunResult, Simulation, Trace};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -69,7 +70,7 @@ impl Experiment {
 
     fn check(&self, fields: Fields) -> Result<()> {
         let (trials, most) = (self.trials, RUNS / self.cases());
-        crate::require(
+        crate::error::require(
             (1..=most).contains(&trials),
             "trials",
             trials,
@@ -149,7 +150,7 @@ impl Experiment {
     }
 
     fn prepare(&self, index: usize) -> Result<(Simulation, Design)> {
-        crate::require(index < self.len(), "index", index, "below the number of runs")?;
+        crate::error::require(index < self.len(), "index", index, "below the number of runs")?;
         let fields: Fields = read(&self.grid.tree(index / self.trials)?)?;
         fields.build(index % self.trials)?.simulation()
     }

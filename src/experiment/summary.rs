@@ -1,7 +1,7 @@
 //! One row of the table: a case over its trials.
 
 use super::{Difference, Experiment, Point, Spread};
-use crate::{RunResult, Status};
+use crate::simulation::{RunResult, Status};
 use serde::Serialize;
 use std::collections::BTreeMap;
 

@@ -3,10 +3,9 @@
 use super::TimeUnit;
 use super::assembly::Assembly;
 use crate::bounds::{LOG_BYTES, STATES};
-use crate::error::{require_count, require_positive};
+use crate::error::{Error, Result, require_count, require_positive};
 use crate::input::read_bytes;
 use crate::scheme::{Sampling, Transition};
-use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 use std::borrow::Cow;
 use std::ops::Range;
@@ -50,7 +49,12 @@ impl Columns {
 
     fn check(&self) -> Result<()> {
         require_count("states", self.states.len() + self.rates.len(), STATES)?;
-        crate::require(self.inputs.len() <= STATES, "inputs", self.inputs.len(), "at most 1000")?;
+        crate::error::require(
+            self.inputs.len() <= STATES,
+            "inputs",
+            self.inputs.len(),
+            "at most 1000",
+        )?;
         self.dt.map_or(Ok(()), |dt| require_positive("dt", dt))
     }
 }

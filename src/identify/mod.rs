@@ -31,9 +31,9 @@ pub use fit::Fit;
 pub use log::{Columns, Log};
 pub use time_unit::TimeUnit;
 
+use crate::error::{Result, require};
 use crate::experiment::Point;
-use crate::scenario::{Grid, read, top_field};
-use crate::{Result, Scenario, require};
+use crate::scenario::{Grid, Scenario, read, top_field};
 
 const DEFAULTS: &str =
     "(scheme: Integral(window: 10), estimator: LeastSquares, learn: [A, B, Offset])";

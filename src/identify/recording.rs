@@ -188,7 +188,10 @@ fn report_skipped(table: &Table, notes: &mut Vec<String>, warnings: &mut Vec<Str
     }
     if let Some(first) = doubtful.first() {
         let (count, line, text) = (doubtful.len(), first.line, &first.text);
-        warnings.push(format!("lines that are no rows of data: {count}, the first at line {line}, `{text}`; they are left out"));
+        warnings.push(format!(
+            "lines that are no rows of data: {count}, the first at line {line}, `{text}`; \
+             they are left out"
+        ));
     }
 }
 

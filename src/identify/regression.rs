@@ -1,11 +1,11 @@
 //! A scheme and an estimator, taken through a log as they would be through a run.
 
 use super::Log;
+use crate::controller::{Lack, Learner};
+use crate::error::{Error, Result};
 use crate::estimator::Estimator;
-use crate::excitation::Lack;
-use crate::learner::Learner;
+use crate::problem::{Model, Noise, Part, Unknowns};
 use crate::scheme::DerivativeScheme;
-use crate::{Error, Model, Noise, Part, Result, Unknowns};
 
 /// Steps between updates. Nothing is planned, so they only keep the batches small.
 const ROUND: usize = 1000;

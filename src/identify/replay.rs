@@ -1,8 +1,8 @@
 //! Drives a model with a log's inputs, and measures how well it follows the log.
 
 use super::Log;
-use crate::Model;
 use crate::linalg::{Mat, Triangular, exp_with_integral};
+use crate::problem::Model;
 use nalgebra::DVector;
 use std::ops::Range;
 

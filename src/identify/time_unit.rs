@@ -1,6 +1,6 @@
 //! The units in which a log can count its time.
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A unit of time. It is written and parsed as `ns`, `us`, `ms`, `s`, `min`, `h` or `d`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -146,7 +146,8 @@ impl<'a> Walk<'a> {
                 let part =
                     self.found.get(first).map_or(format!("{shown}.A"), |(part, _)| excerpt(part));
                 Err(format!(
-                    "`{shown}` is a struct or a cell array, not a matrix. For A = {part}, write Variable(\"…\", \"{part}\")"
+                    "`{shown}` is a struct or a cell array, not a matrix. \
+                     For A = {part}, write Variable(\"…\", \"{part}\")"
                 ))
             }
             TEXT_CLASS => Err(format!("`{shown}` is text, not a matrix")),

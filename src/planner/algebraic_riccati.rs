@@ -1,7 +1,8 @@
 //! The infinite-horizon regulator.
 
 use super::{Feedback, Now, Planner, Request};
-use crate::{Result, riccati};
+use crate::error::Result;
+use crate::riccati;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

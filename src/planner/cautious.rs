@@ -1,9 +1,9 @@
 //! A planner that does not count on what it does not know.
 
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
-use crate::error::require_non_negative;
+use crate::error::{Result, require_non_negative};
 use crate::linalg::{Mat, block, quadratic_form, symmetric_root};
-use crate::{Part, Result};
+use crate::problem::Part;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

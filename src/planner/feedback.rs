@@ -1,8 +1,8 @@
 //! A plan in the form of gains.
 
 use super::{Now, Request};
+use crate::error::{Error, Result};
 use crate::linalg::all_finite;
-use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 
 /// The plan `u = u* − K (x − target)`, where u* is the input that holds the target in the model.

@@ -1,9 +1,9 @@
 //! A planner held by a controller or by another planner.
 
 use super::{Now, Planner, PlannerSetup, Request, SampledRiccati};
-use crate::Result;
-use crate::guard::Guard;
-use crate::model::check_vector;
+use crate::component::Guard;
+use crate::error::Result;
+use crate::problem::check_vector;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

@@ -19,8 +19,10 @@ pub use riccati::Riccati;
 pub use sampled_riccati::SampledRiccati;
 pub use thompson::Thompson;
 
+use crate::component::Rng;
+use crate::error::Result;
 use crate::estimator::Uncertainty;
-use crate::{Model, Result, Rng, Task};
+use crate::problem::{Model, Task};
 use nalgebra::DVector;
 
 /// Chooses the control, given a model.

@@ -1,9 +1,9 @@
 //! Exploration by added noise.
 
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
-use crate::error::{require_non_negative, require_positive};
+use crate::component::Matrix;
+use crate::error::{Result, require_non_negative, require_positive};
 use crate::linalg::quadratic_form;
-use crate::{Matrix, Result};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

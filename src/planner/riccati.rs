@@ -1,7 +1,8 @@
 //! The paper's planner.
 
 use super::{Feedback, Now, Planner, PlannerSetup, Request};
-use crate::{Error, Result, riccati};
+use crate::error::{Error, Result};
+use crate::riccati;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

@@ -1,7 +1,7 @@
 //! Exploration by posterior sampling.
 
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

@@ -2,8 +2,9 @@
 
 use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
 use crate::bounds::STATES;
-use crate::error::require_count;
-use crate::{Error, Matrix, Model, Part, Result};
+use crate::component::Matrix;
+use crate::error::{Error, Result, require_count};
+use crate::problem::{Model, Part};
 use serde::{Deserialize, Serialize};
 
 /// A real rig or another program, driven through `lqrlab control`. It states what is known.

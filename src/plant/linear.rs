@@ -2,9 +2,11 @@
 
 use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
 use crate::bounds::STATES;
+use crate::component::Matrix;
+use crate::error::{Error, Result};
 use crate::linalg::{Mat, dot, max_abs, quadratic_form};
+use crate::problem::Model;
 use crate::riccati::HeldStep;
-use crate::{Error, Matrix, Model, Result};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

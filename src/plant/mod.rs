@@ -13,8 +13,10 @@ pub use nonlinear::{integrate, linearise};
 pub use random::Random;
 pub use switching::Switching;
 
+use crate::component::Rng;
+use crate::error::Result;
+use crate::problem::{Model, Part};
 use crate::riccati::Cost;
-use crate::{Model, Part, Result, Rng};
 use nalgebra::DVector;
 
 /// A system to be controlled.

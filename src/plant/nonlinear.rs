@@ -2,8 +2,9 @@
 
 use super::stiff::integrate_stiff;
 use super::{OperatingPoint, Outcome, Step};
+use crate::error::{Error, Result};
 use crate::linalg::{Mat, all_finite, min_norm_solve, quadratic_form};
-use crate::{Error, Model, Result};
+use crate::problem::Model;
 use nalgebra::DVector;
 use ode_solvers::{Dopri5, OutputType, System};
 use std::cell::Cell;
@@ -99,7 +100,7 @@ fn checked_rate(
     input: &DVector<f64>,
 ) -> Result<DVector<f64>> {
     let value = rate(state, input);
-    crate::model::check_vector("a rate", &value, state.len())
+    crate::problem::check_vector("a rate", &value, state.len())
         .map_err(|what| Error::Failed(format!("its dynamics gave {what}")))?;
     Ok(value)
 }

@@ -3,10 +3,10 @@
 use super::linear::Exact;
 use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
 use crate::bounds::STATES;
-use crate::error::require_count;
+use crate::error::{Error, Result, require_count};
 use crate::linalg::Mat;
+use crate::problem::Model;
 use crate::riccati::{self, Cost};
-use crate::{Error, Model, Result};
 use serde::{Deserialize, Serialize};
 
 /// A random [`Linear`](super::Linear) plant, new in each trial and the same for every controller.

@@ -2,8 +2,9 @@
 
 use super::linear::{Exact, sized_model};
 use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
-use crate::error::require_room;
-use crate::{Matrix, Model, Result, require};
+use crate::component::Matrix;
+use crate::error::{Result, require, require_room};
+use crate::problem::Model;
 use serde::{Deserialize, Serialize};
 
 /// A [`Linear`](super::Linear) plant whose parts change at given times, which may fall within a

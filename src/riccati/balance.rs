@@ -1,24 +1,33 @@
 //! Symplectic balancing (Benner, 2001): coordinate descent on the Hamiltonian's entry sum.
 
-use super::frame::Frame;
 use crate::linalg::{Mat, abs_sum};
 
+/// The matrices of a problem that depend on the units of its states.
+pub(super) struct Parts<'a> {
+    pub a: &'a mut Mat,
+    pub b: &'a mut Mat,
+    pub steer: &'a mut Mat,
+    pub g: &'a mut Mat,
+    pub q: &'a mut Mat,
+    pub qf: &'a mut Mat,
+}
+
 /// Rescales the states by powers of two, and returns what each was multiplied by.
-pub(super) fn balance(frame: &mut Frame) -> Vec<f64> {
-    let mut units = vec![1.0; frame.a.nrows()];
+pub(super) fn balance(mut parts: Parts) -> Vec<f64> {
+    let mut units = vec![1.0; parts.a.nrows()];
     // One state at a time cannot trade G against Q while A ties the states together.
-    let ratio = abs_sum(frame.g.as_slice()) / abs_sum(frame.q.as_slice());
+    let ratio = abs_sum(parts.g.as_slice()) / abs_sum(parts.q.as_slice());
     if ratio.is_normal() && !(0.125..=8.0).contains(&ratio) {
         let factor = (0.25 * ratio.log2()).round().exp2();
-        frame.rescale_all(factor);
+        parts.rescale_all(factor);
         units.fill(factor.recip());
     }
     for _ in 0..100 {
         let mut settled = true;
         for (i, unit) in units.iter_mut().enumerate() {
-            let factor = frame.best_factor(i);
+            let factor = parts.best_factor(i);
             if factor != 1.0 {
-                frame.rescale(i, factor);
+                parts.rescale(i, factor);
                 *unit /= factor;
                 settled = false;
             }
@@ -30,10 +39,10 @@ pub(super) fn balance(frame: &mut Frame) -> Vec<f64> {
     units
 }
 
-impl Frame<'_> {
+impl Parts<'_> {
     /// The power of two by which to enlarge the unit of state `i`.
     fn best_factor(&self, i: usize) -> f64 {
-        let (n, [a, q, g]) = (self.a.nrows(), [&self.a, &self.q, &self.g].map(Mat::as_slice));
+        let (n, [a, q, g]) = (self.a.nrows(), [&*self.a, self.q, self.g].map(Mat::as_slice));
         let (mut outflow, mut inflow) = (0.0, 0.0);
         for j in (0..n).filter(|&j| j != i) {
             outflow += 2.0 * (a[i * n + j].abs() + q[i * n + j].abs());
@@ -58,7 +67,7 @@ impl Frame<'_> {
 
     fn unit_free_rate(&self) -> f64 {
         let cycles = self.a.component_mul(&self.a.transpose()).amax();
-        cycles.max(self.g.component_mul(&self.q).amax()).sqrt()
+        cycles.max(self.g.component_mul(self.q).amax()).sqrt()
     }
 
     fn rescale_all(&mut self, factor: f64) {
@@ -69,7 +78,7 @@ impl Frame<'_> {
             (&mut self.b, -1),
             (&mut self.steer, -1),
         ] {
-            *m *= factor.powi(power);
+            **m *= factor.powi(power);
         }
     }
 

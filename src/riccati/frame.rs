@@ -1,6 +1,6 @@
 //! A problem in the coordinates that suit floating point, and the way back from them.
 
-use super::balance::balance;
+use super::balance::{Parts, balance};
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{
     Mat, all_finite, complement, congruence, echelon, from_blocks, invariant_span, max_abs, mul,
@@ -50,7 +50,8 @@ impl<'a> Frame<'a> {
             return Err(RiccatiError::Overflow);
         }
         let mut frame = Self { a, b, steer, g, q, qf, cost, changes };
-        let units = balance(&mut frame);
+        let Self { a, b, steer, g, q, qf, .. } = &mut frame;
+        let units = balance(Parts { a, b, steer, g, q, qf });
         if units.iter().any(|&unit| unit != 1.0) {
             frame.changes.push(Change::Diagonal(units));
         }

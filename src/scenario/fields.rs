@@ -1,18 +1,17 @@
 //! The fields of one case, and what is built from them.
 
 use crate::bounds::STEPS;
-use crate::error::require_positive;
+use crate::component::{Matrix, Rng};
+use crate::controller::{Controller, Design};
+use crate::error::{Error, Result, require_positive};
 use crate::estimator::Estimator;
 use crate::linalg::rounded;
 use crate::planner::Planner;
 use crate::plant::Plant;
+use crate::problem::{Limits, Noise, Part, Task, Unknowns};
 use crate::riccati::{Cost, RiccatiError};
-use crate::scheme::DerivativeScheme;
-use crate::simulation::Truth;
-use crate::{
-    Controller, Design, Error, Limits, Matrix, Noise, Part, Result, Rng, Round, Simulation, Task,
-    Unknowns,
-};
+use crate::scheme::{DerivativeScheme, Round};
+use crate::simulation::{Simulation, Truth};
 use nalgebra::DVector;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -137,7 +136,7 @@ impl Fields {
         self.horizon.map(|horizon| require_positive("horizon", horizon)).transpose()?;
         self.dt.map(|dt| require_positive("dt", dt)).transpose()?;
         let Self { scheme, estimator, planner, round, seed, .. } = self;
-        let rng = Some(Rng::for_trial(seed, trial, crate::rng::Stream::Controller));
+        let rng = Some(Rng::for_trial(seed, trial, crate::component::Stream::Controller));
         Ok(Case {
             truth,
             cost,

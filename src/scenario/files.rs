@@ -4,8 +4,8 @@
 //! scenario needs none beside it.
 
 use super::node::{Kind, Node};
-use crate::Result;
 use crate::bounds::MATRIX_BYTES;
+use crate::error::Result;
 use crate::input::{FileMatrix, ONE_COLUMN_ADVICE, read_bytes, read_matrix};
 use std::path::{Path, PathBuf};
 

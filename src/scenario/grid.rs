@@ -1,9 +1,8 @@
 //! Expands `compare` and `sweep` into one tree for each case.
 
 use super::node::{Entry, Kind, Node, located};
-use crate::Result;
 use crate::bounds::{CASES, LABELS};
-use crate::error::suggest;
+use crate::error::{Result, suggest};
 use crate::input::excerpt;
 
 /// The fields that make a controller, as opposed to the problem that it faces.
@@ -105,7 +104,10 @@ impl Grid {
             return Ok(tree);
         };
         if !matches!(&overrides.kind, Kind::Record(name, _) if name.is_empty()) {
-            return Err(overrides.error("a controller in `compare` is written as its fields: (estimator: LeastSquares), or ()"));
+            return Err(overrides.error(
+                "a controller in `compare` is written as its fields: \
+                 (estimator: LeastSquares), or ()",
+            ));
         }
         for Entry { key, origin, value } in overrides.entries() {
             if !CONTROLLER_FIELDS.contains(&key.as_str()) {

@@ -18,9 +18,11 @@ pub(crate) use print::to_node;
 pub(crate) use read::{Fault, read};
 
 use crate::bounds::SCENARIO_BYTES;
+use crate::controller::Controller;
+use crate::error::{Error, Result};
 use crate::input::{decode, read_bytes};
+use crate::problem::Model;
 use crate::riccati::Cost;
-use crate::{Controller, Error, Model, Result};
 use node::{Entry, Origin, Source};
 use std::path::{Path, PathBuf};
 

@@ -1,6 +1,6 @@
 //! A scenario as a tree of values, each of which remembers where it was written.
 
-use crate::Error;
+use crate::error::Error;
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use std::ops::Range;
 use std::sync::Arc;

@@ -5,7 +5,7 @@
 
 use super::node::{Entry, Kind, Node, Origin, Source, located};
 use crate::bounds::NESTING;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use ron::value::RawValue;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use std::collections::HashSet;

@@ -2,7 +2,7 @@
 
 use super::node::{Entry, Kind, Node, Source};
 use super::parse::parse;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use std::fmt::{self, Display, Write};
 
 const WIDTH: usize = 100;

@@ -154,8 +154,11 @@ macro_rules! integers {
             let (reader, unsigned) = (self.unwrapped(), stringify!($method).contains("_u"));
             match reader.node.kind {
                 Kind::Integer(value) if value >= 0 || !unsigned => reader.deserialize_any(visitor),
-                Kind::Float(value) if value.fract() == 0.0 && (0.0..1e15).contains(&value) => visitor.visit_u64(value as u64),
-                _ => reader.mismatch(if unsigned { "a whole number, not negative" } else { "a whole number" }),
+                Kind::Float(value) if value.fract() == 0.0 && (0.0..1e15).contains(&value) => {
+                    visitor.visit_u64(value as u64)
+                }
+                _ if unsigned => reader.mismatch("a whole number, not negative"),
+                _ => reader.mismatch("a whole number"),
             }
         }
     )*};
@@ -183,7 +186,10 @@ impl<'de> Deserializer<'de> for Reader<'_, '_> {
         }
     }
 
-    integers! { deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 }
+    integers! {
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64
+    }
 
     fn deserialize_f64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
         match self.unwrapped().node.kind {

@@ -5,7 +5,7 @@ use super::grid::Grid;
 use super::node::{Entry, Kind, Node};
 use super::print::to_node;
 use super::read::read;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use std::collections::HashMap;
 
 /// The scenario with every default that all its cases agree on.

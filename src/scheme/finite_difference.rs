@@ -1,7 +1,8 @@
 //! The paper's schemes.
 
 use super::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
-use crate::{Result, Round, require};
+use crate::error::{Result, require};
+use crate::scheme::Round;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

@@ -1,9 +1,8 @@
 //! Regression on the integral form of the dynamics.
 
 use super::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
-use crate::Result;
 use crate::bounds::WINDOW;
-use crate::error::require_count;
+use crate::error::{Result, require_count};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;

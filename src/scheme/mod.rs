@@ -2,11 +2,13 @@
 
 mod finite_difference;
 mod integral;
+mod round;
 
 pub use finite_difference::FiniteDifference;
 pub use integral::Integral;
+pub use round::Round;
 
-use crate::{Error, Result, Round};
+use crate::error::{Error, Result};
 use nalgebra::DVector;
 
 /// Estimates the state's rate of change from measured steps.

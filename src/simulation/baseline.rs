@@ -2,10 +2,11 @@
 
 use super::truth::Piece;
 use super::{Pilot, Truth};
+use crate::error::Result;
 use crate::linalg::Mat;
 use crate::planner::regulate;
+use crate::problem::{Model, Task};
 use crate::riccati::{self, Cost, HeldStep};
-use crate::{Model, Result, Task};
 use nalgebra::DVector;
 use std::ops::Range;
 

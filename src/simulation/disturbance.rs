@@ -1,9 +1,10 @@
 //! The noise that a trial meets, the same under every controller.
 
 use super::truth::Piece;
+use crate::component::{Rng, Stream};
+use crate::error::{Error, Result};
 use crate::linalg::{Mat, block, exp_with_gramian, from_blocks, symmetric_root};
-use crate::rng::Stream;
-use crate::{Error, Model, Result, Rng, Task};
+use crate::problem::{Model, Task};
 use nalgebra::DVector;
 
 pub(super) struct Disturbance {

@@ -8,11 +8,12 @@ mod truth;
 pub use result::{RunResult, Status, Trace, Trajectory};
 pub(crate) use truth::{Truth, checked_step};
 
+use crate::component::{Rng, Stream};
+use crate::controller::{Controller, Design};
+use crate::error::{Error, Result};
 use crate::linalg::{max_abs, quadratic_form};
-use crate::model::check_vector;
 use crate::plant::{Plant, Step};
-use crate::rng::Stream;
-use crate::{Controller, Design, Error, Model, Result, Rng, Task};
+use crate::problem::{Model, Task, check_vector};
 use baseline::Baseline;
 use disturbance::Disturbance;
 use nalgebra::DVector;
@@ -91,7 +92,7 @@ impl Simulation {
         let mut truth = Truth::start(Box::new(plant), &[], seed, 0)?;
         task.check()?;
         let sizes = (truth.outline.states, truth.outline.inputs);
-        crate::require(
+        crate::error::require(
             sizes == (task.states(), task.inputs()),
             "plant",
             sizes,

@@ -1,7 +1,8 @@
 //! What a run leaves behind.
 
+use crate::error::Error;
 use crate::linalg::rounded;
-use crate::{Error, Estimate, Model, Task};
+use crate::problem::{Estimate, Model, Task};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 

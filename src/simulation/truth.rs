@@ -1,12 +1,11 @@
 //! The plant and its true model, which only the simulation and the scoring may read.
 
 use crate::bounds::STATES;
-use crate::guard::Guard;
-use crate::model::check_vector;
+use crate::component::{Guard, Rng, Stream};
+use crate::error::Result;
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
+use crate::problem::{Model, Part, Task, check_vector};
 use crate::riccati::Cost;
-use crate::rng::Stream;
-use crate::{Model, Part, Result, Rng, Task};
 use nalgebra::DVector;
 
 /// A change this close to a step's end, as a share of the step, happens at its end.

@@ -7,7 +7,8 @@ use crate::notes::printable;
 use crate::table::Table;
 
 const STYLE: &str = "\
-body { font: 15px/1.5 system-ui, sans-serif; color: #191919; background: #fff; max-width: 900px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #191919; background: #fff;
+  max-width: 900px; margin: 2em auto; padding: 0 1em }
 .table { overflow-x: auto; margin: 1em 0 }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: 3px 16px 3px 0; white-space: nowrap }
@@ -89,7 +90,8 @@ impl Page {
                 out,
                 "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
                  <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-                 <title>{title}</title>\n<style>\n{STYLE}\n</style>\n</head>\n<body>\n<h1>{title}</h1>\n{body}</body>\n</html>\n"
+                 <title>{title}</title>\n<style>\n{STYLE}\n</style>\n</head>\n\
+                 <body>\n<h1>{title}</h1>\n{body}</body>\n</html>\n"
             )
         })
     }

@@ -139,7 +139,8 @@ impl Drawing {
         let note =
             if self.partial { format!(" At most {MAX_SERIES} are drawn.") } else { String::new() };
         let bars = format!(
-            "The final estimate's error, with 95 % intervals, for up to {MAX_ENTRIES} learnt entries. Honest intervals mostly cross zero."
+            "The final estimate's error, with 95 % intervals, for up to {MAX_ENTRIES} learnt entries. \
+             Honest intervals mostly cross zero."
         );
         let figures = [
             ("controls", format!("The controls.{note}"), with_optimum.clone(), self.controls),

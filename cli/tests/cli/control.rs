@@ -116,7 +116,8 @@ fn bad_lines_get_the_last_control_and_teach_nothing() {
     );
     assert!((number(&saved(&scratch, "m.json")["a"][1][0]) + 1.0).abs() < 1e-10);
 
-    let prior = r#"'estimator=Bayesian(prior_mean: Variable("m.json", "prior_mean"), prior_std: Variable("m.json", "prior_std"))'"#;
+    let prior = r#"'estimator=Bayesian(prior_mean: Variable("m.json", "prior_mean"),
+        prior_std: Variable("m.json", "prior_std"))'"#;
     assert!(
         number(
             &scratch.json(&format!("test1.ron --set planner=SampledRiccati --set {prior}"))["runs"]

@@ -63,7 +63,11 @@ fn check_prints_a_scenario_that_runs_the_same() {
 fn paths_start_at_the_scenario_and_its_stem_is_its_name() {
     let scratch = Scratch::new();
     scratch.write("deep/data/a.csv", "0;1\n-1;0\n");
-    scratch.write("deep/spring.ron", r#"(plant: Linear(a: File("data\\a.csv"), b: [0, 1]), x0: 1, horizon: 1, dt: 0.1, cost: (q: 1, r: 1))"#);
+    scratch.write(
+        "deep/spring.ron",
+        r#"(plant: Linear(a: File("data\\a.csv"), b: [0, 1]),
+        x0: 1, horizon: 1, dt: 0.1, cost: (q: 1, r: 1))"#,
+    );
     assert_eq!(scratch.json("deep/spring.ron")["name"], "spring");
 }
 

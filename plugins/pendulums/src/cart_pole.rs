@@ -76,7 +76,8 @@ mod tests {
 
     #[test]
     fn a_constant_force_changes_momentum_and_energy_as_it_must() {
-        let text = "(plant: CartPole, x0: [0, 0, 1, 0], horizon: 3, dt: 0.1, cost: (q: 1, r: 1), limits: (min: 2, max: 2))";
+        let text = "(plant: CartPole, x0: [0, 0, 1, 0], horizon: 3, dt: 0.1, cost: (q: 1, r: 1),
+            limits: (min: 2, max: 2))";
         let run = Experiment::new(&Scenario::parse(text).unwrap()).unwrap().run(0);
         let [position, velocity, angle, spin] = run.result.final_state.unwrap()[..] else {
             panic!()

@@ -5,8 +5,10 @@ mod record;
 
 use super::posterior::{Posterior, diagonal_roots, prior_mean, prior_std};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
+use crate::component::Matrix;
+use crate::error::Result;
 use crate::linalg::{Mat, Triangular, mul};
-use crate::{Matrix, Model, Part, Result, Unknowns};
+use crate::problem::{Model, Part, Unknowns};
 use mean_state::trapezoid_error;
 use record::{Columns, Record};
 use serde::{Deserialize, Serialize};
@@ -115,25 +117,25 @@ impl Fit {
         sigma
     }
 
+    /// Regresses, and corrects the mean states for the new A, until neither moves.
     fn iterate(&mut self, unknowns: &Unknowns, model: &mut Model) {
-        let (data, n) = (self.record.columns(), model.states() as f64);
-        let mut least_sigma = self.record.noise.max(ROUNDING * self.record.peak_state / self.dt);
-        let (mut states, mut last_move) = (self.mean_states(&data, model), f64::INFINITY);
+        let data = self.record.columns();
+        let rounding = ROUNDING * self.record.peak_state / self.dt;
+        let mut least_sigma = self.record.noise.max(rounding);
+        let mut states = self.mean_states(&data, model);
+        let mut last_move = f64::INFINITY;
         for _ in 0..MAX_ITERATIONS {
             let sigma = self.regress(unknowns, &data, &states, least_sigma);
             let theta = self.posterior.mean();
             *model = unknowns.model(&theta);
 
-            // The first guess counts as one entry seen.
-            let seen =
-                (theta - &self.mean).columns_range(unknowns.columns(Part::A)).norm_squared() / n;
-            let rate = (((FIRST_RATE / self.dt).powi(2) + seen)
-                / (1.0 + self.posterior.determined()))
-            .sqrt();
-            let rate_change = (rate / std::mem::replace(&mut self.rate, rate) - 1.0).abs();
+            let rate = self.likeliest_rate(unknowns, theta);
+            let rate_change = (rate / self.rate - 1.0).abs();
+            self.rate = rate;
 
-            let next = self.mean_states(&data, model);
-            let moved = mul(&model.a, &(&next - &states)).norm() / n.sqrt();
+            let next_states = self.mean_states(&data, model);
+            let change_of_rates = mul(&model.a, &(&next_states - &states));
+            let moved = change_of_rates.norm() / (model.states() as f64).sqrt();
             if moved < 0.5 * sigma && rate_change < 0.3 {
                 break;
             }
@@ -141,8 +143,19 @@ impl Fit {
             if moved > last_move {
                 least_sigma = (3.0 * least_sigma).max(0.1 * last_move);
             }
-            (states, last_move) = (next, moved);
+            states = next_states;
+            last_move = moved;
         }
+    }
+
+    /// The root mean square of the entries of A that the data have determined. The first guess
+    /// counts as one more entry.
+    fn likeliest_rate(&self, unknowns: &Unknowns, theta: Mat) -> f64 {
+        let departure = theta - &self.mean;
+        let squares = departure.columns_range(unknowns.columns(Part::A)).norm_squared();
+        let squares_per_row = squares / departure.nrows() as f64;
+        let first_guess = FIRST_RATE / self.dt;
+        ((first_guess.powi(2) + squares_per_row) / (1.0 + self.posterior.determined())).sqrt()
     }
 }
 

@@ -1,7 +1,7 @@
 //! All the steps so far, in constant space, weighted as the declared noise calls for.
 
-use crate::Noise;
 use crate::linalg::{Mat, Triangular, block};
+use crate::problem::Noise;
 use crate::scheme::Transition;
 use nalgebra::DVector;
 

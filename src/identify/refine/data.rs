@@ -4,7 +4,7 @@ use super::Parameters;
 use super::steps::Steps;
 use crate::identify::Log;
 use crate::linalg::Mat;
-use crate::{Model, Part, Unknowns};
+use crate::problem::{Model, Part, Unknowns};
 use nalgebra::DVector;
 use std::ops::Range;
 

@@ -13,7 +13,7 @@ mod steps;
 
 use super::Log;
 use crate::linalg::Mat;
-use crate::{Model, Part, Unknowns};
+use crate::problem::{Model, Part, Unknowns};
 use data::Data;
 use likelihood::Scored;
 

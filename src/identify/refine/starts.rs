@@ -2,8 +2,8 @@
 
 use super::Data;
 use super::likelihood::Scored;
-use crate::Model;
 use crate::linalg::{Mat, mul, shifted, solve};
+use crate::problem::Model;
 use std::f64::consts::PI;
 
 /// The windows of the regressions that give rough models: one step for fast poles, more for noise.

@@ -1,8 +1,8 @@
 //! Whether the data so far can determine the model, whatever the estimator.
 
 use crate::linalg::Mat;
+use crate::problem::{Part, Unknowns};
 use crate::scheme::Sample;
-use crate::{Part, Unknowns};
 
 /// A state is unexcited if the other regressors explain all but this share of it.
 const STATE_SHARE: f64 = 1e-7;

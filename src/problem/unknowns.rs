@@ -1,6 +1,6 @@
 //! Which parts of the model are learnt, and the regression that this leaves.
 
-use crate::Model;
+use crate::problem::Model;
 use crate::scheme::Sample;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};

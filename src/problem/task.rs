@@ -1,10 +1,9 @@
 //! Everything that a controller is allowed to know.
 
 use crate::bounds::STATES;
-use crate::error::{require, require_count, require_non_negative, require_positive};
-use crate::model::check_vector;
+use crate::error::{Error, Result, require, require_count, require_non_negative, require_positive};
+use crate::problem::{Model, Part, Unknowns, check_vector};
 use crate::riccati::Cost;
-use crate::{Error, Model, Part, Result, Unknowns};
 use nalgebra::{DMatrix, DVector};
 
 /// The control problem, without the true dynamics.

@@ -1,10 +1,10 @@
 //! The choice of components for a controller.
 
+use crate::component::Rng;
 use crate::estimator::{Bayesian, Estimator, ExactHold};
 use crate::planner::{Cautious, Planner, Probing, Riccati};
-use crate::scheme::{DerivativeScheme, FiniteDifference, Integral};
-use crate::{Part, Rng, Unknowns};
-use serde::{Deserialize, Serialize};
+use crate::problem::{Part, Unknowns};
+use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
 
 /// The components of a [`Controller`](crate::Controller). Any that is not given is the
 /// recommended one, so `Design::default()` is the recommended controller.
@@ -62,28 +62,5 @@ pub(crate) fn recommended_planner(unknowns: &Unknowns) -> Box<dyn Planner> {
     match unknowns.includes(Part::B) {
         true => Box::new(Probing::new(Cautious::default())),
         false => Box::new(Cautious::default()),
-    }
-}
-
-/// The number of steps between updates of the model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(expecting = "expected a whole number of steps, such as 4, or UpTo(8)")]
-#[non_exhaustive]
-pub enum Round {
-    /// One step at first, when each sample changes the model most, then a sixteenth of the steps
-    /// so far, up to this many.
-    UpTo(usize),
-    /// Always this many. A scenario writes the bare number.
-    #[serde(untagged)]
-    Steps(usize),
-}
-
-impl Round {
-    /// The length of the round that begins at `step`.
-    pub(crate) fn length_at(self, step: usize) -> usize {
-        match self {
-            Self::Steps(steps) => steps,
-            Self::UpTo(most) => (step / 16).max(1).min(most),
-        }
     }
 }

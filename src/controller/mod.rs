@@ -1,15 +1,22 @@
 //! The paper's Algorithm 1, one measurement at a time.
 
+mod design;
+mod excitation;
+mod learner;
+
+pub use design::Design;
+pub(crate) use excitation::Lack;
+pub(crate) use learner::Learner;
+
 use crate::bounds::{MAGNITUDE, WINDOW};
-use crate::design::{recommended_estimator, recommended_planner, recommended_scheme};
-use crate::error::{require_count, require_room};
+use crate::component::Rng;
+use crate::error::{Error, Result, require_count, require_room};
 use crate::estimator::Uncertainty;
-use crate::learner::Learner;
 use crate::linalg::max_abs;
-use crate::model::check_vector;
 use crate::planner::{InnerPlanner, Now, PlannerSetup, Request};
-use crate::scheme::{Sampling, Transition};
-use crate::{Design, Error, Estimate, Model, Part, Result, Rng, Round, Task};
+use crate::problem::{Estimate, Model, Part, Task, check_vector};
+use crate::scheme::{Round, Sampling, Transition};
+use design::{recommended_estimator, recommended_planner, recommended_scheme};
 use nalgebra::DVector;
 
 /// Controls a plant while it learns it.
@@ -205,5 +212,5 @@ fn check_measured(field: &str, vector: &DVector<f64>, length: usize) -> Result<(
     check_vector("a vector", vector, length)
         .map_err(|what| Error::invalid(field, format!("is {what}")))?;
     let size = max_abs(vector.as_slice());
-    crate::require(size <= MAGNITUDE, field, size, "at most 1e100 in size")
+    crate::error::require(size <= MAGNITUDE, field, size, "at most 1e100 in size")
 }

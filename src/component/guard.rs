@@ -1,6 +1,6 @@
 //! Turns a component's panic or failure into an error that names it.
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

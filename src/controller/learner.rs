@@ -1,12 +1,12 @@
 //! A scheme feeding an estimator: the half of the loop that control and identification share.
 
+use super::excitation::Excitation;
 use crate::bounds::WINDOW;
+use crate::component::Guard;
+use crate::error::Result;
 use crate::estimator::{Batch, Estimator, EstimatorSetup, Uncertainty};
-use crate::excitation::Excitation;
-use crate::guard::Guard;
-use crate::model::check_vector;
+use crate::problem::{Model, Noise, Unknowns, check_vector};
 use crate::scheme::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
-use crate::{Model, Noise, Result, Unknowns};
 
 pub(crate) struct Learner {
     pub scheme: Box<dyn DerivativeScheme>,

@@ -1,9 +1,9 @@
 //! A matrix or vector as a scenario writes it, before its size is known.
 
 use crate::bounds::MAGNITUDE;
+use crate::error::{Error, Result};
 use crate::input::matlab_literal;
-use crate::model::rows;
-use crate::{Error, Result};
+use crate::problem::rows;
 use nalgebra::{DMatrix, DVector};
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize, Serializer};

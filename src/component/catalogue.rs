@@ -1,11 +1,11 @@
 //! The components that are linked into this program, as they describe themselves.
 
+use crate::error::{Error, Result};
 use crate::estimator::Estimator;
 use crate::planner::Planner;
 use crate::plant::Plant;
 use crate::scenario::{Fault, Kind, Node, read, to_node};
 use crate::scheme::DerivativeScheme;
-use crate::{Error, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -43,7 +43,8 @@ fn of_role<T: DeserializeOwned + Serialize>(
     };
     if let Some(pair) = names.windows(2).find(|pair| pair[0] == pair[1]) {
         return Err(Error::Input(format!(
-            "two {role}s are named `{}`; rename one, or give it another name with #[typetag::serde(name = \"…\")]",
+            "two {role}s are named `{}`; rename one, or give it another name \
+             with #[typetag::serde(name = \"…\")]",
             pair[0]
         )));
     }

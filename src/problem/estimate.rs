@@ -1,7 +1,6 @@
 //! An estimated model in the form in which it is written to files.
 
-use crate::model::rows;
-use crate::{Model, Part, Unknowns};
+use crate::problem::{Model, Part, Unknowns, rows};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 

@@ -1,8 +1,8 @@
 //! The linear model `ẋ = Ax + Bu + c`.
 
+use crate::error::{Error, Result};
 use crate::linalg::{all_finite, min_norm_solve};
 use crate::riccati::{Cost, RiccatiError};
-use crate::{Error, Result};
 use nalgebra::{DMatrix, DVector};
 
 /// The dynamics `ẋ = Ax + Bu + c`, with n states and m inputs.

@@ -1,0 +1,13 @@
+//! What components of every kind share.
+
+mod catalogue;
+mod guard;
+mod matrix;
+mod rng;
+
+pub use catalogue::{Component, components};
+pub(crate) use guard::Guard;
+pub use guard::quiet_component_panics;
+pub use matrix::Matrix;
+pub use rng::Rng;
+pub(crate) use rng::Stream;

@@ -1,6 +1,6 @@
 //! The commands and their flags.
 
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::notes::warn;
 use crate::shard::Shard;
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -240,8 +240,20 @@ fn finite(text: &str) -> std::result::Result<f64, String> {
 }
 
 impl Changes {
+    pub fn require_distinct_sweeps(&self) -> Result<()> {
+        for (index, (key, _)) in self.sweep.iter().enumerate() {
+            if self.sweep[..index].iter().any(|(earlier, _)| earlier.trim() == key.trim()) {
+                return Err(Failure::BadInput(format!(
+                    "--sweep is given twice for `{key}`; give one list"
+                )));
+            }
+        }
+        Ok(())
+    }
+
     /// The scenario in a file, with these changes made.
     pub fn load(&self, file: &Path) -> Result<Scenario> {
+        self.require_distinct_sweeps()?;
         let mut scenario = Scenario::load(file)?;
         self.set.iter().try_for_each(|(key, value)| scenario.set(key, value))?;
         self.sweep.iter().try_for_each(|(key, values)| scenario.sweep(key, values))?;

@@ -26,6 +26,9 @@ const NAMES: [&str; 16] = [
     "timereceived",
 ];
 
+/// What a column is called that only counts the rows.
+const COUNTERS: [&str; 4] = ["sequence", "sample", "samples", "index"];
+
 /// Each row's time.
 pub(super) struct Clock {
     /// In the column's own unit, and NaN where there is none. Dates count from the first.
@@ -44,12 +47,8 @@ impl Clock {
             (Some(_), Some(_)) => return Err("give the time column or the step, not both".into()),
             (None, Some(dt)) => {
                 let times = (0..table.rows()).map(|row| row as f64 * dt).collect();
-                return Ok(Self {
-                    times,
-                    column: None,
-                    unit: columns.time_unit,
-                    warnings: Vec::new(),
-                });
+                let warnings = upside_down(table, taken).into_iter().collect();
+                return Ok(Self { times, column: None, unit: columns.time_unit, warnings });
             }
             (Some(name), None) => table.find(name)?,
             (None, None) => find_time(table, taken)
@@ -87,6 +86,13 @@ impl Clock {
                      gives them per second"
                 ));
             }
+            (None, None)
+                if table.labels(index).any(|label| COUNTERS.contains(&&*label.to_lowercase())) =>
+            {
+                let warning =
+                    "numbers the samples, so the model's rates are per sample; give --dt instead";
+                self.warnings.push(format!("{place} {warning}"));
+            }
             (None, None) => {
                 if let Some((unit, sign)) = likely_unit(&self.times) {
                     self.warnings.push(format!(
@@ -108,7 +114,12 @@ impl Clock {
         let mut full_circle = DAY;
         if stamps.iter().all(|(_, stamp)| stamp.has_two_fields) {
             // The unit that is asked for is that of the last field.
-            match self.unit {
+            let said =
+                |form: &str| table.labels(index).any(|label| label.to_lowercase().contains(form));
+            let named = [("mm:ss", TimeUnit::Seconds), ("hh:mm", TimeUnit::Minutes)]
+                .into_iter()
+                .find(|(form, _)| said(form));
+            match self.unit.or(named.map(|(_, unit)| unit)) {
                 Some(TimeUnit::Seconds) => {
                     seconds.iter_mut().for_each(|time| *time /= 60.0);
                     full_circle = 3600.0;
@@ -158,6 +169,16 @@ fn find_time(table: &Table, taken: &[usize]) -> Option<usize> {
     named.min().map(|(_, index)| index).or_else(|| free().find(has_clock))
 }
 
+/// Says so if the rows that are taken to be `dt` apart have a time that falls from each to the next.
+fn upside_down(table: &Table, taken: &[usize]) -> Option<String> {
+    let index = find_time(table, taken)?;
+    let times = elapsed(table.stamps(index)).or(table.numbers(index).ok())?;
+    let place = table.describe(index);
+    times
+        .is_sorted_by(|a, b| a > b)
+        .then(|| format!("{place} runs backwards, but the rows are read in their order"))
+}
+
 /// Whether a column named like the time can be it. A temperature `T` falls about as often as it
 /// rises, where a time falls once a run, or always if the log is upside down.
 fn mostly_rises(table: &Table, index: usize) -> bool {
@@ -204,10 +225,12 @@ fn likely_unit(times: &[f64]) -> Option<(TimeUnit, String)> {
             .then(|| (unit, format!("it looks like {unit} since 1970")));
     }
     let is_whole = known.iter().all(|time| time.fract() == 0.0);
-    if (35_000.0..55_000.0).contains(&first) && step < 0.01 && !is_whole {
+    let is_serial =
+        (35_000.0..55_000.0).contains(&first) || (720_000.0..750_000.0).contains(&first);
+    if is_serial && step < 0.01 && !is_whole {
         return Some((
             TimeUnit::Days,
-            "it looks like a spreadsheet's serial dates, which are in days".into(),
+            "it looks like the serial dates of Excel or MATLAB, which are in days".into(),
         ));
     }
     let suits_a_clock =

@@ -7,7 +7,7 @@ use super::replay::{percent_fit, simulate};
 use crate::error::Result;
 use crate::estimator::{Estimator, LeastSquares};
 use crate::experiment::Point;
-use crate::linalg::Mat;
+use crate::linalg::{Mat, rounded};
 use crate::problem::{Estimate, Model, Part, Unknowns};
 use crate::riccati;
 use crate::scenario::NoiseLevels;
@@ -52,7 +52,7 @@ pub struct Fit {
     pub estimate: Estimate,
     /// Whether this is the likeliest model on the exact held step, and not an estimator's own.
     pub refined: bool,
-    /// The time that the inputs take to act: a whole number of steps.
+    /// The time that the inputs take to act.
     pub delay: f64,
     /// The eigenvalues of A, as real and imaginary parts, the least stable first.
     pub poles: Vec<[f64; 2]>,
@@ -77,7 +77,7 @@ impl Fit {
     /// # Panics
     /// If the log has other states or inputs than the model.
     pub fn simulate(&self, log: &Log) -> DMatrix<f64> {
-        let delayed = log.delayed((self.delay / log.sampling.dt).round() as usize);
+        let delayed = log.delayed(rounded(self.delay / log.sampling.dt, 9));
         simulate(
             &delayed,
             &self.model,
@@ -113,11 +113,14 @@ impl<'a> Fitter<'a> {
         };
         let unknowns = regression.unknowns(&learn);
         let refined = self.refinement(regression, &unknowns);
-        let delay = refined.as_ref().map_or(0, |refined| refined.delay);
-        let mut fit = Fit { delay: delay as f64 * log.sampling.dt, ..Fit::default() };
+        let delay = refined.as_ref().map_or(0.0, |refined| refined.delay);
+        let mut fit = Fit { delay: delay * log.sampling.dt, ..Fit::default() };
         if let Some(refined) = refined.as_ref().filter(|_| wanted) {
             (fit.model, fit.refined) = (refined.model.clone(), true);
         } else {
+            // A log too short for the default window is no fault of the user's settings.
+            let is_short = wanted && log.segments_within(0..self.split).all(|rows| rows.len() < 20);
+            let scheme = if is_short { Box::new(Integral::new(1)) } else { scheme };
             let (model, lack) = regression.fit(scheme, estimator, delay)?;
             fit.model = model;
             fit.warnings.extend(lack.map(|lack| lack.to_string()));
@@ -149,7 +152,7 @@ impl<'a> Fitter<'a> {
         {
             return known.clone();
         }
-        let start = |window: usize, delay: usize| {
+        let start = |window: usize, delay: f64| {
             regression.fit(
                 Box::new(Integral::new(window)),
                 Box::new(LeastSquares::default()),
@@ -159,7 +162,7 @@ impl<'a> Fitter<'a> {
         let rough = |window, delay| start(window, delay).ok().map(|(model, _)| model);
         let entries = unknowns.count() * self.log.states.nrows();
         let is_determined =
-            (1..=MAX_ENTRIES).contains(&entries) && matches!(start(1, 0), Ok((_, None)));
+            (1..=MAX_ENTRIES).contains(&entries) && matches!(start(1, 0.0), Ok((_, None)));
         let refined = is_determined
             .then(|| refine(self.log, self.split, unknowns, regression.rests, rough))
             .flatten();

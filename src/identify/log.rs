@@ -177,20 +177,16 @@ impl Log {
 
     /// The log with each input moved to where it acts, `delay` rows later. A segment loses its
     /// first rows, over which the inputs are not known, unless the log shows them.
-    pub(super) fn delayed(&self, delay: usize) -> Cow<'_, Self> {
-        if delay == 0 {
+    pub(super) fn delayed(&self, delay: f64) -> Cow<'_, Self> {
+        if delay == 0.0 {
             return Cow::Borrowed(self);
         }
         let mut delayed = self.clone();
         for rows in &mut delayed.segments {
-            for row in rows.clone().skip(delay) {
-                delayed.inputs.set_column(row, &self.inputs.column(row - delay));
-            }
-            match self.earlier_inputs.as_ref().filter(|_| rows.start == 0) {
-                Some(earlier) => {
-                    rows.clone().take(delay).for_each(|row| delayed.inputs.set_column(row, earlier))
-                }
-                None => rows.start = rows.end.min(rows.start + delay),
+            let earlier = self.earlier_inputs.as_ref().filter(|_| rows.start == 0);
+            shift_inputs(&mut delayed.inputs, rows.clone(), delay, earlier);
+            if earlier.is_none() {
+                rows.start = rows.end.min(rows.start + delay.ceil() as usize);
             }
         }
         Cow::Owned(delayed)
@@ -218,6 +214,26 @@ impl Log {
             to: self.states.column(row + 1).into(),
             input: self.input_as_seen(row),
             starts_segment,
+        }
+    }
+}
+
+/// Moves the inputs of these rows `delay` rows later. A step in which two of them act gets their
+/// mean. Before the rows, the input was `earlier`, or else as it first is.
+pub(super) fn shift_inputs(
+    inputs: &mut DMatrix<f64>,
+    rows: Range<usize>,
+    delay: f64,
+    earlier: Option<&DVector<f64>>,
+) {
+    let earlier = earlier.cloned().unwrap_or_else(|| inputs.column(rows.start).into());
+    let (whole, fraction) = (delay as usize, delay.fract());
+    for (age, row) in rows.enumerate().rev() {
+        for input in 0..earlier.len() {
+            let back = |steps: usize| {
+                if steps <= age { inputs[(input, row - steps)] } else { earlier[input] }
+            };
+            inputs[(input, row)] = (1.0 - fraction) * back(whole) + fraction * back(whole + 1);
         }
     }
 }

@@ -100,6 +100,11 @@ impl Recording {
             "places where the clock is set back",
             "each begins a segment",
         ));
+        if table.has_short_header() {
+            let warning = "the header has fewer names than the rows have cells; they are taken to name \
+                           the first columns";
+            warnings.push(warning.into());
+        }
         report_skipped(table, &mut notes, &mut warnings);
 
         let rate_names = roles.rates.iter().map(|&index| format!("rate of {}", table.name(index)));

@@ -36,7 +36,7 @@ impl Regression<'_> {
         &self,
         scheme: Box<dyn DerivativeScheme>,
         estimator: Box<dyn Estimator>,
-        delay: usize,
+        delay: f64,
     ) -> Result<(Model, Option<Lack>)> {
         let log = self.log.delayed(delay);
         let Some(rest_input) = log.earlier_inputs.as_ref().filter(|_| self.rests) else {

@@ -114,7 +114,7 @@ impl Layout {
             let commented = commented_header(text, data[0].line, records.separator);
             headers.extend(commented.filter(|cells| cells.len() == body.width));
         }
-        // A header that is short by one is R's way to show row names, unless a full one exists.
+        // A header that is short by one is how R and pandas show row names, unless a full one exists.
         if headers.iter().any(|header| header.len() >= body.width) {
             headers.retain(|header| header.len() >= body.width);
         } else if has_row_names(data) {
@@ -169,9 +169,15 @@ fn ranked_headers(above: &[Row], width: usize) -> Vec<Vec<String>> {
     ranked.into_iter().map(|(_, row)| row.texts.clone()).collect()
 }
 
-/// Whether each row begins with its own number from 1, or a word.
+/// Whether each row begins with a word, a date, or a number that counts the rows.
 fn has_row_names(rows: &[Row]) -> bool {
-    rows.iter().enumerate().all(|(i, row)| row.texts[0] == (i + 1).to_string() || row.is_text(0))
+    let first = rows[0].texts[0].parse::<usize>().ok();
+    let is_name = |(index, row): (usize, &Row)| {
+        let is_number =
+            first.is_some_and(|first| row.texts[0].parse() == Ok(first.saturating_add(index)));
+        is_number || matches!(row.cells[0], Cell::Text | Cell::Stamp(_))
+    };
+    rows.iter().enumerate().all(is_name)
 }
 
 /// The last comment above the data, which is where NumPy's `savetxt` puts a header.

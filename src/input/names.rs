@@ -22,6 +22,12 @@ impl Table {
         }
     }
 
+    /// Whether the header names fewer columns than there are, so that its names may be misplaced.
+    pub fn has_short_header(&self) -> bool {
+        let last_is_unnamed = self.labels(self.width().saturating_sub(1)).next().is_none();
+        self.headers.first().is_some_and(|names| names.len() < self.width()) && last_is_unnamed
+    }
+
     /// The columns that a name stands for: one, or all those of an array, `x.1`, `x.2` and so on.
     pub fn find_all(&self, wanted: &str) -> Result<Vec<usize>> {
         self.find(wanted).map(|index| vec![index]).or_else(|error| {

@@ -4,12 +4,21 @@ use super::arrays::Named;
 use super::{Result, check_size_within, no_such_variable};
 use crate::bounds::{ENTRIES, MATRIX_ENTRIES, UNPACKED_BYTES};
 use crate::linalg::Mat;
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
+use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar, TypeStr};
 use std::io::{Cursor, Read};
 
 /// NumPy itself refuses longer headers, and the header's parser is slow on deep nesting.
 const MAX_HEADER: usize = 10_000;
 const MAX_NESTING: usize = 3;
+
+/// NumPy's units of time, with how many of each make a second.
+const TICKS: [(TimeUnits, f64); 5] = [
+    (TimeUnits::Minute, 1.0 / 60.0),
+    (TimeUnits::Second, 1.0),
+    (TimeUnits::Millisecond, 1e3),
+    (TimeUnits::Microsecond, 1e6),
+    (TimeUnits::Nanosecond, 1e9),
+];
 
 type Archive<'a> = zip::ZipArchive<Cursor<&'a [u8]>>;
 
@@ -95,7 +104,7 @@ pub(super) fn read_fields(mut bytes: &[u8], name: &str, most: usize) -> Result<V
     if arrays.is_empty() { Err(not_real()) } else { Ok(arrays) }
 }
 
-/// `None` if the type is no real number of up to 8 bytes.
+/// `None` if the type is no real number of up to 8 bytes. A date or a duration is in seconds.
 fn number(kind: &TypeStr, bytes: &[u8]) -> Option<f64> {
     let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
     let bits = match kind.endianness() {
@@ -106,6 +115,12 @@ fn number(kind: &TypeStr, bytes: &[u8]) -> Option<f64> {
     Some(match (kind.type_char(), bytes.len()) {
         (TypeChar::Uint | TypeChar::Bool, _) => bits as f64,
         (TypeChar::Int, _) => ((bits << unused) as i64 >> unused) as f64,
+        (TypeChar::DateTime | TypeChar::TimeDelta, 8) if bits as i64 == i64::MIN => f64::NAN,
+        (TypeChar::DateTime | TypeChar::TimeDelta, 8) => {
+            let (_, per_second) =
+                TICKS.into_iter().find(|(unit, _)| kind.time_units() == Some(*unit))?;
+            bits as i64 as f64 / per_second
+        }
         (TypeChar::Float, 2) => half(bits as u16),
         (TypeChar::Float, 4) => f64::from(f32::from_bits(bits as u32)),
         (TypeChar::Float, 8) => f64::from_bits(bits),

@@ -17,12 +17,15 @@ fn bracketed(text: &str) -> Option<&str> {
     let (open, close) = (text.find('[')?, text.rfind(']')?);
     let (before, after) = (text[..open].trim(), text[close + 1..].trim());
     let is_opened = before.is_empty() || before.ends_with(['=', '(']);
-    let is_closed = after.trim_start_matches([')', ';']).is_empty();
-    (open < close && is_opened && is_closed && !before.contains('\n')).then(|| &text[open..=close])
+    // NumPy may name the type after the brackets, and MATLAB transposes with an apostrophe.
+    let end = close + usize::from(text[close..].starts_with("]'"));
+    let is_closed =
+        after.trim_start_matches(['\'', ')', ';']).is_empty() || after.starts_with(", dtype=");
+    (open < close && is_opened && is_closed).then(|| &text[open..=end])
 }
 
 fn from_brackets(text: &str) -> Result<Vec<Vec<f64>>> {
-    let inner = text[1..text.len() - 1].trim();
+    let inner = text[1..].trim_end_matches('\'').strip_suffix(']').unwrap_or_default().trim();
     if !inner.starts_with('[') {
         return matlab_literal(text);
     }
@@ -33,9 +36,23 @@ fn from_brackets(text: &str) -> Result<Vec<Vec<f64>>> {
     matlab_literal(&format!("[{}]", inner.replace(['\n', '['], " ").replace(']', ";")))
 }
 
-/// The factor in a line such as `1.0e+03 *`.
+/// The factor in a line such as `1.0e+03 *` or `10³ ×`.
 fn scale(line: &str) -> Option<f64> {
-    line.trim().strip_suffix('*')?.trim().parse().ok()
+    let factor = line.trim().strip_suffix(['*', '×'])?.trim();
+    let plain = |c: char| {
+        "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+            .chars()
+            .zip("0123456789-".chars())
+            .find(|(raised, _)| *raised == c)
+            .map(|(_, plain)| plain)
+    };
+    let exponent = factor.strip_prefix("10").and_then(|power| match power.strip_prefix('^') {
+        Some(digits) => Some(digits.to_string()),
+        None => {
+            power.chars().map(plain).collect::<Option<String>>().filter(|digits| !digits.is_empty())
+        }
+    });
+    exponent.map_or(factor.into(), |exponent| format!("1e{exponent}")).parse().ok()
 }
 
 /// `Columns 1 through 6`, `Columns 7 and 8:` or `Column 9`.
@@ -52,7 +69,7 @@ fn from_display(text: &str) -> Result<(Mat, Option<String>)> {
     let (mut rows, mut next_row): (Vec<Vec<f64>>, usize) = (Vec::new(), 0);
     let (mut factor, mut has_lost_entries) = (1.0, false);
     for (line, content) in (1..).zip(text.lines().map(str::trim)) {
-        let is_heading = rows.is_empty() && content.ends_with('=');
+        let is_heading = rows.is_empty() && content.contains('=');
         if content.is_empty() || content.starts_with(">>") || is_heading {
             continue;
         }

@@ -4,6 +4,8 @@ use super::stamp::Stamp;
 
 /// How many lines are looked at to tell whether there are any.
 const SAMPLE: usize = 200;
+/// What a program's logger puts between the time and the message.
+const LEVELS: [&str; 2] = [" INFO", " DEBUG"];
 
 /// The text without them, and each one with the number of its line.
 pub(super) fn strip_arrival_times(text: String) -> (String, Vec<(usize, Stamp)>) {
@@ -21,12 +23,15 @@ pub(super) fn strip_arrival_times(text: String) -> (String, Vec<(usize, Stamp)>)
     (stripped, arrivals)
 }
 
-/// `14:02:10.020 -> …`, `14:02:10.020 > …` or `[14:02:10.020] …`.
+/// `14:02:10.020 -> …`, `14:02:10.020 > …`, `[14:02:10.020] …` or `14:02:10,020 INFO …`.
 fn split(line: &str) -> Option<(Stamp, &str)> {
     let (clock, rest) = match line.strip_prefix('[') {
         Some(bracketed) => bracketed.split_once(']')?,
-        None => line.split_once('>')?,
+        None => LEVELS.iter().find_map(|level| line.split_once(level)).or(line.split_once('>'))?,
     };
     let clock = clock.trim_end_matches(['-', ' ']).trim_start();
-    Some((Stamp::parse(clock).filter(|_| clock.contains(':'))?, rest.trim_start()))
+    Some((
+        Stamp::parse(clock).filter(|_| clock.contains(':'))?,
+        rest.trim_start_matches([' ', '\t', ':']).trim_start_matches("- "),
+    ))
 }

@@ -5,6 +5,7 @@
 //! longer numbers until two answers in a row agree.
 
 use super::frame::Frame;
+use super::modes::unseen_growth;
 use super::{Cost, Result, RiccatiError, Solution, differential, extended, sampled};
 use crate::linalg::{Mat, max_abs, quadratic_form, shifted};
 use nalgebra::DVector;
@@ -20,6 +21,15 @@ const USELESS: f64 = 1e-2;
 const MAX_WORK: f64 = 4e10;
 /// A P this far below Qf has decayed past what double precision keeps of a transition.
 const DECAYED: f64 = 1e-20;
+
+/// The bits of a number that must be left when an unseen mode has magnified its rounding error.
+const SPARE_BITS: f64 = 33.0;
+const MOST_BITS: usize = 2048;
+
+const UNSEEN: &str = "the Riccati solution may be that for a Qf with a trace of weight in every direction: \
+    Q misses an unstable mode and Qf is singular, which over this horizon magnifies any rounding error";
+const INDEFINITE: &str = "the Riccati solution is not semidefinite: rounding has left Q or Qf slightly \
+    indefinite, and this problem is sensitive to that";
 
 type Solver = fn(&Problem, &Frame) -> Result<Vec<Instant>>;
 
@@ -77,23 +87,38 @@ impl Problem<'_> {
             return answer.and(second);
         }
         let mut error = distance(&answer, &second, &units);
-        if error <= AGREEMENT && self.is_plausible(&answer, &units) && !self.has_decayed(&answer) {
+        // Where no weight sees a mode, rounding lends it one, and the feedback then stabilises it.
+        // Every precision that is too low ends at that same wrong answer, so agreement shows nothing.
+        let growth = unseen_growth(&frame, self.time_to_go);
+        let keeps_it_unseen = |bits: usize| 2.0 * growth + SPARE_BITS < bits as f64;
+        let mut is_trusted = keeps_it_unseen(53);
+        let is_sound = self.is_plausible(&answer, &units) && !self.has_decayed(&answer);
+        if error <= AGREEMENT && is_trusted && is_sound {
             return answer;
         }
         for (words, solver) in EXTENDED {
             if extended::work(self, &frame, words) > MAX_WORK {
                 break;
             }
+            // The answer before this one must have had enough bits too.
+            is_trusted = keeps_it_unseen(32 * words);
+            if !is_trusted && error <= AGREEMENT && !keeps_it_unseen(MOST_BITS / 2) {
+                break;
+            }
             let longer = solver(self, &frame);
             error = distance(&answer, &longer, &units);
             answer = longer;
             let overflows = matches!(answer, Err(RiccatiError::Overflow));
-            if error <= AGREEMENT && !(overflows && words < 8) {
+            if error <= AGREEMENT && is_trusted && !(overflows && words < 8) {
                 break;
             }
         }
-        let plausible = self.is_plausible(&answer, &units);
-        with_verdict(answer?, error, plausible)
+        let doubt = match self.is_plausible(&answer, &units) {
+            _ if !is_trusted => Some(UNSEEN),
+            false => Some(INDEFINITE),
+            true => None,
+        };
+        with_verdict(answer?, error, doubt)
     }
 
     /// `parts` says how to split the horizon. Different values share no rounding error.
@@ -134,7 +159,7 @@ impl Problem<'_> {
     }
 }
 
-fn with_verdict(mut path: Vec<Instant>, error: f64, plausible: bool) -> Result<Vec<Instant>> {
+fn with_verdict(mut path: Vec<Instant>, error: f64, doubt: Option<&str>) -> Result<Vec<Instant>> {
     let warning = if error > USELESS {
         return Err(RiccatiError::Unverified);
     } else if error > PROMISED {
@@ -142,10 +167,8 @@ fn with_verdict(mut path: Vec<Instant>, error: f64, plausible: bool) -> Result<V
             "the Riccati solution may be off by a relative {error:.0e}: the problem is \
              ill-conditioned, and too large to be solved in more precision"
         )
-    } else if !plausible {
-        "the Riccati solution is not semidefinite: rounding has left Q or Qf slightly indefinite, \
-         and this problem is sensitive to that"
-            .into()
+    } else if let Some(doubt) = doubt {
+        doubt.into()
     } else {
         return Ok(path);
     };
@@ -189,5 +212,6 @@ fn relative(one: &[f64], other: &[f64]) -> f64 {
 
 /// Divides each column, and with `rows_too` each row, by its state's unit.
 fn in_units(m: &Mat, units: &[f64], rows_too: bool) -> Mat {
-    m.map_with_location(|i, j, entry| entry / (units[j] * if rows_too { units[i] } else { 1.0 }))
+    // One after the other, as the product of two units can underflow.
+    m.map_with_location(|i, j, entry| entry / units[j] / if rows_too { units[i] } else { 1.0 })
 }

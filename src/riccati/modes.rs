@@ -1,9 +1,10 @@
 //! Finds the mode that is to blame when no stabilising solution exists.
 
 use super::RiccatiError;
+use super::frame::Frame;
 use crate::linalg::{
-    Mat, complement, eigenvalues, from_blocks, invariant_span, max_abs, mul, singular_values,
-    tr_mul,
+    Mat, complement, eigenvalues, exp_with_integral, from_blocks, invariant_span, max_abs, mul,
+    shifted, singular_values, tr_mul,
 };
 use nalgebra::{Complex, DMatrix};
 
@@ -17,6 +18,34 @@ pub fn poles(a: &DMatrix<f64>) -> super::Result<Vec<Complex<f64>>> {
 pub(super) fn unreached(a: &Mat, seeds: &Mat, tolerance: f64) -> Mat {
     let rest = complement(&invariant_span(a, &[seeds], tolerance));
     tr_mul(&rest, &mul(a, &rest))
+}
+
+/// The most that a mode which Q all but misses can grow in this time, in bits. It is zero if Qf is
+/// definite, since then the feedback holds every mode from the start.
+pub(super) fn unseen_growth(frame: &Frame, time: f64) -> f64 {
+    const FAINT: f64 = 1e-9;
+    let is_definite = |weight: &Mat| {
+        let size = max_abs(weight.as_slice());
+        size > 0.0 && shifted(weight / size, -FAINT).cholesky().is_some()
+    };
+    if frame.a.is_empty() || is_definite(&frame.q) || is_definite(&frame.qf) {
+        return 0.0;
+    }
+    let least = FAINT * max_abs(frame.q.as_slice());
+    let seeing: Vec<usize> =
+        (0..frame.q.ncols()).filter(|&j| frame.q.column(j).amax() > least).collect();
+    let unseen = unreached(&frame.a.transpose(), &frame.q.select_columns(&seeing), FAINT);
+    let Some(rightmost) = eigenvalues(&unseen).and_then(|modes| modes.first().copied()) else {
+        return 0.0;
+    };
+    // The exponential also shows a chain of integrators, but it may overflow.
+    let size = exp_with_integral(&unseen, time)
+        .map_or(f64::INFINITY, |(increment, _)| max_abs(increment.as_slice()));
+    if size.is_finite() {
+        size.log2().max(0.0)
+    } else {
+        (rightmost.re * time * std::f64::consts::LOG2_E).max(1024.0)
+    }
 }
 
 /// A mode that no input reaches and that does not decay.

@@ -54,6 +54,8 @@ fn what_instruments_write_is_read_whole_and_without_a_warning() {
     };
     let settings = ["Record Length,60", "Sample Interval,0.05", "Source,CH1", "Vertical Units,V"];
     let cases = [
+        ("time,x,u\n".to_string() + &lines(|k, t, x, u| format!("{k},{t},{x},{u}")), named()),
+        (lines(|_, t, x, u| format!("2024-03-25 14:02:10,050 INFO t={t} x={x} u={u}")), named()),
         ("X,u,x,Start,Increment,\nSequence,Volt,Volt,0.0e+00,5.0e-02\n".to_string() + &lines(|k, _, x, u| format!("{k},{u:e},{x:e},")), stepped()),
         ("x-axis,1,2\nsecond,Volt,Volt\n".to_string() + &lines(|_, t, x, u| format!("{t:+E},{u:+E},{x:+E}")), numbered("1", "3", "2")),
         (lines(|k, t, x, u| format!("{},,{t},{x},{u},", settings.get(k).unwrap_or(&","))), numbered("4", "5", "6")),

@@ -189,3 +189,12 @@ fn intervals_of_95_per_cent_hold_on_short_logs() {
         assert!((0.9..0.995).contains(&share), "{share}");
     }
 }
+
+#[test]
+fn a_dead_time_may_end_within_a_step() {
+    let fine =
+        Rig { delay: 5, measurement: 1e-3, ..Rig::new(dmatrix![-10.0, 10.0], 0.025, 1200, 14) };
+    let every_other_row: Vec<String> = fine.log(0).lines().step_by(2).map(String::from).collect();
+    let fit = fit(&every_other_row.join("\n"), Columns::new(["3"], ["2"]), &[]);
+    assert!((fit.delay - 0.125).abs() < 0.005 && fine.error(&fit) < 0.01, "{fit:?}");
+}

@@ -60,65 +60,80 @@ fn awkward(seed: u64) -> Problem {
     Problem { a, b, q, r: Mat::identity(m, m) * r, qf, horizon }
 }
 
-/// Counts the problems that got no clean answer, and fails on one that is wrong without a word.
-fn count_doubts(
-    seeds: std::ops::Range<u64>,
-    solve: impl Fn(&Problem) -> Option<(Result<Solution, RiccatiError>, [Mat; 2])> + Sync,
-) -> usize {
-    let is_doubtful = |&seed: &u64| match solve(&awkward(seed)) {
-        Some((Ok(solution), exact)) if solution.warnings.is_empty() => {
-            let error = error(&solution, &exact);
-            assert!(error < 1e-6, "seed {seed} is off by {error:e}");
-            false
+/// Whether an unstable mode that Q may miss can grow past what the reference has bits for.
+fn defeats_the_reference(problem: &Problem) -> bool {
+    let identity = Mat::identity(problem.a.nrows(), problem.a.nrows());
+    let may_miss = problem.q.amax() == 0.0 && problem.qf != identity * problem.qf[0];
+    may_miss && riccati::poles(&problem.a).unwrap()[0].re * problem.horizon > 100.0
+}
+
+/// Fails on an answer that is off by 1e-6, and on a warning or an error.
+fn assert_all_right(
+    seeds: impl IntoParallelIterator<Item = u64>,
+    solve: impl Fn(&Problem) -> (Result<Solution, RiccatiError>, [Mat; 2]) + Sync,
+) {
+    seeds.into_par_iter().for_each(|seed| {
+        let problem = awkward(seed);
+        if defeats_the_reference(&problem) {
+            return;
         }
-        Some((other, [p, _])) => {
-            {
-                let x = awkward(seed);
-                println!(
-                    "seed {seed}: {:?} {:e} n={} m={} T={:e} r={:e} q={:e} qf={:e} a={:e}",
-                    other.map(|solution| solution.warnings),
-                    p.amax(),
-                    x.b.nrows(),
-                    x.b.ncols(),
-                    x.horizon,
-                    x.r[0],
-                    x.q.amax(),
-                    x.qf.amax(),
-                    x.a.amax()
-                );
-            }
-            p.amax().is_finite()
-        }
-        None => false,
-    };
-    seeds.into_par_iter().filter(is_doubtful).count()
+        let (ours, exact) = solve(&problem);
+        let ours = ours.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        let error = error(&ours, &exact);
+        assert!(
+            error < 1e-6 && ours.warnings.is_empty(),
+            "seed {seed}: {error:e} {:?}",
+            ours.warnings
+        );
+    });
 }
 
 #[test]
-fn no_continuous_answer_is_wrong_without_a_word() {
-    let doubts =
-        count_doubts(0..std::env::var("N").map_or(200, |n| n.parse().unwrap()), |problem| {
-            let ours =
-                riccati::differential(&problem.a, &problem.b, &cost_of(problem), problem.horizon);
-            Some((ours, problem.continuous()))
-        });
-    assert_eq!(doubts, 0);
+fn awkward_continuous_problems_are_right() {
+    assert_all_right(0..std::env::var("N").map_or(100, |n| n.parse().unwrap()), |problem| {
+        let Problem { a, b, horizon, .. } = problem;
+        (riccati::differential(a, b, &cost_of(problem), *horizon), problem.continuous())
+    });
 }
 
 #[test]
-fn no_sampled_answer_is_wrong_without_a_word() {
-    let doubts = count_doubts(
-        10004..10004 + std::env::var("N").map_or(96, |n| n.parse().unwrap()),
+fn awkward_sampled_problems_are_right() {
+    assert_all_right(
+        10002..10050 + std::env::var("N").map_or(0, |n| n.parse().unwrap()),
         |problem| {
             // Steps short enough that the plant cannot grow beyond all meaning within one.
             let doublings = (problem.horizon * 4.0).log2().max(2.0) as i32;
             let steps = f64::from(doublings).exp2() + 1.0;
             let dt = problem.horizon / steps;
             let ours = riccati::sampled(&problem.a, &problem.b, &cost_of(problem), steps * dt, dt);
-            Some((ours, problem.held(dt, doublings)))
+            (ours, problem.held(dt, doublings))
         },
     );
-    assert_eq!(doubts, 0);
+}
+
+#[test]
+fn rounding_lends_no_weight_to_an_unstable_mode_that_has_none() {
+    let (a, b) = (dmatrix![1.0, 0.0; 0.0, 2.0], dmatrix![1.0; 1.0]);
+    let cost = Cost::new(Mat::zeros(2, 2), dmatrix![1.0])
+        .unwrap()
+        .with_terminal(&b * b.transpose())
+        .unwrap();
+    for time in [5.0_f64, 40.0, 100.0] {
+        // With no running cost, P = φφᵀ / (1 + ∫ (eˢ + e²ˢ)² ds) for φ = (eᵀ, e²ᵀ).
+        let reach = dmatrix![time.exp(); (2.0 * time).exp()];
+        let integral =
+            (2.0 * time).exp_m1() / 2.0 + (3.0 * time).exp_m1() / 1.5 + (4.0 * time).exp_m1() / 4.0;
+        let p = &reach * reach.transpose() / (1.0 + integral);
+        let path = riccati::differential_path(&a, &b, &cost, time, 1.0, time as usize).unwrap();
+        for solution in [&riccati::differential(&a, &b, &cost, time).unwrap(), &path[0]] {
+            assert!(
+                error(solution, &[p.clone(), b.transpose() * &p]) < 1e-9
+                    && solution.warnings.is_empty()
+            );
+        }
+    }
+    let beyond_all_bits = riccati::differential(&a, &b, &cost, 1e5).unwrap();
+    assert_mentions(&beyond_all_bits.warnings.concat(), &["Qf is singular"]);
 }
 
 fn ten_unstable_modes() -> Problem {

@@ -9,6 +9,7 @@ use crate::terminal::{print, print_with};
 use lqrlab::identify::{Columns, Fitting, Log};
 
 pub fn identify(arguments: &Identify) -> Result<()> {
+    arguments.changes.require_distinct_sweeps()?;
     let mut fitting = Fitting::default();
     arguments.changes.set.iter().try_for_each(|(key, value)| fitting.set(key, value))?;
     arguments.changes.sweep.iter().try_for_each(|(key, values)| fitting.sweep(key, values))?;

@@ -11,6 +11,7 @@ fn what_cannot_be_obeyed_is_refused() {
         ("solve test1.ron --sampled --set dt=None", "`dt` is missing"),
         ("control rig.ron --sweep dt=[1,2]", "one controller"),
         ("test1.ron --trajectories 2", "--out"),
+        ("test1.ron --sweep dt=[0.1] --sweep dt=[0.05]", "twice"),
         ("merge part --trajectories 2", "--out"),
         ("test1.ron --seed 1 --sweep seed=[2,3]", "disagree"),
         ("test1.ron --trials 2 --set trials=3", "disagree"),

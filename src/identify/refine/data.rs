@@ -2,7 +2,7 @@
 
 use super::Parameters;
 use super::steps::Steps;
-use crate::identify::Log;
+use crate::identify::log::{Log, shift_inputs};
 use crate::linalg::Mat;
 use crate::problem::{Model, Part, Unknowns};
 use nalgebra::DVector;
@@ -117,22 +117,17 @@ impl Data {
 
     /// The same with the inputs acting `delay` steps late, and without the first `dropped` rows of
     /// each segment, before which the inputs are not known. After a rest they are.
-    pub fn delayed(&self, delay: usize, dropped: usize) -> Self {
+    ///
+    /// `None` if that leaves too few rows for the parameters.
+    pub fn delayed(&self, delay: f64, dropped: usize) -> Option<Self> {
         let mut delayed = self.clone();
         for rows in &mut delayed.segments {
-            for (row, age) in rows.clone().zip(0..) {
-                match &self.rest_input {
-                    _ if age >= delay => {
-                        delayed.inputs.set_column(row, &self.inputs.column(row - delay))
-                    }
-                    Some(rest) => delayed.inputs.set_column(row, rest),
-                    None => {}
-                }
-            }
+            shift_inputs(&mut delayed.inputs, rows.clone(), delay, self.rest_input.as_ref());
             rows.start += if self.rest_input.is_some() { 0 } else { dropped };
         }
         delayed.segments.retain(|rows| rows.len() > 1);
-        delayed
+        (delayed.scored_values() > 2 * (self.free.len() + 2 * self.states.nrows()))
+            .then_some(delayed)
     }
 
     /// A model in these units, with the variances that its errors over one step suggest.

@@ -3,7 +3,7 @@
 use super::Data;
 use crate::linalg::{Mat, from_blocks, mul, mul_tr, shifted, solve, tr_mul};
 
-/// The longest dead time that is looked for, in steps. It is also at most a third of a segment.
+/// The longest dead time that is looked for, in steps. It is also at most half of a segment.
 const MAX_STEPS: usize = 500;
 /// Steps are averaged over windows of this length, against measurement noise.
 const WINDOW: usize = 6;
@@ -56,7 +56,7 @@ pub(super) fn likeliest_delay(data: &Data) -> usize {
             .zip_map(&explained, |all, explained| (all - explained).max(1e-12 * all + 1e-300).ln());
         0.5 * logarithms.sum() * (starts.len() / WINDOW) as f64
     };
-    let longest = data.segments.iter().map(|rows| rows.len() / 3).max().unwrap_or(0).min(MAX_STEPS);
+    let longest = data.segments.iter().map(|rows| rows.len() / 2).max().unwrap_or(0).min(MAX_STEPS);
     let misfits: Vec<f64> = (0..=longest).map(misfit).collect();
     let least = misfits.iter().copied().fold(f64::INFINITY, f64::min);
     let is_best = |&delay: &usize| {

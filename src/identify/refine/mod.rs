@@ -28,6 +28,8 @@ const FEW_ITERATIONS: usize = 5;
 const EVIDENCE_OF_DELAY: f64 = 12.0;
 /// How far the dead time may move from the first guess, in steps.
 const DELAY_REACH: usize = 4;
+/// The moves by which it is sought.
+const DELAY_STRIDES: [f64; 5] = [1.0, 0.5, 0.25, 0.125, 0.0625];
 
 /// `[A | B | c]` in the units of [`Data`], then the variances: of each state's noise over a step,
 /// and of each sensor's.
@@ -41,7 +43,7 @@ struct Parameters {
 pub(super) struct Refined {
     pub model: Model,
     /// In steps.
-    pub delay: usize,
+    pub delay: f64,
     /// The standard error of each of the model's entries.
     pub errors: Option<Model>,
 }
@@ -55,55 +57,66 @@ pub(super) fn refine(
     split: usize,
     unknowns: &Unknowns,
     rests: bool,
-    regress: impl Fn(usize, usize) -> Option<Model>,
+    regress: impl Fn(usize, f64) -> Option<Model>,
 ) -> Option<Refined> {
     let all = Data::new(log, split, unknowns, rests);
-    let has_enough =
-        |data: &Data| data.scored_values() > 2 * (data.free.len() + 2 * data.states.nrows());
     let sample = all.thinned((SEARCH_BUDGET / all.free.len().max(1)).clamp(1000, 20_000));
-    let from_scratch = |delay: usize, dropped: usize| {
-        let data = Some(sample.delayed(delay, dropped)).filter(has_enough)?;
+    let from_scratch = |delay: f64, dropped: usize| {
+        let data = sample.delayed(delay, dropped)?;
         let start = starts::best_start(&data, log.sampling.dt, |window| regress(window, delay))?;
         Some(data.maximise(start, ITERATIONS))
     };
-    let from_near = |base: &Data, near: &Scored, delay: usize, dropped: usize| {
-        let data = Some(base.delayed(delay, dropped)).filter(has_enough)?;
-        Some(data.maximise(data.score(near.parameters.clone())?, FEW_ITERATIONS))
-    };
+    let undelayed = from_scratch(0.0, 0)?;
+    let guess = unknowns.includes(Part::B).then(|| dead_time::likeliest_delay(&sample));
+    let found = guess.and_then(|guess| find_delay(&sample, guess, &undelayed, from_scratch));
+    let (delay, found) = found.unwrap_or((0.0, undelayed));
 
-    let undelayed = from_scratch(0, 0)?;
-    let find_delay = || {
-        let guess = unknowns.includes(Part::B).then(|| dead_time::likeliest_delay(&sample))?;
-        // Likelihoods compare only on the same rows.
-        let dropped = guess + DELAY_REACH;
-        let without = from_near(&sample, &undelayed, 0, dropped)?;
-        let mut best =
-            (guess, if guess == 0 { without.clone() } else { from_scratch(guess, dropped)? });
-        for direction in [1, -1] {
-            while let Some(delay) = best.0.checked_add_signed(direction).filter(|delay| {
-                (1..=dropped).contains(delay) && delay.abs_diff(guess) <= DELAY_REACH
-            }) && let Some(next) = from_near(&sample, &best.1, delay, dropped)
-                .filter(|next| next.misfit < best.1.misfit)
-            {
-                best = (delay, next);
-            }
-        }
-        (best.1.misfit < without.misfit - EVIDENCE_OF_DELAY).then_some(best)
-    };
-    let (delay, found) = find_delay().unwrap_or((0, undelayed));
-    let Scored { parameters, .. } = from_near(&all, &found, delay, delay)?;
-
-    let errors = all.delayed(delay, delay).covariances(&parameters).map(|covariances| {
+    let all = all.delayed(delay, delay.ceil() as usize)?;
+    let Scored { parameters, .. } = from_near(&all, &found)?;
+    let errors = all.covariances(&parameters).map(|covariances| {
         let [if_white, by_blocks] =
             covariances.map(|covariance| all.errors_in_log_units(&covariance));
         as_model(&if_white.sup(&by_blocks))
     });
     let model = as_model(&all.theta_in_log_units(&parameters.theta));
-    model.check_shape(model.states(), model.inputs()).ok().map(|()| Refined {
-        model,
-        delay,
-        errors,
-    })
+    model.check_shape(model.states(), model.inputs()).ok()?;
+    Some(Refined { model, delay, errors })
+}
+
+fn from_near(data: &Data, near: &Scored) -> Option<Scored> {
+    Some(data.maximise(data.score(near.parameters.clone())?, FEW_ITERATIONS))
+}
+
+/// The likeliest dead time near a guess and its fit, if that is far likelier than none.
+fn find_delay(
+    data: &Data,
+    guess: usize,
+    undelayed: &Scored,
+    from_scratch: impl Fn(f64, usize) -> Option<Scored>,
+) -> Option<(f64, Scored)> {
+    // Likelihoods compare only on the same rows.
+    let dropped = guess + DELAY_REACH;
+    let allowed = guess.saturating_sub(DELAY_REACH) as f64..=dropped as f64;
+    let without = from_near(&data.delayed(0.0, dropped)?, undelayed)?;
+    let first = if guess == 0 { without.clone() } else { from_scratch(guess as f64, dropped)? };
+    let mut best = (guess as f64, first);
+    for stride in DELAY_STRIDES {
+        // A whole number of steps is the rule, so a fraction needs evidence of its own.
+        let is_whole = best.0.fract() == 0.0;
+        if is_whole && stride < 0.25 {
+            break;
+        }
+        let margin = if is_whole && stride < 1.0 { EVIDENCE_OF_DELAY } else { 0.0 };
+        for direction in [stride, -stride] {
+            while let Some(delay) = Some(best.0 + direction).filter(|delay| allowed.contains(delay))
+                && let Some(next) = from_near(&data.delayed(delay, dropped)?, &best.1)
+                && next.misfit < best.1.misfit - margin
+            {
+                best = (delay, next);
+            }
+        }
+    }
+    (best.1.misfit < without.misfit - EVIDENCE_OF_DELAY).then_some(best)
 }
 
 fn as_model(theta: &Mat) -> Model {

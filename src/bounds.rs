@@ -20,6 +20,8 @@ pub(crate) const MATRIX_ENTRIES: usize = STATES * (2 * STATES + 1);
 pub(crate) const STEPS: usize = 100_000_000;
 /// Steps in a round, or in a scheme's window.
 pub(crate) const WINDOW: usize = 100_000;
+/// Steps in a delay.
+pub(crate) const DELAY: usize = 10_000;
 /// Controllers in a comparison.
 pub(crate) const LABELS: usize = 1000;
 /// Sweep points times controllers.

@@ -39,7 +39,7 @@
 //!
 //! | To | See |
 //! |---|---|
-//! | swap a part | the traits [`Plant`], [`DerivativeScheme`], [`Estimator`] and [`Planner`] |
+//! | swap a part | [`Plant`], [`Observer`], [`DerivativeScheme`], [`Estimator`] and [`Planner`] |
 //! | test a part of your own | [`conformance`] |
 //! | score a controller on a plant | [`Simulation`] |
 //! | compare controllers, sweep and repeat | [`Scenario`] and [`Experiment`] |
@@ -56,6 +56,7 @@ pub mod experiment;
 pub mod identify;
 mod input;
 mod linalg;
+pub mod observer;
 pub mod planner;
 pub mod plant;
 mod problem;
@@ -69,9 +70,10 @@ pub use controller::{Controller, Design};
 pub use error::{Error, Result, require, suggest};
 pub use estimator::Estimator;
 pub use experiment::Experiment;
+pub use observer::Observer;
 pub use planner::Planner;
 pub use plant::Plant;
-pub use problem::{Estimate, Limits, Model, Noise, Part, Task, Unknowns};
+pub use problem::{Estimate, Limits, Model, Motion, Noise, Part, Task, Unknowns};
 pub use scenario::{KnownProblem, Scenario, examples};
 pub use scheme::{DerivativeScheme, Round};
 pub use simulation::{RunResult, Simulation, Status, Trace, Trajectory};

@@ -222,6 +222,7 @@ pub struct NewPlugin {
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Kind {
     Plant,
+    Observer,
     Scheme,
     Estimator,
     Planner,

@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::estimator::Estimator;
+use crate::observer::Observer;
 use crate::planner::Planner;
 use crate::plant::Plant;
 use crate::scenario::{Fault, Kind, Node, read, to_node};
@@ -13,7 +14,7 @@ use serde::de::DeserializeOwned;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Component {
-    /// The scenario field that takes it: `plant`, `scheme`, `estimator` or `planner`.
+    /// The scenario field that takes it: `plant`, `observer`, `scheme`, `estimator` or `planner`.
     pub role: &'static str,
     /// Its name.
     pub name: &'static str,
@@ -26,6 +27,7 @@ pub struct Component {
 /// Every linked component, built-in or not. Fails if two of one role share a name.
 pub fn components() -> Result<Vec<Component>> {
     let mut all = of_role::<Box<dyn Plant>>("plant", |plant| plant.description())?;
+    all.extend(of_role::<Box<dyn Observer>>("observer", |observer| observer.description())?);
     all.extend(of_role::<Box<dyn DerivativeScheme>>("scheme", |scheme| scheme.description())?);
     all.extend(of_role::<Box<dyn Estimator>>("estimator", |estimator| estimator.description())?);
     all.extend(of_role::<Box<dyn Planner>>("planner", |planner| planner.description())?);

@@ -15,6 +15,7 @@ pub(crate) enum Stream {
     ProcessNoise = 1,
     MeasurementNoise = 2,
     Controller = 3,
+    Spikes = 4,
 }
 
 impl Rng {

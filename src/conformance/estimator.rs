@@ -3,7 +3,7 @@
 use super::{Specimen, degenerate_steps, test_model, test_steps};
 use crate::controller::Learner;
 use crate::error::{Error, Result};
-use crate::estimator::Estimator;
+use crate::estimator::{Estimator, EstimatorSetup};
 use crate::problem::{Model, Noise, Part, Unknowns};
 use crate::scheme::{Integral, Sampling, Transition};
 use nalgebra::dvector;
@@ -16,14 +16,9 @@ pub(super) fn check(specimen: &Specimen<Box<dyn Estimator>>) -> Result<()> {
         let unknowns = Unknowns::new(test_model(), learn);
         // The first and the last estimate. A window of 3 leaves the first rounds without a sample.
         let fit = |steps: Vec<Transition>| -> Result<(Model, Model)> {
-            let sampling = Sampling { dt: DT, even: true };
-            let mut learner = Learner::new(
-                Box::new(Integral::new(3)),
-                specimen.fresh()?,
-                &unknowns,
-                sampling,
-                &Noise::none(2),
-            )?;
+            let noise = Noise::none(2);
+            let setup = EstimatorSetup::new(&unknowns, Sampling::new(DT), &noise);
+            let mut learner = Learner::new(Box::new(Integral::new(3)), specimen.fresh()?, setup)?;
             let first = learner.model.clone();
             for (index, step) in steps.into_iter().enumerate() {
                 learner.push(step)?;

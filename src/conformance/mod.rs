@@ -5,10 +5,11 @@
 //! ```
 //!
 //! Every check asks for a description, a round trip through RON, right shapes and finite values on
-//! degenerate data too, no panic, and the same result from the same seed. Schemes, estimators and
-//! planners are tried on two states and one input, so a field with a size must suit that.
+//! degenerate data too, no panic, and the same result from the same seed. All but plants are
+//! tried on two states and one input, so a field with a size must suit that.
 
 mod estimator;
+mod observer;
 mod planner;
 mod plant;
 mod scheme;
@@ -16,6 +17,7 @@ mod scheme;
 use crate::component::Rng;
 use crate::error::{Error, Result};
 use crate::estimator::Estimator;
+use crate::observer::Observer;
 use crate::planner::Planner;
 use crate::plant::Plant;
 use crate::problem::Model;
@@ -31,6 +33,13 @@ use serde::de::DeserializeOwned;
 pub fn plant(plant: impl Plant + 'static) -> Result<()> {
     let description = plant.description();
     plant::check(&Specimen::<Box<dyn Plant>>::new(Box::new(plant), description)?)
+}
+
+/// Checks an observer. Given the true model it must stay near the state under noise. Given a wild
+/// one, or no measurement, it must give a finite state all the same.
+pub fn observer(observer: impl Observer + 'static) -> Result<()> {
+    let description = observer.description();
+    observer::check(&Specimen::<Box<dyn Observer>>::new(Box::new(observer), description)?)
 }
 
 /// Checks a scheme. Its samples must fit the true model ever better as `dt` shrinks, at the order
@@ -118,12 +127,8 @@ fn test_steps(
         let to = &state + held.b() * model.rate(&state, &input);
         let from = std::mem::replace(&mut state, to.clone());
         Transition {
-            time: index as f64 * dt,
-            duration: dt,
-            from,
-            to,
-            input: input.clone(),
             starts_segment: index == 0,
+            ..Transition::new(index as f64 * dt, dt, from, to, input.clone())
         }
     };
     Ok((0..count).map(step).collect())
@@ -135,12 +140,8 @@ fn degenerate_steps(dt: f64, count: usize) -> [Vec<Transition>; 4] {
         let step = |index: usize| {
             let (from, to, input) = (dvector![size, size], dvector![size, size], dvector![size]);
             Transition {
-                time: index as f64 * dt,
-                duration: dt,
-                from,
-                to,
-                input,
                 starts_segment: index == 0,
+                ..Transition::new(index as f64 * dt, dt, from, to, input)
             }
         };
         (0..count).map(step).collect()

@@ -14,10 +14,10 @@ const NEAR: f64 = 1e-4;
 
 pub(super) fn check(specimen: &Specimen<Box<dyn Plant>>) -> Result<()> {
     let start = || -> Result<(Truth, Cost)> {
-        let mut truth = Truth::start(specimen.fresh()?, &[Part::A], 0, 0)?;
+        let mut truth = Truth::start(specimen.fresh()?, &[Part::A], None, 0, 0)?;
         let (n, m) = (truth.outline.states, truth.outline.inputs);
         let cost = Cost::new(Mat::identity(n, n), Mat::identity(m, m) * 3.0)?;
-        truth.linearise(&DVector::zeros(n), &cost).map(|()| (truth, cost))
+        truth.linearise(&[(0.0, DVector::zeros(n))], &cost).map(|()| (truth, cost))
     };
     let model = specimen.repeatable(|| Ok(start()?.0.phases.swap_remove(0).model))?;
     let (mut truth, cost) = start()?;

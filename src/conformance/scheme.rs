@@ -3,6 +3,7 @@
 use super::{Specimen, degenerate_steps, test_model, test_steps};
 use crate::controller::Learner;
 use crate::error::Result;
+use crate::estimator::EstimatorSetup;
 use crate::estimator::Fixed;
 use crate::problem::{Noise, Part, Unknowns};
 use crate::scheme::{DerivativeScheme, Sampling, Transition};
@@ -18,9 +19,7 @@ pub(super) fn check(specimen: &Specimen<Box<dyn DerivativeScheme>>) -> Result<()
         Learner::new(
             specimen.fresh()?,
             estimator,
-            &unknowns,
-            Sampling { dt, even: true },
-            &Noise::none(2),
+            EstimatorSetup::new(&unknowns, Sampling::new(dt), &Noise::none(2)),
         )
     };
     let worst_error = |dt: f64, steps: Vec<Transition>| -> Result<Option<f64>> {

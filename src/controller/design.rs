@@ -1,20 +1,27 @@
 //! The choice of components for a controller.
 
+use super::Learner;
 use crate::component::Rng;
-use crate::estimator::{Bayesian, Estimator, ExactHold};
-use crate::planner::{Cautious, Planner, Probing, Riccati};
-use crate::problem::{Part, Unknowns};
+use crate::estimator::{Adaptive, Bayesian, Estimator};
+use crate::observer::{Direct, Kalman, Observer};
+use crate::planner::{Cautious, Exploring, Planner, Probing, Riccati};
+use crate::problem::{Estimate, Part};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
 
 /// The components of a [`Controller`](crate::Controller). Any that is not given is the
 /// recommended one, so `Design::default()` is the recommended controller.
+///
+/// Two recommended parts lean on the estimator's account of its own errors. So with an estimator
+/// that does not find the noise, `Direct` stands in for `Kalman`, and `Probing` for `Exploring`.
 #[derive(Default)]
 pub struct Design {
+    pub(crate) observer: Option<Box<dyn Observer>>,
     pub(crate) scheme: Option<Box<dyn DerivativeScheme>>,
     pub(crate) estimator: Option<Box<dyn Estimator>>,
     pub(crate) planner: Option<Box<dyn Planner>>,
     pub(crate) round: Option<Round>,
     pub(crate) rng: Option<Rng>,
+    pub(crate) start: Option<Estimate>,
 }
 
 impl Design {
@@ -24,19 +31,50 @@ impl Design {
         design.with_estimator(Bayesian::default()).with_planner(Riccati::default())
     }
 
+    /// Sets the observer.
+    pub fn with_observer(self, observer: impl Observer + 'static) -> Self {
+        self.with_boxed_observer(Box::new(observer))
+    }
+
+    /// Sets an observer that was chosen at run time.
+    pub fn with_boxed_observer(self, observer: Box<dyn Observer>) -> Self {
+        Self { observer: Some(observer), ..self }
+    }
+
     /// Sets the derivative scheme.
     pub fn with_scheme(self, scheme: impl DerivativeScheme + 'static) -> Self {
-        Self { scheme: Some(Box::new(scheme)), ..self }
+        self.with_boxed_scheme(Box::new(scheme))
+    }
+
+    /// Sets a derivative scheme that was chosen at run time.
+    pub fn with_boxed_scheme(self, scheme: Box<dyn DerivativeScheme>) -> Self {
+        Self { scheme: Some(scheme), ..self }
     }
 
     /// Sets the estimator.
     pub fn with_estimator(self, estimator: impl Estimator + 'static) -> Self {
-        Self { estimator: Some(Box::new(estimator)), ..self }
+        self.with_boxed_estimator(Box::new(estimator))
+    }
+
+    /// Sets an estimator that was chosen at run time.
+    pub fn with_boxed_estimator(self, estimator: Box<dyn Estimator>) -> Self {
+        Self { estimator: Some(estimator), ..self }
     }
 
     /// Sets the planner.
     pub fn with_planner(self, planner: impl Planner + 'static) -> Self {
-        Self { planner: Some(Box::new(planner)), ..self }
+        self.with_boxed_planner(Box::new(planner))
+    }
+
+    /// Sets a planner that was chosen at run time.
+    pub fn with_boxed_planner(self, planner: Box<dyn Planner>) -> Self {
+        Self { planner: Some(planner), ..self }
+    }
+
+    /// Begins from a model that was learnt earlier, with its uncertainty. Its delay applies if the
+    /// task declares none.
+    pub fn with_start(self, estimate: Estimate) -> Self {
+        Self { start: Some(estimate), ..self }
     }
 
     /// Sets the steps between updates of the model, which the scheme otherwise chooses.
@@ -50,17 +88,25 @@ impl Design {
     }
 }
 
-pub(crate) fn recommended_scheme() -> Box<dyn DerivativeScheme> {
+pub(super) fn recommended_scheme() -> Box<dyn DerivativeScheme> {
     Box::new(Integral::new(1))
 }
 
-pub(crate) fn recommended_estimator() -> Box<dyn Estimator> {
-    Box::new(ExactHold::default())
+pub(super) fn recommended_estimator() -> Box<dyn Estimator> {
+    Box::new(Adaptive::default())
 }
 
-pub(crate) fn recommended_planner(unknowns: &Unknowns) -> Box<dyn Planner> {
-    match unknowns.includes(Part::B) {
-        true => Box::new(Probing::new(Cautious::default())),
-        false => Box::new(Cautious::default()),
+pub(super) fn recommended_observer(learner: &Learner) -> Box<dyn Observer> {
+    match learner.finds_noise {
+        true => Box::new(Kalman::default()),
+        false => Box::new(Direct::default()),
+    }
+}
+
+pub(super) fn recommended_planner(learner: &Learner) -> Box<dyn Planner> {
+    match (learner.unknowns.includes(Part::B), learner.finds_noise) {
+        (true, true) => Box::new(Exploring::new(Cautious::default())),
+        (true, false) => Box::new(Probing::new(Cautious::default())),
+        (false, _) => Box::new(Cautious::default()),
     }
 }

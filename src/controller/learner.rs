@@ -6,13 +6,20 @@ use crate::component::Guard;
 use crate::error::Result;
 use crate::estimator::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::problem::{Model, Noise, Unknowns, check_vector};
-use crate::scheme::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
+use crate::scheme::{DerivativeScheme, Sample, Stencil, Transition};
+use std::cell::OnceCell;
 
 pub(crate) struct Learner {
     pub scheme: Box<dyn DerivativeScheme>,
     pub estimator: Box<dyn Estimator>,
     pub stencil: Stencil,
     pub model: Model,
+    /// As the estimator finds it, or else as declared.
+    pub noise: Noise,
+    /// Whether the estimator had an account of the noise when it started.
+    pub finds_noise: bool,
+    /// Once it has been asked for since the last update.
+    uncertainty: OnceCell<Option<Uncertainty>>,
     pub excitation: Excitation,
     pub unknowns: Unknowns,
     /// The data since the last update.
@@ -32,23 +39,28 @@ impl Learner {
     pub fn new(
         mut scheme: Box<dyn DerivativeScheme>,
         mut estimator: Box<dyn Estimator>,
-        unknowns: &Unknowns,
-        sampling: Sampling,
-        noise: &Noise,
+        mut setup: EstimatorSetup,
     ) -> Result<Self> {
         let guard = scheme_guard(&*scheme);
-        let stencil = guard.call(|| scheme.start(&sampling))?;
+        let stencil = guard.call(|| scheme.start(&setup.sampling))?;
         if !(1..=WINDOW).contains(&stencil.hold) {
             guard.returned(Err(format!("a hold of {} steps", stencil.hold)))?;
         }
-        let setup = EstimatorSetup { unknowns, sampling, noise, order: stencil.order };
-        let model = estimator_guard(&*estimator).call(|| estimator.start(&setup))?;
-        let (excitation, unknowns) = (Excitation::new(unknowns), unknowns.clone());
+        setup.order = stencil.order;
+        let mut model = estimator_guard(&*estimator).call(|| estimator.start(&setup))?;
+        if let Some(prior) = setup.prior.filter(|_| model == *setup.unknowns.known()) {
+            model = Model { lag: 0.0, ..prior.mean.clone() };
+        }
+        let (excitation, unknowns) = (Excitation::new(setup.unknowns), setup.unknowns.clone());
+        let finds_noise = estimator_guard(&*estimator).call(|| Ok(estimator.noise().is_some()))?;
         let learner = Self {
             scheme,
             estimator,
             stencil,
             model,
+            noise: setup.noise.clone(),
+            finds_noise,
+            uncertainty: OnceCell::new(),
             excitation,
             unknowns,
             samples: Vec::new(),
@@ -94,19 +106,38 @@ impl Learner {
             estimator_guard(&*self.estimator).call(|| self.estimator.update(&batch, &mut model));
         self.samples.clear();
         self.transitions.clear();
+        self.uncertainty.take();
         outcome?;
         self.check_model(&model)?;
         self.model = model;
+        let guard = estimator_guard(&*self.estimator);
+        if let Some(noise) = guard.call(|| Ok(self.estimator.noise()))? {
+            guard.returned(
+                noise.check(self.model.states()).map_err(|error| format!("a noise whose {error}")),
+            )?;
+            self.noise = noise;
+        }
         Ok(())
     }
 
+    pub fn age(&self) -> Result<Option<usize>> {
+        estimator_guard(&*self.estimator).call(|| Ok(self.estimator.age()))
+    }
+
+    pub fn findings(&self) -> Result<Vec<String>> {
+        estimator_guard(&*self.estimator).call(|| Ok(self.estimator.findings()))
+    }
+
     pub fn uncertainty(&self) -> Result<Option<Uncertainty>> {
+        if let Some(known) = self.uncertainty.get() {
+            return Ok(known.clone());
+        }
         let guard = estimator_guard(&*self.estimator);
         let uncertainty = guard.call(|| Ok(self.estimator.uncertainty()))?;
         if let Some(uncertainty) = &uncertainty {
             guard.returned(uncertainty.check_shape(self.model.states(), self.unknowns.count()))?;
         }
-        Ok(uncertainty)
+        Ok(self.uncertainty.get_or_init(|| uncertainty).clone())
     }
 
     fn check_model(&self, model: &Model) -> Result<()> {

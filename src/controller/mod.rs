@@ -1,22 +1,29 @@
 //! The paper's Algorithm 1, one measurement at a time.
 
+mod actuators;
 mod design;
 mod excitation;
 mod learner;
+mod monitor;
 
+pub(crate) use actuators::{Actuators, MEMORY};
 pub use design::Design;
 pub(crate) use excitation::Lack;
 pub(crate) use learner::Learner;
 
 use crate::bounds::{MAGNITUDE, WINDOW};
 use crate::component::Rng;
-use crate::error::{Error, Result, require_count, require_room};
-use crate::estimator::Uncertainty;
-use crate::linalg::max_abs;
+use crate::error::{Error, Result, require, require_count, require_room};
+use crate::estimator::{EstimatorSetup, LazyUncertainty, Uncertainty};
+use crate::linalg::{all_finite, max_abs};
+use crate::observer::{self, Observation, Observer, ObserverSetup, Reading, checked_observation};
 use crate::planner::{InnerPlanner, Now, PlannerSetup, Request};
-use crate::problem::{Estimate, Model, Part, Task, check_vector};
+use crate::problem::{Estimate, Model, Motion, Part, Task, check_vector};
 use crate::scheme::{Round, Sampling, Transition};
-use design::{recommended_estimator, recommended_planner, recommended_scheme};
+use design::{
+    recommended_estimator, recommended_observer, recommended_planner, recommended_scheme,
+};
+use monitor::{Glimpse, Monitor};
 use nalgebra::DVector;
 
 /// Controls a plant while it learns it.
@@ -28,61 +35,74 @@ use nalgebra::DVector;
 /// If it is stepped past the task's horizon, it goes on with a receding horizon of that length.
 pub struct Controller {
     task: Task,
+    pub(crate) observer: Box<dyn Observer>,
     pub(crate) learner: Learner,
     pub(crate) planner: InnerPlanner,
     pub(crate) round: Round,
+    actuators: Actuators,
+    monitor: Monitor,
     rng: Rng,
     step: usize,
     round_end: usize,
     plan_is_stale: bool,
     failed_plans: usize,
-    /// The last measurement, unless it was missed.
+    /// The model's step, once a delay has called for it.
+    motion: Option<Option<Motion>>,
+    /// The last measurement, unless it was missed or doubted.
     last_state: Option<DVector<f64>>,
-    after_gap: bool,
-    control: DVector<f64>,
+    /// The number of steps that have been learnt from or passed over.
+    recorded_steps: usize,
+    warnings: Vec<String>,
 }
 
 impl Controller {
     /// Checks the task and the components, and that they suit each other.
-    pub fn new(task: Task, design: Design) -> Result<Self> {
+    pub fn new(mut task: Task, design: Design) -> Result<Self> {
         task.check()?;
-        let learner = Learner::new(
-            design.scheme.unwrap_or_else(recommended_scheme),
-            design.estimator.unwrap_or_else(recommended_estimator),
-            &task.unknowns,
-            Sampling { dt: task.dt, even: true },
-            &task.noise,
-        )?;
-        let round = design.round.unwrap_or(learner.stencil.round);
-        require_count("round", round.length_at(usize::MAX), WINDOW)?;
-        require_room(
-            "round",
-            &[round.length_at(usize::MAX), task.states(), task.states() + task.inputs()],
-        )?;
-        let mut planner = InnerPlanner::from(
-            design.planner.unwrap_or_else(|| recommended_planner(&task.unknowns)),
-        );
+        let prior = design.start.as_ref().map(|start| start.prior(&task.unknowns)).transpose()?;
+        if let Some(start) = design.start.as_ref().filter(|_| task.delay == 0) {
+            task.delay = start.delay_in_steps(task.dt)?;
+        }
+        let Design { observer, scheme, estimator, planner, round, rng, .. } = design;
+        let sampling = Sampling::new(task.dt);
+        let setup = EstimatorSetup {
+            task: Some(&task),
+            prior: prior.as_ref(),
+            ..EstimatorSetup::new(&task.unknowns, sampling, &task.noise)
+        };
+        let scheme = scheme.unwrap_or_else(recommended_scheme);
+        let learner = Learner::new(scheme, estimator.unwrap_or_else(recommended_estimator), setup)?;
+        let mut observer = observer.unwrap_or_else(|| recommended_observer(&learner));
+        let mut planner: InnerPlanner =
+            planner.unwrap_or_else(|| recommended_planner(&learner)).into();
+        let round = round.unwrap_or(learner.stencil.round);
+        let longest_round = round.length_at(usize::MAX);
+        require_count("round", longest_round, WINDOW)?;
+        require_room("round", &[longest_round, task.states(), task.states() + task.inputs()])?;
         let has_uncertainty = learner.uncertainty()?.is_some();
         planner.start(&PlannerSetup {
             task: &task,
             hold: learner.stencil.hold,
             has_uncertainty,
         })?;
-        let mut control = task.idle_input();
-        task.limits.clip(&mut control);
+        observer::guard(&*observer).call(|| observer.start(&ObserverSetup::new(&task)))?;
         Ok(Self {
+            actuators: Actuators::new(&task.first_input(), task.delay, task.dt),
             task,
+            observer,
             learner,
             planner,
             round,
-            rng: design.rng.unwrap_or_else(|| Rng::new(0)),
+            monitor: Monitor::default(),
+            rng: rng.unwrap_or_else(|| Rng::new(0)),
             step: 0,
             round_end: 0,
             plan_is_stale: true,
             failed_plans: 0,
+            motion: None,
             last_state: None,
-            after_gap: true,
-            control,
+            recorded_steps: 0,
+            warnings: Vec::new(),
         })
     }
 
@@ -91,53 +111,62 @@ impl Controller {
     /// A state of the wrong length, or one that is not finite, is refused with
     /// [`Error::Invalid`] and changes nothing: call [`skip`](Self::skip) in its place.
     pub fn step(&mut self, state: &DVector<f64>) -> Result<&DVector<f64>> {
-        self.record(state)?;
+        check_measured("state", state, self.task.states())?;
+        self.follow_targets();
+        let seen = self.observe(Some(state))?;
+        self.watch(state, &seen);
+        self.record(Some(state).filter(|_| !seen.is_doubted))?;
         if self.step >= self.round_end {
-            self.learner.update()?;
-            self.round_end = self.step + self.round.length_at(self.step);
+            self.update()?;
+            let age = self.learner.age()?.unwrap_or(self.step);
+            self.round_end = self.step + self.round.length_at(age);
             self.plan_is_stale = true;
         }
-        if self.step.is_multiple_of(self.learner.stencil.hold) {
-            if std::mem::take(&mut self.plan_is_stale) {
-                self.plan()?;
-            }
-            let mut now = Now { task: &self.task, step: self.step, state, rng: &mut self.rng };
-            self.control = self.planner.control(&mut now)?;
-            self.task.limits.clip(&mut self.control);
-        }
-        self.last_state = Some(state.clone());
-        self.step += 1;
-        Ok(&self.control)
+        let control = match self.step.is_multiple_of(self.learner.stencil.hold) {
+            true => self.control(seen.state)?,
+            false => self.actuators.command(0).clone(),
+        };
+        Ok(self.give(&control))
     }
 
     /// Lets a step pass whose measurement is missing, and returns the last control.
     ///
     /// Nothing is learnt from the steps on either side of it, and no window spans it.
     pub fn skip(&mut self) -> &DVector<f64> {
+        self.follow_targets();
+        // An observer that fails here will fail again at the next step, which can say so.
+        self.observe(None).ok();
         self.last_state = None;
-        self.after_gap = true;
-        self.step += 1;
-        &self.control
+        self.give(&self.actuators.command(0).clone())
     }
 
-    /// Says that the actuators applied `input` in place of the last control, so that the estimator
-    /// learns from what really happened. Clipping to the task's limits needs no such call.
+    /// Says that the actuators were given `input` in place of the last control, so that the
+    /// estimator learns from what really happened. Clipping to the task's limits needs no such call.
     pub fn applied(&mut self, input: &DVector<f64>) -> Result<()> {
         check_measured("input", input, self.task.inputs())?;
-        self.control.copy_from(input);
+        self.actuators.replace_last(input);
+        Ok(())
+    }
+
+    /// Moves the set point, from the next step on. The task's later `targets` still apply.
+    pub fn set_target(&mut self, target: &DVector<f64>) -> Result<()> {
+        check_measured("target", target, self.task.states())?;
+        self.move_target(target.clone());
         Ok(())
     }
 
     /// Ends the run: learns from the last, unfinished round, and from the final state if given.
     pub fn finish(&mut self, final_state: Option<&DVector<f64>>) -> Result<()> {
         if let Some(state) = final_state {
-            self.record(state)?;
-            self.after_gap = true;
+            check_measured("state", state, self.task.states())?;
+            let is_doubted = self.observe(Some(state))?.is_doubted;
+            self.record(Some(state).filter(|_| !is_doubted))?;
+            self.last_state = None;
         }
-        self.learner.update()
+        self.update()
     }
 
-    /// The task that it was given.
+    /// The task that it was given, with the set point as it is now.
     pub fn task(&self) -> &Task {
         &self.task
     }
@@ -155,12 +184,19 @@ impl Controller {
     /// The estimate and its standard deviations, in the form in which they are saved.
     pub fn estimate(&self) -> Estimate {
         let std = self.uncertainty().ok().flatten().map(|uncertainty| uncertainty.std());
-        Estimate::new(self.model(), std.as_ref(), &self.task.unknowns)
+        let estimate = Estimate::new(self.model(), std.as_ref(), &self.task.unknowns);
+        Estimate { delay: self.delay() as f64 * self.task.dt, ..estimate }
     }
 
     /// The number of rounds in which the planner found no plan, so that the last one stayed.
     pub fn failed_plans(&self) -> usize {
         self.failed_plans
+    }
+
+    /// What has gone wrong or been found so far, each said once, in the order in which it was
+    /// noticed. The list only grows.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// A sentence that says why, if the data so far do not determine the model.
@@ -172,24 +208,143 @@ impl Controller {
         Some(format!("{lack}. The planner `Probing` adds excitation"))
     }
 
-    fn record(&mut self, state: &DVector<f64>) -> Result<()> {
-        check_measured("state", state, self.task.states())?;
-        let Some(from) = self.last_state.take() else { return Ok(()) };
-        self.learner.push(Transition {
+    /// In steps: the declared delay, and any more that the estimator has found.
+    fn delay(&self) -> usize {
+        self.task.delay + self.model().delay
+    }
+
+    fn follow_targets(&mut self) {
+        if let Ok(index) = self.task.targets.binary_search_by_key(&self.step, |(step, _)| *step) {
+            self.move_target(self.task.targets[index].1.clone());
+        }
+    }
+
+    fn move_target(&mut self, target: DVector<f64>) {
+        if target != self.task.target {
+            self.task.target = target;
+            self.plan_is_stale = true;
+            self.monitor.excuse();
+        }
+    }
+
+    fn observe(&mut self, measurement: Option<&DVector<f64>>) -> Result<Observation> {
+        let (delay, model) = (self.delay(), &self.learner.model);
+        let command = self.actuators.command(delay);
+        let position =
+            (model.lag > 0.0).then(|| self.actuators.position_after(delay + 1, model.lag));
+        let reading = Reading {
+            task: &self.task,
+            model,
+            noise: &self.learner.noise,
+            measurement,
+            command,
+            actuators: position.as_ref().unwrap_or(command),
+            uncertainty: LazyUncertainty::Asked(&|| self.learner.uncertainty()),
+        };
+        checked_observation(&mut *self.observer, &reading)
+    }
+
+    fn watch(&mut self, measured: &DVector<f64>, seen: &Observation) {
+        let glimpse = Glimpse {
+            task: &self.task,
+            model: &self.learner.model,
+            actuators: &self.actuators,
+            measured: self
+                .last_state
+                .as_ref()
+                .filter(|_| !seen.is_doubted)
+                .map(|last| [last, measured]),
+            state: &seen.state,
+            noise: &self.learner.noise.measurement,
+        };
+        let warnings = self.monitor.watch(&glimpse);
+        self.warn(warnings);
+    }
+
+    /// Two warnings are the same if they agree up to a colon.
+    fn warn(&mut self, warnings: Vec<String>) {
+        for warning in warnings {
+            if !self
+                .warnings
+                .iter()
+                .any(|given| given.split(':').next() == warning.split(':').next())
+            {
+                self.warnings.push(warning);
+            }
+        }
+    }
+
+    /// Gives the learner the step that ends at this measurement, if both its ends are sound.
+    fn record(&mut self, measured: Option<&DVector<f64>>) -> Result<()> {
+        let last = std::mem::replace(&mut self.last_state, measured.cloned());
+        let (Some(from), Some(to)) = (last, measured) else { return Ok(()) };
+        let missed = self.step - 1 - self.recorded_steps;
+        let input = |age: usize| self.actuators.command(self.task.delay + age).clone();
+        let transition = Transition {
             time: (self.step - 1) as f64 * self.task.dt,
             duration: self.task.dt,
             from,
-            to: state.clone(),
-            input: self.control.clone(),
-            starts_segment: std::mem::take(&mut self.after_gap),
-        })
+            to: to.clone(),
+            input: input(0),
+            starts_segment: missed > 0 || self.recorded_steps == 0,
+            missed_inputs: (1..=missed.min(MEMORY)).rev().map(input).collect(),
+        };
+        self.recorded_steps = self.step;
+        self.learner.push(transition)
+    }
+
+    fn update(&mut self) -> Result<()> {
+        self.learner.update()?;
+        self.motion = None;
+        let findings = self.learner.findings()?;
+        self.warn(findings);
+        Ok(())
+    }
+
+    /// The planner's control for the state that there will be when it acts.
+    fn control(&mut self, state: DVector<f64>) -> Result<DVector<f64>> {
+        if std::mem::take(&mut self.plan_is_stale) {
+            self.plan()?;
+        }
+        let state = self.when_it_acts(state);
+        let lag = self.model().lag;
+        let position = (lag > 0.0).then(|| self.actuators.position_after(0, lag));
+        let actuators = position.as_ref().unwrap_or(self.actuators.command(0));
+        let mut now = Now {
+            task: &self.task,
+            step: self.step,
+            state: &state,
+            actuators: Some(actuators),
+            rng: &mut self.rng,
+        };
+        let mut control = self.planner.control(&mut now)?;
+        self.task.limits.clip(&mut control);
+        Ok(control)
+    }
+
+    /// Carries a state through the commands that have yet to act. A wild model leaves it as it is.
+    fn when_it_acts(&mut self, state: DVector<f64>) -> DVector<f64> {
+        let (delay, model) = (self.delay(), &self.learner.model);
+        if delay == 0 {
+            return state;
+        }
+        let Some(motion) = self.motion.get_or_insert_with(|| Motion::new(model, self.task.dt))
+        else {
+            return state;
+        };
+        let later = (0..delay).rev().fold(state.clone(), |state, age| {
+            self.actuators.advance(&state, age, motion, model.lag)
+        });
+        if all_finite(later.as_slice()) && later.amax() <= MAGNITUDE { later } else { state }
     }
 
     fn plan(&mut self) -> Result<()> {
         let (step, hold) = (self.step, self.learner.stencil.hold);
         let steps_to_go =
             self.task.steps.map(|steps| if step < steps { steps - step } else { steps });
-        let span = (self.round_end - step).min(steps_to_go.unwrap_or(usize::MAX));
+        // A command has the less time to repay its cost, the later it acts.
+        let steps_to_go = steps_to_go.map(|steps| steps.saturating_sub(self.delay()).max(1));
+        let span = self.round_end.saturating_sub(step).clamp(1, steps_to_go.unwrap_or(usize::MAX));
         let outcome = self.planner.plan(&mut Request {
             task: &self.task,
             model: &self.learner.model,
@@ -198,7 +353,7 @@ impl Controller {
             hold,
             controls: span.div_ceil(hold),
             rng: &mut self.rng,
-            uncertainty: &|| self.learner.uncertainty(),
+            uncertainty: LazyUncertainty::Asked(&|| self.learner.uncertainty()),
         });
         match outcome {
             Err(Error::NoPlan(_) | Error::Riccati(_)) => self.failed_plans += 1,
@@ -206,11 +361,18 @@ impl Controller {
         }
         Ok(())
     }
+
+    /// Ends a step with this control.
+    fn give(&mut self, control: &DVector<f64>) -> &DVector<f64> {
+        self.actuators.push(control);
+        self.step += 1;
+        self.actuators.command(0)
+    }
 }
 
 fn check_measured(field: &str, vector: &DVector<f64>, length: usize) -> Result<()> {
     check_vector("a vector", vector, length)
         .map_err(|what| Error::invalid(field, format!("is {what}")))?;
     let size = max_abs(vector.as_slice());
-    crate::error::require(size <= MAGNITUDE, field, size, "at most 1e100 in size")
+    require(size <= MAGNITUDE, field, size, "at most 1e100 in size")
 }

@@ -1,6 +1,6 @@
 //! The paper's estimator.
 
-use super::posterior::{Posterior, diagonal_roots, prior_mean, prior_std};
+use super::posterior::{Posterior, adopt_prior, diagonal_roots, prior_mean, prior_std};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::{Error, Result, require_positive};
@@ -81,6 +81,12 @@ impl Estimator for Bayesian {
         let sigma =
             *self.sigma.get_or_insert((setup.sampling.dt.powi(setup.order as i32) / 10.0).sqrt());
         require_positive("sigma", sigma)?;
+        adopt_prior(
+            setup,
+            &mut self.prior_mean,
+            &mut self.prior_std,
+            self.prior_covariance.is_none(),
+        )?;
         let roots = match (&self.prior_std, &mut self.prior_covariance) {
             (Some(_), Some(_)) => {
                 return Err(Error::invalid(

@@ -3,14 +3,15 @@
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::bounds::WINDOW;
 use crate::error::{Error, Result, require_count, require_non_negative};
-use crate::linalg::Triangular;
+use crate::linalg::{Mat, Triangular, mul};
 use crate::problem::{Model, Unknowns};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
 /// The Θ that minimises `Σ |y − Θφ|² + ridge · |Θ|²`.
 ///
-/// While the data do not determine Θ, it is the one of least norm. Once there are more samples
+/// While the data do not determine Θ, it is the one of least norm, or the nearest to `start_from`.
+/// Once there are more samples
 /// than unknowns, the uncertainty is the classical one, which takes the errors for independent.
 ///
 /// | Field | Default | Meaning |
@@ -28,6 +29,8 @@ pub struct LeastSquares {
     recent: VecDeque<Vec<f64>>,
     #[serde(skip)]
     samples: usize,
+    #[serde(skip)]
+    centre: Option<Mat>,
 }
 
 impl LeastSquares {
@@ -47,9 +50,20 @@ impl LeastSquares {
     }
 }
 
-/// The model of least norm that fits a factor's data best.
-pub(super) fn best_fit(factor: &Triangular, unknowns: &Unknowns) -> Result<Model> {
-    let theta = factor.solve_min_norm().ok_or_else(|| Error::Failed("the data overflow".into()))?;
+/// Of the models that fit a factor's data best, the nearest to the Θ `centre`, or to zero.
+pub(super) fn best_fit(
+    factor: &Triangular,
+    unknowns: &Unknowns,
+    centre: Option<&Mat>,
+) -> Result<Model> {
+    let overflow = || Error::Failed("the data overflow".into());
+    let mut theta = factor.solve_min_norm().ok_or_else(overflow)?;
+    if let Some(centre) = centre.filter(|_| !factor.has_full_rank()).map(Mat::transpose) {
+        // The part of the centre of which the data say nothing.
+        let seen =
+            factor.solve_min_norm_for(&mul(&factor.factor(), &centre)).ok_or_else(overflow)?;
+        theta += centre - seen;
+    }
     Ok(unknowns.model(&theta.transpose()))
 }
 
@@ -58,6 +72,7 @@ impl Estimator for LeastSquares {
     fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
         require_non_negative("ridge", self.ridge)?;
         require_count("window", self.window.unwrap_or(1), WINDOW)?;
+        self.centre = setup.prior.map(|prior| setup.unknowns.parameters(&prior.mean));
         self.forget(setup.unknowns);
         Ok(setup.unknowns.known().clone())
     }
@@ -74,7 +89,7 @@ impl Estimator for LeastSquares {
             batch.for_each_row(|row| self.factor.absorb(row));
             self.samples += batch.samples.len();
         }
-        *model = best_fit(&self.factor, batch.unknowns)?;
+        *model = best_fit(&self.factor, batch.unknowns, self.centre.as_ref())?;
         Ok(())
     }
 

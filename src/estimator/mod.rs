@@ -1,22 +1,27 @@
 //! Estimators fit the model to the data, a round at a time.
 
+mod adaptive;
 mod bayesian;
 mod exact_hold;
 mod fixed;
 mod least_squares;
+mod mean_state;
 mod posterior;
 mod recursive_least_squares;
 mod uncertainty;
 
+pub use crate::problem::Prior;
+pub use adaptive::Adaptive;
 pub use bayesian::Bayesian;
 pub use exact_hold::ExactHold;
 pub use fixed::Fixed;
 pub use least_squares::LeastSquares;
 pub use recursive_least_squares::RecursiveLeastSquares;
+pub(crate) use uncertainty::LazyUncertainty;
 pub use uncertainty::Uncertainty;
 
 use crate::error::Result;
-use crate::problem::{Model, Noise, Unknowns};
+use crate::problem::{Model, Noise, Task, Unknowns};
 use crate::scheme::{Sample, Sampling, Transition};
 
 /// Learns the unknown parts of `ẋ = Ax + Bu + c`.
@@ -27,19 +32,40 @@ use crate::scheme::{Sample, Sampling, Transition};
 pub trait Estimator: Send {
     /// Checks the fields, and returns the model to plan with before there are data.
     ///
-    /// By default the unknown parts start at zero.
+    /// By default the unknown parts start at zero. An estimator that starts there is started from the
+    /// setup's `prior` instead, if there is one.
     fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
         Ok(setup.unknowns.known().clone())
     }
 
     /// Improves `model`, the estimate so far, with one round's data. The round may have no sample.
     ///
-    /// The model must keep its shape and its known parts, and stay finite.
+    /// The model must keep its shape and stay finite. It must keep its known parts too, unless the
+    /// data refute them.
     fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()>;
 
     /// How unsure the estimate is, if the estimator can say.
     fn uncertainty(&self) -> Option<Uncertainty> {
         None
+    }
+
+    /// The noise levels that the data show, if the estimator finds them. Observers go by these.
+    ///
+    /// An estimator that has them from the start gets `Kalman` for its observer, unless one is named.
+    fn noise(&self) -> Option<Noise> {
+        None
+    }
+
+    /// The number of steps since the estimator last started afresh, if it ever does. Rounds that
+    /// lengthen as a run goes on are then short again.
+    fn age(&self) -> Option<usize> {
+        None
+    }
+
+    /// A sentence for each thing that the data have shown and the user should know. The controller
+    /// reports each once, and takes two for the same if they agree up to a colon.
+    fn findings(&self) -> Vec<String> {
+        Vec::new()
     }
 
     /// One line for `lqrlab list`.
@@ -49,7 +75,7 @@ pub trait Estimator: Send {
 }
 
 /// What an estimator is told before the run.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct EstimatorSetup<'a> {
     /// What is known, and what is to be learnt.
@@ -60,6 +86,17 @@ pub struct EstimatorSetup<'a> {
     pub noise: &'a Noise,
     /// The order of the derivative scheme.
     pub order: u32,
+    /// The control problem, unless a log is being fitted.
+    pub task: Option<&'a Task>,
+    /// The model to begin from, if the scenario has `start_from`.
+    pub prior: Option<&'a Prior>,
+}
+
+impl<'a> EstimatorSetup<'a> {
+    /// The setup for a scheme of order 2, with no task and no prior.
+    pub fn new(unknowns: &'a Unknowns, sampling: Sampling, noise: &'a Noise) -> Self {
+        Self { unknowns, sampling, noise, order: 2, task: None, prior: None }
+    }
 }
 
 /// The data of one round.
@@ -74,7 +111,16 @@ pub struct Batch<'a> {
     pub transitions: &'a [Transition],
 }
 
-impl Batch<'_> {
+impl<'a> Batch<'a> {
+    /// A round's data from its parts.
+    pub fn new(
+        unknowns: &'a Unknowns,
+        samples: &'a [Sample],
+        transitions: &'a [Transition],
+    ) -> Self {
+        Self { unknowns, samples, transitions }
+    }
+
     /// Calls `take` with each sample's regressor and response, in one slice that it may overwrite.
     fn for_each_row(&self, mut take: impl FnMut(&mut [f64])) {
         let mut row = Vec::with_capacity(self.unknowns.count() + self.unknowns.known().states());
@@ -117,7 +163,8 @@ mod testing {
         /// Θ after feeding the samples in rounds of this length.
         pub fn fit(&self, estimator: &mut dyn Estimator, round: usize) -> DMatrix<f64> {
             let (unknowns, sampling) = (&self.unknowns, Sampling { dt: 0.1, even: true });
-            let setup = EstimatorSetup { unknowns, sampling, noise: &Noise::none(2), order: 2 };
+            let noise = Noise::none(2);
+            let setup = EstimatorSetup::new(unknowns, sampling, &noise);
             let mut model = estimator.start(&setup).unwrap();
             for samples in self.samples.chunks(round) {
                 estimator

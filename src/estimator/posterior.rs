@@ -1,6 +1,6 @@
 //! Gaussian regression in square-root form, shared by the estimators that have a prior.
 
-use super::Uncertainty;
+use super::{EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::{Error, Result, require_non_negative, require_room};
 use crate::linalg::{Mat, Triangular, dot, mul};
@@ -96,6 +96,29 @@ impl Posterior {
 
 fn project(m: &Mat, column: usize, vector: &[f64]) -> f64 {
     dot(&m.as_slice()[column * vector.len()..][..vector.len()], vector)
+}
+
+/// Fills the fields `prior_mean` and `prior_std` from the setup's prior, if there is one. Deviations
+/// that were written stay, and are taken only if `takes_std`.
+pub(super) fn adopt_prior(
+    setup: &EstimatorSetup,
+    mean: &mut Matrix,
+    std: &mut Option<Matrix>,
+    takes_std: bool,
+) -> Result<()> {
+    let Some(prior) = setup.prior else { return Ok(()) };
+    let saved = Matrix::from(setup.unknowns.parameters(&prior.mean));
+    if *mean != Matrix::default() && *mean != saved {
+        return Err(Error::invalid(
+            "prior_mean",
+            "and `start_from` both give a first model; give one",
+        ));
+    }
+    *mean = saved;
+    if std.is_none() && takes_std {
+        *std = prior.std.clone().map(Matrix::from);
+    }
+    Ok(())
 }
 
 /// The field `prior_mean` as a Θ. An n×n matrix is taken for A, with zero for the other parts.

@@ -3,7 +3,7 @@
 use super::least_squares::best_fit;
 use super::{Batch, Estimator, EstimatorSetup};
 use crate::error::{Result, require};
-use crate::linalg::{Triangular, dot};
+use crate::linalg::{Mat, Triangular, dot};
 use crate::problem::Model;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -34,6 +34,8 @@ pub struct RecursiveLeastSquares {
     /// The mean of the last few states.
     #[serde(skip)]
     rest: DVector<f64>,
+    #[serde(skip)]
+    centre: Option<Mat>,
 }
 
 /// The weak prior counts as samples this much smaller than the largest seen, or as the noise.
@@ -54,6 +56,7 @@ impl RecursiveLeastSquares {
             noise: 0.0,
             peak: 0.0,
             rest: DVector::zeros(0),
+            centre: None,
         }
     }
 }
@@ -75,6 +78,7 @@ impl Estimator for RecursiveLeastSquares {
             "above 0 and at most 1",
         )?;
         self.factor = Triangular::new(setup.unknowns.count(), setup.unknowns.known().states(), 0.0);
+        self.centre = setup.prior.map(|prior| setup.unknowns.parameters(&prior.mean));
         self.rest = DVector::zeros(setup.unknowns.known().states());
         if forgetting < 1.0 {
             let memory = setup.sampling.dt / (1.0 - forgetting);
@@ -109,7 +113,7 @@ impl Estimator for RecursiveLeastSquares {
                 self.factor.absorb(&mut row);
             }
         }
-        *model = best_fit(&self.factor, batch.unknowns)?;
+        *model = best_fit(&self.factor, batch.unknowns, self.centre.as_ref())?;
         Ok(())
     }
 

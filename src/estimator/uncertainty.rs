@@ -1,7 +1,7 @@
 //! A Gaussian spread about an estimate.
 
 use crate::component::Rng;
-use crate::linalg::mul_tr;
+use crate::linalg::{dot, mul_tr};
 use crate::problem::check_entries;
 use nalgebra::{DMatrix, DVector};
 use std::sync::Arc;
@@ -45,11 +45,22 @@ impl Uncertainty {
         self.by_row(|root| root * DVector::from_fn(root.ncols(), |_, _| rng.normal()))
     }
 
-    /// The sum of the rows' covariances: `E[ΔΘᵀ ΔΘ]`.
-    pub(crate) fn total_covariance(&self) -> DMatrix<f64> {
-        let runs = self.rows.chunk_by(|a, b| Arc::ptr_eq(&a.1, &b.1));
-        let terms = runs.map(|run| {
-            mul_tr(&run[0].1, &run[0].1) * run.iter().map(|row| row.0 * row.0).sum::<f64>()
+    /// For each row, the variance of `Θ φ`.
+    pub(crate) fn variances_along(&self, regressor: &[f64]) -> DVector<f64> {
+        let variance = |(scale, root): &(f64, Arc<DMatrix<f64>>)| -> f64 {
+            let columns = root.as_slice().chunks(regressor.len().max(1));
+            columns.map(|column| (scale * dot(column, regressor)).powi(2)).sum()
+        };
+        DVector::from_iterator(self.rows.len(), self.rows.iter().map(variance))
+    }
+
+    /// The sum of the rows' covariances, with row i multiplied by `weights[i]`.
+    pub(crate) fn total_covariance(&self, weights: &DVector<f64>) -> DMatrix<f64> {
+        let rows: Vec<_> = self.rows.iter().zip(weights).collect();
+        let terms = rows.chunk_by(|a, b| Arc::ptr_eq(&a.0.1, &b.0.1)).map(|run| {
+            let ((_, root), _) = run[0];
+            mul_tr(root, root)
+                * run.iter().map(|((scale, _), weight)| (scale * *weight).powi(2)).sum::<f64>()
         });
         terms.reduce(|sum, term| sum + term).unwrap_or_default()
     }
@@ -68,5 +79,21 @@ impl Uncertainty {
             let root = &run[0].1;
             check_entries("a covariance root", root.as_slice(), root.shape(), (count, root.ncols()))
         })
+    }
+}
+
+/// An uncertainty that may be worked out only when it is asked for.
+#[derive(Clone, Copy)]
+pub(crate) enum LazyUncertainty<'a> {
+    Given(Option<&'a Uncertainty>),
+    Asked(&'a dyn Fn() -> crate::error::Result<Option<Uncertainty>>),
+}
+
+impl LazyUncertainty<'_> {
+    pub fn get(self) -> crate::error::Result<Option<Uncertainty>> {
+        match self {
+            Self::Given(uncertainty) => Ok(uncertainty.cloned()),
+            Self::Asked(ask) => ask(),
+        }
     }
 }

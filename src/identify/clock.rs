@@ -27,7 +27,7 @@ const NAMES: [&str; 16] = [
 ];
 
 /// What a column is called that only counts the rows.
-const COUNTERS: [&str; 4] = ["sequence", "sample", "samples", "index"];
+const COUNTERS: [&str; 3] = ["sequence", "sample", "index"];
 
 /// Each row's time.
 pub(super) struct Clock {

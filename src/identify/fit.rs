@@ -46,14 +46,12 @@ pub struct Fit {
     /// The model.
     #[serde(skip)]
     pub model: Model,
-    /// The model as rows, with standard errors. Those of a model that is not refined include its
+    /// The model as rows, with its delay and standard errors. Those of a model that is not refined include its
     /// distance from the refined one, and so its bias.
     #[serde(flatten)]
     pub estimate: Estimate,
     /// Whether this is the likeliest model on the exact held step, and not an estimator's own.
     pub refined: bool,
-    /// The time that the inputs take to act.
-    pub delay: f64,
     /// The eigenvalues of A, as real and imaginary parts, the least stable first.
     pub poles: Vec<[f64; 2]>,
     /// The fit of a simulation that is given each segment's first state, and the inputs.
@@ -77,7 +75,7 @@ impl Fit {
     /// # Panics
     /// If the log has other states or inputs than the model.
     pub fn simulate(&self, log: &Log) -> DMatrix<f64> {
-        let delayed = log.delayed(rounded(self.delay / log.sampling.dt, 9));
+        let delayed = log.delayed(rounded(self.estimate.delay / log.sampling.dt, 9));
         simulate(
             &delayed,
             &self.model,
@@ -114,7 +112,7 @@ impl<'a> Fitter<'a> {
         let unknowns = regression.unknowns(&learn);
         let refined = self.refinement(regression, &unknowns);
         let delay = refined.as_ref().map_or(0.0, |refined| refined.delay);
-        let mut fit = Fit { delay: delay * log.sampling.dt, ..Fit::default() };
+        let mut fit = Fit::default();
         if let Some(refined) = refined.as_ref().filter(|_| wanted) {
             (fit.model, fit.refined) = (refined.model.clone(), true);
         } else {
@@ -134,6 +132,7 @@ impl<'a> Fitter<'a> {
         let errors = refined
             .and_then(|refined| errors_of(&fit.model, &refined, &unknowns, &mut fit.warnings));
         fit.estimate = Estimate::new(&fit.model, errors.as_ref(), &unknowns);
+        fit.estimate.delay = delay * log.sampling.dt;
         self.score(fit, &log.delayed(delay))
     }
 

@@ -214,6 +214,7 @@ impl Log {
             to: self.states.column(row + 1).into(),
             input: self.input_as_seen(row),
             starts_segment,
+            missed_inputs: Vec::new(),
         }
     }
 }

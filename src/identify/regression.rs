@@ -3,7 +3,7 @@
 use super::Log;
 use crate::controller::{Lack, Learner};
 use crate::error::{Error, Result};
-use crate::estimator::Estimator;
+use crate::estimator::{Estimator, EstimatorSetup};
 use crate::problem::{Model, Noise, Part, Unknowns};
 use crate::scheme::DerivativeScheme;
 
@@ -61,7 +61,11 @@ impl Regression<'_> {
         estimator: Box<dyn Estimator>,
     ) -> Result<(Model, Option<Lack>)> {
         let unknowns = self.unknowns(learn);
-        let mut learner = Learner::new(scheme, estimator, &unknowns, log.sampling, self.noise)?;
+        let mut learner = Learner::new(
+            scheme,
+            estimator,
+            EstimatorSetup::new(&unknowns, log.sampling, self.noise),
+        )?;
         let (mut steps, mut samples, mut changes) = (0_usize, 0, 0);
         for segment in log.segments_within(0..self.split) {
             for row in segment.start..segment.end - 1 {

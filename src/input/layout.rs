@@ -56,7 +56,7 @@ struct Body {
 }
 
 impl Body {
-    fn of(top: &[Row]) -> Option<Self> {
+    fn of(top: &[Row], is_spaced: bool) -> Option<Self> {
         let mut rows: Vec<&Row> = top.iter().filter(|row| row.values() > 0).collect();
         let has_words = |row: &&Row| row.cells.contains(&Cell::Text);
         if 2 * rows.iter().copied().filter(has_words).count() <= rows.len() {
@@ -66,7 +66,8 @@ impl Body {
         rows.drain(..rows.len().saturating_sub(2) / 2);
         let mut widths: Vec<usize> = rows.iter().map(|row| row.written_width).collect();
         widths.sort_unstable();
-        let usual = *widths.get(widths.len() * 3 / 4)?;
+        // Only between other separators may a row leave out its last cells.
+        let usual = *widths.get(widths.len() * if is_spaced { 2 } else { 3 } / 4)?;
         let width = usual.min(rows.iter().map(|row| row.cells.len()).max()?);
         let count = |column: usize, kind: fn(Cell) -> bool| {
             rows.iter().filter(|row| row.cells.get(column).is_some_and(|&cell| kind(cell))).count()
@@ -105,11 +106,14 @@ impl Layout {
             }
             Ok(top.len() < SAMPLE)
         })?;
-        let body = Body::of(&top).ok_or(NO_DATA)?;
+        let is_spaced = records.separator == b' ';
+        let body = Body::of(&top, is_spaced).ok_or(NO_DATA)?;
         let start = first_row(&top, &body).ok_or(NO_DATA)?;
         let (above, data) = top.split_at(start);
 
         let mut headers = ranked_headers(above, body.width);
+        // Between spaces, more words than columns are a title.
+        headers.retain(|header| !is_spaced || header.len() <= body.width);
         if headers.is_empty() {
             let commented = commented_header(text, data[0].line, records.separator);
             headers.extend(commented.filter(|cells| cells.len() == body.width));
@@ -120,7 +124,8 @@ impl Layout {
         } else if has_row_names(data) {
             headers.iter_mut().for_each(|header| header.insert(0, String::new()));
         }
-        let is_named = |row: &Row| headers.first().is_some_and(|names| names.ends_with(&row.texts));
+        let names = headers.first().filter(|names| names.len() >= body.width);
+        let is_named = |row: &Row| names.is_some_and(|names| names.ends_with(&row.texts));
         let has_number = |row: &Row| {
             let mut words = row.texts.iter().flat_map(|text| text.split_whitespace());
             words.any(|word| Cell::parse(word).has_value())

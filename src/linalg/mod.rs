@@ -108,6 +108,37 @@ pub(crate) fn add_scaled(m: &mut Mat, factor: f64, other: &Mat) {
     }
 }
 
+/// `sum += m x`.
+pub(crate) fn add_product(sum: &mut [f64], m: &Mat, x: &[f64]) {
+    assert_eq!(m.shape(), (sum.len(), x.len()));
+    for (column, weight) in m.as_slice().chunks_exact(sum.len().max(1)).zip(x) {
+        sum.iter_mut().zip(column).for_each(|(total, entry)| *total += weight * entry);
+    }
+}
+
+/// Updates a covariance for a measurement of one entry, with an error of this variance. Returns the
+/// Kalman gain, and the variance of the measurement's error of prediction.
+pub(crate) fn condition_on_entry(
+    covariance: &mut Mat,
+    entry: usize,
+    noise: f64,
+) -> (nalgebra::DVector<f64>, f64) {
+    let n = covariance.nrows();
+    let spread = covariance.column(entry).into_owned();
+    let variance = spread[entry].max(0.0) + noise;
+    let gain = match variance.is_normal() {
+        true => &spread / variance,
+        false => nalgebra::DVector::from_fn(n, |i, _| f64::from(i == entry)),
+    };
+    covariance.ger(-1.0, &gain, &spread, 1.0);
+    // This row and column would otherwise cancel to nothing when the sensor is good.
+    for (i, share) in gain.iter().enumerate() {
+        covariance[(i, entry)] = share * noise;
+        covariance[(entry, i)] = share * noise;
+    }
+    (gain, variance)
+}
+
 /// `m + shift * I`, for a square `m`.
 pub(crate) fn shifted(mut m: Mat, shift: f64) -> Mat {
     let stride = m.nrows() + 1;

@@ -58,6 +58,16 @@ impl Triangular {
         &self.unexplained
     }
 
+    /// The logarithm of the determinant of R.
+    pub(crate) fn log_determinant(&self) -> f64 {
+        self.entries
+            .iter()
+            .step_by(self.width + 1)
+            .take(self.regressors)
+            .map(|entry| entry.ln())
+            .sum()
+    }
+
     fn columns(&self, first: usize, count: usize) -> Mat {
         Mat::from_fn(self.regressors, count, |i, j| self.entries[i * self.width + first + j])
     }
@@ -98,8 +108,12 @@ impl Triangular {
         if self.has_full_rank() {
             return Some(self.solve()).filter(|theta| all_finite(theta.as_slice()));
         }
-        let targets = self.columns(self.regressors, self.unexplained.len());
-        min_norm_solve(&self.factor(), &targets, RANK_TOLERANCE)
+        self.solve_min_norm_for(&self.columns(self.regressors, self.unexplained.len()))
+    }
+
+    /// The same with `targets` in place of Z.
+    pub(crate) fn solve_min_norm_for(&self, targets: &Mat) -> Option<Mat> {
+        min_norm_solve(&self.factor(), targets, RANK_TOLERANCE)
     }
 }
 

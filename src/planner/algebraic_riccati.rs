@@ -20,7 +20,8 @@ pub struct AlgebraicRiccati {
 #[typetag::serde]
 impl Planner for AlgebraicRiccati {
     fn plan(&mut self, request: &mut Request) -> Result<()> {
-        let solution = riccati::algebraic(&request.model.a, &request.model.b, &request.task.cost)?;
+        let (model, cost) = request.regulator_problem();
+        let solution = riccati::algebraic(&model.a, &model.b, &cost)?;
         self.feedback = Feedback::new(request, [solution.k])?;
         Ok(())
     }

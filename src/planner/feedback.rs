@@ -19,12 +19,13 @@ pub struct Feedback {
 
 impl Feedback {
     /// A plan from one m×n gain for each control that is due. The last gain serves from then on,
-    /// so a single one makes a constant feedback.
+    /// so a single one makes a constant feedback. A gain with m more columns acts on the actuators'
+    /// positions too; see [`Request::regulator_problem`].
     pub fn new(request: &Request, gains: impl IntoIterator<Item = DMatrix<f64>>) -> Result<Self> {
         let (task, gains) = (request.task, Vec::from_iter(gains));
         let (m, n) = (task.inputs(), task.states());
         if let Some((rows, columns)) =
-            gains.iter().map(DMatrix::shape).find(|shape| *shape != (m, n))
+            gains.iter().map(DMatrix::shape).find(|shape| ![(m, n), (m, n + m)].contains(shape))
         {
             return Err(Error::Failed(format!("a gain is {rows}×{columns}, not {m}×{n}")));
         }
@@ -39,22 +40,22 @@ impl Feedback {
     pub fn control(&self, now: &Now) -> DVector<f64> {
         let index = now.step.saturating_sub(self.first_step) / self.hold.max(1);
         match self.gains.get(index).or(self.gains.last()) {
-            Some(gain) => regulate(gain, now.state, &now.task.target, &self.steady_input),
+            Some(gain) => {
+                regulate(gain, &now.error(&self.steady_input, gain.ncols()), &self.steady_input)
+            }
             None => now.task.idle_input(),
         }
     }
 }
 
-/// `steady_input − gain · (state − target)`.
+/// `steady_input − gain · error`.
 pub(crate) fn regulate(
     gain: &DMatrix<f64>,
-    state: &DVector<f64>,
-    target: &DVector<f64>,
+    error: &DVector<f64>,
     steady_input: &DVector<f64>,
 ) -> DVector<f64> {
     let mut control = steady_input.clone();
-    for (j, column) in gain.as_slice().chunks(gain.nrows()).enumerate() {
-        let deviation = state[j] - target[j];
+    for (column, deviation) in gain.as_slice().chunks(gain.nrows()).zip(error) {
         control.as_mut_slice().iter_mut().zip(column).for_each(|(u, k)| *u -= k * deviation);
     }
     control

@@ -2,6 +2,7 @@
 
 mod algebraic_riccati;
 mod cautious;
+mod exploring;
 mod feedback;
 mod inner;
 mod probing;
@@ -11,6 +12,7 @@ mod thompson;
 
 pub use algebraic_riccati::AlgebraicRiccati;
 pub use cautious::Cautious;
+pub use exploring::Exploring;
 pub use feedback::Feedback;
 pub(crate) use feedback::regulate;
 pub use inner::InnerPlanner;
@@ -21,9 +23,11 @@ pub use thompson::Thompson;
 
 use crate::component::Rng;
 use crate::error::Result;
-use crate::estimator::Uncertainty;
+use crate::estimator::{LazyUncertainty, Uncertainty};
 use crate::problem::{Model, Task};
+use crate::riccati::Cost;
 use nalgebra::DVector;
+use std::borrow::Cow;
 
 /// Chooses the control, given a model.
 ///
@@ -69,6 +73,13 @@ pub struct PlannerSetup<'a> {
     pub has_uncertainty: bool,
 }
 
+impl<'a> PlannerSetup<'a> {
+    /// The setup for a control that changes at every step, and an estimator with no uncertainty.
+    pub fn new(task: &'a Task) -> Self {
+        Self { task, hold: 1, has_uncertainty: false }
+    }
+}
+
 /// What to plan for.
 #[non_exhaustive]
 pub struct Request<'a> {
@@ -86,10 +97,35 @@ pub struct Request<'a> {
     pub controls: usize,
     /// The controller's random stream.
     pub rng: &'a mut Rng,
-    pub(crate) uncertainty: &'a dyn Fn() -> Result<Option<Uncertainty>>,
+    pub(crate) uncertainty: LazyUncertainty<'a>,
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
+    /// A request for the first control of a run, with no uncertainty.
+    pub fn new(task: &'a Task, model: &'a Model, rng: &'a mut Rng) -> Self {
+        let time_to_go = task.steps.map(|steps| steps as f64 * task.dt);
+        let uncertainty = LazyUncertainty::Given(None);
+        Self { task, model, step: 0, time_to_go, hold: 1, controls: 1, rng, uncertainty }
+    }
+
+    /// The same with this uncertainty.
+    pub fn with_uncertainty(self, uncertainty: &'a Uncertainty) -> Self {
+        Self { uncertainty: LazyUncertainty::Given(Some(uncertainty)), ..self }
+    }
+
+    /// The model and the cost to solve a Riccati equation for.
+    ///
+    /// They are the request's own, unless the model has a lag. Then the actuators' positions are m
+    /// more states, and [`Feedback`] takes gains that are so much wider.
+    pub fn regulator_problem(&self) -> (Cow<'a, Model>, Cow<'a, Cost>) {
+        if self.model.lag <= 0.0 {
+            return (Cow::Borrowed(self.model), Cow::Borrowed(&self.task.cost));
+        }
+        let model = self.model.with_actuators();
+        let cost = self.task.cost.padded(model.states());
+        (Cow::Owned(model), Cow::Owned(cost))
+    }
+
     /// The time for which each control is held.
     pub fn interval(&self) -> f64 {
         self.hold as f64 * self.task.dt
@@ -97,7 +133,7 @@ impl Request<'_> {
 
     /// The estimator's uncertainty, if it has one. Worked out only when asked for.
     pub fn uncertainty(&self) -> Result<Option<Uncertainty>> {
-        (self.uncertainty)()
+        self.uncertainty.get()
     }
 
     /// The same request for another model, to hand to an [`InnerPlanner`].
@@ -114,13 +150,30 @@ pub struct Now<'a> {
     pub task: &'a Task,
     /// The step, from 0.
     pub step: usize,
-    /// The measured state.
+    /// The observer's state, carried forward through any delay to when this control will act.
     pub state: &'a DVector<f64>,
+    /// Where the actuators will stand then, if that is known. It matters only if they lag.
+    pub actuators: Option<&'a DVector<f64>>,
     /// The controller's random stream.
     pub rng: &'a mut Rng,
 }
 
-impl Now<'_> {
+impl<'a> Now<'a> {
+    /// The moment at which this is the state.
+    pub fn new(task: &'a Task, step: usize, state: &'a DVector<f64>, rng: &'a mut Rng) -> Self {
+        Self { task, step, state, actuators: None, rng }
+    }
+
+    /// How far the state is from the target. If `length` is n + m, then also how far the actuators
+    /// are from the steady input.
+    pub fn error(&self, steady_input: &DVector<f64>, length: usize) -> DVector<f64> {
+        let values = self.state.iter().chain(self.actuators.unwrap_or(steady_input));
+        let errors = values
+            .zip(self.task.target.iter().chain(steady_input))
+            .map(|(value, goal)| value - goal);
+        DVector::from_vec(errors.take(length).collect())
+    }
+
     /// The time since the run began.
     pub fn time(&self) -> f64 {
         self.step as f64 * self.task.dt

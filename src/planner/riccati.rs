@@ -25,12 +25,12 @@ impl Planner for Riccati {
     }
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
-        let (model, cost) = (request.model, &request.task.cost);
+        let (model, cost) = request.regulator_problem();
         let time_to_go = request.time_to_go.unwrap_or_default();
         let path = riccati::unchecked::differential_path(
             &model.a,
             &model.b,
-            cost,
+            &cost,
             time_to_go,
             request.interval(),
             request.controls,

@@ -18,7 +18,8 @@ pub struct SampledRiccati {
 #[typetag::serde]
 impl Planner for SampledRiccati {
     fn plan(&mut self, request: &mut Request) -> Result<()> {
-        let (a, b, cost) = (&request.model.a, &request.model.b, &request.task.cost);
+        let (model, cost) = request.regulator_problem();
+        let (a, b, cost) = (&model.a, &model.b, &*cost);
         let path = match request.time_to_go {
             Some(time) => riccati::unchecked::sampled_path(
                 a,

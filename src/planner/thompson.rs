@@ -39,8 +39,9 @@ impl Planner for Thompson {
         let uncertainty =
             request.uncertainty()?.ok_or_else(|| Error::NoPlan("no posterior".into()))?;
         let unknowns = &request.task.unknowns;
-        let drawn =
-            unknowns.model(&(unknowns.parameters(request.model) + uncertainty.draw(request.rng)));
+        let mut drawn = request.model.clone();
+        unknowns
+            .put(&mut drawn, &(unknowns.parameters(request.model) + uncertainty.draw(request.rng)));
         self.planner.plan(&mut request.with_model(&drawn))
     }
 

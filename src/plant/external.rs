@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 
 /// A real rig or another program, driven through `lqrlab control`. It states what is known.
 ///
+/// A part that it leaves out is taken from the scenario's `start_from`, if there is one.
+///
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `states` | required | n |
@@ -22,8 +24,7 @@ pub struct External {
     inputs: usize,
     b: Option<Matrix>,
     a: Option<Matrix>,
-    #[serde(default)]
-    offset: Matrix,
+    offset: Option<Matrix>,
 }
 
 #[typetag::serde]
@@ -31,6 +32,18 @@ impl Plant for External {
     fn start(&mut self, setup: &mut PlantSetup) -> Result<Outline> {
         require_count("states", self.states, STATES)?;
         require_count("inputs", self.inputs, STATES)?;
+        if let Some(saved) = setup.saved {
+            let Model { a, b, offset, .. } =
+                saved.model(self.states, self.inputs).map_err(|_| {
+                    Error::invalid(
+                        "",
+                        "and the model in `start_from` differ in their numbers of states or inputs",
+                    )
+                })?;
+            self.a.get_or_insert(a.into());
+            self.b.get_or_insert(b.into());
+            self.offset.get_or_insert(offset.into());
+        }
         for (field, value, part) in [("a", &self.a, Part::A), ("b", &self.b, Part::B)] {
             if value.is_none() && !setup.learn.contains(&part) {
                 return Err(Error::invalid(
@@ -43,11 +56,10 @@ impl Plant for External {
     }
 
     fn model(&self, _: &OperatingPoint) -> Result<Model> {
-        Ok(Model {
-            a: self.a.clone().unwrap_or_default().shaped("a", self.states, self.states)?,
-            b: self.b.clone().unwrap_or_default().shaped("b", self.states, self.inputs)?,
-            offset: self.offset.vector("offset", self.states)?,
-        })
+        let a = self.a.clone().unwrap_or_default().shaped("a", self.states, self.states)?;
+        let b = self.b.clone().unwrap_or_default().shaped("b", self.states, self.inputs)?;
+        let offset = self.offset.clone().unwrap_or_default().vector("offset", self.states)?;
+        Ok(Model { offset, ..Model::new(a, b) })
     }
 
     fn step(&mut self, _: &Step) -> Result<Outcome> {

@@ -73,15 +73,17 @@ pub(super) fn sized_model(a: &Matrix, b: &Matrix, offset: &Matrix) -> Result<Mod
     }
     let a = a.shaped("a", n, n)?;
     let b = b.shaped("b", n, m).map_err(|error| error.explained(&format!("`a` is {n}×{n}")))?;
-    Ok(Model { a, b, offset: offset.vector("offset", n)? })
+    Ok(Model { offset: offset.vector("offset", n)?, ..Model::new(a, b) })
 }
 
-/// A linear model and its last discretisation. The cost and target are fixed within a run, so
-/// only a step of another length needs a new one.
+/// A linear model and its last discretisation. The cost is fixed within a run, so only a step of
+/// another length, or about another set point, needs a new one.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Exact {
+pub(crate) struct Exact {
     pub model: Model,
     duration: f64,
+    /// The set point and its steady input.
+    goal: [DVector<f64>; 2],
     /// A column per state. Both act on `[x − target; u − steady input; 1]`.
     transition: Mat,
     weight: Mat,
@@ -98,8 +100,11 @@ impl Exact {
     }
 
     pub fn step(&mut self, step: &Step) -> Result<Outcome> {
-        if self.duration != step.duration {
+        let has_moved = self.goal[0].as_slice() != step.target.as_slice()
+            || self.goal[1].as_slice() != step.steady_input.as_slice();
+        if self.duration != step.duration || has_moved {
             self.discretise(step)?;
+            self.goal = [step.target.clone(), step.steady_input.clone()];
         }
         self.deviation.clear();
         for (values, reference) in [(step.state, step.target), (step.input, step.steady_input)] {

@@ -8,6 +8,7 @@ mod stiff;
 mod switching;
 
 pub use external::External;
+pub(crate) use linear::Exact;
 pub use linear::Linear;
 pub use nonlinear::{integrate, linearise};
 pub use random::Random;
@@ -15,7 +16,7 @@ pub use switching::Switching;
 
 use crate::component::Rng;
 use crate::error::Result;
-use crate::problem::{Model, Part};
+use crate::problem::{Estimate, Model, Part};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -52,6 +53,15 @@ pub struct PlantSetup<'a> {
     pub learn: &'a [Part],
     /// A stream that is new in each trial, and the same for every controller.
     pub rng: &'a mut Rng,
+    /// The scenario's `start_from`, which can supply what a plant outside lqrlab leaves out.
+    pub saved: Option<&'a Estimate>,
+}
+
+impl<'a> PlantSetup<'a> {
+    /// A setup with no saved model.
+    pub fn new(learn: &'a [Part], rng: &'a mut Rng) -> Self {
+        Self { learn, rng, saved: None }
+    }
 }
 
 /// A plant's sizes, and what else the simulation must know of it.
@@ -79,12 +89,19 @@ impl Outline {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct OperatingPoint<'a> {
-    /// Zero, or a time at which the dynamics change, meaning just after the change.
+    /// Zero, or a time at which the dynamics or the set point change, meaning just after that.
     pub time: f64,
     /// The set point.
     pub state: &'a DVector<f64>,
     /// The number of inputs.
     pub inputs: usize,
+}
+
+impl<'a> OperatingPoint<'a> {
+    /// This state, at the start.
+    pub fn new(state: &'a DVector<f64>, inputs: usize) -> Self {
+        Self { time: 0.0, state, inputs }
+    }
 }
 
 /// One step to be taken.
@@ -105,6 +122,20 @@ pub struct Step<'a> {
     pub target: &'a DVector<f64>,
     /// The input that holds the set point.
     pub steady_input: &'a DVector<f64>,
+}
+
+impl<'a> Step<'a> {
+    /// A step that begins at time zero. `goal` is the set point and its steady input.
+    pub fn new(
+        duration: f64,
+        state: &'a DVector<f64>,
+        input: &'a DVector<f64>,
+        cost: &'a Cost,
+        goal: [&'a DVector<f64>; 2],
+    ) -> Self {
+        let [target, steady_input] = goal;
+        Self { time: 0.0, duration, state, input, cost, target, steady_input }
+    }
 }
 
 /// Where a step ended, and what it cost.

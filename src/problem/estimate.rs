@@ -1,8 +1,15 @@
 //! An estimated model in the form in which it is written to files.
 
+use crate::bounds::{DELAY, MAGNITUDE};
+use crate::error::{Error, Result, require, require_non_negative};
+use crate::linalg::max_abs;
 use crate::problem::{Model, Part, Unknowns, rows};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
+
+const FIELD: &str = "start_from";
+
+type Rows = Vec<Vec<f64>>;
 
 /// An estimate of `ẋ = Ax + Bu + c`, with matrices as lists of rows.
 ///
@@ -22,6 +29,12 @@ pub struct Estimate {
     pub b_std: Option<Vec<Vec<f64>>>,
     /// The standard deviation of each entry of c.
     pub offset_std: Option<Vec<f64>>,
+    /// The time from a control to its effect: as declared, and any more that was found.
+    #[serde(default)]
+    pub delay: f64,
+    /// The time constant of the actuators, if one was found.
+    #[serde(default)]
+    pub lag: f64,
 }
 
 impl Estimate {
@@ -38,6 +51,86 @@ impl Estimate {
             a_std: part(Part::A),
             b_std: part(Part::B),
             offset_std: part(Part::Offset).map(|rows| rows.concat()),
+            delay: 0.0,
+            lag: model.lag,
         }
     }
+
+    /// The model, which must have these sizes. Errors name the field `start_from`.
+    pub(crate) fn model(&self, states: usize, inputs: usize) -> Result<Model> {
+        let offset = self.offset.clone().unwrap_or(vec![0.0; states]);
+        let parts = parts([&self.a, &self.b], Some(&offset), states, inputs)?;
+        let parts =
+            parts.ok_or_else(|| Error::invalid(FIELD, "must have the matrices `a` and `b`"))?;
+        require_non_negative(FIELD, self.lag)?;
+        Ok(Model { lag: self.lag, ..Model::from_parts(&parts) })
+    }
+
+    /// The learnt parts of this estimate, with the known parts as they are given.
+    pub(crate) fn prior(&self, unknowns: &Unknowns) -> Result<Prior> {
+        let (n, m) = unknowns.known().b.shape();
+        let saved = self.model(n, m)?;
+        // A part that is known needs no deviation.
+        let given = |part, std: &Option<Rows>, columns| {
+            if unknowns.includes(part) { std.clone() } else { Some(vec![vec![0.0; columns]; n]) }
+        };
+        let offset_std = if unknowns.includes(Part::Offset) {
+            self.offset_std.clone()
+        } else {
+            Some(vec![0.0; n])
+        };
+        let std = parts(
+            [&given(Part::A, &self.a_std, n), &given(Part::B, &self.b_std, m)],
+            offset_std.as_ref(),
+            n,
+            m,
+        )?;
+        Ok(Prior {
+            mean: Model { lag: saved.lag, ..unknowns.model(&unknowns.parameters(&saved)) },
+            std: std.map(|std| unknowns.parameters(&Model::from_parts(&std.abs()))),
+        })
+    }
+
+    pub(crate) fn delay_in_steps(&self, dt: f64) -> Result<usize> {
+        let steps = (self.delay / dt).round();
+        let allowed = format!("have a delay of 0 to {DELAY} steps");
+        (0.0..=DELAY as f64)
+            .contains(&steps)
+            .then_some(steps as usize)
+            .ok_or_else(|| Error::invalid(FIELD, format!("must {allowed}")))
+    }
+}
+
+/// A model that was learnt earlier, from which an estimator is to begin.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Prior {
+    /// The model, with the known parts as the task gives them.
+    pub mean: Model,
+    /// The standard deviation of each entry of Θ, if they were saved.
+    pub std: Option<DMatrix<f64>>,
+}
+
+/// `[A | B | c]` from its parts, if all are there.
+fn parts(
+    [a, b]: [&Option<Rows>; 2],
+    offset: Option<&Vec<f64>>,
+    states: usize,
+    inputs: usize,
+) -> Result<Option<DMatrix<f64>>> {
+    let (Some(a), Some(b), Some(offset)) = (a, b, offset) else { return Ok(None) };
+    let fits =
+        |rows: &Rows, columns| rows.len() == states && rows.iter().all(|row| row.len() == columns);
+    if !(fits(a, states) && fits(b, inputs) && offset.len() == states) {
+        let saved_inputs = b.first().map_or(0, Vec::len);
+        let reason = format!(
+            "has {} states and {saved_inputs} inputs, but the plant has {states} and {inputs}",
+            a.len()
+        );
+        return Err(Error::invalid(FIELD, reason));
+    }
+    let entries = (0..states).flat_map(|i| a[i].iter().chain(&b[i]).chain([&offset[i]]));
+    let parts = DMatrix::from_row_iterator(states, states + inputs + 1, entries.copied());
+    let size = max_abs(parts.as_slice());
+    require(size <= MAGNITUDE, FIELD, size, "at most 1e100 in size").map(|()| Some(parts))
 }

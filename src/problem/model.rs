@@ -1,9 +1,12 @@
 //! The linear model `ẋ = Ax + Bu + c`.
 
 use crate::error::{Error, Result};
-use crate::linalg::{all_finite, min_norm_solve};
+use crate::linalg::{all_finite, from_blocks, min_norm_solve};
 use crate::riccati::{Cost, RiccatiError};
 use nalgebra::{DMatrix, DVector};
+
+/// The controller remembers enough commands for this.
+const MAX_FOUND_DELAY: usize = 64;
 
 /// The dynamics `ẋ = Ax + Bu + c`, with n states and m inputs.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -15,12 +18,41 @@ pub struct Model {
     pub b: DMatrix<f64>,
     /// c, of length n.
     pub offset: DVector<f64>,
+    /// The steps by which the inputs act later than the task declares. At most 64.
+    pub delay: usize,
+    /// The time constant with which the actuators follow their commands, or zero.
+    pub lag: f64,
 }
 
 impl Model {
     /// A model with no offset.
     pub fn new(a: DMatrix<f64>, b: DMatrix<f64>) -> Self {
-        Self { offset: DVector::zeros(a.nrows()), a, b }
+        Self { offset: DVector::zeros(a.nrows()), a, b, delay: 0, lag: 0.0 }
+    }
+
+    /// The model of `[A | B | c]`.
+    pub(crate) fn from_parts(parts: &DMatrix<f64>) -> Self {
+        let (n, last) = (parts.nrows(), parts.ncols() - 1);
+        let model = Self::new(parts.columns(0, n).into(), parts.columns_range(n..last).into());
+        Self { offset: parts.column(last).into(), ..model }
+    }
+
+    /// `[A | B | c]`.
+    pub(crate) fn parts(&self) -> DMatrix<f64> {
+        let entries = [self.a.as_slice(), self.b.as_slice(), self.offset.as_slice()].concat();
+        DMatrix::from_vec(self.states(), self.states() + self.inputs() + 1, entries)
+    }
+
+    /// The same dynamics with no lag: if there is one, the actuators' positions become m more states.
+    pub fn with_actuators(&self) -> Self {
+        if self.lag <= 0.0 {
+            return self.clone();
+        }
+        let (n, m) = self.b.shape();
+        let rate = DMatrix::identity(m, m) / self.lag;
+        let a = from_blocks([[&self.a, &self.b], [&DMatrix::zeros(m, n), &-&rate]]);
+        let offset = self.offset.clone().resize_vertically(n + m, 0.0);
+        Self { a, b: rate.insert_rows(0, n, 0.0), offset, delay: self.delay, lag: 0.0 }
     }
 
     /// The number of states, n.
@@ -66,6 +98,9 @@ impl Model {
     ) -> std::result::Result<(), String> {
         check_entries("an A", self.a.as_slice(), self.a.shape(), (states, states))?;
         check_entries("a B", self.b.as_slice(), self.b.shape(), (states, inputs))?;
+        if self.delay > MAX_FOUND_DELAY || !(0.0..f64::INFINITY).contains(&self.lag) {
+            return Err(format!("a delay of {} steps and a lag of {}", self.delay, self.lag));
+        }
         check_vector("an offset", &self.offset, states)
     }
 }

@@ -1,6 +1,6 @@
 //! Everything that a controller is allowed to know.
 
-use crate::bounds::STATES;
+use crate::bounds::{DELAY, STATES};
 use crate::error::{Error, Result, require, require_count, require_non_negative, require_positive};
 use crate::problem::{Model, Part, Unknowns, check_vector};
 use crate::riccati::Cost;
@@ -26,6 +26,10 @@ pub struct Task {
     pub limits: Limits,
     /// The set point.
     pub target: DVector<f64>,
+    /// Later set points, each with the step from which it holds, in order.
+    pub targets: Vec<(usize, DVector<f64>)>,
+    /// The steps from a control to its effect.
+    pub delay: usize,
 }
 
 /// Standard deviations of independent Gaussian noise, one per state.
@@ -61,6 +65,8 @@ impl Task {
             noise: Noise::none(n),
             limits: Limits { min: -&unlimited, max: unlimited },
             target: DVector::zeros(n),
+            targets: Vec::new(),
+            delay: 0,
         }
     }
 
@@ -82,6 +88,13 @@ impl Task {
         cancelling.unwrap_or_else(|_| DVector::zeros(self.inputs()))
     }
 
+    /// What the actuators are taken to have been given before the run.
+    pub(crate) fn first_input(&self) -> DVector<f64> {
+        let mut input = self.idle_input();
+        self.limits.clip(&mut input);
+        input
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         let (n, m) = (self.states(), self.inputs());
         require_count("states", n, STATES)?;
@@ -93,12 +106,18 @@ impl Task {
         let sizes = (self.cost.q().nrows(), self.cost.r().nrows());
         require(sizes == (n, m), "cost", sizes, &format!("for {n} states and {m} inputs"))?;
         check_vector("a vector", &self.target, n).map_err(refuse("target"))?;
-        for (field, levels) in
-            [("noise.process", &self.noise.process), ("noise.measurement", &self.noise.measurement)]
-        {
-            check_vector("a vector", levels, n).map_err(refuse(field))?;
-            levels.iter().try_for_each(|&level| require_non_negative(field, level))?;
+        for (_, target) in &self.targets {
+            check_vector("a vector", target, n).map_err(refuse("targets"))?;
         }
+        let steps: Vec<usize> = self.targets.iter().map(|(step, _)| *step).collect();
+        require(
+            [0].iter().chain(&steps).is_sorted_by(|a, b| a < b),
+            "targets",
+            &steps,
+            "at rising steps from 1",
+        )?;
+        require(self.delay <= DELAY, "delay", self.delay, &format!("at most {DELAY} steps"))?;
+        self.noise.check(n)?;
         let Limits { min, max } = &self.limits;
         require(
             min.len() == m && max.len() == m,
@@ -115,8 +134,20 @@ impl Task {
 }
 
 impl Noise {
-    pub(crate) fn none(states: usize) -> Self {
+    /// No noise on so many states.
+    pub fn none(states: usize) -> Self {
         Self { process: DVector::zeros(states), measurement: DVector::zeros(states) }
+    }
+
+    pub(crate) fn check(&self, states: usize) -> Result<()> {
+        for (field, levels) in
+            [("noise.process", &self.process), ("noise.measurement", &self.measurement)]
+        {
+            check_vector("a vector", levels, states)
+                .map_err(|reason| Error::invalid(field, format!("has {reason}")))?;
+            levels.iter().try_for_each(|&level| require_non_negative(field, level))?;
+        }
+        Ok(())
     }
 }
 

@@ -62,6 +62,10 @@ impl Unknowns {
         !self.columns(part).is_empty()
     }
 
+    pub(crate) fn learnt(&self) -> Vec<Part> {
+        [Part::A, Part::B, Part::Offset].into_iter().filter(|&part| self.includes(part)).collect()
+    }
+
     /// The length of φ, which is the number of columns of Θ.
     pub fn count(&self) -> usize {
         self.columns(Part::Offset).end
@@ -95,16 +99,21 @@ impl Unknowns {
     /// # Panics
     /// If Θ is not n×[`count`](Self::count).
     pub fn model(&self, parameters: &DMatrix<f64>) -> Model {
+        let mut model = self.known.clone();
+        self.put(&mut model, parameters);
+        model
+    }
+
+    /// Sets a model's learnt parts to Θ, and leaves the rest of it.
+    pub(crate) fn put(&self, model: &mut Model, parameters: &DMatrix<f64>) {
         let n = self.known.states();
         assert_eq!(parameters.shape(), (n, self.count()), "the shape of the parameters");
-        let mut model = self.known.clone();
         let parts = [model.a.as_mut_slice(), model.b.as_mut_slice(), model.offset.as_mut_slice()];
         for (entries, part) in parts.into_iter().zip([Part::A, Part::B, Part::Offset]) {
             let columns = self.columns(part);
             let learnt = &parameters.as_slice()[n * columns.start..n * columns.end];
             entries[..learnt.len()].copy_from_slice(learnt);
         }
-        model
     }
 
     pub(crate) fn push_regressor(
@@ -127,7 +136,7 @@ impl Unknowns {
         self.push_regressor(row, state, input, one);
         let count = row.len();
         row.extend_from_slice(rate);
-        let Model { a, b, offset } = &self.known;
+        let Model { a, b, offset, .. } = &self.known;
         let terms = [
             (a.as_slice(), state, self.a),
             (b.as_slice(), input, self.b),

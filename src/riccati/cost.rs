@@ -81,6 +81,19 @@ impl Cost {
         [("Q", self.q_sign), ("Qf", self.qf_sign)].into_iter().filter_map(warn).collect()
     }
 
+    /// The same cost for a state with further entries, which it does not weigh.
+    pub(crate) fn padded(&self, states: usize) -> Self {
+        let sign = |sign| {
+            if sign == Sign::Definite && states > self.q.nrows() {
+                Sign::Semidefinite
+            } else {
+                sign
+            }
+        };
+        let [q, qf] = [&self.q, &self.qf].map(|weight| weight.clone().resize(states, states, 0.0));
+        Self { q, qf, r: self.r.clone(), q_sign: sign(self.q_sign), qf_sign: sign(self.qf_sign) }
+    }
+
     pub(super) fn is_indefinite(&self) -> bool {
         [self.q_sign, self.qf_sign].iter().any(|sign| matches!(sign, Sign::Indefinite(_)))
     }

@@ -1,17 +1,19 @@
 //! The fields of one case, and what is built from them.
 
-use crate::bounds::STEPS;
+use super::rig_fields::{
+    HiddenFields, LaterTarget, delay_in_steps, horizon_in_steps, sized_targets,
+};
 use crate::component::{Matrix, Rng};
 use crate::controller::{Controller, Design};
 use crate::error::{Error, Result, require_positive};
 use crate::estimator::Estimator;
-use crate::linalg::rounded;
+use crate::observer::Observer;
 use crate::planner::Planner;
 use crate::plant::Plant;
-use crate::problem::{Limits, Noise, Part, Task, Unknowns};
+use crate::problem::{Estimate, Limits, Noise, Part, Task, Unknowns};
 use crate::riccati::{Cost, RiccatiError};
 use crate::scheme::{DerivativeScheme, Round};
-use crate::simulation::{Simulation, Truth};
+use crate::simulation::{Simulation, Truth, timed_targets};
 use nalgebra::DVector;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -26,12 +28,17 @@ pub(crate) struct Fields {
     cost: Weights,
     #[serde(default)]
     target: Matrix,
+    targets: Option<Vec<LaterTarget>>,
+    delay: Option<f64>,
+    hidden: Option<HiddenFields>,
     #[serde(default)]
     noise: NoiseLevels,
     #[serde(default)]
     limits: Range,
     #[serde(default = "only_a")]
     learn: Vec<Part>,
+    start_from: Option<Estimate>,
+    observer: Option<Box<dyn Observer>>,
     scheme: Option<Box<dyn DerivativeScheme>>,
     estimator: Option<Box<dyn Estimator>>,
     planner: Option<Box<dyn Planner>>,
@@ -100,6 +107,11 @@ pub(crate) struct Case {
     x0: Option<DVector<f64>>,
     learn: Vec<Part>,
     target: DVector<f64>,
+    targets: Vec<(usize, DVector<f64>)>,
+    /// In steps.
+    pub delay: usize,
+    /// Whether the scenario has `hidden`.
+    pub hides: bool,
     noise: Noise,
     limits: Limits,
     seed: u64,
@@ -108,7 +120,8 @@ pub(crate) struct Case {
 
 impl Fields {
     pub fn build(self, trial: usize) -> Result<Case> {
-        let mut truth = Truth::start(self.plant, &self.learn, self.seed, trial)?;
+        let mut truth =
+            Truth::start(self.plant, &self.learn, self.start_from.as_ref(), self.seed, trial)?;
         let (n, m) = (truth.outline.states, truth.outline.inputs);
         let plural = |count| if count == 1 { "" } else { "s" };
         let sizes = |error: Error| {
@@ -132,20 +145,36 @@ impl Fields {
                 },
             )?;
         let target = self.target.vector("target", n).map_err(sizes)?;
-        truth.linearise(&target, &cost)?;
         self.horizon.map(|horizon| require_positive("horizon", horizon)).transpose()?;
         self.dt.map(|dt| require_positive("dt", dt)).transpose()?;
-        let Self { scheme, estimator, planner, round, seed, .. } = self;
+        let counts_steps = self.delay.is_some() || self.hidden.is_some() || self.targets.is_some();
+        let dt = match self.dt {
+            None if counts_steps => return Err(Error::invalid("dt", "is missing")),
+            dt => dt.unwrap_or(1.0),
+        };
+        let targets = sized_targets(self.targets.as_deref().unwrap_or_default(), n, dt)?;
+        if let Some(hidden) = &self.hidden {
+            truth.hidden = hidden.sized(n, m, dt).map_err(|error| error.within("hidden"))?;
+        }
+        truth.linearise(&timed_targets(&target, &targets, dt), &cost)?;
+        let Self { observer, scheme, estimator, planner, round, seed, .. } = self;
+        // A delay that is declared, even as zero, overrules a saved one.
+        let start = self
+            .start_from
+            .map(|saved| Estimate { delay: self.delay.unwrap_or(saved.delay), ..saved });
         let rng = Some(Rng::for_trial(seed, trial, crate::component::Stream::Controller));
         Ok(Case {
             truth,
             cost,
             horizon: self.horizon,
-            design: Design { scheme, estimator, planner, round, rng },
+            design: Design { observer, scheme, estimator, planner, round, rng, start },
             dt: self.dt,
             x0: self.x0.map(|x0| x0.vector("x0", n).map_err(sizes)).transpose()?,
             learn: self.learn,
             target,
+            targets,
+            delay: delay_in_steps(self.delay.unwrap_or_default(), dt)?,
+            hides: self.hidden.is_some(),
             noise: self.noise.sized(n).map_err(sizes)?,
             limits: Limits {
                 min: self.limits.min.unbounded_vector("limits.min", m).map_err(sizes)?,
@@ -161,13 +190,15 @@ impl Case {
     pub fn task(&self) -> Result<Task> {
         let dt = self.dt.ok_or_else(|| Error::invalid("dt", "is missing"))?;
         let task = Task {
-            unknowns: Unknowns::new(self.truth.phases[0].model.clone(), &self.learn),
+            unknowns: Unknowns::new(self.truth.phases[0].plant_model.clone(), &self.learn),
             cost: self.cost.clone(),
             dt,
-            steps: self.horizon.map(|horizon| whole_steps(horizon, dt)).transpose()?,
+            steps: self.horizon.map(|horizon| horizon_in_steps(horizon, dt)).transpose()?,
             noise: self.noise.clone(),
             limits: self.limits.clone(),
             target: self.target.clone(),
+            targets: self.targets.clone(),
+            delay: self.delay,
         };
         task.check().map(|()| task)
     }
@@ -187,22 +218,4 @@ impl Case {
         let x0 = self.x0.ok_or_else(|| Error::invalid("x0", "is missing"))?;
         Ok((Simulation::assemble(self.truth, task, x0, self.seed, self.trial)?, self.design))
     }
-}
-
-fn whole_steps(horizon: f64, dt: f64) -> Result<usize> {
-    let steps = horizon / dt;
-    let tidy = |value: f64| rounded(value, 12);
-    let reason = if steps > STEPS as f64 + 0.5 {
-        format!("is {steps:.3e} steps of dt = {dt:?}, over the limit of {STEPS}")
-    } else if steps < 0.5 || (steps - steps.round()).abs() > 1e-6 {
-        let below = steps.floor().max(1.0);
-        let (below, above) = (tidy(below * dt), tidy((below + 1.0) * dt));
-        format!(
-            "is {horizon}, which is {} steps of dt = {dt}, not a whole number; {below} or {above} would be",
-            tidy(steps)
-        )
-    } else {
-        return Ok(steps.round() as usize);
-    };
-    Err(Error::invalid("horizon", reason))
 }

@@ -1,17 +1,23 @@
-//! Replaces `File(..)` and `Variable(..)` with the matrices that they name.
+//! Replaces `File(..)` and `Variable(..)` with the matrices that they name, and the path in
+//! `start_from` with its model.
 //!
 //! This happens once, on the tree. So every field of every plugin can take a file, and a resolved
 //! scenario needs none beside it.
 
-use super::node::{Kind, Node};
+use super::node::{Entry, Kind, Node};
+use super::print::to_node;
 use crate::bounds::MATRIX_BYTES;
 use crate::error::Result;
-use crate::input::{FileMatrix, ONE_COLUMN_ADVICE, read_bytes, read_matrix};
+use crate::input::{FileMatrix, ONE_COLUMN_ADVICE, decode, read_bytes, read_matrix};
+use crate::problem::Estimate;
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// Loads the files in `root`, which is the value of the field `key`, and returns any warnings.
 pub(super) fn load_matrices(root: &mut Node, key: &str, folder: &Path) -> Result<Vec<String>> {
     let mut warnings = Vec::new();
+    load_models(root, key, folder)?;
     root.rewrite(key, &mut |key, node| -> Result<()> {
         let Some((path, variable)) = reference(node)? else { return Ok(()) };
         let path = locate(folder, path);
@@ -30,6 +36,54 @@ pub(super) fn load_matrices(root: &mut Node, key: &str, folder: &Path) -> Result
         Ok(())
     })?;
     Ok(warnings)
+}
+
+/// Replaces the path in each `start_from` with the model that is saved there.
+fn load_models(node: &mut Node, key: &str, folder: &Path) -> Result<()> {
+    match &mut node.kind {
+        Kind::Text(path) if key == "start_from" => {
+            let path = locate(folder, path);
+            let saved = read_model(&path).map_err(|reason| {
+                node.error(format!("cannot read {}: {reason}", path.display()))
+            })?;
+            let Kind::Record(_, fields) = to_node(&saved)?.kind else { return Ok(()) };
+            let placed = |entry: Entry| Entry {
+                origin: None,
+                value: Node { origin: None, ..entry.value },
+                ..entry
+            };
+            node.kind = Kind::Record(String::new(), fields.into_iter().map(placed).collect());
+        }
+        Kind::List(values) if key == "start_from" => {
+            Arc::make_mut(values)
+                .iter_mut()
+                .try_for_each(|value| load_models(value, key, folder))?;
+        }
+        Kind::Record(_, entries) | Kind::Map(entries) => {
+            for Entry { key, value, .. } in entries {
+                load_models(value, key.rsplit('.').next().unwrap_or(key), folder)?;
+            }
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+fn read_model(path: &Path) -> std::result::Result<Estimate, String> {
+    let text = decode(read_bytes(path, MATRIX_BYTES)?)?;
+    let not_a_model = |reason: &dyn Display| {
+        format!("it is no model that `identify` or `control` saved: {reason}")
+    };
+    let json: serde_json::Value =
+        serde_json::from_str(&text).map_err(|error| not_a_model(&error))?;
+    if let Some(unit) = json["time_unit"].as_str().filter(|&unit| unit != "s") {
+        return Err(format!("its rates are per {unit}; fit it again with --time-unit {unit}"));
+    }
+    let saved: Estimate = serde_json::from_value(json).map_err(|error| not_a_model(&error))?;
+    if saved.a.is_none() {
+        return Err(not_a_model(&"it has no `a`"));
+    }
+    Ok(saved)
 }
 
 /// The path and the variable that a value names, if it is a `File` or a `Variable`.

@@ -6,8 +6,8 @@ use crate::error::{Result, suggest};
 use crate::input::excerpt;
 
 /// The fields that make a controller, as opposed to the problem that it faces.
-pub(crate) const CONTROLLER_FIELDS: [&str; 5] =
-    ["scheme", "estimator", "planner", "round", "learn"];
+pub(crate) const CONTROLLER_FIELDS: [&str; 7] =
+    ["observer", "start_from", "scheme", "estimator", "planner", "round", "learn"];
 /// The label of the only controller when there is no `compare`.
 const DEFAULT_LABEL: &str = "default";
 
@@ -162,7 +162,9 @@ pub(super) fn assign(root: &mut Node, at: &Entry, value: Node) -> Result<()> {
         return Err(refuse("it has too many parts".into()));
     }
     match keys[..] {
-        [part @ ("scheme" | "estimator" | "planner"), _, ..] if root.get(part).is_none() => {
+        [part @ ("observer" | "scheme" | "estimator" | "planner"), _, ..]
+            if root.get(part).is_none() =>
+        {
             return Err(refuse(format!(
                 "the scenario names no {part}, so set `{part}` as a whole"
             )));

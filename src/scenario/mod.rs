@@ -9,6 +9,7 @@ mod parse;
 mod print;
 mod read;
 mod resolve;
+mod rig_fields;
 
 pub use examples::examples;
 pub(crate) use fields::{Fields, NoiseLevels};
@@ -67,6 +68,8 @@ pub struct KnownProblem {
     /// Whether the scenario sweeps the plant, the cost, the horizon or the target. The problem is
     /// as written outside the sweep.
     pub swept: bool,
+    /// Whether the scenario has a `delay` or `hidden`, which `model` leaves out.
+    pub is_imperfect: bool,
 }
 
 impl Scenario {
@@ -212,6 +215,11 @@ impl Scenario {
                         .then(|| case.truth.target_warning(&task, task.steps.unwrap_or(1)))
                         .flatten(),
                 );
+                if case.hides && !case.truth.outline.simulated {
+                    all.insert(
+                        "`hidden` changes nothing: it is for a plant that lqrlab simulates".into(),
+                    );
+                }
                 case.controller().map(drop)
             });
             match outcome {
@@ -240,7 +248,7 @@ impl Scenario {
         alone.root.put("learn", Node::list([]));
         alone.build_first(|case| {
             let (model, changes) =
-                (case.truth.phases[0].model.clone(), case.truth.phases.len() > 1);
+                (case.truth.phases[0].plant_model.clone(), !case.truth.outline.changes.is_empty());
             Ok(KnownProblem {
                 model,
                 cost: case.cost,
@@ -248,6 +256,7 @@ impl Scenario {
                 changes,
                 dt: case.dt,
                 swept,
+                is_imperfect: case.delay > 0 || case.hides,
             })
         })
     }

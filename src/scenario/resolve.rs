@@ -58,6 +58,7 @@ fn filled(tree: &Node) -> Result<Node> {
         Err(Error::Component { .. }) => return Ok(node),
         outcome => outcome?,
     };
+    node.put("observer", to_node(&controller.observer)?);
     node.put("scheme", to_node(&controller.learner.scheme)?);
     node.put("estimator", to_node(&controller.learner.estimator)?);
     node.put("planner", to_node(&controller.planner)?);

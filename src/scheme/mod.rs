@@ -46,6 +46,11 @@ pub struct Sampling {
 }
 
 impl Sampling {
+    /// Even steps of this length.
+    pub fn new(dt: f64) -> Self {
+        Self { dt, even: true }
+    }
+
     /// For a component that needs even steps: an error, if they are not, that says what to use.
     pub fn require_even(&self) -> Result<()> {
         let reason = "needs evenly spaced time stamps, and these are uneven; \
@@ -85,10 +90,25 @@ pub struct Transition {
     pub from: DVector<f64>,
     /// The state measured at its end.
     pub to: DVector<f64>,
-    /// The control that was applied throughout, after clipping.
+    /// The control that was applied throughout, after clipping and any declared delay.
     pub input: DVector<f64>,
     /// Whether this is the first step, or the first after a gap.
     pub starts_segment: bool,
+    /// The controls that were applied during that gap, or the last 128 of them, the oldest first.
+    pub missed_inputs: Vec<DVector<f64>>,
+}
+
+impl Transition {
+    /// A step that follows on from the one before it.
+    pub fn new(
+        time: f64,
+        duration: f64,
+        from: DVector<f64>,
+        to: DVector<f64>,
+        input: DVector<f64>,
+    ) -> Self {
+        Self { time, duration, from, to, input, starts_segment: false, missed_inputs: Vec::new() }
+    }
 }
 
 /// One equation for the regression: `rate ≈ A state + B input + c`.
@@ -116,6 +136,6 @@ impl Transition {
     fn along(curve: impl Fn(f64) -> f64, time: f64, duration: f64, input: f64) -> Self {
         let [from, to, input] =
             [curve(time), curve(time + duration), input].map(|v| nalgebra::dvector![v]);
-        Self { time, duration, from, to, input, starts_segment: false }
+        Self::new(time, duration, from, to, input)
     }
 }

@@ -1,7 +1,8 @@
 //! What could be done with the true model.
 
+use super::Truth;
+use super::foresight::Foresight;
 use super::truth::Piece;
-use super::{Pilot, Truth};
 use crate::error::Result;
 use crate::linalg::Mat;
 use crate::planner::regulate;
@@ -15,7 +16,8 @@ fn chunk(states: usize) -> usize {
     (10_000_000 / (states * states)).clamp(8, 256)
 }
 
-/// `x0ᵀ P(0) x0` for continuous control without noise or limits, if the target can be held.
+/// `x0ᵀ P(0) x0` for continuous control without noise or limits, if there is one target, which
+/// can be held, and no push.
 pub(super) fn optimal_cost(
     truth: &Truth,
     task: &Task,
@@ -23,7 +25,9 @@ pub(super) fn optimal_cost(
     x0: &DVector<f64>,
     warnings: &mut Vec<String>,
 ) -> Result<Option<f64>> {
-    if truth.drift(task, steps).is_some() {
+    let is_moved =
+        task.targets.iter().any(|(step, _)| *step < steps) || !truth.hidden.pushes.is_empty();
+    if is_moved || truth.drift(task, steps).is_some() {
         return Ok(None);
     }
     let phases = truth.phases_within(steps, task.dt);
@@ -41,15 +45,14 @@ pub(super) fn optimal_cost(
     Ok(Some(least))
 }
 
-/// The optimal held control for the true model, with its changes foreseen. It acts on the measured
-/// state and is clipped, as the learner is.
+/// The optimal held control for the true model, with its delay and lag, and with its changes
+/// foreseen. It is clipped, and does not foresee a new target, as the learner is and does not.
 ///
 /// A load that changes within a step cannot be cancelled by a held control, and the best answer to
 /// it begins beforehand. For such a plant the state has one more entry, which is always 1.
-pub(super) struct Baseline {
-    task: Task,
-    /// The target, with a zero for the extra entry if there is one.
-    target: DVector<f64>,
+pub(super) struct Baseline<'a> {
+    task: &'a Task,
+    foresight: Foresight,
     /// The latest first.
     legs: Vec<Leg>,
     /// The gains for the next steps, the latest first.
@@ -62,7 +65,7 @@ pub(super) struct Baseline {
 /// Steps under one model, or a single step within which the model changes.
 struct Leg {
     steps: Range<usize>,
-    steady_input: DVector<f64>,
+    phase: usize,
     law: Law,
 }
 
@@ -72,21 +75,20 @@ enum Law {
     Gain(Mat),
 }
 
-impl Baseline {
-    pub fn new(truth: &Truth, task: &Task, steps: usize) -> Result<Self> {
-        let size = task.states() + usize::from(truth.load_changes_within_a_step(steps, task.dt));
-        let padded = |weight: &Mat| weight.clone().resize(size, size, 0.0);
-        let mut cost = Cost::new(padded(task.cost.q()), task.cost.r().clone())?
-            .with_terminal(padded(task.cost.qf()))?;
+impl<'a> Baseline<'a> {
+    /// If it `is_filtered`, it is the LQG controller. Otherwise it acts on the measurements.
+    pub fn new(truth: &Truth, task: &'a Task, steps: usize, is_filtered: bool) -> Result<Self> {
+        let states = truth.phases[0].model.with_actuators().states();
+        let size = states + usize::from(truth.load_changes_within_a_step(steps, task.dt));
+        let mut cost = task.cost.padded(size);
         let (mut legs, mut warnings, mut end) = (Vec::new(), Vec::new(), steps);
         while end > 0 {
             let pieces: Vec<Piece> = truth.pieces(end - 1, task.dt).collect();
             let phase = &truth.phases[pieces[0].phase];
-            let steady_input = phase.steady_input.clone();
             if pieces.len() > 1 {
                 let step = split_step(truth, &pieces, &cost)?;
                 let law = Law::Gain(step.gain(cost.qf()));
-                legs.push(Leg { steps: end - 1..end, steady_input, law });
+                legs.push(Leg { steps: end - 1..end, phase: pieces[0].phase, law });
                 let before = step.carry_back(cost.qf(), &cost)?;
                 cost = cost.with_terminal(before)?;
                 end -= 1;
@@ -95,7 +97,7 @@ impl Baseline {
             let start = phase.first_step(task.dt).min(end - 1);
             let model = padded_model(&phase.model, size);
             let law = Law::Sampled(Box::new((model.clone(), cost.clone())));
-            legs.push(Leg { steps: start..end, steady_input, law });
+            legs.push(Leg { steps: start..end, phase: pieces[0].phase, law });
             if start > 0 {
                 let duration = (end - start) as f64 * task.dt;
                 let before = riccati::sampled(&model.a, &model.b, &cost, duration, task.dt)?;
@@ -105,8 +107,8 @@ impl Baseline {
             end = start;
         }
         Ok(Self {
-            task: task.clone(),
-            target: task.target.clone().resize_vertically(size, 0.0),
+            task,
+            foresight: Foresight::new(truth, task, is_filtered)?,
             legs,
             gains: Vec::new(),
             control: DVector::zeros(0),
@@ -116,10 +118,8 @@ impl Baseline {
 }
 
 fn padded_model(model: &Model, size: usize) -> Model {
-    Model::new(
-        model.a.clone().resize(size, size, 0.0),
-        model.b.clone().resize_vertically(size, 0.0),
-    )
+    let model = model.with_actuators();
+    Model::new(model.a.resize(size, size, 0.0), model.b.resize_vertically(size, 0.0))
 }
 
 /// A step across changes of the plant. Its input is counted from the first piece's steady input.
@@ -140,37 +140,53 @@ fn split_step(truth: &Truth, pieces: &[Piece], cost: &Cost) -> Result<HeldStep> 
     Ok(step)
 }
 
-impl Pilot for Baseline {
-    fn control(&mut self, step: usize, measured: &DVector<f64>) -> Result<&DVector<f64>> {
-        self.legs.pop_if(|leg| leg.steps.end == step);
+impl Baseline<'_> {
+    pub fn control(
+        &mut self,
+        truth: &Truth,
+        step: usize,
+        measured: &DVector<f64>,
+    ) -> Result<&DVector<f64>> {
+        let [state, actuators] = self.foresight.state(truth, step, measured);
+        let acts_at = step + self.foresight.delay;
+        while self.legs.len() > 1 && self.legs.pop_if(|leg| leg.steps.end <= acts_at).is_some() {}
         let leg = &self.legs[self.legs.len() - 1];
-        if self.gains.is_empty() {
-            self.gains = match &leg.law {
-                Law::Gain(gain) => vec![gain.clone()],
-                Law::Sampled(problem) => {
-                    let (model, cost) = &**problem;
-                    let (left, dt) = (leg.steps.end - step, self.task.dt);
-                    let (time, count) = (left as f64 * dt, left.min(chunk(model.states())));
-                    let mut path =
-                        riccati::sampled_path(&model.a, &model.b, cost, time, dt, count)?;
-                    self.warnings.append(&mut path[0].warnings);
-                    path.into_iter().rev().map(|solution| solution.k).collect()
+        // The set point is the one in force now, which a delay makes differ from the leg's.
+        let (now, then) = (truth.phase_after(step, self.task.dt), &truth.phases[leg.phase]);
+        let goal = if now.target == then.target { then } else { now };
+        if self.gains.is_empty() && acts_at < leg.steps.end {
+            self.gains = leg.gains_from(acts_at, self.task.dt, &mut self.warnings)?;
+        }
+        self.control = match self.gains.pop() {
+            Some(gain) => {
+                let mut error: Vec<f64> = (state - &goal.target).data.into();
+                if goal.model.lag > 0.0 {
+                    error.extend((actuators - &goal.steady_input).iter());
                 }
-            };
-        }
-        if let Some(gain) = self.gains.pop() {
-            let state = measured.clone().resize_vertically(self.target.len(), 1.0);
-            self.control = regulate(&gain, &state, &self.target, &leg.steady_input);
-            self.task.limits.clip(&mut self.control);
-        }
+                error.resize(gain.ncols(), 1.0);
+                regulate(&gain, &error.into(), &goal.steady_input)
+            }
+            // It will act after the horizon.
+            None => goal.steady_input.clone(),
+        };
+        self.task.limits.clip(&mut self.control);
+        self.foresight.push(&self.control);
         Ok(&self.control)
     }
+}
 
-    fn land(&mut self, _: &DVector<f64>) -> Result<()> {
-        Ok(())
-    }
-
-    fn estimate(&self) -> Option<&Model> {
-        None
+impl Leg {
+    /// The gains for some steps from this one on, the latest first.
+    fn gains_from(&self, step: usize, dt: f64, warnings: &mut Vec<String>) -> Result<Vec<Mat>> {
+        let (model, cost) = match &self.law {
+            Law::Gain(gain) => return Ok(vec![gain.clone()]),
+            Law::Sampled(problem) => &**problem,
+        };
+        let left = self.steps.end - step;
+        let count = left.min(chunk(model.states()));
+        let mut path =
+            riccati::sampled_path(&model.a, &model.b, cost, left as f64 * dt, dt, count)?;
+        warnings.append(&mut path[0].warnings);
+        Ok(path.into_iter().rev().map(|solution| solution.k).collect())
     }
 }

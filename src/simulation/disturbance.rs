@@ -1,32 +1,37 @@
 //! The noise that a trial meets, the same under every controller.
 
+use super::Hidden;
 use super::truth::Piece;
 use crate::component::{Rng, Stream};
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, block, exp_with_gramian, from_blocks, symmetric_root};
-use crate::problem::{Model, Task};
+use crate::problem::{Model, Noise, Task};
 use nalgebra::DVector;
 
 pub(super) struct Disturbance {
+    noise: Noise,
     process: Rng,
     measurement: Rng,
+    spikes: Rng,
     measured: DVector<f64>,
     kick: Option<Kick>,
 }
 
 /// What white process noise does over a piece of a step.
-struct Kick {
+pub(super) struct Kick {
     phase: usize,
     duration: f64,
     /// A square root of the covariance that it adds to the state.
-    root: Mat,
+    pub root: Mat,
     /// The cost that it is expected to add before the step ends.
     cost: f64,
 }
 
 impl Disturbance {
-    pub fn new(seed: u64, trial: usize) -> Self {
+    pub fn new(noise: Noise, seed: u64, trial: usize) -> Self {
         Self {
+            noise,
+            spikes: Rng::for_trial(seed, trial, Stream::Spikes),
             process: Rng::for_trial(seed, trial, Stream::ProcessNoise),
             measurement: Rng::for_trial(seed, trial, Stream::MeasurementNoise),
             measured: DVector::zeros(0),
@@ -34,13 +39,29 @@ impl Disturbance {
         }
     }
 
-    pub fn measure<'a>(&'a mut self, state: &'a DVector<f64>, task: &Task) -> &'a DVector<f64> {
-        let levels = &task.noise.measurement;
-        if is_zero(levels) {
-            return state;
+    pub fn measure(
+        &mut self,
+        state: &DVector<f64>,
+        hidden: &Hidden,
+        with_spikes: bool,
+    ) -> &DVector<f64> {
+        let is_noisy = !is_zero(&self.noise.measurement);
+        self.measured.clone_from(state);
+        for (i, value) in self.measured.as_mut_slice().iter_mut().enumerate() {
+            if is_noisy {
+                *value += self.noise.measurement[i] * self.measurement.normal();
+            }
+            if with_spikes
+                && hidden.spike_chance > 0.0
+                && self.spikes.uniform() < hidden.spike_chance
+            {
+                *value += hidden.spike_size[i].copysign(self.spikes.uniform() - 0.5);
+            }
+            let steps = *value / hidden.resolution[i];
+            if steps.is_finite() {
+                *value = steps.round() * hidden.resolution[i];
+            }
         }
-        self.measured =
-            state.zip_map(levels, |value, level| value + level * self.measurement.normal());
         &self.measured
     }
 
@@ -52,14 +73,15 @@ impl Disturbance {
         model: &Model,
         task: &Task,
     ) -> Result<f64> {
-        if is_zero(&task.noise.process) {
+        if is_zero(&self.noise.process) {
             return Ok(0.0);
         }
         let cached = self
             .kick
             .take()
             .filter(|kick| (kick.phase, kick.duration) == (piece.phase, piece.duration));
-        let kick = cached.or_else(|| Kick::new(piece, &model.a, task));
+        let kick =
+            cached.or_else(|| Kick::new(piece, &model.a, &self.noise.process, task.cost.q()));
         let kick = self.kick.insert(
             kick.ok_or_else(|| Error::Diverged("the noise overflows within one step".into()))?,
         );
@@ -75,16 +97,16 @@ fn is_zero(levels: &DVector<f64>) -> bool {
 impl Kick {
     /// With S(s) = e^(As) Σ e^(Aᵀs), the covariance is ∫ S ds and the cost is tr Q ∫ (h − s) S ds.
     /// One Gramian of a doubled system holds both ∫ S and ∫ (s/h) S.
-    fn new(piece: &Piece, a: &Mat, task: &Task) -> Option<Self> {
+    pub fn new(piece: &Piece, a: &Mat, levels: &DVector<f64>, weight: &Mat) -> Option<Self> {
         let (n, h) = (a.nrows(), piece.duration);
         let (zero, ramp, a) = (Mat::zeros(n, n), Mat::identity(n, n) / h, a.transpose());
-        let intensity = Mat::from_diagonal(&task.noise.process.map(|level| level * level));
+        let intensity = Mat::from_diagonal(&levels.map(|level| level * level));
         let doubled = from_blocks([[&a, &ramp], [&zero, &a]]);
         let (_, gramian) =
             exp_with_gramian(&doubled, &from_blocks([[&intensity, &zero], [&zero, &zero]]), h)?;
         let (covariance, ramped) =
             (block(&gramian, (0, 0), (n, n)), block(&gramian, (0, n), (n, n)));
-        let cost = h * task.cost.q().dot(&(&covariance - ramped));
+        let cost = h * weight.dot(&(&covariance - ramped));
         Some(Self { phase: piece.phase, duration: h, root: symmetric_root(&covariance)?, cost })
     }
 }

@@ -2,21 +2,27 @@
 
 mod baseline;
 mod disturbance;
+mod flight;
+mod foresight;
+mod hidden;
 mod result;
+mod rig;
 mod truth;
 
+pub(crate) use hidden::Hidden;
 pub use result::{RunResult, Status, Trace, Trajectory};
 pub(crate) use truth::{Truth, checked_step};
 
 use crate::component::{Rng, Stream};
 use crate::controller::{Controller, Design};
 use crate::error::{Error, Result};
-use crate::linalg::{max_abs, quadratic_form};
-use crate::plant::{Plant, Step};
+use crate::plant::Plant;
 use crate::problem::{Model, Task, check_vector};
 use baseline::Baseline;
 use disturbance::Disturbance;
+use flight::{Flight, Pilot, a_error};
 use nalgebra::DVector;
+use rig::Rig;
 use std::time::Instant;
 
 /// A state this many times larger than anything in the scenario has diverged.
@@ -48,30 +54,19 @@ pub struct Simulation {
     trial: usize,
 }
 
-/// Whatever closes the loop: the learner, or the baseline.
-trait Pilot {
-    fn control(&mut self, step: usize, measured: &DVector<f64>) -> Result<&DVector<f64>>;
-    fn land(&mut self, measured: &DVector<f64>) -> Result<()>;
-    fn estimate(&self) -> Option<&Model>;
-}
-
-impl Pilot for Controller {
-    fn control(&mut self, _: usize, measured: &DVector<f64>) -> Result<&DVector<f64>> {
-        self.step(measured)
-    }
-
-    fn land(&mut self, measured: &DVector<f64>) -> Result<()> {
-        self.finish(Some(measured))
-    }
-
-    fn estimate(&self) -> Option<&Model> {
-        Some(self.model())
-    }
-}
-
 /// Equal controls reached by different routes differ by rounding, which is no negative regret.
 fn regret(cost: f64, known: f64) -> f64 {
     if (cost - known).abs() <= 1e-13 * known.abs() { 0.0 } else { cost - known }
+}
+
+/// The first set point and the later ones, each with the time from which it holds.
+pub(crate) fn timed_targets(
+    first: &DVector<f64>,
+    later: &[(usize, DVector<f64>)],
+    dt: f64,
+) -> Vec<(f64, DVector<f64>)> {
+    let later = later.iter().map(|(step, target)| (*step as f64 * dt, target.clone()));
+    [(0.0, first.clone())].into_iter().chain(later).collect()
 }
 
 /// Where a run stands.
@@ -89,7 +84,7 @@ impl Simulation {
         x0: DVector<f64>,
         seed: u64,
     ) -> Result<Self> {
-        let mut truth = Truth::start(Box::new(plant), &[], seed, 0)?;
+        let mut truth = Truth::start(Box::new(plant), &[], None, seed, 0)?;
         task.check()?;
         let sizes = (truth.outline.states, truth.outline.inputs);
         crate::error::require(
@@ -98,7 +93,7 @@ impl Simulation {
             sizes,
             "of the task's sizes",
         )?;
-        truth.linearise(&task.target, &task.cost)?;
+        truth.linearise(&timed_targets(&task.target, &task.targets, task.dt), &task.cost)?;
         Self::assemble(truth, task, x0, seed, 0)
     }
 
@@ -158,11 +153,15 @@ impl Simulation {
             Ok(cost) => result.optimal_cost = cost,
             Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
         }
-        match self.known_model_cost(baseline_path, &mut doubts) {
+        match self.baseline_cost(false, baseline_path, &mut doubts) {
             Ok(cost) => result.known_model_cost = Some(cost),
             Err(error) => {
                 doubts.push(format!("there is no known-model baseline, so no regret: {error}"));
             }
+        }
+        let noise = self.truth.hidden.with_noise(&self.task.noise);
+        if foresight::sensor_variances(&self.truth, &noise).amax() > 0.0 {
+            result.lqg_cost = self.baseline_cost(true, None, &mut doubts).ok();
         }
         doubts.dedup();
         result.warnings.extend(doubts);
@@ -171,12 +170,14 @@ impl Simulation {
         result
     }
 
-    fn known_model_cost(
+    fn baseline_cost(
         &mut self,
+        is_filtered: bool,
         path: Option<&mut Trajectory>,
         doubts: &mut Vec<String>,
     ) -> Result<f64> {
-        let mut baseline = Baseline::new(&self.truth, &self.task, self.steps)?;
+        let task = self.task.clone();
+        let mut baseline = Baseline::new(&self.truth, &task, self.steps, is_filtered)?;
         let (progress, outcome) = self.fly(&mut baseline, path);
         doubts.append(&mut baseline.warnings);
         outcome.map(|()| progress.cost)
@@ -192,23 +193,20 @@ impl Simulation {
             Ok(()) => RunResult::finished(progress.cost, progress.state.as_slice()),
             Err(error) => RunResult::stopped(&error, progress.step as f64 * self.task.dt),
         };
+        result.warnings.extend_from_slice(controller.warnings());
         if result.status == Status::Ok {
             result.warnings.extend(controller.excitation_warning());
         }
         result.estimate = controller.estimate();
-        result.a_error = Some(self.a_error(controller.model(), progress.step.saturating_sub(1)));
+        let truth = self.truth_after(progress.step.saturating_sub(1));
+        result.a_error = Some(a_error(controller.model(), truth));
         result.failed_plans = controller.failed_plans();
         result
     }
 
     /// The true model at the end of a step.
     fn truth_after(&self, step: usize) -> &Model {
-        let phase = self.truth.pieces(step, self.task.dt).last().map_or(0, |piece| piece.phase);
-        &self.truth.phases[phase].model
-    }
-
-    fn a_error(&self, model: &Model, step: usize) -> f64 {
-        max_abs((&model.a - &self.truth_after(step).a).as_slice())
+        &self.truth.phase_after(step, self.task.dt).model
     }
 
     fn fly(
@@ -216,91 +214,28 @@ impl Simulation {
         pilot: &mut impl Pilot,
         path: Option<&mut Trajectory>,
     ) -> (Progress, Result<()>) {
-        let mut progress = Progress { step: 0, state: self.x0.clone(), cost: 0.0 };
-        let outcome = self.close_loop(pilot, &mut progress, path);
-        (progress, outcome)
-    }
-
-    fn close_loop(
-        &mut self,
-        pilot: &mut impl Pilot,
-        now: &mut Progress,
-        mut path: Option<&mut Trajectory>,
-    ) -> Result<()> {
-        let mut disturbance = Disturbance::new(self.seed, self.trial);
-        let mut input = DVector::zeros(self.task.inputs());
-        let limit = self.divergence_limit();
-        while now.step < self.steps {
-            input.copy_from(pilot.control(now.step, disturbance.measure(&now.state, &self.task))?);
-            self.record(path.as_deref_mut(), pilot, now, &input);
-            now.step += 1;
-            self.advance(now, &input, &mut disturbance)?;
-            let size = max_abs(now.state.as_slice());
-            if size > limit || !now.cost.is_finite() {
-                return Err(Error::Diverged(format!("the state reached {size:.1e}")));
-            }
-        }
-        pilot.land(disturbance.measure(&now.state, &self.task))?;
-        now.cost +=
-            quadratic_form(self.task.cost.qf(), (&now.state - &self.task.target).as_slice());
-        self.record(path, pilot, now, &input);
-        now.cost
-            .is_finite()
-            .then_some(())
-            .ok_or_else(|| Error::Diverged("the final cost overflows".into()))
-    }
-
-    /// Moves the state over the step that ends at `now.step`.
-    fn advance(
-        &mut self,
-        now: &mut Progress,
-        input: &DVector<f64>,
-        disturbance: &mut Disturbance,
-    ) -> Result<()> {
-        for piece in truth::pieces(&self.truth.phases, now.step - 1, self.task.dt) {
-            let phase = &self.truth.phases[piece.phase];
-            let step = Step {
-                time: piece.time,
-                duration: piece.duration,
-                state: &now.state,
-                input,
-                cost: &self.task.cost,
-                target: &self.task.target,
-                steady_input: &phase.steady_input,
-            };
-            let outcome = checked_step(&mut *self.truth.plant, &step)?;
-            now.state = outcome.state;
-            now.cost += outcome.cost
-                + disturbance.shake(&mut now.state, &piece, &phase.model, &self.task)?;
-        }
-        Ok(())
+        let (limit, noise) =
+            (self.divergence_limit(), self.truth.hidden.with_noise(&self.task.noise));
+        let disturbance = Disturbance::new(noise, self.seed, self.trial);
+        let rig = Rig::new(&mut self.truth, &self.task, self.x0.clone(), disturbance);
+        let mut flight =
+            Flight { rig, path, step: 0, steps: self.steps, dt: self.task.dt, cost: 0.0 };
+        let outcome = flight.close_loop(pilot, limit);
+        (Progress { step: flight.step, state: flight.rig.state, cost: flight.cost }, outcome)
     }
 
     fn divergence_limit(&self) -> f64 {
-        let Task { target, noise, dt, .. } = &self.task;
-        let horizon = dt * self.steps as f64;
-        let drift = self.truth.phases.iter().map(|phase| phase.model.offset.amax() * horizon);
-        let sizes = [
-            self.x0.amax(),
-            target.amax(),
-            noise.measurement.amax(),
-            noise.process.amax() * horizon.sqrt(),
-        ];
-        (DIVERGENCE * drift.chain(sizes).fold(1.0, f64::max)).min(0.1 * crate::bounds::MAGNITUDE)
-    }
-
-    fn record(
-        &self,
-        path: Option<&mut Trajectory>,
-        pilot: &impl Pilot,
-        now: &Progress,
-        input: &DVector<f64>,
-    ) {
-        if let Some(path) = path {
-            let a_error = pilot
-                .estimate()
-                .map_or(0.0, |model| self.a_error(model, now.step.min(self.steps - 1)));
-            path.push(now.step as f64 * self.task.dt, &now.state, input, now.cost, a_error);
-        }
+        let (horizon, hidden) = (self.task.dt * self.steps as f64, &self.truth.hidden);
+        let noise = hidden.with_noise(&self.task.noise);
+        let of_phases = self
+            .truth
+            .phases
+            .iter()
+            .map(|phase| phase.target.amax().max(phase.model.offset.amax() * horizon));
+        let pushes = hidden.pushes.iter().map(|(_, push)| push.amax());
+        let others =
+            [self.x0.amax(), noise.measurement.amax(), noise.process.amax() * horizon.sqrt()];
+        let scale = of_phases.chain(pushes).chain(others).fold(1.0, f64::max);
+        (DIVERGENCE * scale).min(0.1 * crate::bounds::MAGNITUDE)
     }
 }

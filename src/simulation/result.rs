@@ -34,6 +34,9 @@ pub struct RunResult {
     pub optimal_cost: Option<f64>,
     /// The cost of the optimal held control for the true model, on the same plant and noise.
     pub known_model_cost: Option<f64>,
+    /// The same with a Kalman filter for the true model, if the measurements have errors.
+    #[serde(default)]
+    pub lqg_cost: Option<f64>,
     /// `cost − known_model_cost`.
     pub regret: Option<f64>,
     /// The final estimate.

@@ -1,10 +1,11 @@
 //! The plant and its true model, which only the simulation and the scoring may read.
 
+use super::Hidden;
 use crate::bounds::STATES;
 use crate::component::{Guard, Rng, Stream};
-use crate::error::Result;
+use crate::error::{Result, require_room};
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
-use crate::problem::{Model, Part, Task, check_vector};
+use crate::problem::{Estimate, Model, Part, Task, check_vector};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -14,13 +15,18 @@ const SNAP: f64 = 1e-7;
 pub(crate) struct Truth {
     pub plant: Box<dyn Plant>,
     pub outline: Outline,
+    pub hidden: Hidden,
     /// Filled by [`linearise`](Self::linearise), once the target and cost are known.
     pub phases: Vec<Phase>,
 }
 
-/// A span of time in which the dynamics stay the same.
+/// A span of time in which the dynamics and the set point stay the same.
 pub(crate) struct Phase {
     pub start: f64,
+    pub target: DVector<f64>,
+    /// What the plant says of itself.
+    pub plant_model: Model,
+    /// The same with all that is hidden.
     pub model: Model,
     pub steady_input: DVector<f64>,
 }
@@ -36,34 +42,51 @@ impl Truth {
     pub fn start(
         mut plant: Box<dyn Plant>,
         learn: &[Part],
+        saved: Option<&Estimate>,
         seed: u64,
         trial: usize,
     ) -> Result<Self> {
         let rng = &mut Rng::for_trial(seed, trial, Stream::Plant);
         let guard = guard(&*plant);
-        let outline = guard.call(|| plant.start(&mut PlantSetup { learn, rng }))?;
+        let outline = guard.call(|| plant.start(&mut PlantSetup { learn, rng, saved }))?;
         let sized = [outline.states, outline.inputs].iter().all(|size| (1..=STATES).contains(size));
         let rising = [0.0].iter().chain(&outline.changes).is_sorted_by(|a, b| a < b);
         guard.returned(
             (sized && rising).then_some(()).ok_or_else(|| format!("the impossible {outline:?}")),
         )?;
-        Ok(Self { plant, outline, phases: Vec::new() })
+        let hidden = Hidden::nothing(outline.states, outline.inputs);
+        Ok(Self { plant, outline, hidden, phases: Vec::new() })
     }
 
-    pub fn linearise(&mut self, target: &DVector<f64>, cost: &Cost) -> Result<()> {
+    /// `targets` are the set points, each with the time from which it holds. The first is at zero.
+    pub fn linearise(&mut self, targets: &[(f64, DVector<f64>)], cost: &Cost) -> Result<()> {
         let (guard, Outline { states, inputs, changes, .. }) = (guard(&*self.plant), &self.outline);
-        for &start in [0.0].iter().chain(changes) {
-            let model = guard.call(|| {
-                self.plant.model(&OperatingPoint { time: start, state: target, inputs: *inputs })
-            })?;
-            guard.returned(model.check_shape(*states, *inputs))?;
+        let mut starts: Vec<f64> =
+            targets.iter().map(|(time, _)| *time).chain(changes.iter().copied()).collect();
+        starts.sort_by(f64::total_cmp);
+        starts.dedup();
+        require_room("targets", &[starts.len(), 2 * states, states + inputs])?;
+        for start in starts {
+            let (_, target) = &targets[targets.partition_point(|(time, _)| *time <= start) - 1];
+            let at = OperatingPoint { time: start, state: target, inputs: *inputs };
+            let plant_model = guard.call(|| self.plant.model(&at))?;
+            guard.returned(plant_model.check_shape(*states, *inputs))?;
+            let model = self.hidden.applied_to(&plant_model);
+            let steady_input = model.steady_input(target, cost)?;
             self.phases.push(Phase {
                 start,
-                steady_input: model.steady_input(target, cost)?,
+                target: target.clone(),
+                plant_model,
                 model,
+                steady_input,
             });
         }
         Ok(())
+    }
+
+    /// The phase in which a step ends.
+    pub(super) fn phase_after(&self, step: usize, dt: f64) -> &Phase {
+        &self.phases[self.pieces(step, dt).last().map_or(0, |piece| piece.phase)]
     }
 
     pub(super) fn pieces(&self, step: usize, dt: f64) -> impl Iterator<Item = Piece> {
@@ -87,9 +110,9 @@ impl Truth {
     /// The drift that the steady input leaves at the target, if it is more than rounding.
     pub(super) fn drift(&self, task: &Task, steps: usize) -> Option<f64> {
         self.phases_within(steps, task.dt).iter().find_map(
-            |Phase { model, steady_input, .. }| {
-                let drift = model.rate(&task.target, steady_input).amax();
-                let terms = model.a.abs() * task.target.abs()
+            |Phase { model, target, steady_input, .. }| {
+                let drift = model.rate(target, steady_input).amax();
+                let terms = model.a.abs() * target.abs()
                     + model.b.abs() * steady_input.abs()
                     + model.offset.abs();
                 (drift > 1e-8 * terms.amax()).then_some(drift)

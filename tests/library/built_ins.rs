@@ -1,9 +1,14 @@
 //! The built-in components, alone and in every combination.
 
 use crate::support::{assert_close, assert_mentions, example, refusal, run};
-use lqrlab::estimator::{Bayesian, ExactHold, Fixed, LeastSquares, RecursiveLeastSquares};
+use lqrlab::estimator::{
+    Adaptive, Bayesian, ExactHold, Fixed, LeastSquares, RecursiveLeastSquares,
+};
 use lqrlab::nalgebra::dmatrix;
-use lqrlab::planner::{AlgebraicRiccati, Cautious, Probing, Riccati, SampledRiccati, Thompson};
+use lqrlab::observer::{Direct, Kalman};
+use lqrlab::planner::{
+    AlgebraicRiccati, Cautious, Exploring, Probing, Riccati, SampledRiccati, Thompson,
+};
 use lqrlab::plant::{External, Linear, Random, Switching};
 use lqrlab::scheme::{FiniteDifference, Integral};
 use lqrlab::{Model, Status, conformance};
@@ -21,6 +26,9 @@ fn every_built_in_conforms() -> lqrlab::Result<()> {
         .into_iter()
         .try_for_each(|order| conformance::scheme(FiniteDifference::new(order)))?;
     [1, 8, 100].into_iter().try_for_each(|window| conformance::scheme(Integral::new(window)))?;
+    conformance::observer(Direct::default())?;
+    conformance::observer(Kalman::default())?;
+    conformance::estimator(Adaptive::default())?;
     conformance::estimator(Bayesian::default())?;
     conformance::estimator(LeastSquares::default())?;
     conformance::estimator(LeastSquares::default().with_ridge(1e-3).with_window(50))?;
@@ -32,6 +40,7 @@ fn every_built_in_conforms() -> lqrlab::Result<()> {
     conformance::planner(SampledRiccati::default())?;
     conformance::planner(Thompson::default())?;
     conformance::planner(Probing::new(Riccati::default()))?;
+    conformance::planner(Exploring::new(Cautious::default()))?;
     conformance::planner(Cautious::default())
 }
 

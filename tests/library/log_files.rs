@@ -39,7 +39,7 @@ fn assert_rates(log: &Log, a: f64) {
     let fit = Fitting::default().fit(log).unwrap().remove(0);
     assert_close(fit.model.a[0], a, 1e-6);
     assert_close(fit.model.b[0], -1.5 * a, 1e-6);
-    assert!(fit.warnings.is_empty() && fit.delay == 0.0, "{fit:?}");
+    assert!(fit.warnings.is_empty() && fit.estimate.delay == 0.0, "{fit:?}");
 }
 
 #[track_caller]

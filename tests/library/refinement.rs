@@ -120,7 +120,7 @@ fn a_dead_time_is_found_where_there_is_one_and_only_there() {
         };
         let fit = rig.fit(seed as u64, &[]);
         assert!(
-            fit.delay == delay as f64 && rig.error(&fit) < 0.01 && fit.fit[0] > Some(97.0),
+            fit.estimate.delay == delay as f64 && rig.error(&fit) < 0.01 && fit.fit[0] > Some(97.0),
             "{fit:?}"
         );
     }
@@ -162,7 +162,7 @@ fn one_step_from_rest_gives_the_gain() {
         let text = format!("0,10,21\n{}", (0..300).map(row).collect::<String>());
         let fit = fit(&text, Columns::new(["3"], ["2"]), &[]);
         assert_close(-fit.model.b[0] / fit.model.a[0], 0.7, 1e-7);
-        assert!(fit.delay == delay && fit.warnings.is_empty(), "{fit:?}");
+        assert!(fit.estimate.delay == delay && fit.warnings.is_empty(), "{fit:?}");
     }
 }
 
@@ -185,7 +185,6 @@ fn intervals_of_95_per_cent_hold_on_short_logs() {
             .filter(|&covered| covered)
             .count() as f64
             / 400.0;
-        println!("{settings:?}: {share}");
         assert!((0.9..0.995).contains(&share), "{share}");
     }
 }
@@ -196,5 +195,5 @@ fn a_dead_time_may_end_within_a_step() {
         Rig { delay: 5, measurement: 1e-3, ..Rig::new(dmatrix![-10.0, 10.0], 0.025, 1200, 14) };
     let every_other_row: Vec<String> = fine.log(0).lines().step_by(2).map(String::from).collect();
     let fit = fit(&every_other_row.join("\n"), Columns::new(["3"], ["2"]), &[]);
-    assert!((fit.delay - 0.125).abs() < 0.005 && fine.error(&fit) < 0.01, "{fit:?}");
+    assert!((fit.estimate.delay - 0.125).abs() < 0.005 && fine.error(&fit) < 0.01, "{fit:?}");
 }

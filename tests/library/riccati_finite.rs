@@ -67,7 +67,7 @@ fn defeats_the_reference(problem: &Problem) -> bool {
     may_miss && riccati::poles(&problem.a).unwrap()[0].re * problem.horizon > 100.0
 }
 
-/// Fails on an answer that is off by 1e-6, and on a warning or an error.
+/// Fails on an answer that is off by 1e-6, on an error, and on a warning unless Q is singular.
 fn assert_all_right(
     seeds: impl IntoParallelIterator<Item = u64>,
     solve: impl Fn(&Problem) -> (Result<Solution, RiccatiError>, [Mat; 2]) + Sync,
@@ -80,8 +80,9 @@ fn assert_all_right(
         let (ours, exact) = solve(&problem);
         let ours = ours.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         let error = error(&ours, &exact);
+        let may_warn = problem.q.clone().cholesky().is_none();
         assert!(
-            error < 1e-6 && ours.warnings.is_empty(),
+            error < 1e-6 && (ours.warnings.is_empty() || may_warn),
             "seed {seed}: {error:e} {:?}",
             ours.warnings
         );
@@ -90,7 +91,7 @@ fn assert_all_right(
 
 #[test]
 fn awkward_continuous_problems_are_right() {
-    assert_all_right(0..std::env::var("N").map_or(100, |n| n.parse().unwrap()), |problem| {
+    assert_all_right(0..100, |problem| {
         let Problem { a, b, horizon, .. } = problem;
         (riccati::differential(a, b, &cost_of(problem), *horizon), problem.continuous())
     });
@@ -98,17 +99,14 @@ fn awkward_continuous_problems_are_right() {
 
 #[test]
 fn awkward_sampled_problems_are_right() {
-    assert_all_right(
-        10002..10050 + std::env::var("N").map_or(0, |n| n.parse().unwrap()),
-        |problem| {
-            // Steps short enough that the plant cannot grow beyond all meaning within one.
-            let doublings = (problem.horizon * 4.0).log2().max(2.0) as i32;
-            let steps = f64::from(doublings).exp2() + 1.0;
-            let dt = problem.horizon / steps;
-            let ours = riccati::sampled(&problem.a, &problem.b, &cost_of(problem), steps * dt, dt);
-            (ours, problem.held(dt, doublings))
-        },
-    );
+    assert_all_right(10002..10050, |problem| {
+        // Steps short enough that the plant cannot grow beyond all meaning within one.
+        let doublings = (problem.horizon * 4.0).log2().max(2.0) as i32;
+        let steps = f64::from(doublings).exp2() + 1.0;
+        let dt = problem.horizon / steps;
+        let ours = riccati::sampled(&problem.a, &problem.b, &cost_of(problem), steps * dt, dt);
+        (ours, problem.held(dt, doublings))
+    });
 }
 
 #[test]
@@ -201,7 +199,6 @@ fn the_stored_problems_are_solved_to_a_millionth() {
             riccati::differential(&problem.a, &problem.b, &cost_of(&problem), problem.horizon)
                 .unwrap();
         let error = error(&solution, &[p, k]);
-        println!("{} states: {error:.0e}", problem.a.nrows());
         assert!(error < 1e-6 && solution.warnings.is_empty(), "{error:e} {:?}", solution.warnings);
     }
 }

@@ -1,13 +1,12 @@
 //! `lqrlab control`.
 
+use super::protocol::{Message, Parsed};
 use crate::args::Control;
 use crate::failure::{Failure, Result};
 use crate::notes::{self, note, warn};
 use crate::saved_model::{SavedModel, check_destination, is_taken};
-use crate::table::shortened;
 use crate::terminal::print_with;
 use crate::{exit_status, signals};
-use lqrlab::nalgebra::DVector;
 use lqrlab::{Controller, Error, Model};
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
@@ -23,6 +22,8 @@ struct Loop {
     lines: usize,
     /// The lines that held a state.
     measurements: usize,
+    /// How many of the controller's warnings have been passed on.
+    warned: usize,
     /// Taken when the model is saved, so that a signal and the end of input cannot both do it.
     save_to: Option<PathBuf>,
 }
@@ -37,7 +38,8 @@ pub fn control(arguments: &Control) -> Result<()> {
     check_destination(&path)?;
 
     let first_model = controller.model().clone();
-    let control = Loop { controller, first_model, lines: 0, measurements: 0, save_to: Some(path) };
+    let control =
+        Loop { controller, first_model, lines: 0, measurements: 0, warned: 0, save_to: Some(path) };
     let shared = Arc::new(Mutex::new(control));
     let on_signal = shared.clone();
     let handler = signals::on_request_to_end(move || {
@@ -55,58 +57,85 @@ fn serve(shared: &Mutex<Loop>) -> Result<()> {
     let (mut input, mut line) = (std::io::stdin().lock(), Vec::new());
     let unreadable = |error| Failure::NoAnswer(format!("cannot read standard input: {error}"));
     while input.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).map_err(unreadable)? > 0 {
-        let state = if line.len() as u64 == MAX_LINE && !line.ends_with(b"\n") {
+        let message = if line.len() as u64 == MAX_LINE && !line.ends_with(b"\n") {
             input.skip_until(b'\n').map_err(unreadable)?;
-            Err("it is too long".into())
+            Message::of_state(Err("it is too long".into()), line.starts_with(b"{"))
         } else {
-            parse_state(&String::from_utf8_lossy(&line))
+            Message::parse(&String::from_utf8_lossy(&line))
         };
-        let answer = shared.lock().unwrap_or_else(PoisonError::into_inner).answer(state)?;
+        let answer = shared.lock().unwrap_or_else(PoisonError::into_inner).answer(message)?;
         print_with(|out| writeln!(out, "{answer}"))?;
         line.clear();
     }
     Ok(())
 }
 
-/// Numbers between spaces, commas or semicolons, with or without brackets around them.
-fn parse_state(line: &str) -> std::result::Result<DVector<f64>, String> {
-    let line = line.trim_matches(|c: char| c.is_whitespace() || "[]()\u{feff}".contains(c));
-    let cells = line.trim_end_matches([',', ';']).split([',', ';']);
-    // An empty cell is a missing value, and must not let the others slip into its place.
-    let words =
-        cells.flat_map(|cell| cell.split_whitespace().chain(cell.trim().is_empty().then_some("")));
-    let number = |word: &str| {
-        word.parse::<f64>().map_err(|_| format!("`{}` is not a number", shortened(word, 40)))
-    };
-    words.map(number).collect::<std::result::Result<Vec<_>, _>>().map(DVector::from_vec)
-}
-
 impl Loop {
-    fn answer(&mut self, state: std::result::Result<DVector<f64>, String>) -> Result<String> {
+    fn answer(&mut self, message: Message) -> Result<String> {
+        let Message { state, target, applied, wants_model, is_json, complaints: mut problems } =
+            message;
+        let mut warnings = Vec::new();
         if self.controller.task().steps.is_some_and(|steps| self.lines == steps + 1) {
-            warn(
-                "the horizon has passed; planning goes on over a receding horizon of the same length",
-            );
+            warnings.push("the horizon has passed; planning goes on over a receding horizon of the same length".into());
         }
         self.lines += 1;
-        let text = |control: &DVector<f64>| {
-            control.iter().map(|value| format!("{value:?}")).collect::<Vec<_>>().join(" ")
+        let controller = &mut self.controller;
+        let applied =
+            applied.map(|input| controller.applied(&input?).map_err(|error| error.to_string()));
+        let target =
+            target.map(|target| controller.set_target(&target?).map_err(|error| error.to_string()));
+        for (key, outcome) in [("applied", applied), ("target", target)] {
+            problems.extend(
+                outcome
+                    .and_then(|outcome| outcome.err())
+                    .map(|reason| format!("{reason}; `{key}` is passed over")),
+            );
+        }
+        let control = match self.step(state)? {
+            Ok(control) => control,
+            Err(reason) => {
+                problems.push(format!("{reason}; the last control is repeated"));
+                self.controller.skip().as_slice().to_vec()
+            }
         };
-        let reason = match state.map(|state| self.controller.step(&state).map(text)) {
-            Ok(Ok(answer)) => {
+        warnings.extend(problems.iter().map(|problem| format!("line {}: {problem}", self.lines)));
+        warnings.extend(self.new_warnings());
+        warnings.iter().for_each(|warning| warn(warning));
+
+        if !is_json {
+            return Ok(control
+                .iter()
+                .map(|value| format!("{value:?}"))
+                .collect::<Vec<_>>()
+                .join(" "));
+        }
+        let mut answer = serde_json::json!({ "control": control, "warnings": warnings });
+        if wants_model {
+            answer["model"] = serde_json::json!(SavedModel::of(&self.controller));
+        }
+        Ok(answer.to_string())
+    }
+
+    /// The control for a state, or why the state is of no use. A failure of the controller is final.
+    fn step(&mut self, state: Parsed) -> Result<std::result::Result<Vec<f64>, String>> {
+        match state
+            .map(|state| self.controller.step(&state).map(|control| control.as_slice().to_vec()))
+        {
+            Ok(Ok(control)) => {
                 self.measurements += 1;
-                return Ok(answer);
+                Ok(Ok(control))
             }
             Ok(Err(Error::Invalid { field, reason, .. })) if field == "state" => {
-                format!("the state {reason}")
+                Ok(Err(format!("the state {reason}")))
             }
-            Ok(Err(error)) => {
-                return Err(Failure::NoAnswer(format!("line {}: {error}", self.lines)));
-            }
-            Err(reason) => reason,
-        };
-        warn(&format!("line {}: {reason}; the last control is repeated", self.lines));
-        Ok(text(self.controller.skip()))
+            Ok(Err(error)) => Err(Failure::NoAnswer(format!("line {}: {error}", self.lines))),
+            Err(reason) => Ok(Err(reason)),
+        }
+    }
+
+    fn new_warnings(&mut self) -> Vec<String> {
+        let all = self.controller.warnings();
+        all[std::mem::replace(&mut self.warned, all.len())..].to_vec()
     }
 
     fn save(&mut self) -> Result<()> {

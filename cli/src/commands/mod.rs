@@ -6,6 +6,7 @@ mod identify;
 mod merge;
 mod new_plugin;
 mod plugin_source;
+mod protocol;
 mod results;
 mod run;
 mod solve;

@@ -32,6 +32,7 @@ pub fn new_plugin(arguments: &NewPlugin) -> Result<()> {
         .replace("\"CLI\"", &source.dependency("cli"));
     let (component, scenario) = match arguments.kind {
         Kind::Plant => template!("plant"),
+        Kind::Observer => template!("observer"),
         Kind::Scheme => template!("scheme"),
         Kind::Estimator => template!("estimator"),
         Kind::Planner => template!("planner"),

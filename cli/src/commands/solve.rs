@@ -89,6 +89,11 @@ fn caveats(problem: &KnownProblem) -> Vec<String> {
             "the plant changes later on; this is the solution for its first model alone".into(),
         );
     }
+    if problem.is_imperfect {
+        warnings.push(
+            "this is the solution for the plant alone, without its `delay` or `hidden`".into(),
+        );
+    }
     if problem.swept {
         warnings.push(
             "the scenario sweeps this problem; this is the solution without the sweep".into(),

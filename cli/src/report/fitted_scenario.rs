@@ -3,12 +3,13 @@
 use super::rows;
 use crate::table::rounded;
 use lqrlab::Model;
-use lqrlab::identify::Log;
+use lqrlab::identify::{Fit, Log};
 use lqrlab::nalgebra::{DMatrix, DVector};
 
 const MAX_STEPS: usize = 2000;
 
-pub fn fitted_scenario(name: &str, log: &Log, model: &Model) -> String {
+pub fn fitted_scenario(name: &str, log: &Log, fit: &Fit) -> String {
+    let model = &fit.model;
     let spread = |values: &DMatrix<f64>| {
         values
             .column_variance()
@@ -30,6 +31,10 @@ pub fn fitted_scenario(name: &str, log: &Log, model: &Model) -> String {
     };
     let dt: f64 = short(log.sampling().dt);
     let horizon = dt * log.time().len().min(MAX_STEPS) as f64;
+    let delay = match (fit.estimate.delay / log.sampling().dt).round() {
+        0.0 => String::new(),
+        steps => format!("\n    delay: {:?}, // as found, in whole steps", rounded(steps * dt, 12)),
+    };
     format!(
         "// A plant fitted by `lqrlab identify`.
 // States: {states:?}. Inputs: {inputs:?}.
@@ -44,7 +49,7 @@ Scenario(
     // The equilibrium nearest to the log's mean.
     target: {target:?},
     horizon: {horizon:?},
-    dt: {dt:?},
+    dt: {dt:?},{delay}
     // One over each column's variance in the log: a start, to be tuned.
     cost: (q: {q}, r: {r}),
 )

@@ -94,10 +94,10 @@ impl Identified<'_> {
             )
         };
         let mut tables: Vec<Table> = self.fits.iter().map(model).collect();
-        let has_delay = self.fits.iter().any(|fit| fit.delay > 0.0);
+        let has_delay = self.fits.iter().any(|fit| fit.estimate.delay > 0.0);
         let poles = |fit: &Fit| {
             let poles: Vec<String> = fit.poles.iter().map(|&pole| complex(pole)).collect();
-            let delay = has_delay.then(|| number(fit.delay) + &self.unit());
+            let delay = has_delay.then(|| number(fit.estimate.delay) + &self.unit());
             [self.name_of(fit), poles.join(", ")].into_iter().chain(delay).collect()
         };
         let header = ["", "poles"].into_iter().chain(has_delay.then_some("delay of the inputs"));
@@ -171,7 +171,7 @@ impl Identified<'_> {
         if !is_repeat || folder.manifest.study.is_some() {
             folder.set_aside()?;
         }
-        let scenario = fitted_scenario(self.name, self.log, &self.fits[0].model);
+        let scenario = fitted_scenario(self.name, self.log, &self.fits[0]);
         folder.write("model.json", |out| out.write_all(&json))?;
         folder.write("scenario.ron", |out| out.write_all(scenario.as_bytes()))?;
         let mut page = Page::new(self.name);

@@ -205,3 +205,43 @@ fn it_goes_on_through_a_hang_up_under_nohup() {
     assert_eq!(pipe.ask(b"0 0"), 0.0);
     pipe.close().expect(0, &[]);
 }
+
+/// Runs `lqrlab control` on these lines, all given at once.
+fn answers_to(scratch: &Scratch, arguments: &str, lines: &[&str]) -> Vec<String> {
+    scratch.write("lines", &lines.join("\n"));
+    let lines = std::fs::File::open(scratch.path("lines")).unwrap();
+    let finished = Finished::from(scratch.command(arguments).stdin(lines).output().unwrap());
+    finished.expect(0, &[]).out.lines().map(String::from).collect()
+}
+
+#[test]
+fn json_lines_give_the_same_controls_and_carry_targets_models_and_warnings() {
+    let scratch = Scratch::new();
+    let plain = answers_to(&scratch, "control rig.ron --set target=[2,0]", &["1 0.5"]);
+    let lines = [
+        r#"{"state": [1, 0.5], "target": [2, 0]}"#,
+        r#"{"state": [1.005, 0.5], "applied": [0], "model": true}"#,
+        r#"{"state": [1.01, null], "tagret": 1}"#,
+        r#"{"state": [1.0"#,
+    ];
+    let answers = answers_to(&scratch, "control rig.ron", &lines);
+    let answers: Vec<Value> =
+        answers.iter().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(number(&answers[0]["control"][0]), plain[0].parse::<f64>().unwrap());
+    assert!(answers[0]["model"].is_null() && answers[0]["warnings"] == serde_json::json!([]));
+    assert_eq!(answers[1]["model"]["b"], serde_json::json!([[0.0], [1.0]]));
+    assert!(answers[2]["warnings"].to_string().contains("`target`"));
+    assert!(answers[3]["warnings"].to_string().contains("not valid JSON"));
+    assert!(answers[2..].iter().all(|answer| answer["control"] == answers[1]["control"]));
+}
+
+#[test]
+fn a_run_that_starts_from_a_saved_model_pays_no_regret() {
+    let scratch = Scratch::new();
+    let recommended = "test2.ron --set scheme=None --set estimator=None --set planner=None";
+    let first = &scratch.json(recommended)["runs"][0];
+    scratch.write("model.json", &first.to_string());
+    let again =
+        &scratch.json(&format!(r#"{recommended} --set 'start_from="model.json"'"#))["runs"][0];
+    assert!(number(&again["regret"]).abs() < 1e-6 * number(&first["regret"]));
+}

@@ -53,7 +53,7 @@ fn check_prints_a_scenario_that_runs_the_same() {
     let scratch = Scratch::new();
     scratch.write(
         "resolved.ron",
-        &scratch.run("check cartpole.ron").expect(0, &["ExactHold", "gravity: 9.81"]).out,
+        &scratch.run("check cartpole.ron").expect(0, &["Adaptive", "gravity: 9.81"]).out,
     );
     assert_eq!(timeless(scratch.json("resolved.ron")), timeless(scratch.json("cartpole.ron")));
     scratch.run("check rig.ron").expect(0, &["External"]);

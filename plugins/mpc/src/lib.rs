@@ -30,6 +30,8 @@ pub struct Mpc {
 struct Plan {
     first_step: usize,
     hold: usize,
+    /// The states that it is for, with the actuators' positions if they lag.
+    states: usize,
     steady_input: DVector<f64>,
     /// One for each control of the round, and for those foreseen after it.
     stages: Vec<Stage>,
@@ -43,7 +45,8 @@ impl Default for Mpc {
 
 /// The unconstrained optimum for the next `wanted` controls, or as many as the horizon leaves.
 fn stages(request: &Request, wanted: usize) -> Result<Vec<Stage>> {
-    let (a, b, cost) = (&request.model.a, &request.model.b, &request.task.cost);
+    let (model, cost) = request.regulator_problem();
+    let (a, b, cost) = (&model.a, &model.b, &*cost);
     let interval = request.interval();
     let step = HeldStep::new(a, b, cost, interval)?;
     let Some(time) = request.time_to_go else {
@@ -72,6 +75,7 @@ impl Planner for Mpc {
         self.plan = Some(Plan {
             first_step: request.step,
             hold: request.hold,
+            states: request.regulator_problem().0.states(),
             steady_input: request.model.steady_input(&request.task.target, &request.task.cost)?,
             stages: stages(request, request.controls - 1 + self.steps)?,
         });
@@ -86,7 +90,7 @@ impl Planner for Mpc {
         let range =
             [&now.task.limits.min, &now.task.limits.max].map(|limit| limit - &plan.steady_input);
         Ok(&plan.steady_input
-            + program::first_control(stages, &(now.state - &now.task.target), &range))
+            + program::first_control(stages, &now.error(&plan.steady_input, plan.states), &range))
     }
 
     fn description(&self) -> &'static str {

@@ -1,15 +1,14 @@
 //! The estimator with no discretisation bias.
 
-mod mean_state;
 mod record;
 
-use super::posterior::{Posterior, diagonal_roots, prior_mean, prior_std};
+use super::mean_state::trapezoid_error;
+use super::posterior::{Posterior, adopt_prior, diagonal_roots, prior_mean, prior_std};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::Result;
 use crate::linalg::{Mat, Triangular, mul};
 use crate::problem::{Model, Part, Unknowns};
-use mean_state::trapezoid_error;
 use record::{Columns, Record};
 use serde::{Deserialize, Serialize};
 
@@ -164,6 +163,7 @@ impl Estimator for ExactHold {
     fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
         setup.sampling.require_even()?;
         let (unknowns, dt) = (setup.unknowns, setup.sampling.dt);
+        adopt_prior(setup, &mut self.prior_mean, &mut self.prior_std, true)?;
         self.fit = Fit {
             dt,
             mean: prior_mean(&self.prior_mean, unknowns)?,

@@ -76,9 +76,9 @@ pub(super) fn refine(
     let errors = all.covariances(&parameters).map(|covariances| {
         let [if_white, by_blocks] =
             covariances.map(|covariance| all.errors_in_log_units(&covariance));
-        as_model(&if_white.sup(&by_blocks))
+        Model::from_parts(&if_white.sup(&by_blocks))
     });
-    let model = as_model(&all.theta_in_log_units(&parameters.theta));
+    let model = Model::from_parts(&all.theta_in_log_units(&parameters.theta));
     model.check_shape(model.states(), model.inputs()).ok()?;
     Some(Refined { model, delay, errors })
 }
@@ -117,10 +117,4 @@ fn find_delay(
         }
     }
     (best.1.misfit < without.misfit - EVIDENCE_OF_DELAY).then_some(best)
-}
-
-fn as_model(theta: &Mat) -> Model {
-    let (n, last) = (theta.nrows(), theta.ncols() - 1);
-    let (a, b) = (theta.columns(0, n).into(), theta.columns_range(n..last).into());
-    Model { a, b, offset: theta.column(last).into() }
 }

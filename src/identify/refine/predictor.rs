@@ -2,7 +2,7 @@
 
 use super::steps::Steps;
 use super::{Data, Parameters};
-use crate::linalg::{Mat, congruence, solve};
+use crate::linalg::{Mat, condition_on_entry, congruence, solve};
 
 /// The gain is taken to have settled after this many rows of a segment, if it has not before.
 const MAX_STAGES: usize = 150;
@@ -116,13 +116,7 @@ fn weightings(
     let transposed = transition.transpose();
     for stage in 0..stages.unwrap_or(MAX_STAGES) {
         for (i, &noise) in sensors.iter().enumerate() {
-            let variance = covariance[(i, i)] + noise;
-            let (spread, gain) =
-                (covariance.column(i).into_owned(), covariance.column(i) / variance);
-            covariance.ger(-1.0, &gain, &spread, 1.0);
-            // This row and column would otherwise cancel to nothing when the sensor is good.
-            covariance.set_column(i, &(&gain * noise));
-            covariance.set_row(i, &(gain.transpose() * noise));
+            let (gain, variance) = condition_on_entry(&mut covariance, i, noise);
             all.push(Weighting { gain: gain.data.into(), variance });
         }
         let latest = all.iter().rev().zip(all.iter().rev().skip(sensors.len()));

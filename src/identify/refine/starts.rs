@@ -48,7 +48,12 @@ fn from_trapezoid_rule(model: &Model, dt: f64) -> Model {
             (0.5 * (1.0 - angle.cos()), 0.5 * PI * angle.sin() / QUADRATURE_NODES as f64);
         factor += solve(&shifted(&square * (-s * s), 1.0), Mat::identity(n, n) * weight);
     }
-    Model { a: &factor * &model.a, b: &factor * &model.b, offset: &factor * &model.offset }
+    Model {
+        a: &factor * &model.a,
+        b: &factor * &model.b,
+        offset: &factor * &model.offset,
+        ..*model
+    }
 }
 
 #[cfg(test)]

@@ -1,0 +1,69 @@
+//! The commands that have been given, and where the actuators stand because of them.
+
+use crate::problem::Motion;
+use nalgebra::DVector;
+use std::collections::VecDeque;
+
+/// Commands are remembered for this many steps beyond the declared delay. That covers a further
+/// delay that an estimator finds, and the memory of a lag.
+pub(crate) const MEMORY: usize = 128;
+
+#[derive(Clone)]
+pub(crate) struct Actuators {
+    /// The latest first.
+    commands: VecDeque<DVector<f64>>,
+    dt: f64,
+}
+
+impl Actuators {
+    /// Actuators that have stood at `idle` for ever.
+    pub fn new(idle: &DVector<f64>, delay: usize, dt: f64) -> Self {
+        Self { commands: vec![idle.clone(); delay + MEMORY + 2].into(), dt }
+    }
+
+    pub fn push(&mut self, command: &DVector<f64>) {
+        self.commands.rotate_right(1);
+        self.replace_last(command);
+    }
+
+    pub fn replace_last(&mut self, command: &DVector<f64>) {
+        self.commands[0].copy_from(command);
+    }
+
+    /// The command that was given so many steps before the last.
+    pub fn command(&self, age: usize) -> &DVector<f64> {
+        &self.commands[age]
+    }
+
+    /// Where actuators with this lag stand once they have followed that command for its step.
+    pub fn position_after(&self, age: usize, lag: f64) -> DVector<f64> {
+        let mut position = self.commands[age].clone();
+        if lag > 0.0 {
+            // Each change of the command has faded by this factor in every step since.
+            let (fading, mut left) = ((-self.dt / lag).exp(), 1.0);
+            for (later, earlier) in self.commands.range(age..).zip(self.commands.range(age + 1..)) {
+                left *= fading;
+                if left < 1e-16 {
+                    break;
+                }
+                position
+                    .zip_zip_apply(earlier, later, |entry, from, to| *entry += left * (from - to));
+            }
+        }
+        position
+    }
+
+    /// The state after the step in which the command of this age acts.
+    pub fn advance(
+        &self,
+        state: &DVector<f64>,
+        age: usize,
+        motion: &Motion,
+        lag: f64,
+    ) -> DVector<f64> {
+        match lag > 0.0 {
+            true => motion.advance(state, &self.position_after(age + 1, lag), self.command(age)),
+            false => motion.advance(state, self.command(age), self.command(age)),
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! Watches a run for the ways in which a loop goes wrong, whatever its components.
+
+use super::actuators::Actuators;
+use crate::linalg::quadratic_form;
+use crate::problem::{Model, Motion, Task};
+use nalgebra::DVector;
+
+/// The error has run away once it has doubled this often, each time soon after the last.
+const DOUBLINGS: usize = 6;
+/// An error that begins at rest may first double this much more often, while the plant is probed.
+const DOUBLINGS_FROM_REST: usize = 4;
+/// Predictions are judged over this many steps, and must be poor in so many such windows in a row.
+const WINDOW: usize = 40;
+const POOR_WINDOWS: usize = 3;
+/// An input is stuck if it has been on a limit for this long, and the error has stopped falling.
+const STUCK_STEPS: usize = 100;
+
+/// What the monitor is shown of a step.
+pub(super) struct Glimpse<'a> {
+    pub task: &'a Task,
+    pub model: &'a Model,
+    pub actuators: &'a Actuators,
+    /// The last measurement and this one, if both are sound.
+    pub measured: Option<[&'a DVector<f64>; 2]>,
+    pub state: &'a DVector<f64>,
+    /// The standard deviation of each sensor's noise.
+    pub noise: &'a DVector<f64>,
+}
+
+#[derive(Default)]
+pub(super) struct Monitor {
+    growth: Growth,
+    prediction: Prediction,
+    /// For each input.
+    spells: Vec<Spell>,
+    error: DVector<f64>,
+}
+
+impl Monitor {
+    /// The warnings that this step calls for, before its control is given. They may repeat.
+    pub fn watch(&mut self, glimpse: &Glimpse) -> Vec<String> {
+        let task = glimpse.task;
+        self.error.clone_from(glimpse.state);
+        self.error -= &task.target;
+        let distance = quadratic_form(task.cost.q(), self.error.as_slice()).max(0.0).sqrt();
+        let noise = task
+            .cost
+            .q()
+            .diagonal()
+            .zip_fold(glimpse.noise, 0.0, |sum, weight, level| sum + weight * level * level);
+        let mut warnings = Vec::new();
+        if self.growth.has_run_away(distance, noise.sqrt()) {
+            warnings.push(GROWTH.into());
+        }
+        if self.prediction.is_poor(glimpse) {
+            warnings.push(PREDICTION.into());
+        }
+        self.spells.resize(task.inputs(), Spell::default());
+        for (index, spell) in self.spells.iter_mut().enumerate() {
+            let (command, limits) = (
+                glimpse.actuators.command(0)[index],
+                [task.limits.min[index], task.limits.max[index]],
+            );
+            let limit =
+                Some(command).filter(|command| limits.contains(command) && limits[0] < limits[1]);
+            if spell.is_stuck(limit, distance, noise.sqrt()) {
+                warnings.push(stuck(index, command));
+            }
+        }
+        warnings
+    }
+
+    /// The error has jumped because the target has.
+    pub fn excuse(&mut self) {
+        self.growth = Growth::default();
+        self.spells.clear();
+    }
+}
+
+const GROWTH: &str = "the error keeps growing: the loop looks unstable. The likely causes are a delay or \
+    a lag that the model lacks, a wrong sign in B, limits that are too tight, or too long a `dt`. \
+    Stop the plant; declare `delay`, add B to `learn`, or start from a fitted model";
+
+const PREDICTION: &str = "the model does not predict the measurements: the plant may be nonlinear over \
+    this range, or have a state that is not measured or a long delay. Log it and run `lqrlab identify`, \
+    then declare `delay` or add the missing state";
+
+fn stuck(index: usize, limit: f64) -> String {
+    format!(
+        "input {} is stuck on its limit: it stays at {limit}, and the error does not fall. The target \
+         may be out of reach, or the input may act the other way. Widen `limits`, move the target, or \
+         add B to `learn`",
+        index + 1
+    )
+}
+
+#[derive(Default)]
+struct Growth {
+    /// The error at its last doubling.
+    record: f64,
+    doublings: usize,
+    allowed: usize,
+    steps_since: usize,
+    /// How many steps the last doubling took.
+    pace: usize,
+}
+
+impl Growth {
+    fn has_run_away(&mut self, distance: f64, noise: f64) -> bool {
+        self.steps_since += 1;
+        let has_stalled = self.steps_since > 200.max(4 * self.pace) && distance < self.record;
+        if self.allowed == 0 || has_stalled {
+            let at_rest = distance <= 20.0 * noise;
+            let allowed = DOUBLINGS + if at_rest { DOUBLINGS_FROM_REST } else { 0 };
+            *self = Self { record: distance.max(3.0 * noise), allowed, ..Self::default() };
+        } else if distance > 2.0 * self.record {
+            // A leap counts as two at most, as a push makes one.
+            self.doublings += if distance > 4.0 * self.record { 2 } else { 1 };
+            self.record = distance;
+            self.pace = std::mem::take(&mut self.steps_since);
+        }
+        self.doublings >= self.allowed
+    }
+}
+
+/// Noise makes errors of prediction that change sign from step to step. A wrong model makes errors
+/// that last, so the products of neighbouring ones measure those alone.
+#[derive(Default)]
+struct Prediction {
+    /// The model as it was when the window began, and its step.
+    fixed: Option<(Model, Option<Motion>)>,
+    steps: usize,
+    last_error: Option<DVector<f64>>,
+    lasting_errors: f64,
+    movement: f64,
+    noise: f64,
+    poor_windows: usize,
+}
+
+impl Prediction {
+    fn is_poor(&mut self, glimpse: &Glimpse) -> bool {
+        let (task, Some([from, to])) = (glimpse.task, glimpse.measured) else {
+            self.last_error = None;
+            return false;
+        };
+        let (model, motion) = self
+            .fixed
+            .get_or_insert_with(|| (glimpse.model.clone(), Motion::new(glimpse.model, task.dt)));
+        if let Some(motion) = motion {
+            let mut error =
+                glimpse.actuators.advance(from, task.delay + model.delay, motion, model.lag);
+            error -= to;
+            for i in 0..error.len() {
+                let weight = task.cost.q()[(i, i)].abs();
+                self.lasting_errors +=
+                    self.last_error.as_ref().map_or(0.0, |last| weight * last[i] * error[i]);
+                self.movement += weight * (to[i] - from[i]).powi(2);
+                let rounding = 1e-12 * to[i];
+                self.noise += weight * (glimpse.noise[i].powi(2) + rounding.powi(2));
+            }
+            self.last_error = Some(error);
+        }
+        self.steps += 1;
+        if self.steps == WINDOW {
+            let is_poor = self.lasting_errors > 0.4 * self.movement + 4.0 * self.noise;
+            let poor_windows = if is_poor { self.poor_windows + 1 } else { 0 };
+            *self = Self { poor_windows, ..Self::default() };
+        }
+        self.poor_windows >= POOR_WINDOWS
+    }
+}
+
+/// An input's time on one of its limits.
+#[derive(Clone, Default)]
+struct Spell {
+    limit: Option<f64>,
+    steps: usize,
+    /// The mean error over the last stretch, and its sum over this one, which is as long as all before.
+    earlier_error: f64,
+    errors: f64,
+}
+
+impl Spell {
+    fn is_stuck(&mut self, limit: Option<f64>, distance: f64, noise: f64) -> bool {
+        if limit.is_none() || limit != self.limit {
+            *self = Self { limit, ..Self::default() };
+            return false;
+        }
+        self.steps += 1;
+        self.errors += distance;
+        if !self.steps.is_power_of_two() {
+            return false;
+        }
+        let error = std::mem::take(&mut self.errors) / self.steps.div_ceil(2) as f64;
+        let earlier_error = std::mem::replace(&mut self.earlier_error, error);
+        self.steps > STUCK_STEPS && error > 0.99 * earlier_error && error > 5.0 * noise
+    }
+}

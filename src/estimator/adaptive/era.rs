@@ -1,0 +1,256 @@
+//! The steps since the plant last changed, and what they say of it.
+
+use super::equation::{Equation, Origin};
+use super::fit::{Fit, NoisePrior, RowPosterior};
+use super::hypothesis::{Hypothesis, InputHistory};
+use super::prior::Prior;
+use super::record::{KINDS, Record};
+use super::search::Search;
+use super::signals::Signals;
+use crate::estimator::{EstimatorSetup, Uncertainty};
+use crate::linalg::{Mat, dot, mul};
+use crate::problem::{Model, Part, Unknowns};
+use crate::scheme::Transition;
+use nalgebra::DVector;
+
+/// Errors of prediction are judged once the record has this many rows to spare.
+const YOUTH: usize = 12;
+/// Until it has this many to spare, every rival is weighed at every fit. Later they take turns.
+const SHORT: usize = 20;
+const RIVALS_PER_TURN: usize = 2;
+/// An error of prediction below this share of a state's size is no surprise, however sure the model.
+const HARMLESS: f64 = 1e-7;
+/// A row is learnt from only if it says this many times what the sensors' noise in it would seem to.
+const SIGNAL_TO_NOISE: f64 = 25.0;
+
+#[derive(Clone, Debug)]
+pub struct Era {
+    pub origin: Origin,
+    pub record: Record,
+    pub fit: Fit,
+    pub estimate: Model,
+    /// How many steps it has seen, kept or not.
+    pub steps: usize,
+    unknowns: Unknowns,
+    dt: f64,
+    prior: Prior,
+    /// What was believed before it began.
+    first_hypothesis: Hypothesis,
+    /// Each state's kind and level of noise before it began.
+    earlier_noise: Vec<(usize, f64)>,
+    /// The number of rows in the record when it was last fitted.
+    fitted_rows: usize,
+    /// Which rival is to be weighed next.
+    turn: usize,
+}
+
+impl Era {
+    pub fn first(setup: &EstimatorSetup, signals: &Signals) -> Self {
+        let (n, m) = setup.unknowns.known().b.shape();
+        let (dt, zero) = (setup.sampling.dt, DVector::zeros(n));
+        let origin = Origin { state: zero.clone(), input: DVector::zeros(m), anchor: zero };
+        let prior = Prior::first(setup);
+        let hypothesis = Hypothesis::with_lag(setup.prior.map_or(0.0, |saved| saved.mean.lag / dt));
+        let mut era = Self {
+            record: Record::new(origin.width()),
+            origin,
+            fit: Fit { hypothesis, ..Fit::default() },
+            estimate: prior.mean.clone(),
+            steps: 0,
+            unknowns: setup.unknowns.clone(),
+            dt,
+            prior,
+            first_hypothesis: hypothesis,
+            earlier_noise: Vec::new(),
+            fitted_rows: 0,
+            turn: 0,
+        };
+        era.refit_weighing(0, signals);
+        era
+    }
+
+    /// Begins the next era where this step ends, with the estimate so far for its prior. `excess`
+    /// says by how much each state's errors have lately exceeded their expected variance.
+    pub fn start_again(
+        &mut self,
+        (step, history): &(Transition, InputHistory),
+        certain: Hypothesis,
+        excess: &[f64],
+    ) {
+        if self.unknowns.includes(Part::B) {
+            self.origin.input.copy_from(&history.blocks[0]);
+        }
+        self.origin.state.copy_from(&step.to);
+        self.origin.anchor.copy_from(&step.to);
+        self.prior = self.prior.after_change(&self.estimate, self.variances(), self.dt);
+        let rows = self.fit.rows.iter().zip(excess);
+        self.earlier_noise =
+            rows.map(|(row, excess)| (row.kind, row.sigma * excess.sqrt())).collect();
+        self.first_hypothesis = certain;
+        self.record = Record::new(self.origin.width());
+        (self.steps, self.fitted_rows) = (0, 0);
+    }
+
+    /// The variance of each entry of A and B, and of the rate at the origin.
+    fn variances(&self) -> Mat {
+        let (equation, (n, m)) = (&self.fit.equation, self.estimate.b.shape());
+        let origin: Vec<f64> =
+            self.origin.state.iter().chain(&self.origin.input).copied().chain([1.0]).collect();
+        let regressor: Vec<f64> = equation
+            .columns
+            .iter()
+            .map(|&column| origin[column] - equation.shift[column])
+            .collect();
+        let mut variances = Mat::zeros(n, n + m + 1);
+        for (row, posterior) in self.fit.rows.iter().enumerate() {
+            for (index, &column) in equation.columns.iter().enumerate() {
+                variances[(row, column)] = posterior.root.row(index).norm_squared();
+            }
+            variances[(row, n + m)] = posterior.leverage(&regressor);
+        }
+        variances
+    }
+
+    /// Whether the record is too short for its errors of prediction to be judged.
+    pub fn is_young(&self) -> bool {
+        self.fitted_rows < self.fit.equation.columns.len() + YOUTH
+    }
+
+    pub fn state_size(&self, row: usize) -> f64 {
+        self.prior.state_size(row)
+    }
+
+    /// The variance of an error in a state's rate that is too small to matter.
+    pub fn harmless_variance(&self, row: usize) -> f64 {
+        (HARMLESS * self.state_size(row) / self.dt).powi(2)
+    }
+
+    /// Filters the next step, which is not yet kept.
+    pub fn filter(&mut self, step: &Transition, history: &InputHistory, starts_segment: bool) {
+        self.steps += 1;
+        self.record.filter(&self.origin.row(step, history, self.dt), starts_segment);
+    }
+
+    /// Calls `take` with each state's index, posterior, regressor and response, given a row from
+    /// each filter.
+    fn for_each_state(
+        &self,
+        rows: [&[f64]; KINDS],
+        mut take: impl FnMut(usize, &RowPosterior, &[f64], f64),
+    ) {
+        let (mut scratch, mut line, mut filled) = (Vec::new(), Vec::new(), None);
+        let count = self.fit.equation.columns.len();
+        for (row, posterior) in self.fit.rows.iter().enumerate() {
+            if filled.replace(posterior.kind) != Some(posterior.kind) {
+                self.fit.equation.fill(rows[posterior.kind], &mut scratch, &mut line);
+            }
+            take(row, posterior, &line[..count], line[count + row]);
+        }
+    }
+
+    /// Each state's error of prediction for the latest step, in deviations.
+    pub fn errors(&self) -> Vec<f64> {
+        let mut errors = Vec::with_capacity(self.fit.rows.len());
+        self.for_each_state(self.record.latest(), |row, posterior, regressor, response| {
+            let expected = posterior.sigma.powi(2) + posterior.leverage(regressor);
+            let error = response - dot(&posterior.change, regressor);
+            errors.push(error / (expected + self.harmless_variance(row)).sqrt());
+        });
+        errors
+    }
+
+    /// The share that a row would add to what is known, beyond what its sensors' noise could make
+    /// it seem to. That noise, whose variances are given, is in the regressor too and brings bias.
+    pub fn information(&self, rows: [&[f64]; KINDS], sensors: &[f64]) -> f64 {
+        let mut information = 0.0;
+        self.for_each_state(rows, |_, posterior, regressor, _| {
+            let of_sensor = |(index, &column): (usize, &usize)| {
+                sensors.get(column).map(|noise| noise * posterior.root.row(index).norm_squared())
+            };
+            let columns = self.fit.equation.columns.iter().enumerate();
+            let gain = self.record.filters[posterior.kind].noise_gain();
+            let from_noise = gain * columns.map_while(of_sensor).sum::<f64>();
+            let excess = posterior.leverage(regressor) - SIGNAL_TO_NOISE * from_noise;
+            information += excess / posterior.sigma.powi(2);
+        });
+        information
+    }
+
+    /// Fits the record again, if it has grown.
+    pub fn refit(&mut self, signals: &Signals) {
+        let is_short = self.record.rows < self.fit.equation.columns.len() + SHORT;
+        if self.record.rows != self.fitted_rows {
+            self.refit_weighing(if is_short { usize::MAX } else { RIVALS_PER_TURN }, signals);
+        }
+    }
+
+    /// Fits the record, and weighs at most so many rival hypotheses.
+    pub fn refit_weighing(&mut self, most_rivals: usize, signals: &Signals) {
+        let [states, inputs] = signals.sizes();
+        self.prior.set_sizes(&states, &inputs);
+        let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
+        let search = self.search(&noise);
+        let mut best = search.settle(self.fit.hypothesis, &self.prior, &self.estimate);
+
+        let rivals = search.rivals(self.fit.hypothesis);
+        let count = most_rivals.min(rivals.len());
+        let due = rivals.iter().cycle().skip(self.turn % rivals.len()).take(count);
+        let corrections = Equation::corrections_for(&self.estimate, self.dt);
+        let odds =
+            due.map(|&rival| (rival, search.odds(rival, &best.fit, &self.prior, &corrections)));
+        let challenger = odds.filter(|(_, odds)| *odds > 0.0).max_by(|a, b| a.1.total_cmp(&b.1));
+        if let Some((rival, _)) = challenger {
+            let other = search.settle(rival, &self.prior, &self.estimate);
+            if search.score(&other.fit) > search.score(&best.fit) {
+                best = other;
+            }
+        }
+        self.turn += count;
+        self.fitted_rows = self.record.rows;
+        // Data that overflow teach nothing.
+        if best.is_finite() || self.fit.rows.is_empty() {
+            (self.fit, self.prior, self.estimate) = (best.fit, best.prior, best.estimate);
+        }
+    }
+
+    /// Whether the odds against a rival are e to this power or more, even at its best.
+    pub fn refutes(&self, rival: Hypothesis, power: f64, signals: &Signals) -> bool {
+        let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
+        let search = self.search(&noise);
+        let corrections = Equation::corrections_for(&self.estimate, self.dt);
+        let at_its_best = || search.score(&search.settle(rival, &self.prior, &self.estimate).fit);
+        search.odds(rival, &self.fit, &self.prior, &corrections) < -power
+            && at_its_best() < search.score(&self.fit) - power
+    }
+
+    fn search<'a>(&'a self, noise: &'a [NoisePrior]) -> Search<'a> {
+        Search {
+            unknowns: &self.unknowns,
+            record: &self.record,
+            origin: &self.origin,
+            noise,
+            first_hypothesis: self.first_hypothesis,
+            dt: self.dt,
+        }
+    }
+
+    /// Of the parts that are in `learn`.
+    pub fn uncertainty(&self) -> Uncertainty {
+        let (equation, (n, m)) = (&self.fit.equation, self.estimate.b.shape());
+        let part = |index: usize| match equation.columns[index] {
+            column if column < n => Part::A,
+            column if column < n + m => Part::B,
+            _ => Part::Offset,
+        };
+        let count = equation.columns.len();
+        let learnt: Vec<usize> = (0..count).filter(|&i| self.unknowns.includes(part(i))).collect();
+        // The offset is the rate at the anchor, less what A and B make there.
+        let weight = |to: usize, from: usize| match part(learnt[to]) {
+            _ if learnt[to] == from => 1.0,
+            Part::Offset => -equation.shift[equation.columns[from]],
+            _ => 0.0,
+        };
+        let map = Mat::from_fn(learnt.len(), count, weight);
+        Uncertainty::from_roots(self.fit.rows.iter().map(|row| mul(&map, &row.root)))
+    }
+}

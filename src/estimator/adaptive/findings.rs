@@ -1,0 +1,63 @@
+//! The departures from what was given that the data have shown beyond doubt.
+
+use super::era::Era;
+use super::hypothesis::Hypothesis;
+use super::signals::Signals;
+use crate::linalg::rounded;
+
+/// A departure is reported once its odds are e to this power.
+const CONVINCING: f64 = 15.0;
+/// In fewer steps than this, the bias that a noisy sensor brings can pass for a load or a rough B.
+const PATIENCE: usize = 100;
+
+const ROUGH_B: &str =
+    "found that B is not as given: it is being learnt. Correct it, or add B to `learn`";
+const LOAD: &str = "found a load that was not declared: it is being learnt. Add Offset to `learn`";
+
+#[derive(Clone, Debug)]
+pub struct Findings {
+    pub certain: Hypothesis,
+}
+
+impl Findings {
+    /// Weighs each departure that the era's fit makes against doing without it.
+    pub fn review(&mut self, era: &Era, signals: &Signals) {
+        let (own, certain) = (era.fit.hypothesis, &mut self.certain);
+        if era.is_young() {
+            return;
+        }
+        let needs =
+            |without: Hypothesis| without != own && era.refutes(without, CONVINCING, signals);
+        if certain.delay != own.delay && needs(Hypothesis { delay: 0, ..own }) {
+            certain.delay = own.delay;
+        }
+        if certain.lag != own.lag && needs(Hypothesis { lag: None, ..own }) {
+            certain.lag = own.lag;
+        }
+        if era.steps >= PATIENCE {
+            certain.has_rough_b =
+                certain.has_rough_b || needs(Hypothesis { has_rough_b: false, ..own });
+            certain.has_load = certain.has_load || needs(Hypothesis { has_load: false, ..own });
+        }
+    }
+
+    pub fn sentences(&self, dt: f64) -> Vec<String> {
+        let Hypothesis { delay, lag, has_rough_b, has_load } = self.certain;
+        let delay = (delay > 0).then(|| {
+            format!(
+                "found a delay: the inputs act {} later than was declared. It is allowed for; \
+                 add it to `delay` to spare the search",
+                rounded(delay as f64 * dt, 6)
+            )
+        });
+        let lag = lag.map(|_| {
+            format!(
+                "found a lag: the actuators follow their commands with a time constant of about \
+                 {}. It is allowed for",
+                rounded(self.certain.lag_in_steps() * dt, 6)
+            )
+        });
+        let others = [has_rough_b.then(|| ROUGH_B.into()), has_load.then(|| LOAD.into())];
+        [delay, lag].into_iter().chain(others).flatten().collect()
+    }
+}

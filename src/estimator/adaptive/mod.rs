@@ -1,0 +1,76 @@
+//! The estimator for a real rig.
+
+mod equation;
+mod era;
+mod findings;
+mod fit;
+mod hypothesis;
+mod prior;
+mod record;
+mod resolution;
+mod search;
+mod signals;
+mod surprise;
+mod tracker;
+
+use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
+use crate::error::Result;
+use crate::problem::{Model, Noise};
+use serde::{Deserialize, Serialize};
+use tracker::Tracker;
+
+/// Bayesian regression on the exact relation for a held input, like [`ExactHold`](super::ExactHold),
+/// in which all that a rig may hide is inferred too. It has no fields.
+///
+/// - **Each state's noise:** its level, and whether it is the sensor's or the plant's. A declared
+///   level is the least that is believed.
+/// - **What it was not told:** a delay of up to 5 steps, a lag of up to 8, a given B that is only
+///   roughly right, a load that is not in `learn`. Each is weighed by its marginal likelihood.
+/// - **How large the entries not yet seen are,** from those that have been, in the cost's units.
+/// - **A change of the plant,** from errors of prediction that stay too large. It then starts
+///   again, with the last estimate for its prior.
+///
+/// A step is learnt from only if it says much more than the sensors' noise alone would seem to, so
+/// the estimate does not drift at rest. It reads the steps themselves, and needs them even.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Adaptive {
+    #[serde(skip)]
+    tracker: Option<Box<Tracker>>,
+}
+
+#[typetag::serde]
+impl Estimator for Adaptive {
+    fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
+        setup.sampling.require_even()?;
+        Ok(self.tracker.insert(Box::new(Tracker::new(setup))).model())
+    }
+
+    fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
+        if let Some(tracker) = &mut self.tracker {
+            batch.transitions.iter().for_each(|step| tracker.take(step));
+            tracker.refit();
+            *model = tracker.model();
+        }
+        Ok(())
+    }
+
+    fn uncertainty(&self) -> Option<Uncertainty> {
+        self.tracker.as_ref().map(|tracker| tracker.era.uncertainty())
+    }
+
+    fn noise(&self) -> Option<Noise> {
+        self.tracker.as_ref().map(|tracker| tracker.noise())
+    }
+
+    fn age(&self) -> Option<usize> {
+        self.tracker.as_ref().map(|tracker| tracker.era.steps)
+    }
+
+    fn findings(&self) -> Vec<String> {
+        self.tracker.as_ref().map_or_else(Vec::new, |tracker| tracker.findings())
+    }
+
+    fn description(&self) -> &'static str {
+        "For a real rig: also finds the noise, a delay, a lag, a rough B, a load, and any change"
+    }
+}

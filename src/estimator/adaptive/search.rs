@@ -1,0 +1,144 @@
+//! The search for the likeliest hypothesis, noise and prior, given the record.
+
+use super::equation::{Equation, Origin};
+use super::fit::{Fit, NoisePrior, Regression, RowPosterior};
+use super::hypothesis::Hypothesis;
+use super::prior::Prior;
+use super::record::{KINDS, Record};
+use crate::linalg::{Mat, mul};
+use crate::problem::{Model, Part, Unknowns, per};
+
+const MAX_ITERATIONS: usize = 30;
+
+/// What a search goes by.
+pub struct Search<'a> {
+    pub unknowns: &'a Unknowns,
+    pub record: &'a Record,
+    pub origin: &'a Origin,
+    pub noise: &'a [NoisePrior],
+    /// What was believed before the record began.
+    pub first_hypothesis: Hypothesis,
+    pub dt: f64,
+}
+
+/// A fit, with the prior and the model that go with it.
+pub struct Settled {
+    pub fit: Fit,
+    pub prior: Prior,
+    pub estimate: Model,
+}
+
+impl Settled {
+    pub fn is_finite(&self) -> bool {
+        let (n, m) = self.estimate.b.shape();
+        let has_roots = self.fit.rows.iter().all(|row| row.root.norm().is_finite());
+        has_roots && self.estimate.check_shape(n, m).is_ok()
+    }
+}
+
+impl Search<'_> {
+    /// Regresses under one hypothesis, and corrects the prior and the mean states for the result,
+    /// until none of them moves. `estimate` is the model so far.
+    pub fn settle(&self, hypothesis: Hypothesis, prior: &Prior, estimate: &Model) -> Settled {
+        let (mut prior, mut estimate) = (prior.clone(), estimate.clone());
+        let plain = Equation::new(hypothesis, self.unknowns, &prior.mean, self.origin);
+        let mut corrections = Equation::corrections_for(&estimate, self.dt);
+        let mut levels: Option<Vec<(usize, f64)>> = None;
+        // The least noise that is assumed, as a share of each state's size.
+        let (mut damping, mut last_move) = (0.0, f64::INFINITY);
+        let mut fit = Fit::default();
+        for _ in 0..MAX_ITERATIONS {
+            let equation = plain.clone().corrected(&corrections);
+            let deviations = prior.deviations(&equation);
+            let regression = Regression::new(self.record, &equation, &deviations, self.noise);
+            let levels = levels.get_or_insert_with(|| self.likeliest_noise(&regression));
+            let posterior = |(row, &(kind, sigma)): (usize, &(usize, f64))| {
+                regression.posterior(row, kind, sigma.max(damping * self.noise[row].size))
+            };
+            let rows: Vec<RowPosterior> = levels.iter().enumerate().map(posterior).collect();
+            fit = Fit { hypothesis, equation, rows };
+            estimate = fit.equation.model(&prior.mean, &fit.change());
+            let prior_move = prior.adapt(&fit);
+
+            let next = Equation::corrections_for(&estimate, self.dt);
+            let shifts = self.shifts(&fit, &mul(&estimate.a, &(&next[0] - &corrections[0])));
+            let mean_over = |unit: &dyn Fn(usize) -> f64| {
+                let squares =
+                    shifts.iter().enumerate().map(|(row, x)| (x * per(unit(row))).powi(2));
+                (squares.sum::<f64>() / shifts.len() as f64).sqrt()
+            };
+            let in_deviations = mean_over(&|row| fit.rows[row].sigma);
+            if in_deviations < 0.5 && prior_move < 0.3 {
+                break;
+            }
+            // Barely excited directions can make the iteration grow. More noise damps them.
+            let moved = mean_over(&|row| self.noise[row].size);
+            if moved > last_move && in_deviations > 1.0 {
+                damping = (3.0 * damping).max(0.1 * last_move);
+            }
+            (corrections, last_move) = (next, moved);
+        }
+        Settled { fit, prior, estimate }
+    }
+
+    /// How far each state's recorded responses move, if this matrix times the rate is added.
+    fn shifts(&self, fit: &Fit, from_rate: &Mat) -> Vec<f64> {
+        let n = fit.rows.len();
+        let of_row = |(row, posterior): (usize, &RowPosterior)| {
+            let recorded = self.record.filters[posterior.kind].factor.rows().take(2 * n);
+            let shift = |recorded: &[f64]| {
+                (0..n).map(|j| from_rate[(row, j)] * recorded[n + j]).sum::<f64>()
+            };
+            recorded.map(|recorded| shift(recorded).powi(2)).sum::<f64>().sqrt()
+        };
+        fit.rows.iter().enumerate().map(of_row).collect()
+    }
+
+    /// Each state's kind of noise and its level.
+    fn likeliest_noise(&self, regression: &Regression) -> Vec<(usize, f64)> {
+        let best_by = |score: &dyn Fn(usize) -> f64| {
+            let scores: [f64; KINDS] = std::array::from_fn(score);
+            (0..KINDS).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0)
+        };
+        let of_row = |(row, noise): (usize, &NoisePrior)| {
+            let sigmas: [f64; KINDS] = std::array::from_fn(|kind| regression.sigma(row, kind));
+            let kind = match regression.freedom() {
+                // So few rows say nothing of the noise.
+                0 => best_by(&|kind| noise.odds[kind]),
+                _ => best_by(&|kind| regression.evidence(row, kind, sigmas[kind])),
+            };
+            (kind, sigmas[kind])
+        };
+        self.noise.iter().enumerate().map(of_row).collect()
+    }
+
+    /// The logarithm of the odds of a rival against the fit's own hypothesis.
+    pub fn odds(&self, rival: Hypothesis, fit: &Fit, prior: &Prior, corrections: &[Mat; 2]) -> f64 {
+        let equation =
+            Equation::new(rival, self.unknowns, &prior.mean, self.origin).corrected(corrections);
+        let deviations = prior.deviations(&equation);
+        let regression = Regression::new(self.record, &equation, &deviations, self.noise);
+        let of_row = |(row, own): (usize, &RowPosterior)| {
+            let evidence = regression.evidence(row, own.kind, regression.sigma(row, own.kind));
+            match regression.freedom() {
+                0 => evidence.max(regression.evidence(row, own.kind, own.sigma)),
+                _ => evidence,
+            }
+        };
+        let evidence: f64 = fit.rows.iter().enumerate().map(of_row).sum();
+        evidence - rival.improbability(self.first_hypothesis) - self.score(fit)
+    }
+
+    /// The logarithm of a fit's posterior probability, but for a constant.
+    pub fn score(&self, fit: &Fit) -> f64 {
+        fit.evidence() - fit.hypothesis.improbability(self.first_hypothesis)
+    }
+
+    /// The hypotheses to weigh against this one.
+    pub fn rivals(&self, hypothesis: Hypothesis) -> Vec<Hypothesis> {
+        // While the learnt parts alone can fit every row, more of them would only fit the prior.
+        let has_freedom = self.record.rows > self.unknowns.count();
+        let may_doubt = |part: Part| has_freedom && !self.unknowns.includes(part);
+        hypothesis.rivals(may_doubt(Part::B), may_doubt(Part::Offset))
+    }
+}

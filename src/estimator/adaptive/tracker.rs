@@ -1,0 +1,191 @@
+//! Decides which steps are learnt from, and when to start again.
+
+use super::equation::Origin;
+use super::era::Era;
+use super::findings::Findings;
+use super::hypothesis::InputHistory;
+use super::record::SENSOR_SHARES;
+use super::signals::Signals;
+use super::surprise::{Surprise, Verdict};
+use crate::estimator::EstimatorSetup;
+use crate::problem::{Model, Noise};
+use crate::scheme::Transition;
+use nalgebra::DVector;
+use std::collections::VecDeque;
+
+/// At most this many of the steps that raised an alarm are learnt from afterwards.
+const MAX_SUSPECTS: usize = 32;
+/// A mended model may leave this much squared error on each of them, in deviations.
+const ALLOWANCE: f64 = 3.0;
+/// A step is kept if what is new in it adds this share to what is known.
+const WORTH_A_STEP: f64 = 1e-9;
+/// The mean of the other steps is kept when it adds this share, and so ever more seldom.
+const WORTH_A_MEAN: f64 = 0.1;
+
+#[derive(Clone, Debug)]
+pub struct Tracker {
+    pub era: Era,
+    findings: Findings,
+    signals: Signals,
+    dt: f64,
+    /// The input before the first step, if it is known.
+    first_input: Option<DVector<f64>>,
+    history: Option<InputHistory>,
+    surprises: Vec<Surprise>,
+    /// The steps since the errors were last calm, with their inputs.
+    suspects: VecDeque<(Transition, InputHistory)>,
+    /// Whether the first of them was far out.
+    is_abrupt: bool,
+    /// Whether the filters must not carry the last step over.
+    is_broken: bool,
+}
+
+impl Tracker {
+    pub fn new(setup: &EstimatorSetup) -> Self {
+        let signals = Signals::new(setup);
+        let era = Era::first(setup, &signals);
+        Self {
+            findings: Findings { certain: era.fit.hypothesis },
+            surprises: vec![Surprise::default(); era.fit.rows.len()],
+            era,
+            signals,
+            dt: setup.sampling.dt,
+            first_input: setup.task.map(|task| task.first_input()),
+            history: None,
+            suspects: VecDeque::new(),
+            is_abrupt: false,
+            is_broken: true,
+        }
+    }
+
+    pub fn take(&mut self, step: &Transition) {
+        let mut history = self.history.take().unwrap_or_else(|| self.begin_at(step));
+        step.missed_inputs.iter().chain([&step.input]).for_each(|input| history.push(input));
+        self.signals.observe(step, &self.era.origin);
+        self.learn_from(step, &history);
+        self.history = Some(history);
+    }
+
+    fn begin_at(&mut self, step: &Transition) -> InputHistory {
+        let input = self.first_input.as_ref().unwrap_or(&step.input);
+        let anchor = self.signals.target.as_ref().unwrap_or(&step.from).clone();
+        self.era.origin = Origin { state: step.from.clone(), input: input.clone(), anchor };
+        InputHistory::steady(input)
+    }
+
+    fn learn_from(&mut self, step: &Transition, history: &InputHistory) {
+        let starts_segment = std::mem::take(&mut self.is_broken) || step.starts_segment;
+        self.era.filter(step, history, starts_segment);
+        if self.era.is_young() {
+            return self.era.record.keep();
+        }
+        let judged = self.surprises.iter_mut().zip(self.era.errors());
+        let verdicts = judged.map(|(surprise, error)| surprise.judge(error));
+        let verdict = verdicts.fold(Verdict::Calm, Verdict::max);
+        self.note_suspect(verdict, step, history);
+        match verdict {
+            Verdict::Change => self.answer_alarm(),
+            Verdict::Jolt => self.is_broken = true,
+            Verdict::Outlier => {}
+            Verdict::Calm | Verdict::Uneasy => self.keep_if_informative(),
+        }
+    }
+
+    fn keep_if_informative(&mut self) {
+        let sensors: Vec<f64> =
+            (0..self.surprises.len()).map(|row| self.sensor_noise(row).powi(2)).collect();
+        let era = &mut self.era;
+        if era.information(era.record.news(), &sensors) > WORTH_A_STEP {
+            era.record.keep();
+        } else if let Some(means) = era.record.postpone()
+            && era.information(means.each_ref().map(Vec::as_slice), &sensors) > WORTH_A_MEAN
+        {
+            era.record.keep_means(means);
+        }
+    }
+
+    fn note_suspect(&mut self, verdict: Verdict, step: &Transition, history: &InputHistory) {
+        let is_far_out = matches!(verdict, Verdict::Outlier | Verdict::Jolt);
+        // Unease before an abrupt change was chance, and those steps are of the old plant.
+        if verdict == Verdict::Calm || (is_far_out && !self.is_abrupt) {
+            self.suspects.clear();
+            self.is_abrupt = is_far_out;
+        }
+        if verdict != Verdict::Calm {
+            self.suspects.push_back((step.clone(), history.clone()));
+            self.suspects.drain(..self.suspects.len().saturating_sub(MAX_SUSPECTS));
+        }
+    }
+
+    /// The errors have been too large. Either the model can be mended so that it fits both the old
+    /// steps and the suspect ones, or the plant has changed.
+    fn answer_alarm(&mut self) {
+        let mut suspects = std::mem::take(&mut self.suspects);
+        // The change may have come within the first, which is then of neither plant.
+        let Some(first) = suspects.pop_front() else { return };
+        let mended = self.mended(&suspects);
+        let excess: Vec<f64> = self.surprises.iter().map(Surprise::excess).collect();
+        self.surprises.fill(Surprise::default());
+        self.is_abrupt = false;
+        if let Some(mended) = mended {
+            self.era = mended;
+        } else {
+            self.era.start_again(&first, self.findings.certain, &excess);
+            self.is_broken = true;
+            suspects.iter().for_each(|(step, history)| self.learn_from(step, history));
+        }
+    }
+
+    /// The era with these steps in it, if it explains them with no more noise than before.
+    fn mended(&self, suspects: &VecDeque<(Transition, InputHistory)>) -> Option<Era> {
+        let mut era = self.era.clone();
+        for (index, (step, history)) in suspects.iter().enumerate() {
+            era.filter(step, history, index == 0 || step.starts_segment);
+            era.record.keep();
+        }
+        era.refit_weighing(usize::MAX, &self.signals);
+        let growth = 1.0 + ALLOWANCE * (suspects.len() + 4) as f64 / era.record.rows as f64;
+        let is_no_noisier = |row: usize| {
+            let before = self.era.fit.rows[row].sigma.powi(2) * self.surprises[row].excess();
+            era.fit.rows[row].sigma.powi(2) < growth * before + era.harmless_variance(row)
+        };
+        let errors = era.errors();
+        let is_explained = |row: usize| errors[row].abs() < 3.0 && is_no_noisier(row);
+        (0..errors.len()).all(is_explained).then_some(era)
+    }
+
+    pub fn refit(&mut self) {
+        self.era.refit(&self.signals);
+        self.findings.review(&self.era, &self.signals);
+    }
+
+    pub fn model(&self) -> Model {
+        let hypothesis = self.era.fit.hypothesis;
+        let (delay, lag) = (hypothesis.delay, hypothesis.lag_in_steps() * self.dt);
+        Model { delay, lag, ..self.era.estimate.clone() }
+    }
+
+    pub fn findings(&self) -> Vec<String> {
+        self.findings.sentences(self.dt)
+    }
+
+    fn sensor_noise(&self, row: usize) -> f64 {
+        let posterior = &self.era.fit.rows[row];
+        let share = SENSOR_SHARES[posterior.kind] * self.surprises[row].excess();
+        let found = posterior.sigma * self.dt * share.sqrt();
+        found.max(self.signals.least_sensor_noise(row, self.era.state_size(row)))
+    }
+
+    pub fn noise(&self) -> Noise {
+        let process = |row: usize| {
+            let posterior = &self.era.fit.rows[row];
+            let found = posterior.sigma * (self.dt * (1.0 - SENSOR_SHARES[posterior.kind])).sqrt();
+            found.max(self.signals.declared.process[row])
+        };
+        let n = self.surprises.len();
+        Noise {
+            process: DVector::from_fn(n, |row, _| process(row)),
+            measurement: DVector::from_fn(n, |row, _| self.sensor_noise(row)),
+        }
+    }
+}

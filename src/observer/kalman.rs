@@ -1,0 +1,201 @@
+//! A Kalman filter for a model that is still being learnt.
+
+use super::{Observation, Observer, ObserverSetup, Reading};
+use crate::error::Result;
+use crate::linalg::{Mat, condition_on_entry, max_abs, mul, mul_tr};
+use crate::problem::{Model, Motion, Units, per};
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// A measurement is doubted if it is this many deviations from its prediction, …
+const SURPRISE: f64 = 6.0;
+/// … and this many times further from it than the state has lately moved in a step, or was to.
+const LEAP: f64 = 4.0;
+/// How much of that movement is remembered from one step to the next.
+const FADING: f64 = 0.8;
+/// The weight of each innovation in their recent mean.
+const RECENT: f64 = 0.25;
+/// An error of the model is the same at every step, so it counts as this many times as much noise.
+const PERSISTENCE: f64 = 10.0;
+
+/// The Kalman filter for the current model, with the noise as declared or as the estimator finds
+/// it. It has no fields.
+///
+/// - **The model's uncertainty** counts as process noise, so the filter follows the measurements
+///   until the model has earned its trust. Innovations that stay to one side count likewise.
+/// - **A spike** is a measurement that leaps far from its prediction. It is passed over, and
+///   nothing is learnt from it. If the next one is as far off, the plant was pushed, and the filter
+///   starts again from there.
+///
+/// Without measurement noise it changes nothing but spikes.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Kalman {
+    #[serde(skip)]
+    belief: Option<Belief>,
+    #[serde(skip)]
+    units: Units,
+    /// The last model that was seen, and its step.
+    #[serde(skip)]
+    motion: Option<(Model, Option<Motion>)>,
+}
+
+#[derive(Clone, Debug)]
+struct Belief {
+    state: DVector<f64>,
+    covariance: Mat,
+    /// The recent mean of each sensor's innovations.
+    bias: DVector<f64>,
+    /// The last measurement that was believed.
+    believed: DVector<f64>,
+    /// How far each state has lately moved in a step.
+    movement: DVector<f64>,
+    /// Until then, a leap may be the plant's own pace.
+    has_seen_a_step: bool,
+    /// The leaps of the latest measurements, if they were doubted.
+    doubts: Vec<f64>,
+}
+
+impl Belief {
+    fn from_measurement(measurement: &DVector<f64>, reading: &Reading) -> Self {
+        Self {
+            state: measurement.clone(),
+            covariance: Mat::from_diagonal(&reading.noise.measurement.map(|level| level * level)),
+            bias: DVector::zeros(measurement.len()),
+            believed: measurement.clone(),
+            // Nothing is known of the plant's speed yet, so it may cross the whole error in a step.
+            movement: (measurement - &reading.task.target).abs(),
+            has_seen_a_step: false,
+            doubts: Vec::new(),
+        }
+    }
+
+    fn predict(&mut self, motion: &Motion, reading: &Reading) -> Result<()> {
+        let (dt, unknowns) = (reading.task.dt, &reading.task.unknowns);
+        let mut variances = reading.noise.process.map(|level| level * level * dt);
+        if let Some(uncertainty) = reading.uncertainty()? {
+            let mut regressor = Vec::new();
+            unknowns.push_regressor(
+                &mut regressor,
+                self.state.as_slice(),
+                reading.command.as_slice(),
+                1.0,
+            );
+            let weight = PERSISTENCE * dt * dt;
+            variances += uncertainty.variances_along(&regressor) * weight;
+        }
+        self.state = motion.advance(&self.state, reading.actuators, reading.command);
+        self.covariance = mul_tr(&mul(motion.transition(), &self.covariance), motion.transition());
+        variances.iter().enumerate().for_each(|(i, variance)| self.covariance[(i, i)] += variance);
+        Ok(())
+    }
+
+    /// How far a measurement is from its prediction, if that is both improbable and far beyond the
+    /// state's steps, recent or predicted.
+    fn leap(
+        &self,
+        measurement: &DVector<f64>,
+        noise: &DVector<f64>,
+        sizes: &DVector<f64>,
+    ) -> Option<f64> {
+        let moved = |i: usize| self.movement[i].max((self.state[i] - self.believed[i]).abs());
+        let movement = (0..sizes.len()).map(|i| moved(i) * per(sizes[i])).fold(1e-9, f64::max);
+        let improbable = |i: usize| {
+            let innovation = (measurement[i] - self.state[i]).abs();
+            let deviation = (self.covariance[(i, i)] + noise[i] * noise[i]).sqrt();
+            (innovation > SURPRISE * deviation).then(|| innovation * per(sizes[i]))
+        };
+        let leap = (0..sizes.len()).filter_map(improbable).fold(0.0, f64::max);
+        (self.has_seen_a_step && leap > LEAP * movement).then_some(leap)
+    }
+
+    /// A leap confirms the one before it, unless it dwarfs that one.
+    fn is_confirmed_by(&self, leap: f64) -> bool {
+        match self.doubts[..] {
+            [] => false,
+            [first] => leap < LEAP * first,
+            _ => true,
+        }
+    }
+
+    /// Starts again from a measurement, after a push.
+    fn jump_to(&mut self, measurement: &DVector<f64>, reading: &Reading) {
+        let fresh = Self::from_measurement(measurement, reading);
+        let movement = fresh.movement.sup(&(measurement - &self.believed).abs());
+        *self = Self { movement, has_seen_a_step: true, ..fresh };
+    }
+
+    fn correct(&mut self, measurement: &DVector<f64>, noise: &DVector<f64>) {
+        for i in 0..measurement.len() {
+            let innovation = measurement[i] - self.state[i];
+            let expected = self.covariance[(i, i)] + noise[i] * noise[i];
+            self.bias[i] += RECENT * (innovation - self.bias[i]);
+            // The mean of white innovations would have a deviation of 0.38 of theirs.
+            let unexplained =
+                (self.bias[i].powi(2) - 1.5 * expected).max(innovation.powi(2) - 16.0 * expected);
+            self.covariance[(i, i)] += unexplained.max(0.0);
+            self.movement[i] =
+                (FADING * self.movement[i]).max((measurement[i] - self.believed[i]).abs());
+        }
+        for i in 0..measurement.len() {
+            let (gain, _) = condition_on_entry(&mut self.covariance, i, noise[i] * noise[i]);
+            self.state.axpy(measurement[i] - self.state[i], &gain, 1.0);
+        }
+        // A sound filter is never further from its measurement. This keeps a wild model in bounds.
+        for (i, state) in self.state.iter_mut().enumerate() {
+            let reach = SURPRISE * noise[i];
+            *state = state.max(measurement[i] - reach).min(measurement[i] + reach);
+        }
+        self.believed.copy_from(measurement);
+        self.has_seen_a_step = true;
+        self.doubts.clear();
+    }
+
+    fn is_sound(&self) -> bool {
+        max_abs(self.state.as_slice()) < 1e100 && max_abs(self.covariance.as_slice()) < 1e250
+    }
+}
+
+#[typetag::serde]
+impl Observer for Kalman {
+    fn start(&mut self, setup: &ObserverSetup) -> Result<()> {
+        *self = Self { units: Units::of_states(&setup.task.cost), ..Self::default() };
+        Ok(())
+    }
+
+    fn observe(&mut self, reading: &Reading) -> Result<Observation> {
+        self.motion.take_if(|(model, _)| model != reading.model);
+        let (_, motion) = self.motion.get_or_insert_with(|| {
+            (reading.model.clone(), Motion::new(reading.model, reading.task.dt))
+        });
+        match (&mut self.belief, motion) {
+            (Some(belief), Some(motion)) => belief.predict(motion, reading)?,
+            _ => self.belief = None,
+        }
+        // A wild model predicts nothing, and then the measurement is all there is.
+        self.belief.take_if(|belief| !belief.is_sound());
+        let Some(measurement) = reading.measurement else {
+            let state = self.belief.as_ref().map_or(&reading.task.target, |belief| &belief.state);
+            return Ok(Observation::new(state.clone()));
+        };
+        if let Some(belief) = &mut self.belief {
+            let noise = &reading.noise.measurement;
+            match belief.leap(measurement, noise, &self.units.sizes()) {
+                None => belief.correct(measurement, noise),
+                Some(leap) if belief.is_confirmed_by(leap) => belief.jump_to(measurement, reading),
+                Some(leap) => {
+                    belief.doubts.push(leap);
+                    return Ok(Observation { state: belief.state.clone(), is_doubted: true });
+                }
+            }
+            self.belief.take_if(|belief| !belief.is_sound());
+        }
+        self.units.observe(measurement.as_slice(), reading.task.target.as_slice());
+        let belief =
+            self.belief.get_or_insert_with(|| Belief::from_measurement(measurement, reading));
+        Ok(Observation::new(belief.state.clone()))
+    }
+
+    fn description(&self) -> &'static str {
+        "A Kalman filter that allows for the model's uncertainty, and passes over spikes"
+    }
+}

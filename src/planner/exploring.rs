@@ -1,0 +1,133 @@
+//! Exploration for as long as B is in doubt.
+
+use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
+use crate::error::Result;
+use crate::linalg::quadratic_form;
+use crate::problem::{Part, Units, per};
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// The steps' size, as a share of the error from the target.
+const SHARE: f64 = 0.22;
+/// They begin at a doubt of this share of a column of B, and are whole at this much more.
+const SETTLED: f64 = 0.02;
+const FULL_DOUBT: f64 = 0.2;
+/// While every input is in more doubt than this, their least size rises at each step. Else it falls.
+const UNSEEN: f64 = 0.3;
+const RISE: f64 = 1.2;
+const FALL: f64 = 0.95;
+
+/// Adds random steps to each input for as long as the estimator is unsure of its effect.
+///
+/// Under pure feedback the data show only `A − BK`. The steps cost a share of what the error from
+/// the target does, and fade with the doubt. At rest they start small, and grow until the plant
+/// answers. On a limit they are taken inwards.
+///
+/// If B is not learnt, or the estimator has no uncertainty, this is its inner planner.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `planner` | `SampledRiccati` | gives the control that the steps are added to |
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Exploring {
+    planner: InnerPlanner,
+    #[serde(skip)]
+    units: Units,
+    /// For each input, the deviation of its column of B as a share of that column, at most 1.
+    #[serde(skip)]
+    doubts: Vec<f64>,
+    /// The least size of the steps, in the cost's norm.
+    #[serde(skip)]
+    floor: f64,
+    /// The floor never grows past this.
+    #[serde(skip)]
+    ceiling: f64,
+}
+
+impl Exploring {
+    /// Exploration around this planner.
+    pub fn new(planner: impl Planner + 'static) -> Self {
+        Self { planner: InnerPlanner::new(planner), ..Self::default() }
+    }
+
+    /// The size of the next steps together, in the cost's norm, at this distance from the target.
+    fn size(&mut self, distance: f64, dt: f64) -> f64 {
+        if self.ceiling == 0.0 {
+            // With nothing else to go by, a step's cost is taken to matter at about 1.
+            self.floor = if distance > 0.0 { SHARE * distance } else { 1e-4 / dt.sqrt() };
+            self.ceiling = 1e4 * self.floor;
+        } else {
+            let is_unanswered = self.doubts.iter().all(|&doubt| doubt > UNSEEN);
+            self.floor = (self.floor * if is_unanswered { RISE } else { FALL }).min(self.ceiling);
+        }
+        self.floor.max(SHARE * distance)
+    }
+
+    fn doubts(&self, request: &Request) -> Result<Vec<f64>> {
+        let task = request.task;
+        let columns = task.unknowns.columns(Part::B);
+        let Some(uncertainty) = request.uncertainty()?.filter(|_| !columns.is_empty()) else {
+            return Ok(Vec::new());
+        };
+        let (std, weights) = (uncertainty.std(), self.units.sizes().map(per));
+        // The effect on the state of a unit of an input's cost.
+        let effect = |column: nalgebra::DVectorView<f64>, input: usize| {
+            column.component_mul(&weights).norm() / task.cost.r()[(input, input)].sqrt()
+        };
+        let effects: Vec<f64> =
+            (0..task.inputs()).map(|input| effect(request.model.b.column(input), input)).collect();
+        // An input with no effect is never known to a share of itself.
+        let negligible = 0.1 * effects.iter().copied().fold(0.0, f64::max);
+        let doubt = |(input, column)| {
+            let deviation = effect(std.column(column), input);
+            if deviation > 0.0 || negligible == 0.0 {
+                (deviation / effects[input].max(negligible)).min(1.0)
+            } else {
+                0.0
+            }
+        };
+        Ok(columns.enumerate().map(doubt).collect())
+    }
+}
+
+#[typetag::serde]
+impl Planner for Exploring {
+    fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
+        self.units = Units::of_states(&setup.task.cost);
+        self.planner.start(setup)
+    }
+
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        self.doubts = self.doubts(request)?;
+        self.planner.plan(request)
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        let (task, mut control) = (now.task, self.planner.control(now)?);
+        if self.doubts.is_empty() {
+            return Ok(control);
+        }
+        self.units.observe(now.state.as_slice(), task.target.as_slice());
+        let distance =
+            quadratic_form(task.cost.q(), (now.state - &task.target).as_slice()).max(0.0).sqrt();
+        let size = self.size(distance, task.dt) / (task.inputs() as f64).sqrt();
+
+        task.limits.clip(&mut control);
+        for (input, &doubt) in self.doubts.iter().enumerate() {
+            let (min, max) = (task.limits.min[input], task.limits.max[input]);
+            let share = ((doubt - SETTLED) / FULL_DOUBT).clamp(0.0, 1.0);
+            let length =
+                (share * size / task.cost.r()[(input, input)].sqrt()).min(0.25 * (max - min));
+            if length > 0.0 {
+                let centre = control[input].clamp(min + length, max - length);
+                control[input] = centre + length * now.rng.normal().signum();
+            }
+        }
+        Ok(control)
+    }
+
+    fn description(&self) -> &'static str {
+        "Adds random steps for as long as B is in doubt, also at rest and on a limit; wraps any planner"
+    }
+}

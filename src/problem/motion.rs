@@ -1,0 +1,77 @@
+//! Where a model takes the state in one step.
+
+use super::Model;
+use crate::linalg::{Mat, add_product, all_finite, block, exp_with_integral, mul, shifted};
+use nalgebra::{DMatrix, DVector};
+
+/// A model's exact step under a held command, with any lag of its actuators.
+#[derive(Clone, Debug)]
+pub struct Motion {
+    transition: Mat,
+    from_command: Mat,
+    /// Without a lag, the actuators' position plays no part.
+    from_actuators: Option<Mat>,
+    drift: DVector<f64>,
+}
+
+impl Motion {
+    /// The step of length `dt`, or `None` if it overflows.
+    pub fn new(model: &Model, dt: f64) -> Option<Self> {
+        let (n, m) = model.b.shape();
+        let whole = model.with_actuators();
+        let (increment, integral) = exp_with_integral(&whole.a, dt)?;
+        let integral = block(&integral, (0, 0), (n, whole.states()));
+        let motion = Self {
+            transition: shifted(block(&increment, (0, 0), (n, n)), 1.0),
+            from_command: mul(&integral, &whole.b),
+            from_actuators: (model.lag > 0.0).then(|| block(&increment, (0, n), (n, m))),
+            drift: &integral * &whole.offset,
+        };
+        let parts = [increment.as_slice(), motion.from_command.as_slice(), motion.drift.as_slice()];
+        let is_finite = parts.into_iter().all(all_finite);
+        is_finite.then_some(motion)
+    }
+
+    /// `e^(A dt)`: how the next state depends on this one.
+    pub fn transition(&self) -> &DMatrix<f64> {
+        &self.transition
+    }
+
+    /// The next state, if the actuators begin at this position and follow this command.
+    ///
+    /// # Panics
+    /// If the vectors' lengths are not n, m and m.
+    pub fn advance(
+        &self,
+        state: &DVector<f64>,
+        actuators: &DVector<f64>,
+        command: &DVector<f64>,
+    ) -> DVector<f64> {
+        let mut next = self.drift.clone();
+        add_product(next.as_mut_slice(), &self.transition, state.as_slice());
+        add_product(next.as_mut_slice(), &self.from_command, command.as_slice());
+        if let Some(from_actuators) = &self.from_actuators {
+            add_product(next.as_mut_slice(), from_actuators, actuators.as_slice());
+        }
+        next
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use nalgebra::{dmatrix, dvector};
+
+    #[test]
+    fn an_integrator_behind_a_lag_matches_its_closed_form() {
+        let model =
+            Model { lag: 0.5, offset: dvector![2.0], ..Model::new(dmatrix![0.0], dmatrix![3.0]) };
+        let next = Motion::new(&model, 1.0).unwrap().advance(
+            &dvector![1.0],
+            &dvector![4.0],
+            &dvector![6.0],
+        );
+        // The actuator is at 6 − 2 e^(−2t).
+        assert!((next[0] - (3.0 + 3.0 * (6.0 + (-2_f64).exp_m1()))).abs() < 1e-13);
+    }
+}

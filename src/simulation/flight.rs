@@ -1,0 +1,108 @@
+//! One run of the loop, under the learner or under a baseline.
+
+use super::baseline::Baseline;
+use super::rig::Rig;
+use super::{Trajectory, Truth};
+use crate::controller::Controller;
+use crate::error::{Error, Result};
+use crate::linalg::max_abs;
+use crate::problem::Model;
+use nalgebra::DVector;
+
+/// Whatever closes the loop: the learner, or the baseline.
+pub(super) trait Pilot {
+    /// The baseline is spared the spikes.
+    const MEETS_SPIKES: bool;
+    fn control(
+        &mut self,
+        truth: &Truth,
+        step: usize,
+        measured: &DVector<f64>,
+    ) -> Result<&DVector<f64>>;
+    fn land(&mut self, measured: &DVector<f64>) -> Result<()>;
+    fn estimate(&self) -> Option<&Model>;
+}
+
+impl Pilot for Controller {
+    const MEETS_SPIKES: bool = true;
+
+    fn control(&mut self, _: &Truth, _: usize, measured: &DVector<f64>) -> Result<&DVector<f64>> {
+        self.step(measured)
+    }
+
+    fn land(&mut self, measured: &DVector<f64>) -> Result<()> {
+        self.finish(Some(measured))
+    }
+
+    fn estimate(&self) -> Option<&Model> {
+        Some(self.model())
+    }
+}
+
+impl Pilot for Baseline<'_> {
+    const MEETS_SPIKES: bool = false;
+
+    fn control(
+        &mut self,
+        truth: &Truth,
+        step: usize,
+        measured: &DVector<f64>,
+    ) -> Result<&DVector<f64>> {
+        self.control(truth, step, measured)
+    }
+
+    fn land(&mut self, _: &DVector<f64>) -> Result<()> {
+        Ok(())
+    }
+
+    fn estimate(&self) -> Option<&Model> {
+        None
+    }
+}
+
+pub(super) struct Flight<'a> {
+    pub rig: Rig<'a>,
+    pub path: Option<&'a mut Trajectory>,
+    /// The steps that have begun.
+    pub step: usize,
+    pub steps: usize,
+    pub dt: f64,
+    pub cost: f64,
+}
+
+impl Flight<'_> {
+    /// Runs to the horizon, or until an entry of the state is beyond `limit`.
+    pub fn close_loop<P: Pilot>(&mut self, pilot: &mut P, limit: f64) -> Result<()> {
+        let (mut measured, mut command) = (DVector::zeros(0), DVector::zeros(0));
+        while self.step < self.steps {
+            measured.clone_from(self.rig.measure(self.step, P::MEETS_SPIKES));
+            command.clone_from(pilot.control(self.rig.truth, self.step, &measured)?);
+            self.record(pilot, &command);
+            self.step += 1;
+            self.cost += self.rig.advance(self.step - 1, &command)?;
+            let size = max_abs(self.rig.state.as_slice());
+            if size > limit || !self.cost.is_finite() {
+                return Err(Error::Diverged(format!("the state reached {size:.1e}")));
+            }
+        }
+        pilot.land(self.rig.measure(self.step, P::MEETS_SPIKES))?;
+        self.cost += self.rig.final_cost(self.steps - 1);
+        self.record(pilot, &command);
+        match self.cost.is_finite() {
+            true => Ok(()),
+            false => Err(Error::Diverged("the final cost overflows".into())),
+        }
+    }
+
+    fn record(&mut self, pilot: &impl Pilot, command: &DVector<f64>) {
+        if let Some(path) = &mut self.path {
+            let truth = &self.rig.truth.phase_after(self.step.min(self.steps - 1), self.dt).model;
+            let error = pilot.estimate().map_or(0.0, |model| a_error(model, truth));
+            path.push(self.step as f64 * self.dt, &self.rig.state, command, self.cost, error);
+        }
+    }
+}
+
+pub(super) fn a_error(model: &Model, truth: &Model) -> f64 {
+    max_abs((&model.a - &truth.a).as_slice())
+}

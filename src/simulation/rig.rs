@@ -1,0 +1,143 @@
+//! The plant in its rig: from a command to the next state, and from that to a measurement.
+
+use super::disturbance::Disturbance;
+use super::truth::{Phase, Piece, Truth, checked_step, pieces};
+use crate::error::Result;
+use crate::linalg::quadratic_form;
+use crate::plant::{Exact, Outcome, Step};
+use crate::problem::Task;
+use crate::riccati::Cost;
+use nalgebra::DVector;
+use std::collections::VecDeque;
+
+/// One run's plant. It owns the true state.
+pub(super) struct Rig<'a> {
+    pub truth: &'a mut Truth,
+    task: &'a Task,
+    pub state: DVector<f64>,
+    disturbance: Disturbance,
+    /// The commands that have yet to act, the oldest first.
+    queue: VecDeque<DVector<f64>>,
+    /// Where the actuators stand, if they lag.
+    actuators: DVector<f64>,
+    correction: Option<Correction>,
+}
+
+/// A plant can only be stepped under a held input, with no further load. What a lag or a load adds
+/// is the difference of two linear steps: exact for a linear plant, and to first order otherwise.
+struct Correction {
+    phase: usize,
+    with: Exact,
+    without: Exact,
+    /// With no weight on the actuators' position.
+    cost: Cost,
+}
+
+impl<'a> Rig<'a> {
+    pub fn new(
+        truth: &'a mut Truth,
+        task: &'a Task,
+        state: DVector<f64>,
+        disturbance: Disturbance,
+    ) -> Self {
+        let idle = task.first_input();
+        let queue = vec![idle.clone(); task.delay + truth.hidden.delay].into();
+        Self { truth, task, state, disturbance, queue, actuators: idle, correction: None }
+    }
+
+    /// Measures the state as a step begins, after any push.
+    pub fn measure(&mut self, step: usize, with_spikes: bool) -> &DVector<f64> {
+        self.truth.hidden.pushes_at(step).for_each(|push| self.state += push);
+        self.disturbance.measure(&self.state, &self.truth.hidden, with_spikes)
+    }
+
+    /// Gives a command for a step, moves the state over it, and returns its cost.
+    pub fn advance(&mut self, step: usize, command: &DVector<f64>) -> Result<f64> {
+        let delayed = self.queue.pop_front().inspect(|_| self.queue.push_back(command.clone()));
+        let command = delayed.as_ref().unwrap_or(command);
+        let mut total = 0.0;
+        let Self { truth, task, state, disturbance, actuators, correction, .. } = self;
+        for piece in pieces(&truth.phases, step, task.dt) {
+            let phase = &truth.phases[piece.phase];
+            let held = Step {
+                time: piece.time,
+                duration: piece.duration,
+                state,
+                input: command,
+                cost: &task.cost,
+                target: &phase.target,
+                steady_input: &phase.steady_input,
+            };
+            let outcome = if phase.model == phase.plant_model {
+                checked_step(&mut *truth.plant, &held)?
+            } else {
+                let delivered = mean_position(actuators, command, phase, &piece)
+                    .component_mul(&truth.hidden.gain)
+                    + &truth.hidden.input_load;
+                let mut outcome =
+                    checked_step(&mut *truth.plant, &Step { input: &delivered, ..held })?;
+                correction.take_if(|correction| correction.phase != piece.phase);
+                let correction =
+                    correction.get_or_insert_with(|| Correction::new(piece.phase, phase, task));
+                correction.apply(&mut outcome, &held, &delivered, actuators)?;
+                outcome
+            };
+            *state = outcome.state;
+            total += outcome.cost + disturbance.shake(state, &piece, &phase.model, task)?;
+        }
+        Ok(total)
+    }
+
+    pub fn final_cost(&self, last_step: usize) -> f64 {
+        let target = &self.truth.phase_after(last_step, self.task.dt).target;
+        quadratic_form(self.task.cost.qf(), (&self.state - target).as_slice())
+    }
+}
+
+/// The actuators' mean position over a piece of a step.
+fn mean_position(
+    start: &DVector<f64>,
+    command: &DVector<f64>,
+    phase: &Phase,
+    piece: &Piece,
+) -> DVector<f64> {
+    let steps = piece.duration / phase.model.lag;
+    command + (start - command) * (-(-steps).exp_m1() / steps)
+}
+
+impl Correction {
+    fn new(index: usize, phase: &Phase, task: &Task) -> Self {
+        let with = phase.model.with_actuators();
+        Self {
+            phase: index,
+            cost: task.cost.padded(with.states()),
+            with: Exact::new(with),
+            without: Exact::new(phase.plant_model.clone()),
+        }
+    }
+
+    /// Corrects the plant's `outcome` under the input `delivered`, and moves the actuators.
+    fn apply(
+        &mut self,
+        outcome: &mut Outcome,
+        held: &Step,
+        delivered: &DVector<f64>,
+        actuators: &mut DVector<f64>,
+    ) -> Result<()> {
+        let (n, size) = (held.state.len(), self.cost.q().nrows());
+        let stacked = |top: &DVector<f64>, bottom: &DVector<f64>| {
+            DVector::from_iterator(size, top.iter().chain(bottom).take(size).copied())
+        };
+        let (state, target) =
+            (stacked(held.state, actuators), stacked(held.target, held.steady_input));
+        let with =
+            self.with.step(&Step { state: &state, target: &target, cost: &self.cost, ..*held })?;
+        let without = self.without.step(&Step { input: delivered, ..*held })?;
+        outcome.state = (&outcome.state - without.state) + with.state.rows(0, n);
+        outcome.cost = (outcome.cost - without.cost) + with.cost;
+        if size > n {
+            actuators.copy_from(&with.state.rows(n, size - n));
+        }
+        Ok(())
+    }
+}

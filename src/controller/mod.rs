@@ -302,11 +302,11 @@ impl Controller {
     }
 
     /// The planner's control for the state that there will be when it acts.
-    fn control(&mut self, state: DVector<f64>) -> Result<DVector<f64>> {
+    fn control(&mut self, observed: DVector<f64>) -> Result<DVector<f64>> {
         if std::mem::take(&mut self.plan_is_stale) {
             self.plan()?;
         }
-        let state = self.when_it_acts(state);
+        let state = self.when_it_acts(observed.clone());
         let lag = self.model().lag;
         let position = (lag > 0.0).then(|| self.actuators.position_after(0, lag));
         let actuators = position.as_ref().unwrap_or(self.actuators.command(0));
@@ -314,6 +314,8 @@ impl Controller {
             task: &self.task,
             step: self.step,
             state: &state,
+            observed: &observed,
+            last_input: Some(self.actuators.command(0)),
             actuators: Some(actuators),
             rng: &mut self.rng,
         };

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 const SURPRISE: f64 = 6.0;
 /// … and this many times further from it than the state has lately moved in a step, or was to.
 const LEAP: f64 = 4.0;
+const EARLY_LEAP: f64 = 40.0;
 /// How much of that movement is remembered from one step to the next.
 const FADING: f64 = 0.8;
 /// The weight of each innovation in their recent mean.
@@ -49,8 +50,8 @@ struct Belief {
     believed: DVector<f64>,
     /// How far each state has lately moved in a step.
     movement: DVector<f64>,
-    /// Until then, a leap may be the plant's own pace.
-    has_seen_a_step: bool,
+    /// How many steps have been believed.
+    steps: usize,
     /// The leaps of the latest measurements, if they were doubted.
     doubts: Vec<f64>,
 }
@@ -64,7 +65,7 @@ impl Belief {
             believed: measurement.clone(),
             // Nothing is known of the plant's speed yet, so it may cross the whole error in a step.
             movement: (measurement - &reading.task.target).abs(),
-            has_seen_a_step: false,
+            steps: 0,
             doubts: Vec::new(),
         }
     }
@@ -94,9 +95,10 @@ impl Belief {
     fn leap(
         &self,
         measurement: &DVector<f64>,
-        noise: &DVector<f64>,
+        reading: &Reading,
         sizes: &DVector<f64>,
     ) -> Option<f64> {
+        let noise = &reading.noise.measurement;
         let moved = |i: usize| self.movement[i].max((self.state[i] - self.believed[i]).abs());
         let movement = (0..sizes.len()).map(|i| moved(i) * per(sizes[i])).fold(1e-9, f64::max);
         let improbable = |i: usize| {
@@ -105,7 +107,13 @@ impl Belief {
             (innovation > SURPRISE * deviation).then(|| innovation * per(sizes[i]))
         };
         let leap = (0..sizes.len()).filter_map(improbable).fold(0.0, f64::max);
-        (self.has_seen_a_step && leap > LEAP * movement).then_some(leap)
+        // Until the model has had its first data, a leap may be the plant's own pace.
+        let least = match self.steps {
+            0 => f64::INFINITY,
+            steps if steps < 2 * reading.task.unknowns.count() => EARLY_LEAP,
+            _ => LEAP,
+        };
+        (leap > least * movement).then_some(leap)
     }
 
     /// A leap confirms the one before it, unless it dwarfs that one.
@@ -121,7 +129,7 @@ impl Belief {
     fn jump_to(&mut self, measurement: &DVector<f64>, reading: &Reading) {
         let fresh = Self::from_measurement(measurement, reading);
         let movement = fresh.movement.sup(&(measurement - &self.believed).abs());
-        *self = Self { movement, has_seen_a_step: true, ..fresh };
+        *self = Self { movement, steps: self.steps + 1, ..fresh };
     }
 
     fn correct(&mut self, measurement: &DVector<f64>, noise: &DVector<f64>) {
@@ -146,7 +154,7 @@ impl Belief {
             *state = state.max(measurement[i] - reach).min(measurement[i] + reach);
         }
         self.believed.copy_from(measurement);
-        self.has_seen_a_step = true;
+        self.steps += 1;
         self.doubts.clear();
     }
 
@@ -179,7 +187,7 @@ impl Observer for Kalman {
         };
         if let Some(belief) = &mut self.belief {
             let noise = &reading.noise.measurement;
-            match belief.leap(measurement, noise, &self.units.sizes()) {
+            match belief.leap(measurement, reading, &self.units.sizes()) {
                 None => belief.correct(measurement, noise),
                 Some(leap) if belief.is_confirmed_by(leap) => belief.jump_to(measurement, reading),
                 Some(leap) => {

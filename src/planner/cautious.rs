@@ -38,6 +38,9 @@ pub struct Cautious {
     /// The largest control or state so far.
     #[serde(skip)]
     peak: f64,
+    /// The size of its last control.
+    #[serde(skip)]
+    last_effort: f64,
     /// The input that cancels the known load.
     #[serde(skip)]
     idle_input: DVector<f64>,
@@ -75,6 +78,7 @@ impl Default for Cautious {
             caution: 1.0,
             in_doubt: false,
             peak: 0.0,
+            last_effort: 0.0,
             idle_input: DVector::zeros(0),
             units: Units::default(),
             nudges: 0,
@@ -144,10 +148,13 @@ impl Planner for Cautious {
         let size = |weight, vector: &DVector<f64>| {
             quadratic_form(weight, vector.as_slice()).max(0.0).sqrt()
         };
-        let (cost, error) = (&now.task.cost, now.state - &now.task.target);
+        let (cost, error) = (&now.task.cost, now.observed - &now.task.target);
         let (distance, effort) = (size(cost.q(), &error), size(cost.r(), &control));
-        self.units.observe(now.state.as_slice(), now.task.target.as_slice());
-        self.peak = self.peak.max(distance);
+        self.units.observe(now.observed.as_slice(), now.task.target.as_slice());
+        // A control that never reached the plant has shown nothing.
+        let given = now.last_input.map(|input| size(cost.r(), &(input - &self.idle_input)));
+        self.peak =
+            self.peak.max(distance).max(given.unwrap_or(f64::INFINITY).min(self.last_effort));
         let is_bounded = self.in_doubt && self.peak > 0.0;
         let allowed = if is_bounded { MAX_GROWTH * self.peak } else { f64::INFINITY };
         let nudge = (FIRST_NUDGE * 1.5_f64.powi(self.nudges)).min(LAST_NUDGE) * distance;
@@ -157,7 +164,7 @@ impl Planner for Cautious {
             control += cost.r().diagonal().map(|weight| nudge * now.rng.normal() / weight.sqrt());
             self.nudges = (self.nudges + 1).min(100);
         }
-        self.peak = self.peak.max(effort.min(allowed));
+        self.last_effort = effort.min(allowed);
         Ok(control + &self.idle_input)
     }
 

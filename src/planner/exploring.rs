@@ -43,6 +43,8 @@ pub struct Exploring {
     /// The floor never grows past this.
     #[serde(skip)]
     ceiling: f64,
+    #[serde(skip)]
+    last_control: Option<DVector<f64>>,
 }
 
 impl Exploring {
@@ -52,12 +54,12 @@ impl Exploring {
     }
 
     /// The size of the next steps together, in the cost's norm, at this distance from the target.
-    fn size(&mut self, distance: f64, dt: f64) -> f64 {
+    fn size(&mut self, distance: f64, dt: f64, was_applied: bool) -> f64 {
         if self.ceiling == 0.0 {
             // With nothing else to go by, a step's cost is taken to matter at about 1.
             self.floor = if distance > 0.0 { SHARE * distance } else { 1e-4 / dt.sqrt() };
             self.ceiling = 1e4 * self.floor;
-        } else {
+        } else if was_applied {
             let is_unanswered = self.doubts.iter().all(|&doubt| doubt > UNSEEN);
             self.floor = (self.floor * if is_unanswered { RISE } else { FALL }).min(self.ceiling);
         }
@@ -108,10 +110,15 @@ impl Planner for Exploring {
         if self.doubts.is_empty() {
             return Ok(control);
         }
-        self.units.observe(now.state.as_slice(), task.target.as_slice());
+        self.units.observe(now.observed.as_slice(), task.target.as_slice());
         let distance =
-            quadratic_form(task.cost.q(), (now.state - &task.target).as_slice()).max(0.0).sqrt();
-        let size = self.size(distance, task.dt) / (task.inputs() as f64).sqrt();
+            quadratic_form(task.cost.q(), (now.observed - &task.target).as_slice()).max(0.0).sqrt();
+        // Steps that were overridden went unanswered for another reason than their size.
+        let was_applied =
+            now.last_input.zip(self.last_control.as_ref()).is_none_or(|(given, own)| {
+                quadratic_form(task.cost.r(), (given - own).as_slice()) < (0.5 * self.floor).powi(2)
+            });
+        let size = self.size(distance, task.dt, was_applied) / (task.inputs() as f64).sqrt();
 
         task.limits.clip(&mut control);
         for (input, &doubt) in self.doubts.iter().enumerate() {
@@ -124,6 +131,7 @@ impl Planner for Exploring {
                 control[input] = centre + length * now.rng.normal().signum();
             }
         }
+        self.last_control = Some(control.clone());
         Ok(control)
     }
 

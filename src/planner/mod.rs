@@ -152,7 +152,11 @@ pub struct Now<'a> {
     pub step: usize,
     /// The observer's state, carried forward through any delay to when this control will act.
     pub state: &'a DVector<f64>,
-    /// Where the actuators will stand then, if that is known. It matters only if they lag.
+    /// The observer's state as it is now, which owes less to the model.
+    pub observed: &'a DVector<f64>,
+    /// What the actuators were last given, after any limit or override, if that is known.
+    pub last_input: Option<&'a DVector<f64>>,
+    /// Where the actuators will stand when this control acts. It matters only if they lag.
     pub actuators: Option<&'a DVector<f64>>,
     /// The controller's random stream.
     pub rng: &'a mut Rng,
@@ -161,7 +165,7 @@ pub struct Now<'a> {
 impl<'a> Now<'a> {
     /// The moment at which this is the state.
     pub fn new(task: &'a Task, step: usize, state: &'a DVector<f64>, rng: &'a mut Rng) -> Self {
-        Self { task, step, state, actuators: None, rng }
+        Self { task, step, state, observed: state, last_input: None, actuators: None, rng }
     }
 
     /// How far the state is from the target. If `length` is n + m, then also how far the actuators

@@ -1,7 +1,10 @@
 //! The recommended controller on rigs that are not as it was told.
 
-use crate::support::{Settings, assert_close, assert_mentions, example, median, run, run_all};
+use crate::support::{
+    Settings, assert_close, assert_mentions, example, median, run, run_all, scenario,
+};
 use lqrlab::RunResult;
+use lqrlab::nalgebra::{self, dvector};
 
 /// A mass on a spring, in noise.
 const SPRING: &str = "(plant: Linear(a: [[0, 1], [-4, -0.4]], b: [0, 1]), x0: [1, 0], horizon: 10,
@@ -157,4 +160,43 @@ fn each_way_of_failing_is_named_once() {
     let wrong_model =
         [("estimator", "Fixed(a: [[0, -3], [9, 0]])"), ("limits", "(min: -0.01, max: 0.01)")];
     assert_mentions(&warnings(&wrong_model), &["the model does not predict"]);
+}
+
+#[test]
+fn a_motor_with_a_pole_far_faster_than_the_samples_is_not_lost() {
+    let motor = "(plant: Linear(a: [[0, 1, 0], [0, -1, 50], [0, -20, -500]], b: [0, 0, 500]),
+        x0: [1, 0, 0], horizon: 5, dt: 0.01, cost: (q: Diag([100, 1, 1]), r: 0.1),
+        noise: (measurement: 0.002), trials: 10)";
+    for learn in ["[A]", "[A, B]"] {
+        for result in run_all(motor, &[("learn", learn)]) {
+            assert!(result.cost.unwrap() < 10.0 * result.lqg_cost.unwrap(), "{result:?}");
+        }
+    }
+}
+
+#[test]
+fn a_saved_model_that_no_longer_holds_is_let_go() {
+    let learn = ("learn", "[A, B, Offset]");
+    let file = tempfile::NamedTempFile::with_suffix(".json").unwrap();
+    serde_json::to_writer(&file, &run(SPRING, &[learn]).estimate).unwrap();
+    let start = format!("{:?}", file.path());
+    for plant in
+        ["Linear(a: [[0, 1], [9, 0]], b: [0, 1])", "Linear(a: [[0, 1], [-4, 0]], b: [0, -1])"]
+    {
+        let results = run_all(SPRING, &[learn, ("start_from", &start), ("plant", plant)]);
+        assert!(over_lqg(&results) < 2.0, "{plant}");
+        assert!(results.iter().all(|result| result.cost.is_some() && result.warnings.is_empty()));
+    }
+}
+
+#[test]
+fn controls_do_not_wind_up_while_the_drive_is_off() -> lqrlab::Result<()> {
+    let mut controller = scenario(SPRING, &[("learn", "[A, B]")])?.controller()?;
+    for step in 0..300 {
+        let phase = 2.0 * 0.02 * f64::from(step);
+        let state = dvector![phase.cos(), -2.0 * phase.sin()];
+        assert!(controller.step(&state)?[0].abs() < 20.0, "{step}");
+        controller.applied(&dvector![0.0])?;
+    }
+    Ok(())
 }

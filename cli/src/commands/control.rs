@@ -80,8 +80,8 @@ impl Loop {
         }
         self.lines += 1;
         let controller = &mut self.controller;
-        let applied =
-            applied.map(|input| controller.applied(&input?).map_err(|error| error.to_string()));
+        let renamed = |error: Error| error.to_string().replace("`input`", "`applied`");
+        let applied = applied.map(|input| controller.applied(&input?).map_err(renamed));
         let target =
             target.map(|target| controller.set_target(&target?).map_err(|error| error.to_string()));
         for (key, outcome) in [("applied", applied), ("target", target)] {

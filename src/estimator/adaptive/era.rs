@@ -5,7 +5,7 @@ use super::fit::{Fit, NoisePrior, RowPosterior};
 use super::hypothesis::{Hypothesis, InputHistory};
 use super::prior::Prior;
 use super::record::{KINDS, Record};
-use super::search::Search;
+use super::search::{Search, Settled};
 use super::signals::Signals;
 use crate::estimator::{EstimatorSetup, Uncertainty};
 use crate::linalg::{Mat, dot, mul};
@@ -18,6 +18,10 @@ const YOUTH: usize = 12;
 /// Until it has this many to spare, every rival is weighed at every fit. Later they take turns.
 const SHORT: usize = 20;
 const RIVALS_PER_TURN: usize = 2;
+/// A longer record is fitted again when it has a tenth more rows, or this share more information.
+const WORTH_A_FIT: f64 = 0.05;
+/// The prior odds that a saved model still holds are e to this power.
+const TRUST: f64 = 3.0;
 /// An error of prediction below this share of a state's size is no surprise, however sure the model.
 const HARMLESS: f64 = 1e-7;
 /// A row is learnt from only if it says this many times what the sensors' noise in it would seem to.
@@ -34,12 +38,19 @@ pub struct Era {
     unknowns: Unknowns,
     dt: f64,
     prior: Prior,
+    /// What takes its place if it is a saved one, and the data refute it.
+    fallback: Option<Prior>,
+    /// The fit under the first hypothesis, if a rival has displaced it. On a fast plant it takes many
+    /// iterations to settle, and would never win again from the rival's estimate.
+    displaced: Option<Settled>,
     /// What was believed before it began.
     first_hypothesis: Hypothesis,
     /// Each state's kind and level of noise before it began.
     earlier_noise: Vec<(usize, f64)>,
     /// The number of rows in the record when it was last fitted.
     fitted_rows: usize,
+    /// The share that the rows since then have added to what is known.
+    pub unfitted: f64,
     /// Which rival is to be weighed next.
     turn: usize,
 }
@@ -49,7 +60,10 @@ impl Era {
         let (n, m) = setup.unknowns.known().b.shape();
         let (dt, zero) = (setup.sampling.dt, DVector::zeros(n));
         let origin = Origin { state: zero.clone(), input: DVector::zeros(m), anchor: zero };
-        let prior = Prior::first(setup);
+        let (prior, fallback) = match Prior::saved(setup) {
+            Some(saved) => (saved, Some(Prior::wide(setup))),
+            None => (Prior::wide(setup), None),
+        };
         let hypothesis = Hypothesis::with_lag(setup.prior.map_or(0.0, |saved| saved.mean.lag / dt));
         let mut era = Self {
             record: Record::new(origin.width()),
@@ -60,6 +74,9 @@ impl Era {
             unknowns: setup.unknowns.clone(),
             dt,
             prior,
+            fallback,
+            displaced: None,
+            unfitted: 0.0,
             first_hypothesis: hypothesis,
             earlier_noise: Vec::new(),
             fitted_rows: 0,
@@ -86,6 +103,7 @@ impl Era {
         let rows = self.fit.rows.iter().zip(excess);
         self.earlier_noise =
             rows.map(|(row, excess)| (row.kind, row.sigma * excess.sqrt())).collect();
+        (self.fallback, self.displaced) = (None, None);
         self.first_hypothesis = certain;
         self.record = Record::new(self.origin.width());
         (self.steps, self.fitted_rows) = (0, 0);
@@ -176,41 +194,71 @@ impl Era {
         information
     }
 
-    /// Fits the record again, if it has grown.
+    /// Fits the record again, if it has grown enough to matter.
     pub fn refit(&mut self, signals: &Signals) {
-        let is_short = self.record.rows < self.fit.equation.columns.len() + SHORT;
-        if self.record.rows != self.fitted_rows {
-            self.refit_weighing(if is_short { usize::MAX } else { RIVALS_PER_TURN }, signals);
+        let rows = self.record.rows;
+        if rows < self.fit.equation.columns.len() + SHORT {
+            if rows > self.fitted_rows {
+                self.refit_weighing(usize::MAX, signals);
+            }
+        } else if self.unfitted > WORTH_A_FIT || rows > self.fitted_rows + self.fitted_rows / 10 {
+            self.refit_weighing(RIVALS_PER_TURN, signals);
         }
     }
 
     /// Fits the record, and weighs at most so many rival hypotheses.
     pub fn refit_weighing(&mut self, most_rivals: usize, signals: &Signals) {
         let [states, inputs] = signals.sizes();
-        self.prior.set_sizes(&states, &inputs);
+        let (mut fallback, mut displaced) = (self.fallback.take(), self.displaced.take());
+        let spare_priors =
+            fallback.iter_mut().chain(displaced.iter_mut().map(|own| &mut own.prior));
+        spare_priors.chain([&mut self.prior]).for_each(|prior| prior.set_sizes(&states, &inputs));
         let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
-        let search = self.search(&noise);
-        let mut best = search.settle(self.fit.hypothesis, &self.prior, &self.estimate);
+        let (search, first) = (self.search(&noise), self.first_hypothesis);
+        let lead =
+            |one: &Settled, other: &Settled| search.score(&one.fit) - search.score(&other.fit);
 
-        let rivals = search.rivals(self.fit.hypothesis);
-        let count = most_rivals.min(rivals.len());
-        let due = rivals.iter().cycle().skip(self.turn % rivals.len()).take(count);
-        let corrections = Equation::corrections_for(&self.estimate, self.dt);
-        let odds =
-            due.map(|&rival| (rival, search.odds(rival, &best.fit, &self.prior, &corrections)));
-        let challenger = odds.filter(|(_, odds)| *odds > 0.0).max_by(|a, b| a.1.total_cmp(&b.1));
-        if let Some((rival, _)) = challenger {
+        let mut best = search.settle(self.fit.hypothesis, &self.prior, &self.estimate);
+        if let Some(own) = &mut displaced {
+            *own = search.settle(first, &own.prior, &own.estimate);
+        }
+        if let Some(own) = displaced.take_if(|own| lead(own, &best) > 0.0) {
+            best = own;
+        }
+        if let Some(rival) = self.challenger(&search, &best.fit, most_rivals) {
             let other = search.settle(rival, &self.prior, &self.estimate);
-            if search.score(&other.fit) > search.score(&best.fit) {
-                best = other;
+            if lead(&other, &best) > 0.0 {
+                let loser = std::mem::replace(&mut best, other);
+                displaced = Some(loser).filter(|loser| loser.fit.hypothesis == first).or(displaced);
             }
         }
-        self.turn += count;
-        self.fitted_rows = self.record.rows;
+        if let Some(wide) = fallback.as_ref().filter(|_| most_rivals == usize::MAX) {
+            let afresh = search.settle(first, wide, &wide.mean);
+            // A departure that only makes up for a stale prior must not keep that prior in place.
+            if lead(&afresh, &best) + best.fit.hypothesis.improbability(first) > TRUST {
+                (best, fallback) = (afresh, None);
+            }
+        }
+        let may_return = most_rivals == usize::MAX && best.fit.hypothesis != first;
+        (self.fallback, self.displaced) = (fallback, displaced.filter(|_| may_return));
+        self.turn = self.turn.wrapping_add(most_rivals);
+        (self.fitted_rows, self.unfitted) = (self.record.rows, 0.0);
         // Data that overflow teach nothing.
         if best.is_finite() || self.fit.rows.is_empty() {
             (self.fit, self.prior, self.estimate) = (best.fit, best.prior, best.estimate);
         }
+    }
+
+    /// Of the rivals whose turn it is, the one that at first sight beats this fit by the most.
+    fn challenger(&self, search: &Search, fit: &Fit, most_rivals: usize) -> Option<Hypothesis> {
+        let rivals = search.rivals(fit.hypothesis);
+        let due = rivals.iter().cycle().skip(self.turn % rivals.len());
+        let corrections = Equation::corrections_for(&self.estimate, self.dt);
+        let odds =
+            |&rival: &Hypothesis| (rival, search.odds(rival, fit, &self.prior, &corrections));
+        let winners =
+            due.take(most_rivals.min(rivals.len())).map(odds).filter(|(_, odds)| *odds > 0.0);
+        winners.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(rival, _)| rival)
     }
 
     /// Whether the odds against a rival are e to this power or more, even at its best.

@@ -1,12 +1,14 @@
 //! The departures from what was given that the data have shown beyond doubt.
 
 use super::era::Era;
-use super::hypothesis::Hypothesis;
+use super::hypothesis::{Hypothesis, MAX_DELAY};
 use super::signals::Signals;
 use crate::linalg::rounded;
 
 /// A departure is reported once its odds are e to this power.
 const CONVINCING: f64 = 15.0;
+/// And those of its value against the next best, e to this one.
+const LIKELY: f64 = 4.0;
 /// In fewer steps than this, the bias that a noisy sensor brings can pass for a load or a rough B.
 const PATIENCE: usize = 100;
 
@@ -26,19 +28,29 @@ impl Findings {
         if era.is_young() {
             return;
         }
-        let needs =
-            |without: Hypothesis| without != own && era.refutes(without, CONVINCING, signals);
-        if certain.delay != own.delay && needs(Hypothesis { delay: 0, ..own }) {
+        let beats =
+            |rival: Hypothesis, power: f64| rival != own && era.refutes(rival, power, signals);
+        let needs = |without: Hypothesis| beats(without, CONVINCING);
+        let neighbours = [own.delay.saturating_sub(1), own.delay + 1];
+        let is_best =
+            |delay: usize| delay > MAX_DELAY || beats(Hypothesis { delay, ..own }, LIKELY);
+        if certain.delay != own.delay
+            && needs(Hypothesis { delay: 0, ..own })
+            && neighbours.into_iter().all(is_best)
+        {
             certain.delay = own.delay;
         }
         if certain.lag != own.lag && needs(Hypothesis { lag: None, ..own }) {
             certain.lag = own.lag;
         }
-        if era.steps >= PATIENCE {
-            certain.has_rough_b =
-                certain.has_rough_b || needs(Hypothesis { has_rough_b: false, ..own });
-            certain.has_load = certain.has_load || needs(Hypothesis { has_load: false, ..own });
+        if era.steps < PATIENCE {
+            return;
         }
+        // A steady input cannot tell a rough B from a load.
+        let true_b = Hypothesis { has_rough_b: false, ..own };
+        certain.has_rough_b = certain.has_rough_b
+            || (needs(true_b) && beats(Hypothesis { has_load: true, ..true_b }, LIKELY));
+        certain.has_load = certain.has_load || needs(Hypothesis { has_load: false, ..own });
     }
 
     pub fn sentences(&self, dt: f64) -> Vec<String> {

@@ -71,6 +71,7 @@ impl Hypothesis {
         }
         if offset_is_given {
             rivals.push(Self { has_load: !self.has_load, ..self });
+            rivals.push(Self { has_load: true, has_rough_b: false, ..self });
         }
         let mut distinct = Vec::new();
         for rival in rivals {

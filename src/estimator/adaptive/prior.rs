@@ -11,8 +11,8 @@ use nalgebra::DVector;
 const ROUGHNESS: f64 = 0.3;
 /// The first guess at how far A, B and c move a state in a step, as a share of its size.
 const FIRST_MOVES: [f64; 3] = [0.02, 0.04, 0.002];
-/// How much of that is left for a saved model, with its deviations and without them.
-const SAVED_SHARES: [f64; 2] = [1e-4, 0.3];
+/// How much of that is left for a saved model that has no deviations of its own.
+const SAVED_SHARE: f64 = 0.3;
 /// After a change, A and B are taken to have moved by about this share of A.
 const CHANGE: f64 = 0.2;
 /// For a row's factor or a column's, the value 1 counts as so many entries seen.
@@ -43,24 +43,28 @@ pub struct Prior {
 }
 
 impl Prior {
-    /// Before there are data: around zero, or around a saved model.
-    pub fn first(setup: &EstimatorSetup) -> Self {
+    /// With nothing known but a mean: zero, or a saved model.
+    pub fn wide(setup: &EstimatorSetup) -> Self {
         let (unknowns, (n, m)) = (setup.unknowns, setup.unknowns.known().b.shape());
         let learnt = [Part::A, Part::B, Part::Offset].map(|part| unknowns.includes(part));
         let rates = FIRST_MOVES.map(|share| share / setup.sampling.dt);
-        let mut variance = Mat::zeros(n, n + m + 1);
-        let Some(saved) = setup.prior else {
-            return Self::new(unknowns.known().clone(), variance, rates, learnt);
-        };
+        let mean = setup.prior.map_or(unknowns.known(), |saved| &saved.mean);
+        Self::new(mean.clone(), Mat::zeros(n, n + m + 1), rates, learnt)
+    }
+
+    /// As sure of a saved model as it was when it was saved.
+    pub fn saved(setup: &EstimatorSetup) -> Option<Self> {
+        let (saved, mut prior) = (setup.prior?, Self::wide(setup));
         if let Some(std) = &saved.std {
-            let zero = Model::new(Mat::zeros(n, n), Mat::zeros(n, m));
-            variance = Unknowns::new(zero, &unknowns.learnt()).model(std).parts().map(|x| x * x);
+            let zero = Model::from_parts(&prior.known_variance);
+            let std = Unknowns::new(zero, &setup.unknowns.learnt()).model(std);
+            prior.known_variance = std.parts().map(|std| std * std);
         }
-        // What was saved is believed, unless the data contradict it.
-        let share = SAVED_SHARES[usize::from(saved.std.is_none())];
-        let rates =
-            std::array::from_fn(|part| rates[part] * if learnt[part] { share } else { 1.0 });
-        Self::new(saved.mean.clone(), variance, rates, learnt)
+        let share = if saved.std.is_some() { 0.0 } else { SAVED_SHARE };
+        for part in (0..3).filter(|&part| prior.learnt[part]) {
+            prior.rates[part] *= share;
+        }
+        Some(prior)
     }
 
     /// Around the last estimate, whose entries have these variances. A new load may be of any size.
@@ -173,6 +177,8 @@ impl Prior {
         update(&mut self.part_factors, &|_, column| parts[column], n as f64);
         update(&mut self.row_factors, &|row, _| row, LINE_WEIGHT);
         update(&mut self.column_factors, &|_, column| column, LINE_WEIGHT);
+        // Or the first large move is put down to A, and so is each that a larger control then makes.
+        self.part_factors[1] = self.part_factors[1].max(self.part_factors[0]);
         let after = self.deviations(&fit.equation);
         before.zip_fold(&after, 0.0, |most: f64, before, after| {
             if before > 0.0 { most.max((after / before).ln().abs()) } else { most }

@@ -22,6 +22,7 @@ pub struct Search<'a> {
 }
 
 /// A fit, with the prior and the model that go with it.
+#[derive(Clone, Debug)]
 pub struct Settled {
     pub fit: Fit,
     pub prior: Prior,
@@ -138,6 +139,9 @@ impl Search<'_> {
     pub fn rivals(&self, hypothesis: Hypothesis) -> Vec<Hypothesis> {
         // While the learnt parts alone can fit every row, more of them would only fit the prior.
         let has_freedom = self.record.rows > self.unknowns.count();
+        if !has_freedom && self.unknowns.includes(Part::B) {
+            return vec![hypothesis];
+        }
         let may_doubt = |part: Part| has_freedom && !self.unknowns.includes(part);
         hypothesis.rivals(may_doubt(Part::B), may_doubt(Part::Offset))
     }

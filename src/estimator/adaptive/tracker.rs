@@ -95,12 +95,16 @@ impl Tracker {
         let sensors: Vec<f64> =
             (0..self.surprises.len()).map(|row| self.sensor_noise(row).powi(2)).collect();
         let era = &mut self.era;
-        if era.information(era.record.news(), &sensors) > WORTH_A_STEP {
+        let information = era.information(era.record.news(), &sensors);
+        if information > WORTH_A_STEP {
             era.record.keep();
-        } else if let Some(means) = era.record.postpone()
-            && era.information(means.each_ref().map(Vec::as_slice), &sensors) > WORTH_A_MEAN
-        {
-            era.record.keep_means(means);
+            era.unfitted += information;
+        } else if let Some(means) = era.record.postpone() {
+            let information = era.information(means.each_ref().map(Vec::as_slice), &sensors);
+            if information > WORTH_A_MEAN {
+                era.record.keep_means(means);
+                era.unfitted += information;
+            }
         }
     }
 

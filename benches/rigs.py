@@ -96,7 +96,11 @@ def random_rigs() -> Iterator[Rig]:
         q, r = 10 ** rng.uniform(-1, 1, n), 10 ** rng.uniform(-1.5, 0, m)
         p = solve_continuous_are(a, b, np.diag(q), np.diag(r))
         poles = np.linalg.eigvals(a - b @ (b.T / r[:, None]) @ p)
-        if poles.real.max() < -0.5 and abs(poles).max() < 25 and np.linalg.norm(p, 2) < 60 * q.max():
+        if (
+            poles.real.max() < -0.5
+            and abs(poles).max() < 25
+            and np.linalg.norm(p, 2) < 60 * q.max()
+        ):
             noise = np.full(n, 10 ** rng.uniform(-3.3, -2.3))
             yield Rig(a, b, q, r, rng.normal(size=n), noise)
 

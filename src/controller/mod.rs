@@ -3,6 +3,7 @@
 mod actuators;
 mod design;
 mod excitation;
+mod expense;
 mod learner;
 mod monitor;
 
@@ -255,7 +256,7 @@ impl Controller {
                 .filter(|_| !seen.is_doubted)
                 .map(|last| [last, measured]),
             state: &seen.state,
-            noise: &self.learner.noise.measurement,
+            noise: &self.learner.noise,
         };
         let warnings = self.monitor.watch(&glimpse);
         self.warn(warnings);

@@ -1,8 +1,9 @@
 //! Watches a run for the ways in which a loop goes wrong, whatever its components.
 
 use super::actuators::Actuators;
+use super::expense::{self, Expense};
 use crate::linalg::quadratic_form;
-use crate::problem::{Model, Motion, Task};
+use crate::problem::{Model, Motion, Noise, Task};
 use nalgebra::DVector;
 
 /// The error has run away once it has doubled this often, each time soon after the last.
@@ -23,14 +24,14 @@ pub(super) struct Glimpse<'a> {
     /// The last measurement and this one, if both are sound.
     pub measured: Option<[&'a DVector<f64>; 2]>,
     pub state: &'a DVector<f64>,
-    /// The standard deviation of each sensor's noise.
-    pub noise: &'a DVector<f64>,
+    pub noise: &'a Noise,
 }
 
 #[derive(Default)]
 pub(super) struct Monitor {
     growth: Growth,
     prediction: Prediction,
+    expense: Expense,
     /// For each input.
     spells: Vec<Spell>,
     error: DVector<f64>,
@@ -43,17 +44,20 @@ impl Monitor {
         self.error.clone_from(glimpse.state);
         self.error -= &task.target;
         let distance = quadratic_form(task.cost.q(), self.error.as_slice()).max(0.0).sqrt();
-        let noise = task
-            .cost
-            .q()
-            .diagonal()
-            .zip_fold(glimpse.noise, 0.0, |sum, weight, level| sum + weight * level * level);
+        let noise = task.cost.q().diagonal().zip_fold(
+            &glimpse.noise.measurement,
+            0.0,
+            |sum, weight, level| sum + weight * level * level,
+        );
         let mut warnings = Vec::new();
         if self.growth.has_run_away(distance, noise.sqrt()) {
             warnings.push(GROWTH.into());
         }
         if self.prediction.is_poor(glimpse) {
             warnings.push(PREDICTION.into());
+        }
+        if self.expense.is_excessive(glimpse, &self.error) {
+            warnings.push(expense::WARNING.into());
         }
         self.spells.resize(task.inputs(), Spell::default());
         for (index, spell) in self.spells.iter_mut().enumerate() {
@@ -73,6 +77,7 @@ impl Monitor {
     /// The error has jumped because the target has.
     pub fn excuse(&mut self) {
         self.growth = Growth::default();
+        self.expense = Expense::default();
         self.spells.clear();
     }
 }
@@ -156,7 +161,7 @@ impl Prediction {
                     self.last_error.as_ref().map_or(0.0, |last| weight * last[i] * error[i]);
                 self.movement += weight * (to[i] - from[i]).powi(2);
                 let rounding = 1e-12 * to[i];
-                self.noise += weight * (glimpse.noise[i].powi(2) + rounding.powi(2));
+                self.noise += weight * (glimpse.noise.measurement[i].powi(2) + rounding.powi(2));
             }
             self.last_error = Some(error);
         }

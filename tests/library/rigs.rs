@@ -160,6 +160,9 @@ fn each_way_of_failing_is_named_once() {
     let wrong_model =
         [("estimator", "Fixed(a: [[0, -3], [9, 0]])"), ("limits", "(min: -0.01, max: 0.01)")];
     assert_mentions(&warnings(&wrong_model), &["the model does not predict"]);
+
+    let rash = [("planner", "Probing(amplitude: 300)")];
+    assert_mentions(&warnings(&rash), &["the start was costly"]);
 }
 
 #[test]

@@ -40,9 +40,9 @@ pub struct Era {
     prior: Prior,
     /// What takes its place if it is a saved one, and the data refute it.
     fallback: Option<Prior>,
-    /// The fit under the first hypothesis, if a rival has displaced it. On a fast plant it takes many
-    /// iterations to settle, and would never win again from the rival's estimate.
-    displaced: Option<Settled>,
+    /// A fit that was displaced, or that promises well. On a fast plant it takes many iterations to
+    /// settle, and would never win from another hypothesis's estimate.
+    runner_up: Option<Settled>,
     /// What was believed before it began.
     first_hypothesis: Hypothesis,
     /// Each state's kind and level of noise before it began.
@@ -75,7 +75,7 @@ impl Era {
             dt,
             prior,
             fallback,
-            displaced: None,
+            runner_up: None,
             unfitted: 0.0,
             first_hypothesis: hypothesis,
             earlier_noise: Vec::new(),
@@ -103,7 +103,7 @@ impl Era {
         let rows = self.fit.rows.iter().zip(excess);
         self.earlier_noise =
             rows.map(|(row, excess)| (row.kind, row.sigma * excess.sqrt())).collect();
-        (self.fallback, self.displaced) = (None, None);
+        (self.fallback, self.runner_up) = (None, None);
         self.first_hypothesis = certain;
         self.record = Record::new(self.origin.width());
         (self.steps, self.fitted_rows) = (0, 0);
@@ -209,9 +209,9 @@ impl Era {
     /// Fits the record, and weighs at most so many rival hypotheses.
     pub fn refit_weighing(&mut self, most_rivals: usize, signals: &Signals) {
         let [states, inputs] = signals.sizes();
-        let (mut fallback, mut displaced) = (self.fallback.take(), self.displaced.take());
+        let (mut fallback, mut runner_up) = (self.fallback.take(), self.runner_up.take());
         let spare_priors =
-            fallback.iter_mut().chain(displaced.iter_mut().map(|own| &mut own.prior));
+            fallback.iter_mut().chain(runner_up.iter_mut().map(|own| &mut own.prior));
         spare_priors.chain([&mut self.prior]).for_each(|prior| prior.set_sizes(&states, &inputs));
         let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
         let (search, first) = (self.search(&noise), self.first_hypothesis);
@@ -219,28 +219,36 @@ impl Era {
             |one: &Settled, other: &Settled| search.score(&one.fit) - search.score(&other.fit);
 
         let mut best = search.settle(self.fit.hypothesis, &self.prior, &self.estimate);
-        if let Some(own) = &mut displaced {
-            *own = search.settle(first, &own.prior, &own.estimate);
-        }
-        if let Some(own) = displaced.take_if(|own| lead(own, &best) > 0.0) {
+        let is_thorough = most_rivals == usize::MAX;
+        let promising =
+            is_thorough.then(|| search.promising_delay(&best.fit, &self.prior)).flatten();
+        runner_up = match (runner_up, promising) {
+            (Some(own), promising) if promising.is_none_or(|other| other == own.fit.hypothesis) => {
+                Some(search.settle(own.fit.hypothesis, &own.prior, &own.estimate))
+            }
+            (_, promising) => {
+                promising.map(|other| search.settle(other, &self.prior, &self.prior.mean))
+            }
+        };
+        if let Some(own) = runner_up.take_if(|own| lead(own, &best) > 0.0) {
             best = own;
         }
         if let Some(rival) = self.challenger(&search, &best.fit, most_rivals) {
             let other = search.settle(rival, &self.prior, &self.estimate);
             if lead(&other, &best) > 0.0 {
                 let loser = std::mem::replace(&mut best, other);
-                displaced = Some(loser).filter(|loser| loser.fit.hypothesis == first).or(displaced);
+                runner_up = runner_up.or(Some(loser).filter(|loser| loser.fit.hypothesis == first));
             }
         }
-        if let Some(wide) = fallback.as_ref().filter(|_| most_rivals == usize::MAX) {
+        if let Some(wide) = fallback.as_ref().filter(|_| is_thorough) {
             let afresh = search.settle(first, wide, &wide.mean);
             // A departure that only makes up for a stale prior must not keep that prior in place.
             if lead(&afresh, &best) + best.fit.hypothesis.improbability(first) > TRUST {
                 (best, fallback) = (afresh, None);
             }
         }
-        let may_return = most_rivals == usize::MAX && best.fit.hypothesis != first;
-        (self.fallback, self.displaced) = (fallback, displaced.filter(|_| may_return));
+        runner_up.take_if(|own| !is_thorough || own.fit.hypothesis == best.fit.hypothesis);
+        (self.fallback, self.runner_up) = (fallback, runner_up);
         self.turn = self.turn.wrapping_add(most_rivals);
         (self.fitted_rows, self.unfitted) = (self.record.rows, 0.0);
         // Data that overflow teach nothing.

@@ -2,13 +2,15 @@
 
 use super::equation::{Equation, Origin};
 use super::fit::{Fit, NoisePrior, Regression, RowPosterior};
-use super::hypothesis::Hypothesis;
+use super::hypothesis::{Hypothesis, MAX_DELAY};
 use super::prior::Prior;
 use super::record::{KINDS, Record};
 use crate::linalg::{Mat, mul};
 use crate::problem::{Model, Part, Unknowns, per};
 
 const MAX_ITERATIONS: usize = 30;
+/// A hypothesis is worth settling if it could make the data likelier by e to this power.
+const PROMISING: f64 = 6.0;
 
 /// What a search goes by.
 pub struct Search<'a> {
@@ -128,6 +130,29 @@ impl Search<'_> {
         };
         let evidence: f64 = fit.rows.iter().enumerate().map(of_row).sum();
         evidence - rival.improbability(self.first_hypothesis) - self.score(fit)
+    }
+
+    /// A delay under which some model would leave far less unexplained than this fit does.
+    ///
+    /// With B free, that does not depend on the mean states. So it shows also on a plant so fast
+    /// that [`odds`](Self::odds) is misled by the estimate so far.
+    pub fn promising_delay(&self, fit: &Fit, prior: &Prior) -> Option<Hypothesis> {
+        let plain = Hypothesis { has_load: fit.hypothesis.has_load, ..Hypothesis::default() };
+        let corrections = Equation::corrections_for(&prior.mean, self.dt);
+        let gain = |delay: usize| {
+            let free = Hypothesis { delay, has_rough_b: true, ..plain };
+            let equation = Equation::new(free, self.unknowns, &prior.mean, self.origin);
+            let (equation, unused) = (equation.corrected(&corrections), Mat::default());
+            let regression = Regression::new(self.record, &equation, &unused, self.noise);
+            let of_row = |(row, own): (usize, &RowPosterior)| {
+                (own.sigma / regression.sigma(row, own.kind)).ln()
+            };
+            let gain: f64 = fit.rows.iter().enumerate().map(of_row).sum();
+            (delay, gain * regression.freedom() as f64)
+        };
+        let (delay, gain) = (0..=MAX_DELAY).map(gain).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(Hypothesis { delay, ..plain })
+            .filter(|&best| gain > PROMISING && best != fit.hypothesis)
     }
 
     /// The logarithm of a fit's posterior probability, but for a constant.

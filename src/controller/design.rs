@@ -2,11 +2,14 @@
 
 use super::Learner;
 use crate::component::Rng;
-use crate::estimator::{Adaptive, Bayesian, Estimator};
+use crate::estimator::{Adaptive, Bayesian, Estimator, ExactHold};
 use crate::observer::{Direct, Kalman, Observer};
 use crate::planner::{Cautious, Exploring, Planner, Probing, Riccati};
-use crate::problem::{Estimate, Part};
+use crate::problem::{Estimate, Part, Unknowns};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
+
+/// In states and inputs. `Adaptive` has a regression for each state, so its work grows as n⁴.
+const LARGEST_ADAPTIVE: usize = 48;
 
 /// The components of a [`Controller`](crate::Controller). Any that is not given is the
 /// recommended one, so `Design::default()` is the recommended controller.
@@ -92,8 +95,12 @@ pub(super) fn recommended_scheme() -> Box<dyn DerivativeScheme> {
     Box::new(Integral::new(1))
 }
 
-pub(super) fn recommended_estimator() -> Box<dyn Estimator> {
-    Box::new(Adaptive::default())
+pub(super) fn recommended_estimator(unknowns: &Unknowns) -> Box<dyn Estimator> {
+    let (states, inputs) = unknowns.known().b.shape();
+    match states + inputs <= LARGEST_ADAPTIVE {
+        true => Box::new(Adaptive::default()),
+        false => Box::new(ExactHold::default()),
+    }
 }
 
 pub(super) fn recommended_observer(learner: &Learner) -> Box<dyn Observer> {

@@ -72,7 +72,8 @@ impl Controller {
             ..EstimatorSetup::new(&task.unknowns, sampling, &task.noise)
         };
         let scheme = scheme.unwrap_or_else(recommended_scheme);
-        let learner = Learner::new(scheme, estimator.unwrap_or_else(recommended_estimator), setup)?;
+        let estimator = estimator.unwrap_or_else(|| recommended_estimator(&task.unknowns));
+        let learner = Learner::new(scheme, estimator, setup)?;
         let mut observer = observer.unwrap_or_else(|| recommended_observer(&learner));
         let mut planner: InnerPlanner =
             planner.unwrap_or_else(|| recommended_planner(&learner)).into();

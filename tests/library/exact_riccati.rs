@@ -93,7 +93,7 @@ impl Flow {
         });
         let halvings = (hamiltonian.rounded().norm() * time).log2().max(0.0) as i32 + 24;
         let mut exponential = Big::identity(2 * n);
-        for degree in (1..=18).rev() {
+        for degree in (1..=14).rev() {
             let factor = big(time * 0.5_f64.powi(halvings)) / big(f64::from(degree));
             let term = hamiltonian.times(&exponential).map(|_, _, entry| entry * &factor);
             exponential = Big::identity(2 * n).plus(&term);

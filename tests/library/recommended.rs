@@ -1,7 +1,9 @@
 //! The recommended controller, against the paper's of order 2.
 
 use crate::outside_data::{problems, scenario_of};
-use crate::support::{RECOMMENDED, assert_close, example, median, run, run_all};
+use crate::support::{
+    RECOMMENDED, assert_close, assert_mentions, example, median, refusal, run, run_all, scenario,
+};
 
 fn geometric_mean(ratios: &[f64]) -> f64 {
     (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
@@ -121,4 +123,12 @@ fn it_has_a_quarter_of_the_papers_regret_on_published_plants() {
         geometric_mean(&ratios) <= 0.25 && ratios.iter().all(|&ratio| ratio <= 2.0),
         "{ratios:?}"
     );
+}
+
+#[test]
+fn a_large_plant_gets_the_estimator_whose_work_grows_least() {
+    let large =
+        "(plant: Random(states: 250, inputs: 2), x0: 1, horizon: 1, dt: 1, cost: (q: 1, r: 1))";
+    assert_mentions(&scenario(large, &[]).unwrap().resolved().unwrap(), &["ExactHold"]);
+    assert_mentions(&refusal(large, &[("estimator", "Adaptive")]), &["at most 200 states"]);
 }

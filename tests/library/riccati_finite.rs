@@ -64,7 +64,9 @@ fn awkward(seed: u64) -> Problem {
 fn defeats_the_reference(problem: &Problem) -> bool {
     let identity = Mat::identity(problem.a.nrows(), problem.a.nrows());
     let may_miss = problem.q.amax() == 0.0 && problem.qf != identity * problem.qf[0];
-    may_miss && riccati::poles(&problem.a).unwrap()[0].re * problem.horizon > 100.0
+    let rate = riccati::poles(&problem.a).unwrap()[0].re;
+    let is_long_chain = rate == 0.0 && problem.horizon > 1e4;
+    may_miss && (rate * problem.horizon > 100.0 || is_long_chain)
 }
 
 /// Fails on an answer that is off by 1e-6, on an error, and on a warning unless Q is singular.
@@ -107,6 +109,18 @@ fn awkward_sampled_problems_are_right() {
         let ours = riccati::sampled(&problem.a, &problem.b, &cost_of(problem), steps * dt, dt);
         (ours, problem.held(dt, doublings))
     });
+}
+
+#[test]
+fn a_long_chain_with_a_weight_only_on_its_end_has_its_closed_form() {
+    let (n, horizon) = (9, 2e6);
+    let a = Mat::from_fn(n, n, |i, j| f64::from(j == i + 1));
+    let b = Mat::from_fn(n, 1, |i, _| f64::from(i + 1 == n));
+    let qf = Mat::from_fn(n, n, |i, j| f64::from(i + j == 0));
+    let cost = Cost::new(Mat::zeros(n, n), dmatrix![1.0]).unwrap().with_terminal(qf).unwrap();
+    // The gain on the last state is w² / (1 + ∫w²) for w = t⁸/8!, in which the 1 is lost.
+    let solution = riccati::differential(&a, &b, &cost, horizon).unwrap();
+    assert_close(solution.k[n - 1], 17.0 / horizon, 1e-9);
 }
 
 #[test]

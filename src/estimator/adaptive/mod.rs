@@ -14,10 +14,13 @@ mod surprise;
 mod tracker;
 
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::problem::{Model, Noise};
 use serde::{Deserialize, Serialize};
 use tracker::Tracker;
+
+/// In states and inputs. Beyond this, a fit takes minutes.
+const LARGEST: usize = 200;
 
 /// Bayesian regression on the exact relation for a held input, like [`ExactHold`](super::ExactHold),
 /// in which all that a rig may hide is inferred too. It has no fields.
@@ -42,6 +45,12 @@ pub struct Adaptive {
 impl Estimator for Adaptive {
     fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
         setup.sampling.require_even()?;
+        let (states, inputs) = setup.unknowns.known().b.shape();
+        if states + inputs > LARGEST {
+            return Err(Error::Failed(format!(
+                "it takes at most {LARGEST} states and inputs together; use `ExactHold`"
+            )));
+        }
         Ok(self.tracker.insert(Box::new(Tracker::new(setup))).model())
     }
 

@@ -128,7 +128,7 @@ fn it_has_a_quarter_of_the_papers_regret_on_published_plants() {
 #[test]
 fn a_large_plant_gets_the_estimator_whose_work_grows_least() {
     let large =
-        "(plant: Random(states: 250, inputs: 2), x0: 1, horizon: 1, dt: 1, cost: (q: 1, r: 1))";
+        "(plant: Random(states: 140, inputs: 70), x0: 1, horizon: 1, dt: 1, cost: (q: 1, r: 1))";
     assert_mentions(&scenario(large, &[]).unwrap().resolved().unwrap(), &["ExactHold"]);
     assert_mentions(&refusal(large, &[("estimator", "Adaptive")]), &["at most 200 states"]);
 }

@@ -47,9 +47,9 @@ impl Estimator for Adaptive {
         setup.sampling.require_even()?;
         let (states, inputs) = setup.unknowns.known().b.shape();
         if states + inputs > LARGEST {
-            return Err(Error::Failed(format!(
-                "it takes at most {LARGEST} states and inputs together; use `ExactHold`"
-            )));
+            let reason =
+                format!("takes at most {LARGEST} states and inputs together; use `ExactHold`");
+            return Err(Error::invalid("", reason));
         }
         Ok(self.tracker.insert(Box::new(Tracker::new(setup))).model())
     }

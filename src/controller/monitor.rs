@@ -2,7 +2,7 @@
 
 use super::actuators::Actuators;
 use super::expense::{self, Expense};
-use crate::linalg::quadratic_form;
+use crate::linalg::weighted_norm;
 use crate::problem::{Model, Motion, Noise, Task};
 use nalgebra::DVector;
 
@@ -43,7 +43,7 @@ impl Monitor {
         let task = glimpse.task;
         self.error.clone_from(glimpse.state);
         self.error -= &task.target;
-        let distance = quadratic_form(task.cost.q(), self.error.as_slice()).max(0.0).sqrt();
+        let distance = weighted_norm(task.cost.q(), self.error.as_slice());
         let noise = task.cost.q().diagonal().zip_fold(
             &glimpse.noise.measurement,
             0.0,

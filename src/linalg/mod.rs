@@ -179,6 +179,11 @@ pub(crate) fn quadratic_form(m: &Mat, x: &[f64]) -> f64 {
     columns.zip(x).map(|(column, weight)| weight * dot(column, x)).sum()
 }
 
+/// `√(xᵀMx)` for a semidefinite M, where rounding may leave the form just below zero.
+pub(crate) fn weighted_norm(m: &Mat, x: &[f64]) -> f64 {
+    quadratic_form(m, x).max(0.0).sqrt()
+}
+
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

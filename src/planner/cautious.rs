@@ -2,7 +2,7 @@
 
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Result, require_non_negative};
-use crate::linalg::{Mat, block, quadratic_form, symmetric_root};
+use crate::linalg::{Mat, block, symmetric_root, weighted_norm};
 use crate::problem::{Model, Part, Task, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -22,7 +22,8 @@ use serde::{Deserialize, Serialize};
 ///   plant that rests away from its target would never be moved, and so never learnt. The nudges
 ///   grow to a tenth, so as to show through noise.
 ///
-/// If A is not learnt, or the estimator has no uncertainty, this is its inner planner.
+/// If A is not learnt, or the estimator has no uncertainty, none of that applies. Whatever is
+/// learnt, a target that the estimate cannot hold is approached in the cost's units.
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
@@ -145,9 +146,7 @@ impl Planner for Cautious {
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         let mut control = self.planner.control(now)? - &self.idle_input;
-        let size = |weight, vector: &DVector<f64>| {
-            quadratic_form(weight, vector.as_slice()).max(0.0).sqrt()
-        };
+        let size = |weight, vector: &DVector<f64>| weighted_norm(weight, vector.as_slice());
         let (cost, error) = (&now.task.cost, now.observed - &now.task.target);
         let (distance, effort) = (size(cost.q(), &error), size(cost.r(), &control));
         self.units.observe(now.observed.as_slice(), now.task.target.as_slice());

@@ -2,7 +2,7 @@
 
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::Result;
-use crate::linalg::quadratic_form;
+use crate::linalg::{quadratic_form, weighted_norm};
 use crate::problem::{Part, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -111,8 +111,7 @@ impl Planner for Exploring {
             return Ok(control);
         }
         self.units.observe(now.observed.as_slice(), task.target.as_slice());
-        let distance =
-            quadratic_form(task.cost.q(), (now.observed - &task.target).as_slice()).max(0.0).sqrt();
+        let distance = weighted_norm(task.cost.q(), (now.observed - &task.target).as_slice());
         // Steps that were overridden went unanswered for another reason than their size.
         let was_applied =
             now.last_input.zip(self.last_control.as_ref()).is_none_or(|(given, own)| {

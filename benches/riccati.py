@@ -11,7 +11,12 @@ import numpy as np
 from harness import Matrix, duration, in_process, print_table, timed
 from pydrake.systems import controllers, primitives
 from scipy.integrate import solve_ivp
-from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
+from scipy.linalg import (
+    solve_continuous_are,
+    solve_continuous_lyapunov,
+    solve_discrete_are,
+    solve_discrete_lyapunov,
+)
 
 SIZES = [4, 16, 64, 256]
 HORIZON = 5.0
@@ -35,10 +40,10 @@ class Problem:
         b = rng.standard_normal((states, inputs)) / np.sqrt(inputs)
         return Problem(a, b, np.eye(states), np.eye(inputs))
 
-    def ours(self) -> Any:
+    def ours(self, kind: str = "Linear") -> Any:
         with tempfile.TemporaryDirectory() as folder:
             np.savez(Path(folder, "m.npz"), a=self.a, b=self.b)
-            plant = 'Linear(a: Variable("m.npz", "a"), b: Variable("m.npz", "b"))'
+            plant = f'{kind}(a: Variable("m.npz", "a"), b: Variable("m.npz", "b"))'
             scenario = Path(folder, "s.ron")
             scenario.write_text(f"(plant: {plant}, horizon: {HORIZON}, cost: (q: 1, r: 1))")
             return in_process("riccati", scenario)
@@ -59,6 +64,27 @@ class Problem:
             k = b.T @ p
             residual = a.T @ p + p @ a - k.T @ k + self.q
             step = solve_continuous_lyapunov((a - b @ k).T.astype(float), -residual.astype(float))
+            p = p + (step + step.T) / 2
+        return p
+
+    def discrete_scipy(self) -> Any:
+        return solve_discrete_are(self.a, self.b, self.q, self.r)
+
+    def discrete_slicot(self) -> Any:
+        return control.dare(self.a, self.b, self.q, self.r, method="slycot")[0]
+
+    def discrete_drake(self) -> Any:
+        return controllers.DiscreteTimeLinearQuadraticRegulator(self.a, self.b, self.q, self.r)[1]
+
+    def discrete_refined(self) -> Any:
+        """The same for the discrete equation. An error in K counts only to second order."""
+        a, b, p = (m.astype(np.longdouble) for m in (self.a, self.b, self.discrete_scipy()))
+        for _ in range(3):
+            pushed = b.T @ p
+            k = np.linalg.solve((self.r + pushed @ b).astype(float), (pushed @ a).astype(float))
+            closed = a - b @ k
+            residual = closed.T @ p @ closed + k.T.astype(np.longdouble) @ k + self.q - p
+            step = solve_discrete_lyapunov(closed.T.astype(float), residual.astype(float))
             p = p + (step + step.T) / 2
         return p
 
@@ -96,15 +122,18 @@ def row(ours: Any, truth: Any, peers: list[Callable[[], Any] | None]) -> list[st
 
 
 def main() -> None:
-    algebraic, differential = [], []
+    algebraic, discrete, differential = [], [], []
     for problem in map(Problem.draw, SIZES):
         ours = problem.ours()
         peers: list[Callable[[], Any] | None] = [problem.slicot, problem.scipy, problem.drake]
         algebraic.append(row(ours["algebraic"], problem.refined(), peers))
+        peers = [problem.discrete_slicot, problem.discrete_scipy, problem.discrete_drake]
+        discrete.append(row(problem.ours("Discrete"), problem.discrete_refined(), peers))
         drake = problem.drake_finite if len(problem.a) <= LARGEST_FOR_DRAKE else None
         truth = problem.integrated(1e-13)
         differential.append(row(ours["differential"], truth, [problem.integrated, drake]))
     print_table(["Algebraic, states", "lqrlab", "SLICOT", "SciPy", "Drake"], algebraic)
+    print_table(["Discrete, states", "lqrlab", "SLICOT", "SciPy", "Drake"], discrete)
     print_table(["Differential, states", "lqrlab", "solve_ivp", "Drake"], differential)
 
 

@@ -1,7 +1,7 @@
 //! Times the library in process, for the scripts beside this file. Prints one JSON value.
 //!
 //! - `scenario FILE [KEY=VALUE]...`: the time of the first run, and its cost.
-//! - `riccati FILE`: both solvers' times and answers.
+//! - `riccati FILE`: the solvers' times and answers.
 //! - `latency DESIGN STATES STEPS`: percentiles of `Controller::step`, and time and memory by tenths.
 
 use lqrlab::nalgebra::{DMatrix, DVector};
@@ -69,6 +69,9 @@ fn solvers(file: &str) -> Result<Value> {
         })?;
         Ok(json!({ "seconds": seconds, "p": p }))
     };
+    if problem.model.is_discrete {
+        return time(&|cost| riccati::discrete_algebraic(a, b, cost));
+    }
     let algebraic = time(&|cost| riccati::algebraic(a, b, cost))?;
     Ok(
         json!({ "algebraic": algebraic, "differential": time(&|cost| riccati::differential(a, b, cost, horizon))? }),

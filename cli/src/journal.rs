@@ -4,6 +4,8 @@ use crate::failure::{Failure, Result};
 use crate::folder::Folder;
 use crate::manifest::Study;
 use lqrlab::RunResult;
+use lqrlab::experiment::Curve;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -20,33 +22,49 @@ const SYNC_EVERY: Duration = Duration::from_secs(1);
 /// Results by the number of their run.
 pub type Results = BTreeMap<usize, RunResult>;
 
+/// The progress over time of the runs that are one of many trials.
+pub type Curves = BTreeMap<usize, Curve>;
+
 #[derive(Serialize, Deserialize)]
-struct Line<R> {
+struct Line<R, C> {
     run: usize,
     result: R,
     /// The study's stamp, by which the run is known even without a manifest.
     #[serde(default)]
     study: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    curve: Option<C>,
 }
 
 /// The runs in a folder's journal, and the length of its whole lines. A kill can tear the last.
 pub fn read(folder: &Path) -> io::Result<(Results, u64)> {
-    read_if(folder, |_| true)
+    let mut results = Results::new();
+    let length = for_each_line(folder, |line: Line<RunResult, IgnoredAny>| {
+        results.insert(line.run, line.result);
+    })?;
+    Ok((results, length))
 }
 
-fn read_if(folder: &Path, wanted: impl Fn(Option<u32>) -> bool) -> io::Result<(Results, u64)> {
+/// The curves in a folder's journal.
+pub fn read_curves(folder: &Path) -> io::Result<Curves> {
+    let mut curves = Curves::new();
+    for_each_line(folder, |line: Line<IgnoredAny, Curve>| {
+        curves.extend(line.curve.map(|curve| (line.run, curve)));
+    })?;
+    Ok(curves)
+}
+
+fn for_each_line<L: DeserializeOwned>(folder: &Path, mut take: impl FnMut(L)) -> io::Result<u64> {
     let mut reader = BufReader::new(File::open(folder.join(JOURNAL))?);
-    let (mut results, mut length, mut line) = (Results::new(), 0, Vec::new());
+    let (mut length, mut line) = (0, Vec::new());
     while reader.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
-        if let Ok(Line { run, result, study }) = serde_json::from_slice(&line)
-            && wanted(study)
-        {
-            results.insert(run, result);
+        if let Ok(parsed) = serde_json::from_slice(&line) {
+            take(parsed);
         }
         length += line.len() as u64;
         line.clear();
     }
-    Ok((results, length))
+    Ok(length)
 }
 
 pub struct Journal {
@@ -88,17 +106,25 @@ impl Journal {
         folder.save_manifest()?;
 
         if let Some(aside) = aside {
-            (results, _) =
-                read_if(&aside, |stamp| stamp == Some(journal.stamp)).unwrap_or_default();
-            results.iter().try_for_each(|(&run, result)| journal.append(run, result))?;
+            let mut ours = Vec::new();
+            let keep = |line: Line<RunResult, Curve>| {
+                ours.extend((line.study == Some(journal.stamp)).then_some(line));
+            };
+            // The earlier results need not have had a journal.
+            for_each_line(&aside, keep).ok();
+            for Line { run, result, curve, .. } in ours {
+                journal.append(run, &result, curve.as_ref())?;
+                results.insert(run, result);
+            }
         }
         Ok((journal, results))
     }
 
     /// Unbuffered, so that the run outlives a kill.
-    pub fn append(&self, run: usize, result: &RunResult) -> Result<()> {
+    pub fn append(&self, run: usize, result: &RunResult, curve: Option<&Curve>) -> Result<()> {
         let write = || {
-            let mut line = serde_json::to_vec(&Line { run, result, study: Some(self.stamp) })?;
+            let mut line =
+                serde_json::to_vec(&Line { run, result, study: Some(self.stamp), curve })?;
             line.push(b'\n');
             let (file, synced) = &mut *self.file.lock().unwrap_or_else(PoisonError::into_inner);
             file.write_all(&line)?;

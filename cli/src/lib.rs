@@ -29,7 +29,9 @@ mod terminal;
 // A plugin is linked only if something names it.
 use lqrlab_gradient as _;
 use lqrlab_mpc as _;
+use lqrlab_optimistic as _;
 use lqrlab_pendulums as _;
+use lqrlab_robust as _;
 use lqrlab_savitzky_golay as _;
 
 use args::{Arguments, Command};

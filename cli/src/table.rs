@@ -80,6 +80,30 @@ impl Table {
         }
     }
 
+    /// The same cells in tables of at most so many characters across, as far as a column allows.
+    /// Each repeats the first `keys` columns, which say what a row is. A heading may wrap.
+    pub fn split(&self, keys: usize, most: usize) -> Vec<Self> {
+        let width = |column: usize| {
+            let cells = self.rows.iter().map(|row| row[column].as_str());
+            let texts = cells.chain(self.header[column].split(' '));
+            2 + texts.map(|text| text.chars().count()).max().unwrap_or(0)
+        };
+        let mut parts: Vec<Vec<usize>> = vec![(0..keys).collect()];
+        for column in keys..self.header.len() {
+            let last = &parts[parts.len() - 1];
+            let taken: usize = last.iter().map(|&column| width(column)).sum();
+            if last.len() > keys && taken + width(column) > most {
+                parts.push((0..keys).collect());
+            }
+            parts.last_mut().into_iter().for_each(|part| part.push(column));
+        }
+        let of_columns = |columns: &Vec<usize>| {
+            let pick = |row: &Vec<String>| columns.iter().map(|&j| row[j].clone()).collect();
+            Self { header: pick(&self.header), rows: self.rows.iter().map(pick).collect() }
+        };
+        parts.iter().map(of_columns).collect()
+    }
+
     /// A row for each controller and sweep point.
     pub fn of_summaries(summaries: &[Summary]) -> Self {
         let mut table = Self { header: Vec::new(), rows: vec![Vec::new(); summaries.len()] };
@@ -99,7 +123,7 @@ impl Table {
             .take(1)
             .flat_map(|first| first.point.iter().map(|(key, _)| key))
             .collect();
-        let (trials, orders) = (any(|s| s.runs > 1), keys.contains(&"dt"));
+        let (trials, orders) = (any(has_spread), keys.contains(&"dt"));
         let order = |order: Option<f64>| order.map_or("-".into(), |order| format!("{order:.2}"));
         for key in &keys {
             column(true, key, &|s| shortened(s.point.get(key).unwrap_or_default(), 40));
@@ -108,15 +132,22 @@ impl Table {
             shortened(&s.label, 40)
         });
         column(true, if trials { "median cost" } else { "cost" }, &|s| optional(s.cost.median));
-        column(trials, "quartiles", &|s| quartiles(&s.cost));
-        column(trials, "worst", &|s| optional(s.cost.max));
+        column(trials, "quartiles", &|s| {
+            if has_spread(s) { quartiles(&s.cost) } else { String::new() }
+        });
+        column(trials, "worst", &|s| {
+            if has_spread(s) { optional(s.cost.max) } else { String::new() }
+        });
         column(orders, "over optimal", &|s| optional(s.excess_cost()));
         column(orders, "order", &|s| order(s.cost_order));
         column(true, "regret", &|s| optional(s.regret.median));
         column(true, "error in A", &|s| optional(s.a_error.median));
         column(orders, "order", &|s| order(s.a_error_order));
-        column(trials && any(|s| s.difference.is_some()), "cost less first's [95 %]", &|s| {
+        column(trials && any(|s| s.difference.is_some()), "paired difference [95 %]", &|s| {
             s.difference.map_or("".into(), difference)
+        });
+        column(any(|s| s.guaranteed_from.is_some()), "guaranteed from", &|s| {
+            s.guaranteed_from.map_or(String::new(), |times| optional(times.median))
         });
         column(true, "diverged", &|s| format!("{}/{}", s.diverged, s.runs));
         column(any(|s| s.without_baseline > 0), "no baseline", &|s| {
@@ -126,6 +157,11 @@ impl Table {
         column(true, "time", &|s| duration(s.seconds));
         table
     }
+}
+
+/// Whether a case has several trials that can differ.
+pub fn has_spread(summary: &Summary) -> bool {
+    summary.runs > 1 && !summary.deterministic
 }
 
 fn quartiles(spread: &Spread) -> String {
@@ -159,6 +195,17 @@ impl std::fmt::Display for Table {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_wide_table_is_split_with_every_cell_kept_and_the_key_repeated() {
+        let names: Vec<String> = (0..9).map(|j| format!("c{j}")).collect();
+        let table = Table::of_matrix("key", &names[..2], &names, |i, j| format!("cell {i}, {j}"));
+        let parts = table.split(1, 40);
+        assert_eq!(parts.len(), 3);
+        assert!(parts.iter().all(|part| part.rows[1][0] == "c1"));
+        let cells: Vec<String> = parts.iter().flat_map(|part| part.rows[1][1..].to_vec()).collect();
+        assert_eq!(cells, table.rows[1][1..]);
+    }
 
     #[test]
     fn numbers_have_four_significant_digits() {

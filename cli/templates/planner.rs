@@ -19,15 +19,25 @@ pub struct StabilityMargin {
 impl Planner for StabilityMargin {
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (model, n) = (request.model, request.task.states());
-        let shifted = &model.a + DMatrix::identity(n, n) * self.margin;
-        // If this fails, the last plan stays and the run goes on.
-        let solution = riccati::algebraic(&shifted, &model.b, &request.task.cost)?;
+        // If a solver fails, the last plan stays and the run goes on.
+        let solution = if model.is_discrete {
+            let growth = (self.margin * request.task.dt).exp();
+            let (a, b) = (&model.a * growth, &model.b * growth);
+            riccati::discrete_algebraic(&a, &b, &request.task.cost)?
+        } else {
+            let shifted = &model.a + DMatrix::identity(n, n) * self.margin;
+            riccati::algebraic(&shifted, &model.b, &request.task.cost)?
+        };
         self.feedback = Feedback::new(request, [solution.k])?;
         Ok(())
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         Ok(self.feedback.control(now))
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

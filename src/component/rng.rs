@@ -16,6 +16,7 @@ pub(crate) enum Stream {
     MeasurementNoise = 2,
     Controller = 3,
     Spikes = 4,
+    Prior = 5,
 }
 
 impl Rng {
@@ -27,6 +28,11 @@ impl Rng {
     pub(crate) fn for_trial(seed: u64, trial: usize, stream: Stream) -> Self {
         let words = [seed, trial as u64, stream as u64, 0].map(u64::to_le_bytes);
         Self(ChaCha8Rng::from_seed(std::array::from_fn(|i| words[i / 8][i % 8])))
+    }
+
+    /// Whether anything has been drawn yet.
+    pub(crate) fn is_used(&self) -> bool {
+        self.0.get_word_pos() > 0
     }
 
     /// A draw from the standard normal distribution.

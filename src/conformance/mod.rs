@@ -118,7 +118,8 @@ fn test_steps(
 ) -> Result<Vec<Transition>> {
     let model = test_model();
     let (identity, mut rng) = (dmatrix![1.0, 0.0; 0.0, 1.0], Rng::new(0));
-    let held = riccati::HeldStep::from_weights(&model.a, &identity, &identity, &identity, dt)?;
+    let held =
+        riccati::HeldStep::from_weight(&model.a, &identity, &nalgebra::DMatrix::zeros(4, 4), dt)?;
     let mut input = dvector![0.0];
     let step = |index: usize| {
         if index.is_multiple_of(hold) {

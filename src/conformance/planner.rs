@@ -5,9 +5,9 @@ use crate::controller::{Controller, Design};
 use crate::error::{Error, Result};
 use crate::estimator::Bayesian;
 use crate::planner::Planner;
-use crate::plant::Linear;
-use crate::problem::{Model, Part, Task, Unknowns};
-use crate::riccati::Cost;
+use crate::plant::{Discrete, Linear};
+use crate::problem::{Model, Motion, Part, Task, Unknowns};
+use crate::riccati::{Cost, RiccatiError};
 use crate::scheme::FiniteDifference;
 use crate::simulation::Simulation;
 use nalgebra::{DMatrix, dmatrix, dvector};
@@ -27,10 +27,21 @@ pub(super) fn check(specimen: &Specimen<Box<dyn Planner>>) -> Result<()> {
         Ok(Design { planner: Some(specimen.fresh()?), ..design })
     };
 
-    for order in [1, 2] {
+    let mut problems = vec![(truth.clone(), 1), (truth.clone(), 2)];
+    if specimen.fresh()?.serves_discrete_time() {
+        let step = truth.held_step(&task.cost, task.dt)?;
+        let offset = Motion::new(&truth, task.dt).ok_or(RiccatiError::Overflow)?;
+        let offset = offset.advance(&dvector![0.0, 0.0], &dvector![0.0], &dvector![0.0]);
+        problems.push((Model { offset, ..Model::discrete(step.a(), step.b().clone()) }, 1));
+    }
+    for (truth, order) in problems {
+        let task = Task { unknowns: Unknowns::new(truth.clone(), &[Part::A]), ..task.clone() };
         let end = specimen.repeatable(|| {
-            let mut simulation =
-                Simulation::new(Linear::new(truth.clone()), task.clone(), dvector![-1.0, 0.0], 0)?;
+            let (model, task, start) = (truth.clone(), task.clone(), dvector![-1.0, 0.0]);
+            let mut simulation = match truth.is_discrete {
+                true => Simulation::new(Discrete::new(model), task, start, 0)?,
+                false => Simulation::new(Linear::new(model), task, start, 0)?,
+            };
             let result = simulation.run(design(&truth.a, order)?);
             result.final_state.ok_or_else(|| Error::Failed(result.message.unwrap_or_default()))
         });

@@ -30,7 +30,8 @@ pub(super) fn check(specimen: &Specimen<Box<dyn Plant>>) -> Result<()> {
     let input =
         &steady_input + DVector::from_fn(model.inputs(), |i, _| NEAR * (1.0 + i as f64).sin());
     let first_change = truth.outline.changes.first().copied().unwrap_or(f64::INFINITY);
-    let duration = (1e-3 / model.a.norm().max(model.b.norm()).max(1.0)).min(0.5 * first_change);
+    let short = (1e-3 / model.a.norm().max(model.b.norm()).max(1.0)).min(0.5 * first_change);
+    let duration = if model.is_discrete { 1.0 } else { short };
     let mut take =
         |time, duration, state: &DVector<f64>, input: &DVector<f64>| -> Result<Outcome> {
             checked_step(
@@ -48,24 +49,29 @@ pub(super) fn check(specimen: &Specimen<Box<dyn Plant>>) -> Result<()> {
         };
 
     let whole = take(0.0, duration, &state, &input)?;
-    let (change, middle) = (&whole.state - &state, (&whole.state + &state) / 2.0);
-    let expected = model.rate(&middle, &input) * duration;
+    let change = &whole.state - &state;
+    // The share of its change that the state has, on average, made while the step's cost runs.
+    let share = if model.is_discrete { 0.0 } else { 0.5 };
+    let middle = &state + &change * share;
+    let expected = model.drift(&middle, &input) * duration;
     let agrees = (&change - &expected).norm() <= 1e-2 * expected.norm() + 1e-6 * NEAR * duration;
     specimen.ensure(agrees, "takes a step near the origin that disagrees with its model")?;
     let running = middle.norm_squared()
-        + change.norm_squared() / 12.0
+        + change.norm_squared() * share / 6.0
         + 3.0 * (&input - &steady_input).norm_squared();
     specimen.ensure(
         (whole.cost / (running * duration) - 1.0).abs() < 1e-2,
         "gives a step's cost that is not the integral of the running cost",
     )?;
 
-    let half = take(0.0, duration / 2.0, &state, &input)?;
-    let rest = take(duration / 2.0, duration / 2.0, &half.state, &input)?;
-    specimen.ensure(
-        (rest.state - &whole.state).norm() <= 1e-2 * change.norm() + 1e-12 * NEAR,
-        "ends elsewhere after two half steps than after a whole one",
-    )?;
+    if !model.is_discrete {
+        let half = take(0.0, duration / 2.0, &state, &input)?;
+        let rest = take(duration / 2.0, duration / 2.0, &half.state, &input)?;
+        specimen.ensure(
+            (rest.state - &whole.state).norm() <= 1e-2 * change.norm() + 1e-12 * NEAR,
+            "ends elsewhere after two half steps than after a whole one",
+        )?;
+    }
     take(0.0, duration, &target, &steady_input)?;
     let again = take(0.0, duration, &state, &input)?;
     specimen.ensure(

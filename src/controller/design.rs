@@ -4,7 +4,7 @@ use super::Learner;
 use crate::component::Rng;
 use crate::estimator::{Adaptive, Bayesian, Estimator, ExactHold};
 use crate::observer::{Direct, Kalman, Observer};
-use crate::planner::{Cautious, Exploring, Planner, Probing, Riccati};
+use crate::planner::{Cautious, Dual, Exploring, Planner, Probing, Riccati};
 use crate::problem::{Estimate, Part, Unknowns};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
 
@@ -16,6 +16,7 @@ const LARGEST_ADAPTIVE: usize = 48;
 ///
 /// Two recommended parts lean on the estimator's account of its own errors. So with an estimator
 /// that does not find the noise, `Direct` stands in for `Kalman`, and `Probing` for `Exploring`.
+/// A discrete plant's planner is `Dual`, if the estimator has an uncertainty.
 #[derive(Default)]
 pub struct Design {
     pub(crate) observer: Option<Box<dyn Observer>>,
@@ -110,7 +111,10 @@ pub(super) fn recommended_observer(learner: &Learner) -> Box<dyn Observer> {
     }
 }
 
-pub(super) fn recommended_planner(learner: &Learner) -> Box<dyn Planner> {
+pub(super) fn recommended_planner(learner: &Learner, has_uncertainty: bool) -> Box<dyn Planner> {
+    if learner.model.is_discrete && has_uncertainty {
+        return Box::new(Dual::default());
+    }
     match (learner.unknowns.includes(Part::B), learner.finds_noise) {
         (true, true) => Box::new(Exploring::new(Cautious::default())),
         (true, false) => Box::new(Probing::new(Cautious::default())),

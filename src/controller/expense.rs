@@ -2,7 +2,6 @@
 
 use super::monitor::Glimpse;
 use crate::linalg::quadratic_form;
-use crate::riccati;
 use nalgebra::DVector;
 
 /// A start is costly at this many times the least cost.
@@ -54,15 +53,15 @@ impl Expense {
         let efforts =
             self.efforts + steady.dot(&(task.cost.r() * (&steady * steps - &self.inputs * 2.0)));
         let horizon = task.steps.unwrap_or(10 * self.steps).max(self.steps) as f64 * task.dt;
-        let path =
-            riccati::unchecked::sampled_path(&model.a, &model.b, &task.cost, horizon, task.dt, 1);
-        let p = path.ok()?.pop()?.p;
+        let p = model.held_path(&task.cost, horizon, task.dt, 1).ok()?.pop()?.p;
         let from_error = quadratic_form(&p, self.first_error.as_slice());
         let weighed = |levels: &DVector<f64>| p.diagonal().dot(&levels.map(|level| level * level));
-        let from_noise = steps * task.dt * weighed(&glimpse.noise.process)
+        let from_noise = steps * task.step_length() * weighed(&glimpse.noise.process)
             + 25.0 * weighed(&glimpse.noise.measurement);
         // An undeclared disturbance would keep the error up, where a bad start has died away.
         let is_over = quadratic_form(&p, (glimpse.state - &task.target).as_slice()) < from_error;
-        (from_error > from_noise && is_over).then(|| (self.errors + efforts) * task.dt / from_error)
+        let paid = (self.errors + efforts) * task.step_length();
+        (from_error > from_noise && is_over && task.cost.cross().is_none())
+            .then(|| paid / from_error)
     }
 }

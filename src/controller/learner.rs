@@ -42,12 +42,17 @@ impl Learner {
         mut setup: EstimatorSetup,
     ) -> Result<Self> {
         let guard = scheme_guard(&*scheme);
-        let stencil = guard.call(|| scheme.start(&setup.sampling))?;
+        let mut stencil = guard.call(|| scheme.start(&setup.sampling))?;
+        let is_discrete = setup.unknowns.known().is_discrete;
+        if is_discrete {
+            stencil = Stencil::new(1);
+        }
         if !(1..=WINDOW).contains(&stencil.hold) {
             guard.returned(Err(format!("a hold of {} steps", stencil.hold)))?;
         }
         setup.order = stencil.order;
         let mut model = estimator_guard(&*estimator).call(|| estimator.start(&setup))?;
+        model.is_discrete = is_discrete;
         if let Some(prior) = setup.prior.filter(|_| model == *setup.unknowns.known()) {
             model = Model { lag: 0.0, ..prior.mean.clone() };
         }
@@ -74,6 +79,13 @@ impl Learner {
     pub fn push(&mut self, step: Transition) -> Result<()> {
         let guard = scheme_guard(&*self.scheme);
         let sample = guard.call(|| {
+            if self.model.is_discrete {
+                return Ok(Some(Sample::new(
+                    step.from.clone(),
+                    step.input.clone(),
+                    step.to.clone(),
+                )));
+            }
             if step.starts_segment {
                 self.scheme.reset();
             }
@@ -109,7 +121,7 @@ impl Learner {
         self.uncertainty.take();
         outcome?;
         self.check_model(&model)?;
-        self.model = model;
+        self.model = Model { is_discrete: self.model.is_discrete, ..model };
         let guard = estimator_guard(&*self.estimator);
         if let Some(noise) = guard.call(|| Ok(self.estimator.noise()))? {
             guard.returned(

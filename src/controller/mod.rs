@@ -27,6 +27,9 @@ use design::{
 use monitor::{Glimpse, Monitor};
 use nalgebra::DVector;
 
+const UNSAID: &str = "`start_from` does not say which kind of time it is in: it is taken for a \
+    discrete model, as the plant is one. If it is, add `discrete: true` to it";
+
 /// Controls a plant while it learns it.
 ///
 /// Call [`step`](Self::step) every `dt` with the measured state, and hold its answer until the
@@ -42,11 +45,13 @@ pub struct Controller {
     pub(crate) round: Round,
     actuators: Actuators,
     monitor: Monitor,
-    rng: Rng,
+    pub(crate) rng: Rng,
     step: usize,
     round_end: usize,
     plan_is_stale: bool,
     failed_plans: usize,
+    /// The step since which every plan has come with a guarantee.
+    guaranteed_from: Option<usize>,
     /// The model's step, once a delay has called for it.
     motion: Option<Option<Motion>>,
     /// The last measurement, unless it was missed or doubted.
@@ -64,8 +69,11 @@ impl Controller {
         if let Some(start) = design.start.as_ref().filter(|_| task.delay == 0) {
             task.delay = start.delay_in_steps(task.dt)?;
         }
+        let is_unsaid = |start: &Estimate| task.is_discrete() && start.discrete.is_none();
+        let warnings = design.start.iter().filter(|start| is_unsaid(start)).map(|_| UNSAID.into());
+        let warnings = warnings.collect();
         let Design { observer, scheme, estimator, planner, round, rng, .. } = design;
-        let sampling = Sampling::new(task.dt);
+        let sampling = Sampling::new(task.step_length());
         let setup = EstimatorSetup {
             task: Some(&task),
             prior: prior.as_ref(),
@@ -75,13 +83,13 @@ impl Controller {
         let estimator = estimator.unwrap_or_else(|| recommended_estimator(&task.unknowns));
         let learner = Learner::new(scheme, estimator, setup)?;
         let mut observer = observer.unwrap_or_else(|| recommended_observer(&learner));
+        let has_uncertainty = learner.uncertainty()?.is_some();
         let mut planner: InnerPlanner =
-            planner.unwrap_or_else(|| recommended_planner(&learner)).into();
+            planner.unwrap_or_else(|| recommended_planner(&learner, has_uncertainty)).into();
         let round = round.unwrap_or(learner.stencil.round);
         let longest_round = round.length_at(usize::MAX);
         require_count("round", longest_round, WINDOW)?;
         require_room("round", &[longest_round, task.states(), task.states() + task.inputs()])?;
-        let has_uncertainty = learner.uncertainty()?.is_some();
         planner.start(&PlannerSetup {
             task: &task,
             hold: learner.stencil.hold,
@@ -101,10 +109,11 @@ impl Controller {
             round_end: 0,
             plan_is_stale: true,
             failed_plans: 0,
+            guaranteed_from: None,
             motion: None,
             last_state: None,
             recorded_steps: 0,
-            warnings: Vec::new(),
+            warnings,
         })
     }
 
@@ -193,6 +202,12 @@ impl Controller {
     /// The number of rounds in which the planner found no plan, so that the last one stayed.
     pub fn failed_plans(&self) -> usize {
         self.failed_plans
+    }
+
+    /// The time since which every plan has been [guaranteed](Request::is_guaranteed) to stabilise
+    /// the plant, if the present one is.
+    pub fn guaranteed_from(&self) -> Option<f64> {
+        self.guaranteed_from.map(|step| step as f64 * self.task.dt)
     }
 
     /// What has gone wrong or been found so far, each said once, in the order in which it was
@@ -284,7 +299,7 @@ impl Controller {
         let input = |age: usize| self.actuators.command(self.task.delay + age).clone();
         let transition = Transition {
             time: (self.step - 1) as f64 * self.task.dt,
-            duration: self.task.dt,
+            duration: self.task.step_length(),
             from,
             to: to.clone(),
             input: input(0),
@@ -349,16 +364,21 @@ impl Controller {
         // A command has the less time to repay its cost, the later it acts.
         let steps_to_go = steps_to_go.map(|steps| steps.saturating_sub(self.delay()).max(1));
         let span = self.round_end.saturating_sub(step).clamp(1, steps_to_go.unwrap_or(usize::MAX));
-        let outcome = self.planner.plan(&mut Request {
+        let mut request = Request {
             task: &self.task,
             model: &self.learner.model,
+            noise: &self.learner.noise,
             step,
             time_to_go: steps_to_go.map(|steps| steps as f64 * self.task.dt),
             hold,
             controls: span.div_ceil(hold),
             rng: &mut self.rng,
+            is_guaranteed: false,
             uncertainty: LazyUncertainty::Asked(&|| self.learner.uncertainty()),
-        });
+        };
+        let outcome = self.planner.plan(&mut request);
+        self.guaranteed_from =
+            self.guaranteed_from.or(Some(step)).filter(|_| request.is_guaranteed);
         match outcome {
             Err(Error::NoPlan(_) | Error::Riccati(_)) => self.failed_plans += 1,
             other => other?,

@@ -1,11 +1,11 @@
 //! The paper's estimator.
 
-use super::posterior::{Posterior, adopt_prior, diagonal_roots, prior_mean, prior_std};
+use super::posterior::{Posterior, diagonal_roots, first_mean, first_std};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::{Error, Result, require_positive};
 use crate::linalg::{Mat, shifted, symmetric_root};
-use crate::problem::Model;
+use crate::problem::{Model, Noise};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ use std::sync::Arc;
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
-/// | `sigma` | √(dtᵖ/10), p the scheme's order | the deviation of a sample's error |
+/// | `sigma` | √(dtᵖ/10), p the scheme's order. In discrete time, any declared noise | the deviation of a sample's error |
 /// | `prior_mean` | 0 | the prior mean of Θ, or of A alone |
 /// | `prior_covariance` | n·m·I | Σ₀, the same for each row |
 /// | `prior_std` | none | instead, a deviation per entry of Θ. Zero fixes an entry |
@@ -57,6 +57,16 @@ impl Bayesian {
     }
 }
 
+/// In discrete time a sample's error is the noise itself. Otherwise it is the paper's figure.
+fn default_sigma(setup: &EstimatorSetup) -> f64 {
+    let Noise { process, measurement, .. } = setup.noise;
+    let variance = (process.norm_squared() + measurement.norm_squared()) / process.len() as f64;
+    match setup.unknowns.known().is_discrete && variance > 0.0 {
+        true => variance.sqrt(),
+        false => (setup.sampling.dt.powi(setup.order as i32) / 10.0).sqrt(),
+    }
+}
+
 fn covariance_root(covariance: &Mat) -> Result<Mat> {
     let refusal =
         || Error::invalid("prior_covariance", "must be symmetric and positive semidefinite");
@@ -78,24 +88,17 @@ impl Estimator for Bayesian {
     fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
         let (unknowns, known) = (setup.unknowns, setup.unknowns.known());
         let (n, count) = (known.states(), unknowns.count());
-        let sigma =
-            *self.sigma.get_or_insert((setup.sampling.dt.powi(setup.order as i32) / 10.0).sqrt());
+        let sigma = *self.sigma.get_or_insert_with(|| default_sigma(setup));
         require_positive("sigma", sigma)?;
-        adopt_prior(
-            setup,
-            &mut self.prior_mean,
-            &mut self.prior_std,
-            self.prior_covariance.is_none(),
-        )?;
-        let roots = match (&self.prior_std, &mut self.prior_covariance) {
-            (Some(_), Some(_)) => {
+        let roots = match (first_std(setup, self.prior_std.as_ref())?, &mut self.prior_covariance) {
+            (_, Some(_)) if self.prior_std.is_some() => {
                 return Err(Error::invalid(
                     "prior_std",
                     "and `prior_covariance` say the same thing; give one",
                 ));
             }
-            (Some(std), None) => diagonal_roots(&prior_std(std, unknowns)?),
-            (None, covariance) => {
+            (Some(std), None) => diagonal_roots(&std),
+            (_, covariance) => {
                 let covariance =
                     covariance.get_or_insert(((n * known.inputs().max(1)) as f64).into());
                 let root = Arc::new(covariance_root(&covariance.shaped(
@@ -106,7 +109,7 @@ impl Estimator for Bayesian {
                 vec![root; n]
             }
         };
-        let mean = prior_mean(&self.prior_mean, unknowns)?;
+        let mean = first_mean(setup, &self.prior_mean)?;
         self.posterior = Posterior::new(&mean, &roots, &vec![sigma; n]);
         Ok(unknowns.model(&mean))
     }

@@ -17,14 +17,14 @@ pub use exact_hold::ExactHold;
 pub use fixed::Fixed;
 pub use least_squares::LeastSquares;
 pub use recursive_least_squares::RecursiveLeastSquares;
-pub(crate) use uncertainty::LazyUncertainty;
 pub use uncertainty::Uncertainty;
+pub(crate) use uncertainty::{Covariances, LazyUncertainty};
 
 use crate::error::Result;
 use crate::problem::{Model, Noise, Task, Unknowns};
 use crate::scheme::{Sample, Sampling, Transition};
 
-/// Learns the unknown parts of `ẋ = Ax + Bu + c`.
+/// Learns the unknown parts of `ẋ = Ax + Bu + c`, or of `x⁺ = Ax + Bu + c`.
 ///
 /// The controller calls [`start`](Self::start) once, and [`update`](Self::update) after every
 /// round, the last one too. [`Unknowns`] turns a sample into a row of a linear regression.
@@ -80,7 +80,7 @@ pub trait Estimator: Send {
 pub struct EstimatorSetup<'a> {
     /// What is known, and what is to be learnt.
     pub unknowns: &'a Unknowns,
-    /// How the measurements are spaced.
+    /// How the measurements are spaced. In discrete time, a step counts as 1.
     pub sampling: Sampling,
     /// The declared noise levels.
     pub noise: &'a Noise,

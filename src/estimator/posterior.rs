@@ -98,31 +98,25 @@ fn project(m: &Mat, column: usize, vector: &[f64]) -> f64 {
     dot(&m.as_slice()[column * vector.len()..][..vector.len()], vector)
 }
 
-/// Fills the fields `prior_mean` and `prior_std` from the setup's prior, if there is one. Deviations
-/// that were written stay, and are taken only if `takes_std`.
-pub(super) fn adopt_prior(
-    setup: &EstimatorSetup,
-    mean: &mut Matrix,
-    std: &mut Option<Matrix>,
-    takes_std: bool,
-) -> Result<()> {
-    let Some(prior) = setup.prior else { return Ok(()) };
-    let saved = Matrix::from(setup.unknowns.parameters(&prior.mean));
-    if *mean != Matrix::default() && *mean != saved {
-        return Err(Error::invalid(
-            "prior_mean",
-            "and `start_from` both give a first model; give one",
-        ));
+/// The prior mean of Θ: the setup's if it has one, and otherwise the field `prior_mean`.
+pub(super) fn first_mean(setup: &EstimatorSetup, written: &Matrix) -> Result<Mat> {
+    let Some(prior) = setup.prior else { return prior_mean(written, setup.unknowns) };
+    let saved = setup.unknowns.parameters(&prior.mean);
+    if *written != Matrix::default() && prior_mean(written, setup.unknowns)? != saved {
+        let reason = "and `start_from` or `prior_error` both give a first model; give one";
+        return Err(Error::invalid("prior_mean", reason));
     }
-    *mean = saved;
-    if std.is_none() && takes_std {
-        *std = prior.std.clone().map(Matrix::from);
-    }
-    Ok(())
+    Ok(saved)
+}
+
+/// The prior deviations of Θ: the field `prior_std` if it was written, and otherwise the setup's.
+pub(super) fn first_std(setup: &EstimatorSetup, written: Option<&Matrix>) -> Result<Option<Mat>> {
+    let saved = setup.prior.and_then(|prior| prior.std.clone()).map(Matrix::from);
+    written.or(saved.as_ref()).map(|std| prior_std(std, setup.unknowns)).transpose()
 }
 
 /// The field `prior_mean` as a Θ. An n×n matrix is taken for A, with zero for the other parts.
-pub(super) fn prior_mean(mean: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
+fn prior_mean(mean: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
     let (n, count) = (unknowns.known().states(), unknowns.count());
     mean.shaped("prior_mean", n, count).or_else(|error| match mean.shaped("prior_mean", n, n) {
         Ok(a) if unknowns.includes(Part::A) => Ok(a.resize_horizontally(count, 0.0)),
@@ -131,7 +125,7 @@ pub(super) fn prior_mean(mean: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
 }
 
 /// The field `prior_std` as a Θ.
-pub(super) fn prior_std(std: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
+fn prior_std(std: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
     let std = std
         .filled("prior_std", unknowns.known().states(), unknowns.count())
         .map_err(explain_columns)?;

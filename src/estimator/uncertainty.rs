@@ -1,7 +1,7 @@
 //! A Gaussian spread about an estimate.
 
 use crate::component::Rng;
-use crate::linalg::{dot, mul_tr};
+use crate::linalg::{add_scaled, dot, mul_tr};
 use crate::problem::check_entries;
 use nalgebra::{DMatrix, DVector};
 use std::sync::Arc;
@@ -54,15 +54,13 @@ impl Uncertainty {
         DVector::from_iterator(self.rows.len(), self.rows.iter().map(variance))
     }
 
-    /// The sum of the rows' covariances, with row i multiplied by `weights[i]`.
-    pub(crate) fn total_covariance(&self, weights: &DVector<f64>) -> DMatrix<f64> {
-        let rows: Vec<_> = self.rows.iter().zip(weights).collect();
-        let terms = rows.chunk_by(|a, b| Arc::ptr_eq(&a.0.1, &b.0.1)).map(|run| {
-            let ((_, root), _) = run[0];
-            mul_tr(root, root)
-                * run.iter().map(|((scale, _), weight)| (scale * *weight).powi(2)).sum::<f64>()
-        });
-        terms.reduce(|sum, term| sum + term).unwrap_or_default()
+    /// The rows' covariances, worked out once for any number of weighted sums.
+    pub(crate) fn covariances(&self) -> Covariances {
+        let runs = self.rows.chunk_by(|a, b| Arc::ptr_eq(&a.1, &b.1));
+        let of_run = |run: &[(f64, Arc<DMatrix<f64>>)]| {
+            (run.iter().map(|(scale, _)| *scale).collect(), mul_tr(&run[0].1, &run[0].1))
+        };
+        Covariances(runs.map(of_run).collect())
     }
 
     fn by_row(&self, mut make: impl FnMut(&DMatrix<f64>) -> DVector<f64>) -> DMatrix<f64> {
@@ -79,6 +77,27 @@ impl Uncertainty {
             let root = &run[0].1;
             check_entries("a covariance root", root.as_slice(), root.shape(), (count, root.ncols()))
         })
+    }
+}
+
+/// For each run of rows that share a root, their scales and the covariance that those multiply.
+pub(crate) struct Covariances(Vec<(Vec<f64>, DMatrix<f64>)>);
+
+impl Covariances {
+    pub fn rows(&self) -> usize {
+        self.0.iter().map(|(scales, _)| scales.len()).sum()
+    }
+
+    /// The sum of the rows' covariances, with row i multiplied by `weights[i]`.
+    pub fn total(&self, weights: &DVector<f64>) -> DMatrix<f64> {
+        let size = self.0.first().map_or(0, |(_, covariance)| covariance.nrows());
+        let (mut total, mut weights) = (DMatrix::zeros(size, size), weights.iter());
+        for (scales, covariance) in &self.0 {
+            let squares =
+                scales.iter().zip(&mut weights).map(|(scale, weight)| (scale * weight).powi(2));
+            add_scaled(&mut total, squares.sum(), covariance);
+        }
+        total
     }
 }
 

@@ -1,9 +1,12 @@
 //! Comparisons, sweeps and trials, and their statistics.
 
+mod band;
 mod point;
 mod statistics;
 mod summary;
 
+pub use crate::simulation::Curve;
+pub use band::Band;
 pub use point::Point;
 pub use statistics::{Difference, Spread};
 pub use summary::Summary;
@@ -15,6 +18,7 @@ use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, Scenario, read, top_field
 use crate::simulation::{RunResult, Simulation, Trace};
 use rayon::prelude::*;
 use serde::Serialize;
+use std::sync::OnceLock;
 
 /// Every run that a scenario asks for, checked and ready.
 ///
@@ -27,6 +31,8 @@ pub struct Experiment {
     trials: usize,
     /// Each case's `dt`.
     dts: Vec<f64>,
+    /// For each case, a run that drew no random number and so stands for every trial.
+    repeats: Vec<OnceLock<Box<(RunResult, Curve)>>>,
 }
 
 /// One run, and which it was.
@@ -53,12 +59,14 @@ impl Experiment {
             grid: Grid::new(&scenario.root)?,
             trials: 1,
             dts: Vec::new(),
+            repeats: Vec::new(),
         };
         for case in 0..experiment.cases() {
             let tree = experiment.grid.tree(case)?;
             let fields: Fields = read(&tree)?;
             (experiment.name, experiment.trials) =
                 (fields.name.clone().unwrap_or("scenario".into()), fields.trials);
+            experiment.repeats.push(OnceLock::new());
             experiment.dts.push(fields.dt.unwrap_or_default());
             match experiment.check(fields) {
                 Ok(()) | Err(Error::Component { .. }) => {}
@@ -114,10 +122,25 @@ impl Experiment {
         keys.filter(|key| self.grid.all_override(key)).map(warning).collect()
     }
 
-    /// Does one run, counted from 0.
+    /// Does one run, counted from 0. One with nothing random in it is not done again for each trial.
     pub fn run(&self, index: usize) -> Run {
-        let result = self.prepare(index).map(|(mut simulation, design)| simulation.run(design));
-        self.label(index, result.unwrap_or_else(|error| RunResult::failed(&error)))
+        self.run_with_curve(index).0
+    }
+
+    /// The same, with its progress over time, from which [`Band`]s are made.
+    pub fn run_with_curve(&self, index: usize) -> (Run, Curve) {
+        let repeat = self.repeats.get(index / self.trials).filter(|_| self.trials > 1);
+        let (result, curve) = match repeat.and_then(OnceLock::get) {
+            Some(done) => (**done).clone(),
+            None => match self.prepare(index) {
+                Ok((mut simulation, design)) => simulation.score(design, None, None),
+                Err(error) => (RunResult::failed(&error), Curve::default()),
+            },
+        };
+        if let Some(repeat) = repeat.filter(|_| result.deterministic) {
+            repeat.get_or_init(|| Box::new((result.clone(), curve.clone())));
+        }
+        (self.label(index, result), curve)
     }
 
     /// Does every run, in parallel on rayon's current pool.

@@ -37,6 +37,10 @@ pub struct Summary {
     pub cost_order: Option<f64>,
     /// The same for the error in A.
     pub a_error_order: Option<f64>,
+    /// The time from which the plans were guaranteed to stabilise the plant, if any run had that.
+    pub guaranteed_from: Option<Spread>,
+    /// Whether the runs drew no random number, and so are all the same.
+    pub deterministic: bool,
     /// The median time of a learning run.
     pub seconds: f64,
 }
@@ -93,6 +97,9 @@ pub(super) fn summarise<'a>(
             difference: reference.map(paired),
             cost_order: None,
             a_error_order: None,
+            guaranteed_from: Some(spread(|result| result.guaranteed_from))
+                .filter(|times| times.min.is_some()),
+            deterministic: trials.values().all(|result| result.deterministic),
             seconds: spread(|result| Some(result.seconds)).median.unwrap_or_default(),
         };
         if let Some((&previous, before)) =

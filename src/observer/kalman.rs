@@ -71,7 +71,7 @@ impl Belief {
     }
 
     fn predict(&mut self, motion: &Motion, reading: &Reading) -> Result<()> {
-        let (dt, unknowns) = (reading.task.dt, &reading.task.unknowns);
+        let (dt, unknowns) = (reading.task.step_length(), &reading.task.unknowns);
         let mut variances = reading.noise.process.map(|level| level * level * dt);
         if let Some(uncertainty) = reading.uncertainty()? {
             let mut regressor = Vec::new();

@@ -6,8 +6,8 @@ use crate::riccati;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-/// Applies the constant gain of the continuous algebraic Riccati equation. It ignores the horizon
-/// and Qf, and has no fields.
+/// Applies the constant gain of the algebraic Riccati equation, continuous or discrete as the plant is.
+/// It ignores the horizon and Qf, and has no fields.
 ///
 /// There is no plan for a model that cannot be stabilised. The usual first estimate, A = 0, is one
 /// such unless every state has its own input, so the first round often applies no control.
@@ -21,13 +21,20 @@ pub struct AlgebraicRiccati {
 impl Planner for AlgebraicRiccati {
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (model, cost) = request.regulator_problem();
-        let solution = riccati::algebraic(&model.a, &model.b, &cost)?;
+        let solution = match model.is_discrete {
+            true => riccati::discrete_algebraic(&model.a, &model.b, &cost)?,
+            false => riccati::algebraic(&model.a, &model.b, &cost)?,
+        };
         self.feedback = Feedback::new(request, [solution.k])?;
         Ok(())
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         Ok(self.feedback.control(now))
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

@@ -1,9 +1,11 @@
 //! A planner that does not count on what it does not know.
 
+use super::discount::{discount, spread};
+use super::ramp::Ramp;
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Result, require_non_negative};
-use crate::linalg::{Mat, block, symmetric_root, weighted_norm};
-use crate::problem::{Model, Part, Task, Units, per};
+use crate::linalg::{Mat, weighted_norm};
+use crate::problem::{Model, Task, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -11,7 +13,8 @@ use serde::{Deserialize, Serialize};
 ///
 /// Let S be the square root of the covariance of a row of A. A state x can be predicted for about
 /// `|x| / |Sx|`, so the plan is made for `A − caution · S`, in which the cost of each direction
-/// fades over the time that it can be foreseen. Where A is known the horizon stays whole.
+/// fades over the time that it can be foreseen. Where A is known the horizon stays whole. In
+/// discrete time the plan is for `(I + caution · S)⁻¹ A`.
 ///
 /// While S, or the last change of A, is more than 5 % of A, the control is also kept in bounds. Its
 /// size is that of its difference from the input that cancels the known load, in the cost's norm:
@@ -36,15 +39,8 @@ pub struct Cautious {
     caution: f64,
     #[serde(skip)]
     in_doubt: bool,
-    /// The largest control or state so far.
     #[serde(skip)]
-    peak: f64,
-    /// The size of its last control.
-    #[serde(skip)]
-    last_effort: f64,
-    /// The input that cancels the known load.
-    #[serde(skip)]
-    idle_input: DVector<f64>,
+    ramp: Ramp,
     #[serde(skip)]
     units: Units,
     /// How many controls have been nudged.
@@ -78,9 +74,7 @@ impl Default for Cautious {
             planner: InnerPlanner::default(),
             caution: 1.0,
             in_doubt: false,
-            peak: 0.0,
-            last_effort: 0.0,
-            idle_input: DVector::zeros(0),
+            ramp: Ramp::default(),
             units: Units::default(),
             nudges: 0,
             last_a: None,
@@ -88,26 +82,14 @@ impl Default for Cautious {
     }
 }
 
-/// S, averaged over the rows, for states that are measured in these sizes.
-fn spread(request: &Request, sizes: &DVector<f64>) -> Result<Option<Mat>> {
-    let n = request.task.states();
-    let uncertainty = request.uncertainty()?.filter(|_| request.task.unknowns.includes(Part::A));
-    Ok(uncertainty.and_then(|uncertainty| {
-        let total = block(&uncertainty.total_covariance(&sizes.map(per)), (0, 0), (n, n));
-        symmetric_root(
-            &total.map_with_location(|i, j, entry| entry * sizes[i] * sizes[j] / n as f64),
-        )
-    }))
-}
-
 /// A half-learnt model can seldom hold its target. This leaves it the drift there that its inputs
 /// can cancel, judged in these sizes and not in the states' own units.
 fn keep_what_can_be_held(model: &mut Model, task: &Task, sizes: &DVector<f64>) -> Result<()> {
     let weigh = |m: &Mat| m.map_with_location(|i, _, entry| entry * per(sizes[i]));
     let offset = model.offset.component_mul(&sizes.map(per));
-    let weighed = Model { offset, ..Model::new(weigh(&model.a), weigh(&model.b)) };
+    let weighed = Model { offset, ..Model::new(weigh(&model.of_drift().a), weigh(&model.b)) };
     let input = weighed.steady_input(&task.target, &task.cost)?;
-    model.offset -= model.rate(&task.target, &input);
+    model.offset -= model.drift(&task.target, &input);
     Ok(())
 }
 
@@ -116,24 +98,23 @@ impl Planner for Cautious {
     fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
         require_non_negative("caution", self.caution)?;
         self.units = Units::of_states(&setup.task.cost);
-        self.idle_input = setup.task.idle_input();
+        self.ramp = Ramp::new(setup.task);
         self.planner.start(setup)
     }
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (mut model, sizes) = (request.model.clone(), self.units.sizes());
         self.in_doubt = false;
-        if let Some(spread) = spread(request, &sizes)? {
-            let discount = spread * self.caution;
+        if let Some(spread) = spread(request.task, request.uncertainty()?.as_ref(), &sizes) {
+            let spread = spread * self.caution;
             let size = |a: &Mat| {
                 a.map_with_location(|i, j, entry| entry * sizes[j] * per(sizes[i])).norm()
             };
             // An estimator that has not yet seen the noise is surer than it should be.
             let last_a = self.last_a.replace(model.a.clone());
             let change = last_a.map_or(0.0, |last_a| size(&(last_a - &model.a)));
-            self.in_doubt = discount.norm().max(change) > DOUBT * size(&model.a);
-            let discount =
-                discount.map_with_location(|i, j, entry| entry * sizes[i] * per(sizes[j]));
+            self.in_doubt = spread.norm().max(change) > DOUBT * size(&model.a);
+            let discount = discount(&model, &spread, &sizes);
             // About the target, so that its steady input stays the same.
             model.offset += &discount * &request.task.target;
             model.a -= discount;
@@ -145,26 +126,23 @@ impl Planner for Cautious {
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let mut control = self.planner.control(now)? - &self.idle_input;
-        let size = |weight, vector: &DVector<f64>| weighted_norm(weight, vector.as_slice());
+        let mut control = self.planner.control(now)? - &self.ramp.idle_input;
         let (cost, error) = (&now.task.cost, now.observed - &now.task.target);
-        let (distance, effort) = (size(cost.q(), &error), size(cost.r(), &control));
+        let distance = weighted_norm(cost.q(), error.as_slice());
         self.units.observe(now.observed.as_slice(), now.task.target.as_slice());
-        // A control that never reached the plant has shown nothing.
-        let given = now.last_input.map(|input| size(cost.r(), &(input - &self.idle_input)));
-        self.peak =
-            self.peak.max(distance).max(given.unwrap_or(f64::INFINITY).min(self.last_effort));
-        let is_bounded = self.in_doubt && self.peak > 0.0;
-        let allowed = if is_bounded { MAX_GROWTH * self.peak } else { f64::INFINITY };
+        let effort =
+            self.ramp.limit(now, distance, &mut control, self.in_doubt.then_some(MAX_GROWTH));
         let nudge = (FIRST_NUDGE * 1.5_f64.powi(self.nudges)).min(LAST_NUDGE) * distance;
-        if effort > allowed {
-            control *= allowed / effort;
-        } else if self.in_doubt && effort < nudge {
-            control += cost.r().diagonal().map(|weight| nudge * now.rng.normal() / weight.sqrt());
+        if self.in_doubt && effort < nudge {
+            let step = |weight: f64| nudge * now.rng.normal() * per(weight.sqrt());
+            control += cost.r().diagonal().map(step);
             self.nudges = (self.nudges + 1).min(100);
         }
-        self.last_effort = effort.min(allowed);
-        Ok(control + &self.idle_input)
+        Ok(control + &self.ramp.idle_input)
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

@@ -1,8 +1,9 @@
 //! Exploration for as long as B is in doubt.
 
+use super::dither::Dither;
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
-use crate::error::Result;
-use crate::linalg::{quadratic_form, weighted_norm};
+use crate::error::{Error, Result};
+use crate::linalg::weighted_norm;
 use crate::problem::{Part, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -12,10 +13,6 @@ const SHARE: f64 = 0.22;
 /// They begin at a doubt of this share of a column of B, and are whole at this much more.
 const SETTLED: f64 = 0.02;
 const FULL_DOUBT: f64 = 0.2;
-/// While every input is in more doubt than this, their least size rises at each step. Else it falls.
-const UNSEEN: f64 = 0.3;
-const RISE: f64 = 1.2;
-const FALL: f64 = 0.95;
 
 /// Adds random steps to each input for as long as the estimator is unsure of its effect.
 ///
@@ -37,33 +34,14 @@ pub struct Exploring {
     /// For each input, the deviation of its column of B as a share of that column, at most 1.
     #[serde(skip)]
     doubts: Vec<f64>,
-    /// The least size of the steps, in the cost's norm.
     #[serde(skip)]
-    floor: f64,
-    /// The floor never grows past this.
-    #[serde(skip)]
-    ceiling: f64,
-    #[serde(skip)]
-    last_control: Option<DVector<f64>>,
+    dither: Dither,
 }
 
 impl Exploring {
     /// Exploration around this planner.
     pub fn new(planner: impl Planner + 'static) -> Self {
         Self { planner: InnerPlanner::new(planner), ..Self::default() }
-    }
-
-    /// The size of the next steps together, in the cost's norm, at this distance from the target.
-    fn size(&mut self, distance: f64, dt: f64, was_applied: bool) -> f64 {
-        if self.ceiling == 0.0 {
-            // With nothing else to go by, a step's cost is taken to matter at about 1.
-            self.floor = if distance > 0.0 { SHARE * distance } else { 1e-4 / dt.sqrt() };
-            self.ceiling = 1e4 * self.floor;
-        } else if was_applied {
-            let is_unanswered = self.doubts.iter().all(|&doubt| doubt > UNSEEN);
-            self.floor = (self.floor * if is_unanswered { RISE } else { FALL }).min(self.ceiling);
-        }
-        self.floor.max(SHARE * distance)
     }
 
     fn doubts(&self, request: &Request) -> Result<Vec<f64>> {
@@ -97,6 +75,10 @@ impl Exploring {
 impl Planner for Exploring {
     fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
         self.units = Units::of_states(&setup.task.cost);
+        if setup.task.unknowns.includes(Part::B) && setup.task.cost.r().diagonal().min() <= 0.0 {
+            let reason = "sizes its steps by `cost.r`, in which an input costs nothing; use `Dual`";
+            return Err(Error::invalid("", reason));
+        }
         self.planner.start(setup)
     }
 
@@ -106,32 +88,25 @@ impl Planner for Exploring {
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let (task, mut control) = (now.task, self.planner.control(now)?);
+        let (task, control) = (now.task, self.planner.control(now)?);
         if self.doubts.is_empty() {
             return Ok(control);
         }
         self.units.observe(now.observed.as_slice(), task.target.as_slice());
         let distance = weighted_norm(task.cost.q(), (now.observed - &task.target).as_slice());
-        // Steps that were overridden went unanswered for another reason than their size.
-        let was_applied =
-            now.last_input.zip(self.last_control.as_ref()).is_none_or(|(given, own)| {
-                quadratic_form(task.cost.r(), (given - own).as_slice()) < (0.5 * self.floor).powi(2)
-            });
-        let size = self.size(distance, task.dt, was_applied) / (task.inputs() as f64).sqrt();
-
-        task.limits.clip(&mut control);
-        for (input, &doubt) in self.doubts.iter().enumerate() {
-            let (min, max) = (task.limits.min[input], task.limits.max[input]);
+        let size = self.dither.size(now, SHARE * distance, &self.doubts);
+        let size = size / (task.inputs() as f64).sqrt();
+        let step = |(input, doubt): (usize, &f64)| {
             let share = ((doubt - SETTLED) / FULL_DOUBT).clamp(0.0, 1.0);
-            let length =
-                (share * size / task.cost.r()[(input, input)].sqrt()).min(0.25 * (max - min));
-            if length > 0.0 {
-                let centre = control[input].clamp(min + length, max - length);
-                control[input] = centre + length * now.rng.normal().signum();
-            }
-        }
-        self.last_control = Some(control.clone());
-        Ok(control)
+            let length = share * size / task.cost.r()[(input, input)].sqrt();
+            if length > 0.0 { length.copysign(now.rng.normal()) } else { 0.0 }
+        };
+        let steps: Vec<f64> = self.doubts.iter().enumerate().map(step).collect();
+        Ok(self.dither.add(now, control, &steps))
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

@@ -2,7 +2,7 @@
 
 use super::{Now, Planner, PlannerSetup, Request, SampledRiccati};
 use crate::component::Guard;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::problem::check_vector;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -26,7 +26,12 @@ impl InnerPlanner {
 
     /// Calls [`Planner::start`].
     pub fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
-        self.guard().call(|| self.0.start(setup))
+        let guard = self.guard();
+        if setup.task.is_discrete() && !guard.call(|| Ok(self.0.serves_discrete_time()))? {
+            let reason = "plans in continuous time only, and the plant is discrete";
+            return guard.call(|| Err(Error::invalid("", reason)));
+        }
+        guard.call(|| self.0.start(setup))
     }
 
     /// Calls [`Planner::plan`].

@@ -2,16 +2,21 @@
 
 mod algebraic_riccati;
 mod cautious;
+mod discount;
+mod dither;
+mod dual;
 mod exploring;
 mod feedback;
 mod inner;
 mod probing;
+mod ramp;
 mod riccati;
 mod sampled_riccati;
 mod thompson;
 
 pub use algebraic_riccati::AlgebraicRiccati;
 pub use cautious::Cautious;
+pub use dual::Dual;
 pub use exploring::Exploring;
 pub use feedback::Feedback;
 pub(crate) use feedback::regulate;
@@ -24,7 +29,7 @@ pub use thompson::Thompson;
 use crate::component::Rng;
 use crate::error::Result;
 use crate::estimator::{LazyUncertainty, Uncertainty};
-use crate::problem::{Model, Task};
+use crate::problem::{Model, Noise, Task};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 use std::borrow::Cow;
@@ -54,6 +59,12 @@ pub trait Planner: Send {
     ///
     /// It must be finite and of length m. The controller clips it to the limits.
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>>;
+
+    /// Whether it knows that a model may be [discrete](Model::is_discrete). A planner that does not
+    /// is refused such a plant, whose matrices it would misread.
+    fn serves_discrete_time(&self) -> bool {
+        false
+    }
 
     /// One line for `lqrlab list`.
     fn description(&self) -> &'static str {
@@ -87,6 +98,8 @@ pub struct Request<'a> {
     pub task: &'a Task,
     /// The current estimate.
     pub model: &'a Model,
+    /// The noise levels: as the estimator finds them, or else as declared.
+    pub noise: &'a Noise,
     /// The step at which the plan begins, from 0.
     pub step: usize,
     /// The time from that step to the horizon, if there is one.
@@ -97,6 +110,9 @@ pub struct Request<'a> {
     pub controls: usize,
     /// The controller's random stream.
     pub rng: &'a mut Rng,
+    /// For the planner to set, if it has proved that its gain stabilises every model that it finds
+    /// credible. A run reports from when that held.
+    pub is_guaranteed: bool,
     pub(crate) uncertainty: LazyUncertainty<'a>,
 }
 
@@ -105,7 +121,18 @@ impl<'a> Request<'a> {
     pub fn new(task: &'a Task, model: &'a Model, rng: &'a mut Rng) -> Self {
         let time_to_go = task.steps.map(|steps| steps as f64 * task.dt);
         let uncertainty = LazyUncertainty::Given(None);
-        Self { task, model, step: 0, time_to_go, hold: 1, controls: 1, rng, uncertainty }
+        Self {
+            task,
+            model,
+            noise: &task.noise,
+            step: 0,
+            time_to_go,
+            hold: 1,
+            controls: 1,
+            rng,
+            is_guaranteed: false,
+            uncertainty,
+        }
     }
 
     /// The same with this uncertainty.
@@ -121,7 +148,7 @@ impl<'a> Request<'a> {
         if self.model.lag <= 0.0 {
             return (Cow::Borrowed(self.model), Cow::Borrowed(&self.task.cost));
         }
-        let model = self.model.with_actuators();
+        let model = self.model.with_actuators(self.task.dt);
         let cost = self.task.cost.padded(model.states());
         (Cow::Owned(model), Cow::Owned(cost))
     }

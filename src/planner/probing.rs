@@ -2,7 +2,7 @@
 
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::component::Matrix;
-use crate::error::{Result, require_non_negative, require_positive};
+use crate::error::{Error, Result, require_non_negative, require_positive};
 use crate::linalg::quadratic_form;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -70,6 +70,9 @@ impl Planner for Probing {
             let deviations = self.deviations.insert(amplitude.vector("amplitude", task.inputs())?);
             deviations.iter().try_for_each(|&entry| require_non_negative("amplitude", entry))?;
         }
+        if self.amplitude.is_none() && task.cost.r().diagonal().min() <= 0.0 {
+            return Err(Error::invalid("amplitude", "is needed, as an input costs nothing"));
+        }
         self.planner.start(setup)
     }
 
@@ -85,6 +88,10 @@ impl Planner for Probing {
             *input += envelope * deviation * now.rng.normal()
         });
         Ok(control)
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

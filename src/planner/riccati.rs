@@ -2,7 +2,7 @@
 
 use super::{Feedback, Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result};
-use crate::riccati;
+use crate::riccati::unchecked::differential_path;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 ///
 /// The gain is the one for a control that varies continuously. Held over a long step it is not
 /// optimal, and can even destabilise; [`SampledRiccati`](super::SampledRiccati) allows for that.
+/// On a discrete plant the two are the same.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Riccati {
     #[serde(skip)]
@@ -27,20 +28,21 @@ impl Planner for Riccati {
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (model, cost) = request.regulator_problem();
         let time_to_go = request.time_to_go.unwrap_or_default();
-        let path = riccati::unchecked::differential_path(
-            &model.a,
-            &model.b,
-            &cost,
-            time_to_go,
-            request.interval(),
-            request.controls,
-        )?;
+        let (interval, count) = (request.interval(), request.controls);
+        let path = match model.is_discrete {
+            true => model.held_path(&cost, time_to_go, interval, count)?,
+            false => differential_path(&model.a, &model.b, &cost, time_to_go, interval, count)?,
+        };
         self.feedback = Feedback::new(request, path.into_iter().map(|solution| solution.k))?;
         Ok(())
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         Ok(self.feedback.control(now))
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

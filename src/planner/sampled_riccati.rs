@@ -2,13 +2,12 @@
 
 use super::{Feedback, Now, Planner, Request};
 use crate::error::Result;
-use crate::riccati;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 /// Minimises the continuous cost over controls that are held as the controller holds them, so it
-/// is optimal for the model at any `dt`. With no horizon it plans for an infinite one. It has no
-/// fields.
+/// is optimal for the model at any `dt`. On a discrete plant it is `dlqr`'s regulator. With no
+/// horizon it plans for an infinite one. It has no fields.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct SampledRiccati {
     #[serde(skip)]
@@ -19,17 +18,9 @@ pub struct SampledRiccati {
 impl Planner for SampledRiccati {
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (model, cost) = request.regulator_problem();
-        let (a, b, cost) = (&model.a, &model.b, &*cost);
         let path = match request.time_to_go {
-            Some(time) => riccati::unchecked::sampled_path(
-                a,
-                b,
-                cost,
-                time,
-                request.interval(),
-                request.controls,
-            )?,
-            None => vec![riccati::sampled_algebraic(a, b, cost, request.interval())?],
+            Some(time) => model.held_path(&cost, time, request.interval(), request.controls)?,
+            None => vec![model.held_for_ever(&cost, request.interval())?],
         };
         self.feedback = Feedback::new(request, path.into_iter().map(|solution| solution.k))?;
         Ok(())
@@ -37,6 +28,10 @@ impl Planner for SampledRiccati {
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         Ok(self.feedback.control(now))
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

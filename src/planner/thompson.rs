@@ -49,6 +49,10 @@ impl Planner for Thompson {
         self.planner.control(now)
     }
 
+    fn serves_discrete_time(&self) -> bool {
+        true
+    }
+
     fn description(&self) -> &'static str {
         "Plans for a model drawn from the posterior; wraps any planner"
     }

@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 /// | `b` | none | required unless B is in `learn` |
 /// | `a` | none | required unless A is in `learn`, as it is by default |
 /// | `offset` | 0 | the known constant load |
+/// | `discrete` | false | whether the model is `x⁺ = Ax + Bu + offset`, as for [`Discrete`](super::Discrete) |
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct External {
     states: usize,
@@ -25,6 +26,8 @@ pub struct External {
     b: Option<Matrix>,
     a: Option<Matrix>,
     offset: Option<Matrix>,
+    #[serde(default)]
+    discrete: bool,
 }
 
 #[typetag::serde]
@@ -52,14 +55,18 @@ impl Plant for External {
                 ));
             }
         }
-        Ok(Outline { simulated: false, ..Outline::new(self.states, self.inputs) })
+        Ok(Outline {
+            simulated: false,
+            is_discrete: self.discrete,
+            ..Outline::new(self.states, self.inputs)
+        })
     }
 
     fn model(&self, _: &OperatingPoint) -> Result<Model> {
         let a = self.a.clone().unwrap_or_default().shaped("a", self.states, self.states)?;
         let b = self.b.clone().unwrap_or_default().shaped("b", self.states, self.inputs)?;
         let offset = self.offset.clone().unwrap_or_default().vector("offset", self.states)?;
-        Ok(Model { offset, ..Model::new(a, b) })
+        Ok(Model { offset, is_discrete: self.discrete, ..Model::new(a, b) })
     }
 
     fn step(&mut self, _: &Step) -> Result<Outcome> {

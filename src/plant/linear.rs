@@ -96,7 +96,8 @@ impl Exact {
     }
 
     pub fn outline(&self) -> Outline {
-        Outline::new(self.model.states(), self.model.inputs())
+        let outline = Outline::new(self.model.states(), self.model.inputs());
+        Outline { is_discrete: self.model.is_discrete, ..outline }
     }
 
     pub fn step(&mut self, step: &Step) -> Result<Outcome> {
@@ -128,10 +129,14 @@ impl Exact {
     fn discretise(&mut self, step: &Step) -> Result<()> {
         let (n, m) = self.model.b.shape();
         let mut b = self.model.b.clone().resize_horizontally(m + 1, 0.0);
-        b.set_column(m, &self.model.rate(step.target, step.steady_input));
-        let r = step.cost.r().clone().resize(m + 1, m + 1, 0.0);
-        let held = HeldStep::from_weights(&self.model.a, &b, step.cost.q(), &r, step.duration)
-            .map_err(|_| overflow())?;
+        b.set_column(m, &self.model.drift(step.target, step.steady_input));
+        let (a, weight) = (&self.model.a, step.cost.weight().resize(n + m + 1, n + m + 1, 0.0));
+        let held = match self.model.is_discrete {
+            true => HeldStep::from_discrete_weight(a, &b, &weight),
+            false => {
+                HeldStep::from_weight(a, &b, &weight, step.duration).map_err(|_| overflow())?
+            }
+        };
         let mut transition = held.a().resize_horizontally(n + m + 1, 0.0);
         transition.columns_mut(n, m + 1).copy_from(held.b());
         (self.duration, self.transition, self.weight) =

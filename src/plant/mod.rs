@@ -1,5 +1,6 @@
 //! Plants are the true systems, which the controller never sees.
 
+mod discrete;
 mod external;
 mod linear;
 mod nonlinear;
@@ -7,6 +8,7 @@ mod random;
 mod stiff;
 mod switching;
 
+pub use discrete::Discrete;
 pub use external::External;
 pub(crate) use linear::Exact;
 pub use linear::Linear;
@@ -76,12 +78,46 @@ pub struct Outline {
     pub changes: Vec<f64>,
     /// False for a plant that runs outside lqrlab, and so cannot be stepped.
     pub simulated: bool,
+    /// Whether the plant is in discrete time. Then its model gives the next state, each [`Step`] is
+    /// a whole one, and a step's cost is the running cost at its start.
+    pub is_discrete: bool,
+    /// A name for each state, or none.
+    pub state_names: Vec<String>,
+    /// A name for each input, or none.
+    pub input_names: Vec<String>,
 }
 
 impl Outline {
     /// A plant of these sizes whose dynamics never change.
     pub fn new(states: usize, inputs: usize) -> Self {
-        Self { states, inputs, changes: Vec::new(), simulated: true }
+        let [state_names, input_names] = Default::default();
+        let changes = Vec::new();
+        Self {
+            states,
+            inputs,
+            changes,
+            simulated: true,
+            is_discrete: false,
+            state_names,
+            input_names,
+        }
+    }
+
+    /// The same with as many states and inputs as there are names. Tables and figures use them.
+    pub fn named(states: &[&str], inputs: &[&str]) -> Self {
+        let owned = |names: &[&str]| names.iter().map(ToString::to_string).collect();
+        let outline = Self::new(states.len(), inputs.len());
+        Self { state_names: owned(states), input_names: owned(inputs), ..outline }
+    }
+
+    /// What a state is called, counted from 0: its name, or else `x1`, `x2`, …
+    pub fn state_name(&self, index: usize) -> String {
+        self.state_names.get(index).cloned().unwrap_or_else(|| format!("x{}", index + 1))
+    }
+
+    /// What an input is called: its name, or else `u1`, `u2`, …
+    pub fn input_name(&self, index: usize) -> String {
+        self.input_names.get(index).cloned().unwrap_or_else(|| format!("u{}", index + 1))
     }
 }
 

@@ -25,10 +25,14 @@ pub fn integrate(
     let (n, span) = (step.state.len(), step.duration);
     let first_move = checked_rate(&rate, step.state, step.input)?.amax() * span;
     let start = step.state.clone().resize_vertically(n + 1, 0.0);
+    let effort = step.input - step.steady_input;
+    let cross = step.cost.cross().map(|cross| cross * &effort * 2.0);
     // The state's running cost is one more state.
     let extended_rate = |extended: &DVector<f64>| {
         let state = extended.rows(0, n).into_owned();
-        let cost = quadratic_form(step.cost.q(), (&state - step.target).as_slice());
+        let error = &state - step.target;
+        let mixed = cross.as_ref().map_or(0.0, |cross| cross.dot(&error));
+        let cost = quadratic_form(step.cost.q(), error.as_slice()) + mixed;
         rate(&state, step.input).resize_vertically(n + 1, cost)
     };
     let floor = 1e-2 * step.state.amax().max(first_move).max(1e-100);
@@ -42,7 +46,7 @@ pub fn integrate(
             let causes = "it escapes to infinity, or oscillates thousands of times within the step";
             Error::Diverged(format!("the state changes too fast to integrate: {causes}"))
         })?;
-    let effort = quadratic_form(step.cost.r(), (step.input - step.steady_input).as_slice());
+    let effort = quadratic_form(step.cost.r(), effort.as_slice());
     Ok(Outcome::new(end.rows(0, n).into_owned(), end[n] + effort * span))
 }
 

@@ -11,7 +11,7 @@ const FIELD: &str = "start_from";
 
 type Rows = Vec<Vec<f64>>;
 
-/// An estimate of `ẋ = Ax + Bu + c`, with matrices as lists of rows.
+/// An estimate of `ẋ = Ax + Bu + c` or `x⁺ = Ax + Bu + c`, with matrices as lists of rows.
 ///
 /// A standard deviation is `None` if the part is known, or if the estimator has none.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -35,6 +35,9 @@ pub struct Estimate {
     /// The time constant of the actuators, if one was found.
     #[serde(default)]
     pub lag: f64,
+    /// Whether the model is in discrete time. Older files, which are all continuous, do not say.
+    #[serde(default)]
+    pub discrete: Option<bool>,
 }
 
 impl Estimate {
@@ -53,6 +56,7 @@ impl Estimate {
             offset_std: part(Part::Offset).map(|rows| rows.concat()),
             delay: 0.0,
             lag: model.lag,
+            discrete: Some(model.is_discrete),
         }
     }
 
@@ -70,6 +74,13 @@ impl Estimate {
     pub(crate) fn prior(&self, unknowns: &Unknowns) -> Result<Prior> {
         let (n, m) = unknowns.known().b.shape();
         let saved = self.model(n, m)?;
+        if let Some(is_discrete) = self.discrete.filter(|&own| own != unknowns.known().is_discrete)
+        {
+            let [own, other] = [is_discrete, !is_discrete]
+                .map(|flag| if flag { "discrete" } else { "continuous" });
+            let reason = format!("is a model in {own} time, but the plant is in {other} time");
+            return Err(Error::invalid(FIELD, reason));
+        }
         // A part that is known needs no deviation.
         let given = |part, std: &Option<Rows>, columns| {
             if unknowns.includes(part) { std.clone() } else { Some(vec![vec![0.0; columns]; n]) }

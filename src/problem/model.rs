@@ -1,14 +1,14 @@
-//! The linear model `ẋ = Ax + Bu + c`.
+//! The linear model `ẋ = Ax + Bu + c`, or `x⁺ = Ax + Bu + c`.
 
 use crate::error::{Error, Result};
-use crate::linalg::{all_finite, from_blocks, min_norm_solve};
+use crate::linalg::{all_finite, min_norm_solve, shifted};
 use crate::riccati::{Cost, RiccatiError};
 use nalgebra::{DMatrix, DVector};
 
 /// The controller remembers enough commands for this.
 const MAX_FOUND_DELAY: usize = 64;
 
-/// The dynamics `ẋ = Ax + Bu + c`, with n states and m inputs.
+/// The dynamics `ẋ = Ax + Bu + c`, with n states and m inputs. In discrete time, `x⁺ = Ax + Bu + c`.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Model {
@@ -22,12 +22,19 @@ pub struct Model {
     pub delay: usize,
     /// The time constant with which the actuators follow their commands, or zero.
     pub lag: f64,
+    /// Whether `Ax + Bu + c` is the next state, and not the state's rate.
+    pub is_discrete: bool,
 }
 
 impl Model {
     /// A model with no offset.
     pub fn new(a: DMatrix<f64>, b: DMatrix<f64>) -> Self {
-        Self { offset: DVector::zeros(a.nrows()), a, b, delay: 0, lag: 0.0 }
+        Self { offset: DVector::zeros(a.nrows()), a, b, delay: 0, lag: 0.0, is_discrete: false }
+    }
+
+    /// The same in discrete time.
+    pub fn discrete(a: DMatrix<f64>, b: DMatrix<f64>) -> Self {
+        Self { is_discrete: true, ..Self::new(a, b) }
     }
 
     /// The model of `[A | B | c]`.
@@ -44,15 +51,30 @@ impl Model {
     }
 
     /// The same dynamics with no lag: if there is one, the actuators' positions become m more states.
-    pub fn with_actuators(&self) -> Self {
+    ///
+    /// A discrete plant, whose steps last `dt`, is given their mean position over each step.
+    pub fn with_actuators(&self, dt: f64) -> Self {
         if self.lag <= 0.0 {
             return self.clone();
         }
         let (n, m) = self.b.shape();
-        let rate = DMatrix::identity(m, m) / self.lag;
-        let a = from_blocks([[&self.a, &self.b], [&DMatrix::zeros(m, n), &-&rate]]);
+        // How much the position and the command each count: for the plant, then for the actuators.
+        let [plant, actuators] = if self.is_discrete {
+            let closed = -(-dt / self.lag).exp_m1();
+            let left = closed * self.lag / dt;
+            [[left, 1.0 - left], [1.0 - closed, closed]]
+        } else {
+            [[1.0, 0.0], [-self.lag.recip(), self.lag.recip()]]
+        };
+        let [from_position, from_command] = [0, 1].map(|source| {
+            let mut columns = (&self.b * plant[source]).resize_vertically(n + m, 0.0);
+            columns.rows_mut(n, m).fill_diagonal(actuators[source]);
+            columns
+        });
+        let mut a = self.a.clone().resize(n + m, n + m, 0.0);
+        a.columns_mut(n, m).copy_from(&from_position);
         let offset = self.offset.clone().resize_vertically(n + m, 0.0);
-        Self { a, b: rate.insert_rows(0, n, 0.0), offset, delay: self.delay, lag: 0.0 }
+        Self { a, b: from_command, offset, lag: 0.0, ..*self }
     }
 
     /// The number of states, n.
@@ -65,12 +87,24 @@ impl Model {
         self.b.ncols()
     }
 
-    /// `Ax + Bu + c`.
+    /// `Ax + Bu + c`: the state's rate, or in discrete time the next state.
     ///
     /// # Panics
     /// If the vectors' lengths are not n and m.
     pub fn rate(&self, state: &DVector<f64>, input: &DVector<f64>) -> DVector<f64> {
         &self.a * state + &self.b * input + &self.offset
+    }
+
+    /// How fast the state moves: per unit of time, or in discrete time per step.
+    pub(crate) fn drift(&self, state: &DVector<f64>, input: &DVector<f64>) -> DVector<f64> {
+        let rate = self.rate(state, input);
+        if self.is_discrete { rate - state } else { rate }
+    }
+
+    /// The continuous model whose rate is this one's [`drift`](Self::drift).
+    pub(crate) fn of_drift(&self) -> Self {
+        let a = shifted(self.a.clone(), -f64::from(self.is_discrete));
+        Self { a, b: self.b.clone(), offset: self.offset.clone(), is_discrete: false, ..*self }
     }
 
     /// The constant input that comes nearest to holding `target`. Of several, the cheapest.
@@ -79,15 +113,8 @@ impl Model {
         if target.iter().chain(&self.offset).all(|&entry| entry == 0.0) {
             return Ok(DVector::zeros(self.inputs()));
         }
-        let drift = -(&self.a * target + &self.offset);
-        let drift = DMatrix::from_column_slice(drift.len(), 1, drift.as_slice());
-        // With R = LLᵀ and u = L⁻ᵀv, the v of least norm is the u of least cost.
-        let cheapest = || {
-            let root = cost.r().clone().cholesky()?.unpack();
-            let scaled = root.solve_lower_triangular(&self.b.transpose())?.transpose();
-            root.tr_solve_lower_triangular(&min_norm_solve(&scaled, &drift, 1e-12)?)
-        };
-        Ok(cheapest().ok_or(RiccatiError::Overflow)?.column(0).into_owned())
+        let drift = -self.drift(target, &DVector::zeros(self.inputs()));
+        cheapest_input(&self.b, &drift, cost)
     }
 
     /// Describes the first part that has the wrong shape or is not finite.
@@ -102,6 +129,31 @@ impl Model {
             return Err(format!("a delay of {} steps and a lag of {}", self.delay, self.lag));
         }
         check_vector("an offset", &self.offset, states)
+    }
+}
+
+/// The u for which `b u` comes nearest to `wanted`. Of several, the cheapest.
+pub(crate) fn cheapest_input(
+    b: &DMatrix<f64>,
+    wanted: &DVector<f64>,
+    cost: &Cost,
+) -> Result<DVector<f64>> {
+    let wanted = DMatrix::from_column_slice(wanted.len(), 1, wanted.as_slice());
+    // With R = LLᵀ and u = L⁻ᵀv, the v of least norm is the u of least cost.
+    let cheapest = || {
+        let root = shifted(cost.r().clone(), least_price(cost)).cholesky()?.unpack();
+        let scaled = root.solve_lower_triangular(&b.transpose())?.transpose();
+        root.tr_solve_lower_triangular(&min_norm_solve(&scaled, &wanted, 1e-12)?)
+    };
+    Ok(cheapest().ok_or(RiccatiError::Overflow)?.column(0).into_owned())
+}
+
+/// What is added to a singular R, so that the inputs that are free are used first.
+fn least_price(cost: &Cost) -> f64 {
+    match cost.r().amax() {
+        _ if cost.r_is_definite() => 0.0,
+        0.0 => 1.0,
+        largest => 1e-12 * largest,
     }
 }
 

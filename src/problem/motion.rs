@@ -18,21 +18,26 @@ impl Motion {
     /// The step of length `dt`, or `None` if it overflows.
     pub fn new(model: &Model, dt: f64) -> Option<Self> {
         let (n, m) = model.b.shape();
-        let whole = model.with_actuators();
-        let (increment, integral) = exp_with_integral(&whole.a, dt)?;
-        let integral = block(&integral, (0, 0), (n, whole.states()));
+        let whole = model.with_actuators(dt);
+        let (transition, integral) = if model.is_discrete {
+            (whole.a.clone(), Mat::identity(n, whole.states()))
+        } else {
+            let (increment, integral) = exp_with_integral(&whole.a, dt)?;
+            (shifted(increment, 1.0), block(&integral, (0, 0), (n, whole.states())))
+        };
         let motion = Self {
-            transition: shifted(block(&increment, (0, 0), (n, n)), 1.0),
+            transition: block(&transition, (0, 0), (n, n)),
             from_command: mul(&integral, &whole.b),
-            from_actuators: (model.lag > 0.0).then(|| block(&increment, (0, n), (n, m))),
+            from_actuators: (model.lag > 0.0).then(|| block(&transition, (0, n), (n, m))),
             drift: &integral * &whole.offset,
         };
-        let parts = [increment.as_slice(), motion.from_command.as_slice(), motion.drift.as_slice()];
+        let parts =
+            [transition.as_slice(), motion.from_command.as_slice(), motion.drift.as_slice()];
         let is_finite = parts.into_iter().all(all_finite);
         is_finite.then_some(motion)
     }
 
-    /// `e^(A dt)`: how the next state depends on this one.
+    /// How the next state depends on this one: `e^(A dt)`, or a discrete model's A.
     pub fn transition(&self) -> &DMatrix<f64> {
         &self.transition
     }

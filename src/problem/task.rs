@@ -36,7 +36,7 @@ pub struct Task {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Noise {
-    /// White noise added to `ẋ`, per square root of time.
+    /// White noise added to `ẋ`, per square root of time. In discrete time, noise added to `x⁺`.
     pub process: DVector<f64>,
     /// Noise added to each measurement.
     pub measurement: DVector<f64>,
@@ -80,6 +80,18 @@ impl Task {
         self.unknowns.known().inputs()
     }
 
+    /// Whether the plant is in discrete time, as the model in `unknowns` says. Then the cost is a
+    /// plain sum over the steps, and `dt` only names the times.
+    pub fn is_discrete(&self) -> bool {
+        self.unknowns.known().is_discrete
+    }
+
+    /// What a step counts for in the cost and in the variance of the process noise: `dt`, or 1 in
+    /// discrete time.
+    pub fn step_length(&self) -> f64 {
+        if self.is_discrete() { 1.0 } else { self.dt }
+    }
+
     /// The control to give while there is no plan: the one that cancels the known load as far as
     /// the known B can. Without either, it is zero.
     pub fn idle_input(&self) -> DVector<f64> {
@@ -105,6 +117,9 @@ impl Task {
         self.unknowns.known().check_shape(n, m).map_err(refuse("unknowns"))?;
         let sizes = (self.cost.q().nrows(), self.cost.r().nrows());
         require(sizes == (n, m), "cost", sizes, &format!("for {n} states and {m} inputs"))?;
+        if !self.is_discrete() {
+            self.cost.require_definite_r()?;
+        }
         check_vector("a vector", &self.target, n).map_err(refuse("target"))?;
         for (_, target) in &self.targets {
             check_vector("a vector", target, n).map_err(refuse("targets"))?;

@@ -20,8 +20,8 @@ pub enum Part {
 /// The known parts of a model, and the linear regression `y = Θ φ` for the others.
 ///
 /// Θ is `[A | B | c]` and φ is `[x; u; 1]`, each cut down to the parts that are learnt. y is the
-/// state's rate less what the known parts explain. An estimator that works through these methods
-/// handles every choice of `learn`.
+/// state's rate, or in discrete time the next state, less what the known parts explain. An estimator
+/// that works through these methods handles every choice of `learn`, in either kind of time.
 #[derive(Clone, Debug)]
 pub struct Unknowns {
     known: Model,

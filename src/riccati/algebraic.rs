@@ -1,18 +1,18 @@
 //! The continuous algebraic Riccati equation.
 
 use super::flow::Flow;
-use super::frame::Frame;
-use super::stabilising::{self, Defect, Equation};
+use super::frame::{Frame, Timing};
+use super::stabilising::{self, Defect, Equation, cost_under};
 use super::{Cost, Result, Solution};
-use crate::linalg::{Compensated, Mat, congruence, mul, one_norm, shifted, solve, symmetrised};
+use crate::linalg::{Compensated, Mat, congruence, one_norm, shifted, solve, symmetrised};
 use nalgebra::DMatrix;
 
-/// The stabilising solution of `AᵀP + PA − PBR⁻¹BᵀP + Q = 0`. Qf plays no part.
+/// The stabilising solution of `AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q = 0`. Qf plays no part.
 ///
 /// A solution is returned only once its residual is small and `A − BK` is shown to be stable.
 /// Otherwise the error names the mode that stands in the way.
 pub fn algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Result<Solution> {
-    stabilising::solve(&Frame::balanced(a, b, cost)?, |frame| Ok(frame.clone()))
+    stabilising::solve(&Frame::balanced(a, b, cost, Timing::Continuous)?, |frame| Ok(frame.clone()))
 }
 
 /// The Cayley transform `(I − τM/2)⁻¹(I + τM/2)` less I. It maps the left half plane into the unit
@@ -30,21 +30,18 @@ impl Equation for Frame<'_> {
     }
 
     fn gain(&self, p: &Mat) -> Mat {
-        mul(&self.steer, p)
+        self.continuous_gain(p)
     }
 
     /// The residual is written `Q + KᵀRK + P(A − BK) + (A − BK)ᵀP`, where an error in K counts
     /// only to second order. That is what rescues a nearly singular R.
     fn defect(&self, p: &Mat) -> Defect {
         let k = self.gain(p);
-        let long_k = Compensated::new(k.clone());
-        let closed = Compensated::tr_mul(&-self.b.transpose(), &long_k)
+        let closed = Compensated::tr_mul(&-self.b.transpose(), &Compensated::new(k.clone()))
             .plus(&Compensated::new(self.a.clone()));
         let drift = Compensated::tr_mul(p, &closed);
-        let effort = Compensated::tr_mul(&k, &Compensated::tr_mul(self.cost.r(), &long_k));
-        let residual =
-            effort.plus(&drift).plus(&drift.transpose()).plus(&Compensated::new(self.q.clone()));
-        let residual = symmetrised(residual.rounded());
+        let running = cost_under(&k, &self.q, self.cross.as_ref(), self.cost.r());
+        let residual = symmetrised(running.plus(&drift).plus(&drift.transpose()).rounded());
         let terms = self.q.norm() + 2.0 * p.norm() * (self.a.norm() + self.b.norm() * k.norm());
         Defect { closed_loop: closed.rounded(), residual, terms }
     }

@@ -1,23 +1,29 @@
 //! The weights of the cost, checked once.
 
 use super::{Result, RiccatiError};
-use crate::linalg::{Mat, max_abs, symmetric_eigen, symmetrised};
+use crate::linalg::{
+    Mat, block, congruence, from_blocks, max_abs, symmetric_eigen, symmetrised, tr_mul,
+};
 use nalgebra::DMatrix;
 
 /// Entries above this would overflow when multiplied together.
 const LARGEST_ENTRY: f64 = 1e100;
 
-/// The weights in `∫ xᵀQx + uᵀRu dt + x(T)ᵀ Qf x(T)`.
+/// The weights in `∫ xᵀQx + 2xᵀNu + uᵀRu dt + x(T)ᵀ Qf x(T)`, or in the sum over steps.
 ///
 /// A weight that is symmetric or semidefinite only to rounding, at its own scale, is accepted.
-/// An indefinite Q or Qf is accepted with a [warning](Self::warnings).
+/// An indefinite Q, Qf or `[Q N; Nᵀ R]` is accepted with a [warning](Self::warnings).
 #[derive(Clone, Debug)]
 pub struct Cost {
     q: Mat,
     r: Mat,
     qf: Mat,
+    cross: Option<Mat>,
     q_sign: Sign,
     qf_sign: Sign,
+    /// That of `[Q N; Nᵀ R]` if there is an N, and otherwise that of Q.
+    running_sign: Sign,
+    r_is_definite: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,21 +37,63 @@ enum Sign {
 impl Cost {
     /// A cost with no terminal weight. Q is n×n, and R is m×m and positive definite.
     pub fn new(q: DMatrix<f64>, r: DMatrix<f64>) -> Result<Self> {
-        let (q, r) = (symmetric("q", q)?, symmetric("r", r)?);
-        if !is_definite(&r, 4.0 * f64::EPSILON) {
-            let smallest = symmetric_eigen(&r).map_or(0.0, |(values, _)| values[0]);
-            let reason =
-                format!("must be positive definite, but has the eigenvalue {smallest:.3e}");
+        let cost = Self::from_symmetric(symmetric("q", q)?, symmetric("r", r)?);
+        cost.require_definite_r()?;
+        Ok(cost)
+    }
+
+    /// As [`new`](Self::new), but R may be singular. Only the discrete solvers take such a cost.
+    pub fn discrete(q: DMatrix<f64>, r: DMatrix<f64>) -> Result<Self> {
+        let cost = Self::from_symmetric(symmetric("q", q)?, symmetric("r", r)?);
+        if let Some(Sign::Indefinite(value)) = (!cost.r_is_definite).then(|| sign(&cost.r)) {
+            let reason = format!("must be semidefinite, but has the eigenvalue {value:.3e}");
             return Err(RiccatiError::invalid("r", reason));
         }
-        if r.diagonal().min() < LARGEST_ENTRY.recip() {
-            return Err(RiccatiError::invalid(
-                "r",
-                "is too small to invert: a diagonal entry is below 1e-100",
-            ));
+        Ok(cost)
+    }
+
+    fn from_symmetric(q: Mat, r: Mat) -> Self {
+        let q_sign = sign(&q);
+        Self {
+            qf: Mat::zeros(q.nrows(), q.nrows()),
+            cross: None,
+            q_sign,
+            qf_sign: Sign::Semidefinite,
+            running_sign: q_sign,
+            r_is_definite: is_definite(&r, 4.0 * f64::EPSILON)
+                && r.diagonal().min() >= LARGEST_ENTRY.recip(),
+            q,
+            r,
         }
-        let qf = Mat::zeros(q.nrows(), q.nrows());
-        Ok(Self { q_sign: sign(&q), qf_sign: Sign::Semidefinite, q, r, qf })
+    }
+
+    /// The same cost with the cross term `2xᵀNu`. N is n×m.
+    pub fn with_cross(mut self, n: DMatrix<f64>) -> Result<Self> {
+        check_matrix("n", &n, (self.q.nrows(), self.r.nrows()))?;
+        self.cross = Some(n).filter(|n| n.amax() > 0.0);
+        self.running_sign = if self.cross.is_some() { sign(&self.weight()) } else { self.q_sign };
+        Ok(self)
+    }
+
+    /// The same cost with `extra`, a symmetric form in `[x; u]`, added to its running weight.
+    pub fn plus(&self, extra: &DMatrix<f64>) -> Result<Self> {
+        let (n, m) = (self.q.nrows(), self.r.nrows());
+        check_matrix("extra", extra, (n + m, n + m))?;
+        let weight = symmetrised(self.weight() + extra);
+        let sum = Self::discrete(block(&weight, (0, 0), (n, n)), block(&weight, (n, n), (m, m)))?;
+        let sum = Self { qf: self.qf.clone(), qf_sign: self.qf_sign, ..sum };
+        sum.with_cross(block(&weight, (0, n), (n, m)))
+    }
+
+    /// This cost, which weighs the outputs `y = Cx`, as a cost on the state.
+    pub fn of_outputs(&self, c: &DMatrix<f64>) -> Result<Self> {
+        check_matrix("c", c, (self.q.nrows(), c.ncols()))?;
+        let cost = Self::discrete(congruence(&self.q, c), self.r.clone())?;
+        let cost = cost.with_terminal(congruence(&self.qf, c))?;
+        match &self.cross {
+            Some(cross) => cost.with_cross(tr_mul(c, cross)),
+            None => Ok(cost),
+        }
     }
 
     /// The same cost with the terminal weight Qf, which is n×n.
@@ -70,6 +118,16 @@ impl Cost {
         &self.qf
     }
 
+    /// N, the weight on the product of the state and the control, unless it is zero.
+    pub fn cross(&self) -> Option<&DMatrix<f64>> {
+        self.cross.as_ref()
+    }
+
+    /// `[Q N; Nᵀ R]`: the running cost as a quadratic form in `[x; u]`.
+    pub fn weight(&self) -> DMatrix<f64> {
+        joined(&self.q, self.cross(), &self.r)
+    }
+
     /// A sentence for each weight that is indefinite, with its most negative eigenvalue.
     pub fn warnings(&self) -> Vec<String> {
         let warn = |(name, sign)| match sign {
@@ -78,7 +136,8 @@ impl Cost {
             }
             _ => None,
         };
-        [("Q", self.q_sign), ("Qf", self.qf_sign)].into_iter().filter_map(warn).collect()
+        let running = warn(("Q", self.q_sign)).or(warn(("[Q N; Nᵀ R]", self.running_sign)));
+        running.into_iter().chain(warn(("Qf", self.qf_sign))).collect()
     }
 
     /// The same cost for a state with further entries, which it does not weigh.
@@ -90,16 +149,41 @@ impl Cost {
                 sign
             }
         };
-        let [q, qf] = [&self.q, &self.qf].map(|weight| weight.clone().resize(states, states, 0.0));
-        Self { q, qf, r: self.r.clone(), q_sign: sign(self.q_sign), qf_sign: sign(self.qf_sign) }
+        Self {
+            q: self.q.clone().resize(states, states, 0.0),
+            qf: self.qf.clone().resize(states, states, 0.0),
+            r: self.r.clone(),
+            cross: self.cross.clone().map(|cross| cross.resize_vertically(states, 0.0)),
+            q_sign: sign(self.q_sign),
+            qf_sign: sign(self.qf_sign),
+            running_sign: sign(self.running_sign),
+            r_is_definite: self.r_is_definite,
+        }
     }
 
     pub(super) fn is_indefinite(&self) -> bool {
-        [self.q_sign, self.qf_sign].iter().any(|sign| matches!(sign, Sign::Indefinite(_)))
+        [self.running_sign, self.qf_sign].iter().any(|sign| matches!(sign, Sign::Indefinite(_)))
     }
 
-    pub(super) fn q_is_definite(&self) -> bool {
-        self.q_sign == Sign::Definite
+    /// Whether every state costs something, whatever the control.
+    pub(super) fn weighs_every_state(&self) -> bool {
+        self.running_sign == Sign::Definite
+    }
+
+    pub(crate) fn r_is_definite(&self) -> bool {
+        self.r_is_definite
+    }
+
+    pub(crate) fn require_definite_r(&self) -> Result<()> {
+        let reason = if self.r_is_definite {
+            return Ok(());
+        } else if is_definite(&self.r, 4.0 * f64::EPSILON) {
+            "is too small to invert: a diagonal entry is below 1e-100".into()
+        } else {
+            let smallest = symmetric_eigen(&self.r).map_or(0.0, |(values, _)| values[0]);
+            format!("must be positive definite, but has the eigenvalue {smallest:.3e}")
+        };
+        Err(RiccatiError::invalid("r", reason))
     }
 
     /// Checks that A and B fit these weights.
@@ -109,7 +193,17 @@ impl Cost {
     }
 }
 
-fn check_matrix(name: &'static str, m: &Mat, (rows, columns): (usize, usize)) -> Result<()> {
+/// `[Q N; Nᵀ R]`.
+pub(super) fn joined(q: &Mat, cross: Option<&Mat>, r: &Mat) -> Mat {
+    let cross = cross.cloned().unwrap_or_else(|| Mat::zeros(q.nrows(), r.nrows()));
+    from_blocks([[q, &cross], [&cross.transpose(), r]])
+}
+
+pub(super) fn check_matrix(
+    name: &'static str,
+    m: &Mat,
+    (rows, columns): (usize, usize),
+) -> Result<()> {
     let reason = if m.shape() != (rows, columns) || m.is_empty() {
         format!("is {}×{}, but must be {}×{}", m.nrows(), m.ncols(), rows.max(1), columns.max(1))
     } else if let Some(entry) =
@@ -145,7 +239,7 @@ fn symmetric(name: &'static str, m: Mat) -> Result<Mat> {
 }
 
 /// Whether each Cholesky pivot keeps more than `margin` of its diagonal entry, whatever the units.
-fn is_definite(m: &Mat, margin: f64) -> bool {
+pub(super) fn is_definite(m: &Mat, margin: f64) -> bool {
     // Weights are often diagonal, and then the factorisation is not worth its time.
     if m.as_slice().iter().filter(|&&entry| entry != 0.0).count() == m.nrows()
         && m.diagonal().min() > 0.0

@@ -2,12 +2,12 @@
 
 use super::finite::Problem;
 use super::flow::{Flow, split_time};
-use super::frame::Frame;
+use super::frame::{Frame, Timing};
 use super::{Cost, Result, RiccatiError, Solution};
-use crate::linalg::{Mat, exp_of_fraction, mul};
+use crate::linalg::{Mat, exp_of_fraction};
 use nalgebra::{DMatrix, DVector};
 
-/// Solves `−Ṗ = AᵀP + PA − PBR⁻¹BᵀP + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
+/// Solves `−Ṗ = AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
 ///
 /// There is no step size or tolerance to choose. The work grows with the logarithm of the time.
 pub fn differential(
@@ -27,14 +27,12 @@ pub(crate) fn least_cost(
     time_to_go: f64,
     state: &DVector<f64>,
 ) -> Result<(f64, Vec<String>)> {
-    let problem = Problem { state: Some(state), ..at_one_instant(a, b, cost, time_to_go) };
-    let instant = problem.checked_instants()?.remove(0);
-    Ok((instant.cost, instant.solution.warnings))
+    at_one_instant(a, b, cost, time_to_go).least_cost(state)
 }
 
 fn at_one_instant<'a>(a: &'a Mat, b: &'a Mat, cost: &'a Cost, time_to_go: f64) -> Problem<'a> {
     let dt = if time_to_go.is_normal() { time_to_go.abs() } else { 1.0 };
-    Problem { a, b, cost, held: false, time_to_go, dt, count: 1, state: None }
+    Problem { a, b, cost, timing: Timing::Continuous, time_to_go, dt, count: 1, state: None }
 }
 
 /// [`differential`] at `count` instants, `dt` apart, the first of which has `time_to_go` left.
@@ -46,7 +44,7 @@ pub fn differential_path(
     dt: f64,
     count: usize,
 ) -> Result<Vec<Solution>> {
-    Problem { a, b, cost, held: false, time_to_go, dt, count, state: None }.checked()
+    Problem { a, b, cost, timing: Timing::Continuous, time_to_go, dt, count, state: None }.checked()
 }
 
 /// Solves in double precision, with each step cut into so many `parts`.
@@ -64,7 +62,7 @@ pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<
     let mut path = Vec::new();
     for index in 0..count {
         p = span.advance(p, if index == 0 { whole + 1 - count as u128 } else { 1 })?;
-        path.push(frame.restore(p.clone(), mul(&frame.steer, &p), None)?);
+        path.push(frame.restore(p.clone(), frame.continuous_gain(&p), None)?);
     }
     path.reverse();
     Ok(path)

@@ -22,6 +22,20 @@ pub enum RiccatiError {
     /// Leaving the mode with this eigenvalue alone is free, so the optimum does not stabilise it.
     #[error("no stabilising solution: the mode at {} is on the imaginary axis and unweighted by Q", show(.0))]
     UnweightedMode(Complex<f64>),
+    /// The same for a discrete equation.
+    #[error("no stabilising solution: the mode at {} is on the unit circle and unweighted by Q", show(.0))]
+    UnweightedDiscreteMode(Complex<f64>),
+    /// In discrete time with a singular R, the gain is not determined.
+    #[error(
+        "no unique solution: R + BᵀPB is singular, so some input costs nothing and changes no cost"
+    )]
+    FreeInput,
+    /// A filter cannot follow the mode with this eigenvalue.
+    #[error("no stable filter: the mode at {} does not decay, and no output shows it", show(.0))]
+    Undetectable(Complex<f64>),
+    /// The best filter would in the end ignore the mode with this eigenvalue.
+    #[error("no stable filter: the mode at {} neither grows nor decays, and no noise drives it", show(.0))]
+    Undisturbed(Complex<f64>),
     /// The weights are indefinite, and the cost can be made as negative as one likes.
     #[error("no solution: with these indefinite weights the cost has no lower bound")]
     Unbounded,

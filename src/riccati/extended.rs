@@ -4,7 +4,7 @@
 
 use super::finite::{Instant, Problem};
 use super::flow::split_time;
-use super::frame::Frame;
+use super::frame::{Frame, Timing};
 use super::{Result, RiccatiError};
 use crate::linalg::{Mat, Wide, WideMatrix, from_blocks, halvings, one_norm};
 
@@ -18,15 +18,16 @@ const OUT_OF_RANGE: i64 = 20_000;
 /// Solves the problem, posed in `frame`, with numbers of so many 64-bit words.
 pub(super) fn solve<const WORDS: usize>(problem: &Problem, frame: &Frame) -> Result<Vec<Instant>> {
     let (whole, rest) = split_time(problem.time_to_go, problem.dt, problem.count)?;
-    let step_of = |duration| match problem.held {
-        true => Step::<WORDS>::held(frame, duration),
-        false => Step::<WORDS>::continuous(frame, duration),
+    let step_of = |duration| match problem.timing {
+        Timing::Continuous => Step::<WORDS>::continuous(frame, duration),
+        Timing::Held => Step::<WORDS>::held(frame, duration),
+        Timing::Discrete => Step::<WORDS>::discrete(frame),
     };
     let step = step_of(problem.dt)?;
     let mut p = WideMatrix::new(&frame.qf);
-    let mut k = match problem.held {
-        true => WideMatrix::new(&Mat::zeros(frame.b.ncols(), frame.b.nrows())),
-        false => step.gain(&p, &p)?,
+    let mut k = match problem.timing {
+        Timing::Continuous => step.gain(&p, &p)?,
+        _ => WideMatrix::new(&Mat::zeros(frame.b.ncols(), frame.b.nrows())),
     };
     if rest > 0.0 {
         (p, k) = step_of(rest)?.carry_back(&p)?;
@@ -88,8 +89,8 @@ struct Step<const WORDS: usize> {
 }
 
 enum Law<const WORDS: usize> {
-    /// `K = steer · P`.
-    Continuous { steer: WideMatrix<WORDS> },
+    /// `K = steer · P + cancel`.
+    Continuous { steer: WideMatrix<WORDS>, cancel: WideMatrix<WORDS> },
     /// `K = (r + bᵀP⁺b)⁻¹ (bᵀP⁺a + crossᵀ)`, where P⁺ is the cost to go after the step.
     Held {
         a: WideMatrix<WORDS>,
@@ -101,15 +102,20 @@ enum Law<const WORDS: usize> {
 
 impl<const WORDS: usize> Step<WORDS> {
     fn continuous(frame: &Frame, duration: f64) -> Result<Self> {
-        let b = WideMatrix::new(&frame.b);
-        let steer = solved(&WideMatrix::new(frame.cost.r()), &b.transpose())?;
-        let g = (&b * &steer).symmetrised();
-        let (mut flow, mut doublings) = Flow::of_fraction(&frame.a, &g, &frame.q, duration)?;
+        let (n, m) = frame.b.shape();
+        let (b, r) = (WideMatrix::new(&frame.b), WideMatrix::new(frame.cost.r()));
+        let cross = WideMatrix::new(&frame.weight()).block((0, n), (n, m));
+        let plain = Flow::without_cross(
+            [&WideMatrix::new(&frame.a), &b],
+            [&WideMatrix::new(&frame.q), &cross, &r],
+        )?;
+        let (steer, cancel) = (solved(&r, &b.transpose())?, solved(&r, &cross.transpose())?);
+        let (mut flow, mut doublings) = Flow::of_fraction(&plain, duration)?;
         while doublings > 0 && !flow.has_vanished() && flow.a.exponent() < GROWN {
             flow = flow.doubled()?;
             doublings -= 1;
         }
-        Ok(Self { flow, doublings, law: Law::Continuous { steer } })
+        Ok(Self { flow, doublings, law: Law::Continuous { steer, cancel } })
     }
 
     /// A held input is a state that stays put. With no feedback, the flow of that larger system
@@ -117,21 +123,40 @@ impl<const WORDS: usize> Step<WORDS> {
     fn held(frame: &Frame, duration: f64) -> Result<Self> {
         let (n, m) = frame.b.shape();
         let dynamics = from_blocks([[&frame.a, &frame.b], [&Mat::zeros(m, n), &Mat::zeros(m, m)]]);
-        let weight =
-            from_blocks([[&frame.q, &Mat::zeros(n, m)], [&Mat::zeros(m, n), frame.cost.r()]]);
-        let no_feedback = WideMatrix::new(&Mat::zeros(n + m, n + m));
-        let (mut whole, doublings) = Flow::of_fraction(&dynamics, &no_feedback, &weight, duration)?;
+        let rates = Flow {
+            a: WideMatrix::new(&dynamics),
+            g: WideMatrix::new(&Mat::zeros(n + m, n + m)),
+            h: WideMatrix::new(&frame.weight()),
+        };
+        let (mut whole, doublings) = Flow::of_fraction(&rates, duration)?;
         for _ in 0..doublings {
             whole = whole.doubled()?;
         }
         let (a, b) = (whole.a.block((0, 0), (n, n)), whole.a.block((0, n), (n, m)));
-        let (cross, r) = (whole.h.block((0, n), (n, m)), whole.h.block((n, n), (m, m)));
-        let cancel = solved(&r, &cross.transpose())?;
-        let flow = Flow {
-            a: &a - &(&b * &cancel),
-            g: (&b * &solved(&r, &b.transpose())?).symmetrised(),
-            h: (&whole.h.block((0, 0), (n, n)) - &(&cross * &cancel)).symmetrised(),
-        };
+        Self::from_parts(a, b, &whole.h, whole.h.block((n, n), (m, m)))
+    }
+
+    /// An R that cannot be inverted is raised by a trace that shrinks with each longer precision.
+    fn discrete(frame: &Frame) -> Result<Self> {
+        let trace = Wide::new(1.0).times_two_to(-24 * WORDS as i64);
+        let mut r = WideMatrix::new(frame.cost.r());
+        if !frame.cost.r_is_definite() {
+            r = &r + &WideMatrix::new(&(frame.invertible_r() - frame.cost.r())).scaled(trace);
+        }
+        let (a, b) = (WideMatrix::new(&frame.a), WideMatrix::new(&frame.b));
+        Self::from_parts(a, b, &WideMatrix::new(&frame.weight()), r)
+    }
+
+    /// Q and the cross term are those of `weight`.
+    fn from_parts(
+        a: WideMatrix<WORDS>,
+        b: WideMatrix<WORDS>,
+        weight: &WideMatrix<WORDS>,
+        r: WideMatrix<WORDS>,
+    ) -> Result<Self> {
+        let (n, m) = (a.rows(), r.rows());
+        let (q, cross) = (weight.block((0, 0), (n, n)), weight.block((0, n), (n, m)));
+        let flow = Flow::without_cross([&a, &b], [&q, &cross, &r])?;
         Ok(Self { flow, doublings: 0, law: Law::Held { a, b, cross, r } })
     }
 
@@ -141,7 +166,7 @@ impl<const WORDS: usize> Step<WORDS> {
         after: &WideMatrix<WORDS>,
     ) -> Result<WideMatrix<WORDS>> {
         match &self.law {
-            Law::Continuous { steer } => Ok(steer * before),
+            Law::Continuous { steer, cancel } => Ok(&(steer * before) + cancel),
             Law::Held { a, b, cross, r } => {
                 let pushed = &b.transpose() * after;
                 solved(&(&(&pushed * b) + r), &(&(&pushed * a) + &cross.transpose()))
@@ -174,19 +199,35 @@ struct Flow<const WORDS: usize> {
 }
 
 impl<const WORDS: usize> Flow<WORDS> {
-    /// The flow over `duration / 2ˢ`, and s.
+    /// A, G and H of a problem, once completing the square has removed its cross term.
+    fn without_cross(
+        [a, b]: [&WideMatrix<WORDS>; 2],
+        [q, cross, r]: [&WideMatrix<WORDS>; 3],
+    ) -> Result<Self> {
+        let cancel = solved(r, &cross.transpose())?;
+        Ok(Self {
+            a: a - &(b * &cancel),
+            g: (b * &solved(r, &b.transpose())?).symmetrised(),
+            h: (q - &(cross * &cancel)).symmetrised(),
+        })
+    }
+
+    /// The flow over `duration / 2ˢ` of the continuous equation with these A, G and H, and s.
     ///
     /// A Padé approximant is the exact exponential of a Hamiltonian with the same invariant
     /// subspaces. So its error only stretches time a little, however ill-conditioned P is.
-    fn of_fraction(a: &Mat, g: &WideMatrix<WORDS>, q: &Mat, duration: f64) -> Result<(Self, u32)> {
-        let n = a.nrows();
-        let rough = from_blocks([[&-a, &g.rounded()], [q, &a.transpose()]]);
-        let needed = halvings(one_norm(&rough) * duration).ok_or(RiccatiError::Overflow)?;
-        let doublings = needed + extra_halvings(WORDS);
-        let span = Wide::new(duration).times_two_to(-i64::from(doublings));
-        let hamiltonian = WideMatrix::from_fn(2 * n, 2 * n, |i, j| {
-            span * if i < n && j >= n { g[(i, j - n)] } else { Wide::new(rough[(i, j)]) }
+    fn of_fraction(Self { a, g, h }: &Self, duration: f64) -> Result<(Self, u32)> {
+        let n = a.rows();
+        let rates = WideMatrix::from_fn(2 * n, 2 * n, |i, j| match (i < n, j < n) {
+            (true, true) => -a[(i, j)],
+            (true, false) => g[(i, j - n)],
+            (false, true) => h[(i - n, j)],
+            (false, false) => a[(j - n, i - n)],
         });
+        let needed =
+            halvings(one_norm(&rates.rounded()) * duration).ok_or(RiccatiError::Overflow)?;
+        let doublings = needed + extra_halvings(WORDS);
+        let hamiltonian = rates.scaled(Wide::new(duration).times_two_to(-i64::from(doublings)));
         let square = &hamiltonian * &hamiltonian;
         let fourth = &square * &square;
         let powers =

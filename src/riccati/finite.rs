@@ -4,9 +4,9 @@
 //! split otherwise, so that no rounding error is shared. If the two differ, it is solved with ever
 //! longer numbers until two answers in a row agree.
 
-use super::frame::Frame;
+use super::frame::{Frame, Timing};
 use super::modes::unseen_growth;
-use super::{Cost, Result, RiccatiError, Solution, differential, extended, sampled};
+use super::{Cost, Result, RiccatiError, Solution, differential, discrete, extended, sampled};
 use crate::linalg::{Mat, max_abs, quadratic_form, shifted};
 use nalgebra::DVector;
 
@@ -47,8 +47,7 @@ pub(super) struct Problem<'a> {
     pub a: &'a Mat,
     pub b: &'a Mat,
     pub cost: &'a Cost,
-    /// Whether the control is held over each step.
-    pub held: bool,
+    pub timing: Timing,
     pub time_to_go: f64,
     pub dt: f64,
     pub count: usize,
@@ -66,15 +65,21 @@ pub(super) struct Instant {
 impl Problem<'_> {
     /// The answer in double precision alone.
     pub fn unchecked(&self) -> Result<Vec<Solution>> {
-        self.solve_in(&Frame::balanced(self.a, self.b, self.cost)?.seen()?, 1)
+        self.solve_in(&Frame::balanced(self.a, self.b, self.cost, self.timing)?.seen()?, 1)
     }
 
     pub fn checked(&self) -> Result<Vec<Solution>> {
         Ok(self.checked_instants()?.into_iter().map(|instant| instant.solution).collect())
     }
 
-    pub fn checked_instants(&self) -> Result<Vec<Instant>> {
-        let balanced = Frame::balanced(self.a, self.b, self.cost)?;
+    /// The least cost from a state at the first instant, and any warnings.
+    pub fn least_cost(&self, state: &DVector<f64>) -> Result<(f64, Vec<String>)> {
+        let instant = Problem { state: Some(state), ..*self }.checked_instants()?.remove(0);
+        Ok((instant.cost, instant.solution.warnings))
+    }
+
+    fn checked_instants(&self) -> Result<Vec<Instant>> {
+        let balanced = Frame::balanced(self.a, self.b, self.cost, self.timing)?;
         let units = balanced.units();
         let frame = balanced.seen()?;
         let mut answer = match self.instants(&frame, 1) {
@@ -125,9 +130,10 @@ impl Problem<'_> {
     fn solve_in(&self, frame: &Frame, parts: u32) -> Result<Vec<Solution>> {
         let aligned = frame.has_cheap_control().then(|| frame.clone().aligned()).transpose()?;
         let frame = aligned.as_ref().unwrap_or(frame);
-        match self.held {
-            true => sampled::solve(self, frame, parts),
-            false => differential::solve(self, frame, parts),
+        match self.timing {
+            Timing::Continuous => differential::solve(self, frame, parts),
+            Timing::Held => sampled::solve(self, frame, parts),
+            Timing::Discrete => discrete::solve(self, frame),
         }
     }
 

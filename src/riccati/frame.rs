@@ -1,18 +1,32 @@
 //! A problem in the coordinates that suit floating point, and the way back from them.
 
 use super::balance::{Parts, balance};
+use super::cost::{is_definite, joined};
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{
     Mat, all_finite, complement, congruence, echelon, from_blocks, invariant_span, max_abs, mul,
     shifted, solve, symmetrised, tr_mul,
 };
 use nalgebra::DVector;
+use std::borrow::Cow;
 
 /// A coupling this far below the largest, after balancing, is rounding error.
 pub(super) const ROUNDING: f64 = 2e-14;
 
 /// Feedback this much faster than the plant makes the rounding of G act as an input of its own.
 const CHEAP_CONTROL: f64 = 1e4;
+
+/// An R this far below the effect of its inputs on the cost is not safe to invert.
+const FAINT_R: f64 = 1e-8;
+
+/// How the control acts.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Timing {
+    Continuous,
+    /// On a continuous plant, held over each step.
+    Held,
+    Discrete,
+}
 
 /// The problem after some changes of coordinates.
 #[derive(Clone)]
@@ -25,7 +39,11 @@ pub(super) struct Frame<'a> {
     pub g: Mat,
     pub q: Mat,
     pub qf: Mat,
+    pub cross: Option<Mat>,
+    /// In discrete time, a slightly larger R to stand in for one that cannot be inverted.
+    pub raised_r: Option<Mat>,
     pub cost: &'a Cost,
+    pub timing: Timing,
     changes: Vec<Change>,
 }
 
@@ -38,24 +56,80 @@ enum Change {
 
 impl<'a> Frame<'a> {
     /// Rescales the states by powers of two, which is exact, to shrink the Hamiltonian's norm.
-    pub fn balanced(a: &Mat, b: &Mat, cost: &'a Cost) -> Result<Self> {
+    pub fn balanced(a: &Mat, b: &Mat, cost: &'a Cost, timing: Timing) -> Result<Self> {
         cost.check_model(a, b)?;
-        Self::assemble([a, b, cost.q(), cost.qf()].map(Mat::clone), cost, Vec::new())
+        let raised_r = match timing {
+            Timing::Discrete => raised_r(b, cost)?,
+            _ => cost.require_definite_r().map(|()| None)?,
+        };
+        let frame = Self {
+            a: a.clone(),
+            b: b.clone(),
+            steer: Mat::default(),
+            g: Mat::default(),
+            q: cost.q().clone(),
+            qf: cost.qf().clone(),
+            cross: cost.cross().cloned(),
+            raised_r,
+            cost,
+            timing,
+            changes: Vec::new(),
+        };
+        frame.completed()
     }
 
-    fn assemble([a, b, q, qf]: [Mat; 4], cost: &'a Cost, changes: Vec<Change>) -> Result<Self> {
-        let steer = solve(cost.r(), b.transpose());
-        let g = symmetrised(mul(&b, &steer));
-        if ![&a, &g, &q, &qf].iter().all(|m| all_finite(m.as_slice())) {
+    /// Works out `steer` and G from the other parts, and balances them all.
+    fn completed(mut self) -> Result<Self> {
+        self.steer = solve(self.invertible_r(), self.b.transpose());
+        self.g = symmetrised(mul(&self.b, &self.steer));
+        if ![&self.a, &self.g, &self.q, &self.qf].iter().all(|m| all_finite(m.as_slice())) {
             return Err(RiccatiError::Overflow);
         }
-        let mut frame = Self { a, b, steer, g, q, qf, cost, changes };
-        let Self { a, b, steer, g, q, qf, .. } = &mut frame;
+        let Self { a, b, steer, g, q, qf, .. } = &mut self;
         let units = balance(Parts { a, b, steer, g, q, qf });
         if units.iter().any(|&unit| unit != 1.0) {
-            frame.changes.push(Change::Diagonal(units));
+            self.cross = self.cross.map(|cross| cross.map_with_location(|i, _, n| n / units[i]));
+            self.changes.push(Change::Diagonal(units));
         }
-        Ok(frame)
+        Ok(self)
+    }
+
+    pub fn invertible_r(&self) -> &Mat {
+        self.raised_r.as_ref().unwrap_or(self.cost.r())
+    }
+
+    /// `[Q N; Nᵀ R]`.
+    pub fn weight(&self) -> Mat {
+        joined(&self.q, self.cross.as_ref(), self.cost.r())
+    }
+
+    /// `R⁻¹(BᵀP + Nᵀ)`, the gain in continuous time.
+    pub fn continuous_gain(&self, p: &Mat) -> Mat {
+        match self.cancelling_gain() {
+            Some(cancel) => mul(&self.steer, p) + cancel,
+            None => mul(&self.steer, p),
+        }
+    }
+
+    /// `R⁻¹Nᵀ`: the feedback that leaves no cross term.
+    fn cancelling_gain(&self) -> Option<Mat> {
+        self.cross.as_ref().map(|cross| solve(self.invertible_r(), cross.transpose()))
+    }
+
+    /// A and Q under that feedback. A held control cannot apply it, so for one they are as given.
+    pub fn without_cross(&self) -> [Cow<'_, Mat>; 2] {
+        let can_cancel = self.timing != Timing::Held && self.raised_r.is_none();
+        let (Some(cross), Some(cancel), true) = (&self.cross, self.cancelling_gain(), can_cancel)
+        else {
+            return [&self.a, &self.q].map(Cow::Borrowed);
+        };
+        let rest = symmetrised(&self.q - mul(cross, &cancel));
+        // What is left of a weight that cancels exactly must not pass for a weight.
+        let cleaned = |i: usize, j: usize, entry: f64| {
+            let size = (self.q[(i, i)] * self.q[(j, j)]).abs().sqrt();
+            if entry.abs() > 4.0 * f64::EPSILON * size { entry } else { 0.0 }
+        };
+        [&self.a - mul(&self.b, &cancel), rest.map_with_location(cleaned)].map(Cow::Owned)
     }
 
     /// What each of the caller's states was multiplied by in balancing.
@@ -69,10 +143,11 @@ impl<'a> Frame<'a> {
     /// Drops the modes that neither Q nor Qf ever sees. Over a finite horizon they cost nothing,
     /// yet an unstable one would overflow the doubling.
     pub fn seen(self) -> Result<Self> {
-        if self.cost.q_is_definite() {
+        if self.cost.weighs_every_state() {
             return Ok(self);
         }
-        let seen = invariant_span(&self.a.transpose(), &[&self.q, &self.qf], ROUNDING);
+        let weights: Vec<&Mat> = [&self.q, &self.qf].into_iter().chain(&self.cross).collect();
+        let seen = invariant_span(&self.a.transpose(), &weights, ROUNDING);
         if seen.is_square() {
             return Ok(self);
         }
@@ -90,13 +165,16 @@ impl<'a> Frame<'a> {
         let n = self.a.nrows();
         let units: Vec<f64> = (1..=n).map(|i| 0.7 + 0.6 * (i as f64 * GOLDEN).fract()).collect();
         let weight = |w: &Mat| w.map_with_location(|i, j, entry| entry / (units[i] * units[j]));
-        let parts = [
-            self.a.map_with_location(|i, j, entry| entry * units[i] / units[j]),
-            self.b.map_with_location(|i, _, entry| entry * units[i]),
-            weight(&self.q),
-            weight(&self.qf),
-        ];
-        Self::assemble(parts, self.cost, self.changes_then(Change::Diagonal(units)))
+        let cross = |n: &Mat| n.map_with_location(|i, _, entry| entry / units[i]);
+        let frame = Self {
+            a: self.a.map_with_location(|i, j, entry| entry * units[i] / units[j]),
+            b: self.b.map_with_location(|i, _, entry| entry * units[i]),
+            q: weight(&self.q),
+            qf: weight(&self.qf),
+            cross: self.cross.as_ref().map(cross),
+            ..self.after(Change::Diagonal(units.clone()))
+        };
+        frame.completed()
     }
 
     pub fn has_cheap_control(&self) -> bool {
@@ -127,17 +205,23 @@ impl<'a> Frame<'a> {
     }
 
     fn changed(&self, forward: Mat, back: &Mat, b: Mat) -> Result<Self> {
-        let parts = [
-            mul(&forward, &mul(&self.a, back)),
+        let frame = Self {
+            a: mul(&forward, &mul(&self.a, back)),
             b,
-            congruence(&self.q, back),
-            congruence(&self.qf, back),
-        ];
-        Self::assemble(parts, self.cost, self.changes_then(Change::General(forward)))
+            q: congruence(&self.q, back),
+            qf: congruence(&self.qf, back),
+            cross: self.cross.as_ref().map(|cross| tr_mul(back, cross)),
+            ..self.after(Change::General(forward))
+        };
+        frame.completed()
     }
 
-    fn changes_then(&self, last: Change) -> Vec<Change> {
-        self.changes.iter().cloned().chain([last]).collect()
+    /// A frame with one more change on record, whose matrices have yet to be filled in.
+    fn after(&self, change: Change) -> Self {
+        let [a, b, steer, g, q, qf] = Default::default();
+        let changes = self.changes.iter().cloned().chain([change]).collect();
+        let raised_r = self.raised_r.clone();
+        Self { a, b, steer, g, q, qf, cross: None, raised_r, changes, ..*self }
     }
 
     /// A state of the caller's in these coordinates.
@@ -151,7 +235,8 @@ impl<'a> Frame<'a> {
 
     /// The matrix that carries `[x; Px]` backwards in time.
     pub fn hamiltonian(&self) -> Mat {
-        from_blocks([[&-&self.a, &self.g], [&self.q, &self.a.transpose()]])
+        let [a, q] = self.without_cross();
+        from_blocks([[&-&*a, &self.g], [&q, &a.transpose()]])
     }
 
     /// P and K in the caller's coordinates.
@@ -177,4 +262,23 @@ impl<'a> Frame<'a> {
         let solution = Solution { p, k, residual, warnings: Vec::new() };
         finite.then_some(solution).ok_or(RiccatiError::Overflow)
     }
+}
+
+/// A definite R near the cost's own, unless that is far enough from singular to serve as it is.
+fn raised_r(b: &Mat, cost: &Cost) -> Result<Option<Mat>> {
+    let (r, weights) = (cost.r(), cost.q().diagonal().abs());
+    // An input may act on the cost only after some steps, so every state counts a little.
+    let least = if weights.amax() > 0.0 { FAINT_R * weights.amax() } else { 1.0 };
+    let effect = |input: usize| {
+        let column = b.column(input);
+        column.zip_fold(&weights, r[(input, input)], |sum, entry, weight| {
+            sum + entry * entry * weight.max(least)
+        })
+    };
+    let rise = Mat::from_diagonal(&DVector::from_fn(r.nrows(), |j, _| FAINT_R * effect(j)));
+    if cost.r_is_definite() && is_definite(&(r - &rise), 0.0) {
+        return Ok(None);
+    }
+    let raised = r + rise;
+    is_definite(&raised, 0.0).then_some(Some(raised)).ok_or(RiccatiError::FreeInput)
 }

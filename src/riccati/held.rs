@@ -1,6 +1,7 @@
 //! The exact effect and cost of holding a control for a step.
 
 use super::flow::{Flow, check_step};
+use super::stabilising::cost_under;
 use super::{Cost, Result, RiccatiError};
 use crate::linalg::{
     Compensated, Mat, block, exp_with_gramian, from_blocks, mul, shifted, solve, symmetrised,
@@ -8,13 +9,15 @@ use crate::linalg::{
 };
 use nalgebra::DMatrix;
 
-/// A step of `ẋ = Ax + Bu` with `u` held: the discrete-time problem that is exactly equivalent.
+/// A step with `u` held: of a discrete model, or the one exactly equivalent to a continuous model's.
 ///
 /// The next state is `a x + b u`, and the step costs `xᵀ q x + 2 xᵀ cross u + uᵀ r u`.
 #[derive(Clone, Debug)]
 pub struct HeldStep {
     /// `a − I`.
     pub(super) increment: Mat,
+    /// A discrete model's own `a`, whose small entries the increment rounds away.
+    given_a: Option<Mat>,
     b: Mat,
     q: Mat,
     cross: Mat,
@@ -22,33 +25,56 @@ pub struct HeldStep {
 }
 
 impl HeldStep {
-    /// Discretises the model and the running cost over a step of `dt`.
+    /// Discretises `ẋ = Ax + Bu` and the running cost over a step of `dt`.
     pub fn new(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost, dt: f64) -> Result<Self> {
         cost.check_model(a, b)?;
         check_step(dt)?;
-        Self::from_weights(a, b, cost.q(), cost.r(), dt)
+        Self::from_weight(a, b, &cost.weight(), dt)
     }
 
-    /// For weights that need not make a [`Cost`]. The shapes must fit.
-    pub(crate) fn from_weights(a: &Mat, b: &Mat, q: &Mat, r: &Mat, dt: f64) -> Result<Self> {
+    /// The step of `x⁺ = Ax + Bu`.
+    pub fn discrete(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Result<Self> {
+        cost.check_model(a, b)?;
+        Ok(Self::from_discrete_weight(a, b, &cost.weight()))
+    }
+
+    /// For a weight on `[x; u]` that need not make a [`Cost`]. The shapes must fit.
+    pub(crate) fn from_weight(a: &Mat, b: &Mat, weight: &Mat, dt: f64) -> Result<Self> {
         let (n, m) = b.shape();
-        let (wide, square) = (Mat::zeros(m, n), Mat::zeros(m, m));
-        let dynamics = from_blocks([[a, b], [&wide, &square]]);
-        let weight = from_blocks([[q, &Mat::zeros(n, m)], [&wide, r]]);
+        let dynamics = from_blocks([[a, b], [&Mat::zeros(m, n), &Mat::zeros(m, m)]]);
         let (increment, gramian) =
-            exp_with_gramian(&dynamics, &weight, dt).ok_or(RiccatiError::Overflow)?;
-        Ok(Self {
-            increment: block(&increment, (0, 0), (n, n)),
-            b: block(&increment, (0, n), (n, m)),
-            q: block(&gramian, (0, 0), (n, n)),
-            cross: block(&gramian, (0, n), (n, m)),
-            r: block(&gramian, (n, n), (m, m)),
-        })
+            exp_with_gramian(&dynamics, weight, dt).ok_or(RiccatiError::Overflow)?;
+        let b = block(&increment, (0, n), (n, m));
+        Ok(Self::from_parts(block(&increment, (0, 0), (n, n)), b, &gramian))
     }
 
-    /// The state's transition, `e^(A dt)`. n×n.
+    /// The same for a discrete model.
+    pub(crate) fn from_discrete_weight(a: &Mat, b: &Mat, weight: &Mat) -> Self {
+        let step = Self::from_parts(shifted(a.clone(), -1.0), b.clone(), weight);
+        Self { given_a: Some(a.clone()), ..step }
+    }
+
+    fn from_parts(increment: Mat, b: Mat, weight: &Mat) -> Self {
+        let (n, m) = b.shape();
+        Self {
+            increment,
+            given_a: None,
+            b,
+            q: block(weight, (0, 0), (n, n)),
+            cross: block(weight, (0, n), (n, m)),
+            r: block(weight, (n, n), (m, m)),
+        }
+    }
+
+    /// The state's transition: `e^(A dt)`, or a discrete model's A. n×n.
     pub fn a(&self) -> DMatrix<f64> {
-        shifted(self.increment.clone(), 1.0)
+        self.given_a.clone().unwrap_or_else(|| shifted(self.increment.clone(), 1.0))
+    }
+
+    /// `a − I`, with no rounding.
+    pub(super) fn exact_increment(&self) -> Compensated {
+        let Some(a) = &self.given_a else { return Compensated::new(self.increment.clone()) };
+        Compensated::new(a.clone()).plus(&Compensated::new(-Mat::identity(a.nrows(), a.ncols())))
     }
 
     /// The held control's effect on the next state. n×m.
@@ -68,6 +94,7 @@ impl HeldStep {
         let r = tr_mul(&self.b, &carried) + tr_mul(&later.cross, &self.b);
         Self {
             increment: &self.increment + mul(&later.increment, &a),
+            given_a: None,
             b: mul(&later.a(), &self.b) + &later.b,
             q: symmetrised(&self.q + tr_mul(&a, &mul(&later.q, &a))),
             cross: &self.cross + tr_mul(&a, &carried),
@@ -84,15 +111,22 @@ impl HeldStep {
             increment: &self.increment + mul(&self.b, feedback),
             q: symmetrised(&self.q + mul(&(&self.cross + &cross), feedback)),
             cross,
+            given_a: None,
             ..self
         }
     }
 
-    /// The best gain for this step, when the cost to go after it is `next`.
-    pub(crate) fn gain(&self, next: &Mat) -> Mat {
+    /// `r + bᵀ next b` and `bᵀ next a + crossᵀ`. The best gain is the one over the other.
+    pub(super) fn gain_terms(&self, next: &Mat) -> [Mat; 2] {
         let pushed = mul(next, &self.b);
         let curvature = tr_mul(&self.b, &pushed) + &self.r;
-        solve(&curvature, (tr_mul(&self.a(), &pushed) + &self.cross).transpose())
+        [curvature, (tr_mul(&self.a(), &pushed) + &self.cross).transpose()]
+    }
+
+    /// The best gain for this step, when the cost to go after it is `next`.
+    pub(crate) fn gain(&self, next: &Mat) -> Mat {
+        let [curvature, slope] = self.gain_terms(next);
+        solve(&curvature, slope)
     }
 
     /// The cost to go before this step, when the cost to go after it is `next`.
@@ -116,10 +150,7 @@ impl HeldStep {
 
     /// The step's cost under `u = −Kx`, as a quadratic form in `x`.
     pub(super) fn cost_under(&self, k: &Mat) -> Compensated {
-        let long_k = Compensated::new(k.clone());
-        let cross = Compensated::tr_mul(&-self.cross.transpose(), &long_k);
-        let effort = Compensated::tr_mul(k, &Compensated::tr_mul(&self.r, &long_k));
-        effort.plus(&cross).plus(&cross.transpose()).plus(&Compensated::new(self.q.clone()))
+        cost_under(k, &self.q, Some(&self.cross).filter(|cross| cross.amax() > 0.0), &self.r)
     }
 }
 

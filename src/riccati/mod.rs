@@ -3,16 +3,17 @@
 //! Every function here minimises
 //!
 //! ```text
-//! ∫₀ᵀ xᵀQx + uᵀRu dt + x(T)ᵀ Qf x(T)    subject to    ẋ = Ax + Bu
+//! ∫₀ᵀ xᵀQx + 2xᵀNu + uᵀRu dt + x(T)ᵀ Qf x(T)    subject to    ẋ = Ax + Bu
 //! ```
 //!
-//! with no factor ½. The least cost from a state `x` is `xᵀPx`, and the control is `u = −Kx`.
-//! R must be positive definite. Q and Qf should be semidefinite; see [`Cost`].
+//! with no factor ½, or in discrete time the plain sum over steps, subject to `x⁺ = Ax + Bu`. The
+//! least cost from a state `x` is `xᵀPx`, and the control is `u = −Kx`. See [`Cost`] for the weights.
 //!
-//! | | Finite horizon | Infinite horizon |
-//! |---|---|---|
-//! | Any control | [`differential`], [`differential_path`] | [`algebraic`] |
-//! | Control held over steps | [`sampled`], [`sampled_path`] | [`sampled_algebraic`] |
+//! | | Finite horizon | Infinite horizon | Kalman filter |
+//! |---|---|---|---|
+//! | Any control | [`differential`], [`differential_path`] | [`algebraic`] | [`kalman`] |
+//! | Control held over steps | [`sampled`], [`sampled_path`] | [`sampled_algebraic`] | [`sampled_kalman`] |
+//! | Discrete time | [`discrete`], [`discrete_path`] | [`discrete_algebraic`] | [`discrete_kalman`] |
 //!
 //! Every answer is checked. A finite-horizon one that double precision cannot give is worked out in
 //! extended precision, and one that is still in doubt has [`warnings`](Solution::warnings).
@@ -33,8 +34,10 @@ mod algebraic;
 mod balance;
 mod cost;
 mod differential;
+mod discrete;
 mod error;
 mod extended;
+mod filter;
 mod finite;
 mod flow;
 mod frame;
@@ -42,13 +45,17 @@ mod held;
 mod modes;
 mod sampled;
 mod stabilising;
+mod stationary;
 pub mod unchecked;
 
 pub use algebraic::algebraic;
 pub use cost::Cost;
 pub(crate) use differential::least_cost;
 pub use differential::{differential, differential_path};
+pub(crate) use discrete::least_discrete_cost;
+pub use discrete::{discrete, discrete_algebraic, discrete_path};
 pub use error::RiccatiError;
+pub use filter::{Filter, discrete_kalman, kalman, sampled_kalman};
 pub use held::HeldStep;
 pub use modes::poles;
 pub use sampled::{sampled, sampled_algebraic, sampled_path};

@@ -1,7 +1,7 @@
 //! Finds the mode that is to blame when no stabilising solution exists.
 
 use super::RiccatiError;
-use super::frame::Frame;
+use super::frame::{Frame, Timing};
 use crate::linalg::{
     Mat, complement, eigenvalues, exp_with_integral, from_blocks, invariant_span, max_abs, mul,
     shifted, singular_values, tr_mul,
@@ -12,6 +12,45 @@ use nalgebra::{Complex, DMatrix};
 pub fn poles(a: &DMatrix<f64>) -> super::Result<Vec<Complex<f64>>> {
     let values = a.is_square().then(|| eigenvalues(a)).flatten();
     values.ok_or_else(|| RiccatiError::invalid("a", "must be square and finite"))
+}
+
+/// Where the modes lie that neither grow nor decay.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Edge {
+    ImaginaryAxis,
+    UnitCircle,
+}
+
+impl Edge {
+    pub fn of(timing: Timing) -> Self {
+        if timing == Timing::Discrete { Self::UnitCircle } else { Self::ImaginaryAxis }
+    }
+
+    /// How far a mode lies beyond it. That is negative for one that decays.
+    fn excess(self, mode: Complex<f64>) -> f64 {
+        match self {
+            Self::ImaginaryAxis => mode.re,
+            Self::UnitCircle => mode.norm() - 1.0,
+        }
+    }
+
+    fn nearest(self, mode: Complex<f64>) -> Complex<f64> {
+        match self {
+            Self::ImaginaryAxis => Complex::new(0.0, mode.im),
+            Self::UnitCircle => mode / mode.norm(),
+        }
+    }
+
+    fn unweighted(self, mode: Complex<f64>) -> RiccatiError {
+        match self {
+            Self::ImaginaryAxis => RiccatiError::UnweightedMode(mode),
+            Self::UnitCircle => RiccatiError::UnweightedDiscreteMode(mode),
+        }
+    }
+
+    fn least_stable(self, a: &Mat) -> Option<Complex<f64>> {
+        eigenvalues(a)?.into_iter().min_by(|x, y| self.excess(*y).total_cmp(&self.excess(*x)))
+    }
 }
 
 /// The dynamics of `a` outside the subspace that `seeds` reach.
@@ -28,69 +67,95 @@ pub(super) fn unseen_growth(frame: &Frame, time: f64) -> f64 {
         let size = max_abs(weight.as_slice());
         size > 0.0 && shifted(weight / size, -FAINT).cholesky().is_some()
     };
-    if frame.a.is_empty() || is_definite(&frame.q) || is_definite(&frame.qf) {
+    let [a, q] = frame.without_cross();
+    if a.is_empty() || is_definite(&q) || is_definite(&frame.qf) {
         return 0.0;
     }
-    let least = FAINT * max_abs(frame.q.as_slice());
-    let seeing: Vec<usize> =
-        (0..frame.q.ncols()).filter(|&j| frame.q.column(j).amax() > least).collect();
-    let unseen = unreached(&frame.a.transpose(), &frame.q.select_columns(&seeing), FAINT);
-    let Some(rightmost) = eigenvalues(&unseen).and_then(|modes| modes.first().copied()) else {
-        return 0.0;
+    let least = FAINT * max_abs(q.as_slice());
+    let seeing: Vec<usize> = (0..q.ncols()).filter(|&j| q.column(j).amax() > least).collect();
+    let unseen = unreached(&a.transpose(), &q.select_columns(&seeing), FAINT);
+    let edge = Edge::of(frame.timing);
+    let Some(mode) = edge.least_stable(&unseen) else { return 0.0 };
+    // The transition also shows a chain of integrators, but it may overflow.
+    let (transition, rate) = match edge {
+        Edge::ImaginaryAxis => (exp_with_integral(&unseen, time).map(|parts| parts.0), mode.re),
+        Edge::UnitCircle => (Some(power(unseen, time as u64)), mode.norm().ln()),
     };
-    // The exponential also shows a chain of integrators, but it may overflow.
-    let size = exp_with_integral(&unseen, time)
-        .map_or(f64::INFINITY, |(increment, _)| max_abs(increment.as_slice()));
+    let size = transition.map_or(f64::INFINITY, |transition| max_abs(transition.as_slice()));
     if size.is_finite() {
         size.log2().max(0.0)
     } else {
-        (rightmost.re * time * std::f64::consts::LOG2_E).max(1024.0)
+        (rate * time * std::f64::consts::LOG2_E).max(1024.0)
     }
 }
 
-/// A mode that no input reaches and that does not decay.
-pub(super) fn unstabilisable(a: &Mat, b: &Mat, tolerance: f64) -> Option<RiccatiError> {
-    let hidden = unreached(a, b, tolerance);
-    let rightmost = *eigenvalues(&hidden)?.first()?;
-    let mode = on_axis(&hidden, None, a).or((rightmost.re > 0.0).then_some(rightmost));
-    mode.map(RiccatiError::Unstabilisable)
+fn power(mut square: Mat, mut exponent: u64) -> Mat {
+    let mut product = Mat::identity(square.nrows(), square.ncols());
+    while exponent > 0 {
+        if exponent % 2 == 1 {
+            product = mul(&product, &square);
+        }
+        square = mul(&square, &square);
+        exponent /= 2;
+    }
+    product
 }
 
-/// A mode on the imaginary axis that Q does not see. Quick, but rounding can hide one from it.
-pub(super) fn plainly_unweighted(a: &Mat, q: &Mat, tolerance: f64) -> Option<RiccatiError> {
-    on_axis(&unreached(&a.transpose(), q, tolerance), None, a).map(RiccatiError::UnweightedMode)
+/// A mode that no input reaches and that does not decay.
+pub(super) fn unstabilisable(a: &Mat, b: &Mat, tolerance: f64, edge: Edge) -> Option<RiccatiError> {
+    let hidden = unreached(a, b, tolerance);
+    let growing = Some(edge.least_stable(&hidden)?).filter(|&mode| edge.excess(mode) > 0.0);
+    on_edge(&hidden, None, a, edge).or(growing).map(RiccatiError::Unstabilisable)
+}
+
+/// A mode on the edge that Q does not see. Quick, but rounding can hide one from it.
+pub(super) fn plainly_unweighted(
+    a: &Mat,
+    q: &Mat,
+    tolerance: f64,
+    edge: Edge,
+) -> Option<RiccatiError> {
+    let unseen = unreached(&a.transpose(), q, tolerance);
+    on_edge(&unseen, None, a, edge).map(|mode| edge.unweighted(mode))
 }
 
 /// The same by the Hautus test, which is slower and surer.
-pub(super) fn unweighted(a: &Mat, q: &Mat) -> Option<RiccatiError> {
+pub(super) fn unweighted(a: &Mat, q: &Mat, edge: Edge) -> Option<RiccatiError> {
     let mut rows = q.clone();
     for mut row in rows.row_iter_mut() {
         row /= row.amax().max(f64::MIN_POSITIVE);
         row *= max_abs(a.as_slice());
     }
-    on_axis(a, Some(&rows), a).map(RiccatiError::UnweightedMode)
+    on_edge(a, Some(&rows), a, edge).map(|mode| edge.unweighted(mode))
 }
 
-/// An eigenvalue of `part` that is imaginary, to the rounding of the `whole` it was cut from, and
+/// An eigenvalue of `part` that is on the edge, to the rounding of the `whole` it was cut from, and
 /// whose eigenvector the `observers` do not see.
 ///
 /// Rounding moves a repeated eigenvalue far more than it moves the matrix, so the test is whether
-/// `part − iω` is singular, not whether the real part is small.
-fn on_axis(part: &Mat, observers: Option<&Mat>, whole: &Mat) -> Option<Complex<f64>> {
+/// `part − zI` is singular for a z on the edge, not whether an eigenvalue is near it.
+fn on_edge(part: &Mat, observers: Option<&Mat>, whole: &Mat, edge: Edge) -> Option<Complex<f64>> {
     let (n, size) = (part.nrows(), max_abs(whole.as_slice()));
+    let distance = |mode: &Complex<f64>| edge.excess(*mode).abs();
     let mut candidates = eigenvalues(part)?;
-    candidates.retain(|mode| mode.im >= 0.0 && mode.re.abs() <= 1e-2 * size);
-    candidates.sort_by(|a, b| a.re.abs().total_cmp(&b.re.abs()));
+    candidates.retain(|mode| mode.im >= 0.0 && distance(mode) <= 1e-2 * size);
+    candidates.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     let stack = |top: &Mat, bottom: &Mat| {
         from_blocks([[top, &Mat::zeros(n, 0)], [bottom, &Mat::zeros(bottom.nrows(), 0)]])
     };
-    let real = observers.map_or_else(|| part.clone(), |rows| stack(part, rows));
-    let is_singular_at = |frequency: &f64| {
-        let imaginary = Mat::identity(real.nrows(), n) * *frequency;
+    let is_singular_at = |point: &Complex<f64>| {
+        let moved = shifted(part.clone(), -point.re);
+        let real = observers.map_or_else(|| moved.clone(), |rows| stack(&moved, rows));
+        let imaginary = Mat::identity(real.nrows(), n) * point.im;
         let values = singular_values(&from_blocks([[&real, &imaginary], [&-&imaginary, &real]]));
         values.is_some_and(|values| values[values.len() - 1] <= 1e-14 * size)
     };
-    let oscillations = candidates.iter().map(|mode| mode.im).filter(|&frequency| frequency > 0.0);
-    let mut frequencies = candidates.first().map(|_| 0.0).into_iter().chain(oscillations.take(8));
-    frequencies.find(is_singular_at).map(|frequency| Complex::new(0.0, frequency))
+    let real_points: &[f64] = match edge {
+        _ if candidates.is_empty() => &[],
+        Edge::ImaginaryAxis => &[0.0],
+        Edge::UnitCircle => &[1.0, -1.0],
+    };
+    let oscillations = candidates.iter().filter(|mode| mode.im > 0.0).take(8);
+    let points = real_points.iter().map(|&point| Complex::from(point));
+    points.chain(oscillations.map(|&mode| edge.nearest(mode))).find(is_singular_at)
 }

@@ -2,11 +2,12 @@
 
 use super::finite::Problem;
 use super::flow::{Flow, check_step, split_time};
-use super::frame::Frame;
-use super::modes::{unreached, unstabilisable};
-use super::stabilising::{self, Defect, Equation};
+use super::frame::{Frame, Timing};
+use super::modes::{Edge, unreached, unstabilisable};
+use super::stabilising;
+use super::stationary::Stationary;
 use super::{Cost, HeldStep, Result, RiccatiError, Solution};
-use crate::linalg::{Compensated, Mat, eigenvalues, one_norm, symmetrised, tr_mul};
+use crate::linalg::{Mat, eigenvalues, one_norm};
 use nalgebra::DMatrix;
 
 /// The best held control with `time_to_go` left. If that is no whole number of steps, the last
@@ -30,7 +31,7 @@ pub fn sampled_path(
     dt: f64,
     count: usize,
 ) -> Result<Vec<Solution>> {
-    Problem { a, b, cost, held: true, time_to_go, dt, count, state: None }.checked()
+    Problem { a, b, cost, timing: Timing::Held, time_to_go, dt, count, state: None }.checked()
 }
 
 /// Solves in double precision, with each step put together from so many `parts`.
@@ -72,7 +73,7 @@ pub fn sampled_algebraic(
     dt: f64,
 ) -> Result<Solution> {
     check_step(dt)?;
-    let frame = Frame::balanced(a, b, cost)?;
+    let frame = Frame::balanced(a, b, cost, Timing::Held)?;
     let pose = |frame: &Frame| {
         let step = discretise(frame, dt)?;
         Ok(Stationary {
@@ -84,13 +85,15 @@ pub fn sampled_algebraic(
     if one_norm(&frame.a) * dt > 3.0
         && let Some(aliased) = aliased_mode(&discretise(&frame, dt)?, dt)
     {
-        return Err(unstabilisable(&frame.a, &frame.b, 1e-12).unwrap_or(aliased));
+        return Err(
+            unstabilisable(&frame.a, &frame.b, 1e-12, Edge::ImaginaryAxis).unwrap_or(aliased)
+        );
     }
     stabilising::solve(&frame, pose)
 }
 
 fn discretise(frame: &Frame, dt: f64) -> Result<HeldStep> {
-    HeldStep::from_weights(&frame.a, &frame.b, &frame.q, frame.cost.r(), dt)
+    HeldStep::from_weight(&frame.a, &frame.b, &frame.weight(), dt)
 }
 
 /// A mode that the inputs reach, but not when held: one that oscillates in step with the sampling.
@@ -98,43 +101,6 @@ fn aliased_mode(step: &HeldStep, dt: f64) -> Option<RiccatiError> {
     let increments = eigenvalues(&unreached(&step.increment, step.b(), 1e-13))?;
     let mut modes = increments.iter().map(|increment| (increment + 1.0).ln());
     modes.find(|mode| mode.re > -1e-12).map(|mode| RiccatiError::Unstabilisable(mode / dt))
-}
-
-struct Stationary {
-    step: HeldStep,
-    flow: Flow,
-}
-
-impl Equation for Stationary {
-    fn flow(&self) -> Flow {
-        self.flow.clone()
-    }
-
-    fn gain(&self, p: &Mat) -> Mat {
-        self.step.gain(p)
-    }
-
-    fn defect(&self, p: &Mat) -> Defect {
-        let k = self.gain(p);
-        let (held, long) = (&self.step, |m: &Mat| Compensated::new(m.clone()));
-        let increment =
-            Compensated::tr_mul(&-held.b().transpose(), &long(&k)).plus(&long(&held.increment));
-        let (drift, running) = (Compensated::tr_mul(p, &increment), held.cost_under(&k));
-        // EᵀPE, with what rounding E leaves out put back.
-        let second_order = Compensated::tr_mul(&increment.rounded(), &drift)
-            .plus(&long(&tr_mul(&increment.rounding_error(), &drift.rounded())));
-        let source = symmetrised(
-            second_order.plus(&drift).plus(&drift.transpose()).plus(&running).rounded(),
-        );
-        let (increment, running) = (increment.rounded(), running.rounded());
-        let change = self.step.increment.norm() + self.step.b().norm() * k.norm();
-        let terms = running.norm() + p.norm() * change * (2.0 + change);
-        Defect { closed_loop: increment, residual: source, terms }
-    }
-
-    fn newton_step(&self, defect: Defect) -> (Mat, Mat) {
-        (defect.closed_loop, defect.residual)
-    }
 }
 
 #[cfg(test)]

@@ -1,13 +1,13 @@
-//! The stabilising solution of an algebraic equation, continuous or sampled.
+//! The stabilising solution of an algebraic equation, continuous, sampled or discrete.
 //!
 //! Doubling gives a candidate and Newton's method refines it. Each Newton step sums powers of the
 //! closed loop until they vanish, so a step that succeeds has also proved the loop stable.
 
 use super::flow::Flow;
 use super::frame::{Frame, ROUNDING};
-use super::modes::{plainly_unweighted, unstabilisable, unweighted};
+use super::modes::{Edge, plainly_unweighted, unstabilisable, unweighted};
 use super::{Result, RiccatiError, Solution};
-use crate::linalg::{Mat, add_scaled, add_tr_mul_symmetric, max_abs, mul, shifted};
+use crate::linalg::{Compensated, Mat, add_scaled, add_tr_mul_symmetric, max_abs, mul, shifted};
 
 /// As good as an infinite number of steps.
 const FOREVER: u128 = 1 << 64;
@@ -32,6 +32,16 @@ impl Defect {
     }
 }
 
+/// The running cost under `u = −Kx`, as a quadratic form in `x`.
+pub(super) fn cost_under(k: &Mat, q: &Mat, cross: Option<&Mat>, r: &Mat) -> Compensated {
+    let long_k = Compensated::new(k.clone());
+    let effort = Compensated::tr_mul(k, &Compensated::tr_mul(r, &long_k));
+    let sum = effort.plus(&Compensated::new(q.clone()));
+    let Some(cross) = cross else { return sum };
+    let mixed = Compensated::tr_mul(&-cross.transpose(), &long_k);
+    sum.plus(&mixed).plus(&mixed.transpose())
+}
+
 /// An algebraic Riccati equation.
 pub(super) trait Equation {
     /// A flow whose fixed points are the solutions. It need not watch for escapes.
@@ -53,16 +63,17 @@ pub(super) fn solve<'a, E: Equation>(
     frame: &Frame<'a>,
     pose: impl Fn(&Frame<'a>) -> Result<E>,
 ) -> Result<Solution> {
-    let (a, b, q) = (&frame.a, &frame.b, &frame.q);
-    let may_be_blind = !frame.cost.q_is_definite();
+    let ([a, q], b) = (frame.without_cross(), &frame.b);
+    let (a, q, edge) = (&*a, &*q, Edge::of(frame.timing));
+    let may_be_blind = !frame.cost.weighs_every_state();
     let blame = |tolerance| {
-        let cause = unstabilisable(a, b, tolerance)
-            .or_else(|| may_be_blind.then(|| unweighted(a, q)).flatten());
+        let cause = unstabilisable(a, b, tolerance, edge)
+            .or_else(|| may_be_blind.then(|| unweighted(a, q, edge)).flatten());
         cause.map_or(Ok(()), Err)
     };
     // Rounding would give such a mode a slight weight, and so a loop that only seems stable.
-    if let Some(cause) = may_be_blind.then(|| plainly_unweighted(a, q, ROUNDING)).flatten() {
-        return Err(unstabilisable(a, b, ROUNDING).unwrap_or(cause));
+    if let Some(cause) = may_be_blind.then(|| plainly_unweighted(a, q, ROUNDING, edge)).flatten() {
+        return Err(unstabilisable(a, b, ROUNDING, edge).unwrap_or(cause));
     }
     let finish = |frame: &Frame, equation: &E, Verified { p, residual, squarings }| {
         if squarings > SLOW_SQUARINGS {

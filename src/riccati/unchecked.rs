@@ -5,6 +5,7 @@
 //! a word.
 
 use super::finite::Problem;
+use super::frame::Timing;
 use super::{Cost, Result, Solution};
 use nalgebra::DMatrix;
 
@@ -17,7 +18,8 @@ pub fn differential_path(
     dt: f64,
     count: usize,
 ) -> Result<Vec<Solution>> {
-    Problem { a, b, cost, held: false, time_to_go, dt, count, state: None }.unchecked()
+    Problem { a, b, cost, timing: Timing::Continuous, time_to_go, dt, count, state: None }
+        .unchecked()
 }
 
 /// [`sampled_path`](super::sampled_path) in double precision alone.
@@ -29,5 +31,16 @@ pub fn sampled_path(
     dt: f64,
     count: usize,
 ) -> Result<Vec<Solution>> {
-    Problem { a, b, cost, held: true, time_to_go, dt, count, state: None }.unchecked()
+    Problem { a, b, cost, timing: Timing::Held, time_to_go, dt, count, state: None }.unchecked()
+}
+
+/// [`discrete_path`](super::discrete_path) in double precision alone.
+pub fn discrete_path(
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+    cost: &Cost,
+    steps_to_go: usize,
+    count: usize,
+) -> Result<Vec<Solution>> {
+    Problem::discrete(a, b, cost, steps_to_go, count)?.unchecked()
 }

@@ -3,7 +3,8 @@
 use super::rig_fields::{
     HiddenFields, LaterTarget, delay_in_steps, horizon_in_steps, sized_targets,
 };
-use crate::component::{Matrix, Rng};
+use super::weights::{Weights, least_state_with, output_matrix};
+use crate::component::{Matrix, Rng, Stream};
 use crate::controller::{Controller, Design};
 use crate::error::{Error, Result, require_positive};
 use crate::estimator::Estimator;
@@ -11,10 +12,10 @@ use crate::observer::Observer;
 use crate::planner::Planner;
 use crate::plant::Plant;
 use crate::problem::{Estimate, Limits, Noise, Part, Task, Unknowns};
-use crate::riccati::{Cost, RiccatiError};
+use crate::riccati::Cost;
 use crate::scheme::{DerivativeScheme, Round};
 use crate::simulation::{Simulation, Truth, timed_targets};
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +27,7 @@ pub(crate) struct Fields {
     horizon: Option<f64>,
     pub dt: Option<f64>,
     cost: Weights,
+    outputs: Option<Matrix>,
     #[serde(default)]
     target: Matrix,
     targets: Option<Vec<LaterTarget>>,
@@ -38,6 +40,7 @@ pub(crate) struct Fields {
     #[serde(default = "only_a")]
     learn: Vec<Part>,
     start_from: Option<Estimate>,
+    prior_error: Option<Matrix>,
     observer: Option<Box<dyn Observer>>,
     scheme: Option<Box<dyn DerivativeScheme>>,
     estimator: Option<Box<dyn Estimator>>,
@@ -62,14 +65,6 @@ fn one() -> usize {
     1
 }
 
-#[derive(Serialize, Deserialize)]
-struct Weights {
-    q: Matrix,
-    r: Matrix,
-    #[serde(default)]
-    qf: Matrix,
-}
-
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct NoiseLevels {
@@ -79,8 +74,12 @@ pub(crate) struct NoiseLevels {
 
 impl NoiseLevels {
     pub fn sized(&self, states: usize) -> Result<Noise> {
+        self.sized_for_outputs(states, states)
+    }
+
+    fn sized_for_outputs(&self, states: usize, outputs: usize) -> Result<Noise> {
         let process = self.process.vector("noise.process", states)?;
-        Ok(Noise { process, measurement: self.measurement.vector("noise.measurement", states)? })
+        Ok(Noise { process, measurement: self.measurement.vector("noise.measurement", outputs)? })
     }
 }
 
@@ -104,6 +103,8 @@ pub(crate) struct Case {
     pub horizon: Option<f64>,
     pub design: Design,
     pub dt: Option<f64>,
+    /// C, if only `y = Cx` is measured.
+    pub outputs: Option<DMatrix<f64>>,
     x0: Option<DVector<f64>>,
     learn: Vec<Part>,
     target: DVector<f64>,
@@ -112,7 +113,7 @@ pub(crate) struct Case {
     pub delay: usize,
     /// Whether the scenario has `hidden`.
     pub hides: bool,
-    noise: Noise,
+    pub noise: Noise,
     limits: Limits,
     seed: u64,
     trial: usize,
@@ -131,24 +132,21 @@ impl Fields {
                 plural(m)
             ))
         };
-        let Weights { q, r, qf } = &self.cost;
-        let [q, r, qf] = [(q, "cost.q", n), (r, "cost.r", m), (qf, "cost.qf", n)]
-            .map(|(w, field, size)| w.shaped(field, size, size).map_err(sizes));
-        let (q, r, qf) = (q?, r?, qf?);
-        let cost =
-            Cost::new(q, r).and_then(|cost| cost.with_terminal(qf)).map_err(
-                |error| match error {
-                    RiccatiError::Invalid { name, reason } => {
-                        Error::invalid(format!("cost.{name}"), reason)
-                    }
-                    other => other.into(),
-                },
-            )?;
-        let target = self.target.vector("target", n).map_err(sizes)?;
+        let is_discrete = truth.outline.is_discrete;
+        let outputs =
+            self.outputs.as_ref().map(|c| output_matrix(c, n).map_err(sizes)).transpose()?;
+        let cost = self.cost.sized(&truth.outline, outputs.as_ref(), sizes)?;
+        let measured = outputs.as_ref().map_or(n, DMatrix::nrows);
+        let target = self.target.vector("target", measured).map_err(sizes)?;
+        let target = match &outputs {
+            Some(c) => least_state_with(c, &target)?,
+            None => target,
+        };
+        let given_dt = self.dt.or(is_discrete.then_some(1.0));
         self.horizon.map(|horizon| require_positive("horizon", horizon)).transpose()?;
         self.dt.map(|dt| require_positive("dt", dt)).transpose()?;
         let counts_steps = self.delay.is_some() || self.hidden.is_some() || self.targets.is_some();
-        let dt = match self.dt {
+        let dt = match given_dt {
             None if counts_steps => return Err(Error::invalid("dt", "is missing")),
             dt => dt.unwrap_or(1.0),
         };
@@ -162,20 +160,33 @@ impl Fields {
         let start = self
             .start_from
             .map(|saved| Estimate { delay: self.delay.unwrap_or(saved.delay), ..saved });
-        let rng = Some(Rng::for_trial(seed, trial, crate::component::Stream::Controller));
+        let start = match (&self.prior_error, start) {
+            (Some(_), Some(_)) => {
+                let reason = "and `start_from` both give a first model; give one";
+                return Err(Error::invalid("prior_error", reason));
+            }
+            (Some(std), None) => Some(truth.drawn_prior(
+                std,
+                &self.learn,
+                Rng::for_trial(seed, trial, Stream::Prior),
+            )?),
+            (None, start) => start,
+        };
+        let rng = Some(Rng::for_trial(seed, trial, Stream::Controller));
         Ok(Case {
             truth,
             cost,
             horizon: self.horizon,
             design: Design { observer, scheme, estimator, planner, round, rng, start },
-            dt: self.dt,
+            dt: given_dt,
+            outputs,
             x0: self.x0.map(|x0| x0.vector("x0", n).map_err(sizes)).transpose()?,
             learn: self.learn,
             target,
             targets,
             delay: delay_in_steps(self.delay.unwrap_or_default(), dt)?,
             hides: self.hidden.is_some(),
-            noise: self.noise.sized(n).map_err(sizes)?,
+            noise: self.noise.sized_for_outputs(n, measured).map_err(sizes)?,
             limits: Limits {
                 min: self.limits.min.unbounded_vector("limits.min", m).map_err(sizes)?,
                 max: self.limits.max.unbounded_vector("limits.max", m).map_err(sizes)?,
@@ -188,6 +199,10 @@ impl Fields {
 
 impl Case {
     pub fn task(&self) -> Result<Task> {
+        if self.outputs.is_some() {
+            let reason = "is for `solve` only: a controller must measure the whole state";
+            return Err(Error::invalid("outputs", reason));
+        }
         let dt = self.dt.ok_or_else(|| Error::invalid("dt", "is missing"))?;
         let task = Task {
             unknowns: Unknowns::new(self.truth.phases[0].plant_model.clone(), &self.learn),

@@ -10,6 +10,7 @@ mod print;
 mod read;
 mod resolve;
 mod rig_fields;
+mod weights;
 
 pub use examples::examples;
 pub(crate) use fields::{Fields, NoiseLevels};
@@ -22,8 +23,10 @@ use crate::bounds::SCENARIO_BYTES;
 use crate::controller::Controller;
 use crate::error::{Error, Result};
 use crate::input::{decode, read_bytes};
-use crate::problem::Model;
+use crate::plant::Outline;
+use crate::problem::{Model, Noise};
 use crate::riccati::Cost;
+use nalgebra::DMatrix;
 use node::{Entry, Origin, Source};
 use std::path::{Path, PathBuf};
 
@@ -70,6 +73,12 @@ pub struct KnownProblem {
     pub swept: bool,
     /// Whether the scenario has a `delay` or `hidden`, which `model` leaves out.
     pub is_imperfect: bool,
+    /// The plant's sizes and names.
+    pub outline: Outline,
+    /// C, if only `y = Cx` is measured. `cost` has already been carried over to the state.
+    pub outputs: Option<DMatrix<f64>>,
+    /// The noise levels. With `outputs`, there is a measurement's level for each output.
+    pub noise: Noise,
 }
 
 impl Scenario {
@@ -197,6 +206,13 @@ impl Scenario {
             sentences
                 .push(format!("the name `{name}` changes nothing: `noise` is always Gaussian"));
         }
+        let mut cases = (0..grid.cases()).filter_map(|case| grid.tree(case).ok());
+        if cases.any(|tree| tree.get("scheme").is_some_and(|scheme| !scheme.is_none()))
+            && self.build_first(|case| Ok(case.truth.outline.is_discrete)).unwrap_or(false)
+        {
+            sentences
+                .push("`scheme` changes nothing: a discrete plant has no rate to estimate".into());
+        }
         sentences
     }
 
@@ -240,6 +256,7 @@ impl Scenario {
     pub fn known_problem(&self) -> Result<KnownProblem> {
         let mut alone = self.clone();
         alone.root.remove("compare");
+        alone.root.remove("prior_error");
         let sweep = alone.root.remove("sweep");
         let swept = sweep
             .iter()
@@ -257,6 +274,9 @@ impl Scenario {
                 dt: case.dt,
                 swept,
                 is_imperfect: case.delay > 0 || case.hides,
+                outline: case.truth.outline,
+                outputs: case.outputs,
+                noise: case.noise,
             })
         })
     }

@@ -59,7 +59,9 @@ fn filled(tree: &Node) -> Result<Node> {
         outcome => outcome?,
     };
     node.put("observer", to_node(&controller.observer)?);
-    node.put("scheme", to_node(&controller.learner.scheme)?);
+    if !controller.task().is_discrete() {
+        node.put("scheme", to_node(&controller.learner.scheme)?);
+    }
     node.put("estimator", to_node(&controller.learner.estimator)?);
     node.put("planner", to_node(&controller.planner)?);
     node.put("round", to_node(&controller.round)?);

@@ -14,7 +14,8 @@ use nalgebra::DVector;
 /// Estimates the state's rate of change from measured steps.
 ///
 /// The controller calls [`start`](Self::start) once, then [`push`](Self::push) for every step, in
-/// order. Windows may span rounds.
+/// order. Windows may span rounds. In discrete time each step is a sample as it stands, and no scheme
+/// plays a part.
 #[typetag::serde]
 pub trait DerivativeScheme: Send {
     /// Checks the fields, and says what the scheme needs and gives.
@@ -119,7 +120,7 @@ pub struct Sample {
     pub state: DVector<f64>,
     /// The control, averaged with the same weights.
     pub input: DVector<f64>,
-    /// The state's rate of change, averaged with the same weights.
+    /// The state's rate of change, averaged with the same weights. In discrete time, the next state.
     pub rate: DVector<f64>,
 }
 

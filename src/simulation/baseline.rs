@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::linalg::Mat;
 use crate::planner::regulate;
 use crate::problem::{Model, Task};
-use crate::riccati::{self, Cost, HeldStep};
+use crate::riccati::{self, Cost, HeldStep, Solution};
 use nalgebra::DVector;
 use std::ops::Range;
 
@@ -33,16 +33,26 @@ pub(super) fn optimal_cost(
     let phases = truth.phases_within(steps, task.dt);
     let (mut cost, mut end) = (task.cost.clone(), steps as f64 * task.dt);
     for phase in phases[1..].iter().rev() {
-        let later =
-            riccati::differential(&phase.model.a, &phase.model.b, &cost, end - phase.start)?;
+        let later = least_to_go(&phase.model, &cost, end - phase.start, task.dt)?;
         warnings.extend(later.warnings);
         cost = cost.with_terminal(later.p)?;
         end = phase.start;
     }
-    let Model { a, b, .. } = &phases[0].model;
-    let (least, doubts) = riccati::least_cost(a, b, &cost, end, &(x0 - &task.target))?;
+    let (model, error) = (&phases[0].model, x0 - &task.target);
+    let steps = model.is_discrete.then(|| (end / task.dt).round() as usize);
+    let (least, doubts) = match steps {
+        Some(steps) => riccati::least_discrete_cost(&model.a, &model.b, &cost, steps, &error)?,
+        None => riccati::least_cost(&model.a, &model.b, &cost, end, &error)?,
+    };
     warnings.extend(doubts);
     Ok(Some(least))
+}
+
+fn least_to_go(model: &Model, cost: &Cost, time: f64, dt: f64) -> Result<Solution> {
+    Ok(match model.is_discrete {
+        true => riccati::discrete(&model.a, &model.b, cost, (time / dt).round() as usize)?,
+        false => riccati::differential(&model.a, &model.b, cost, time)?,
+    })
 }
 
 /// The optimal held control for the true model, with its delay and lag, and with its changes
@@ -78,7 +88,7 @@ enum Law {
 impl<'a> Baseline<'a> {
     /// If it `is_filtered`, it is the LQG controller. Otherwise it acts on the measurements.
     pub fn new(truth: &Truth, task: &'a Task, steps: usize, is_filtered: bool) -> Result<Self> {
-        let states = truth.phases[0].model.with_actuators().states();
+        let states = truth.phases[0].model.with_actuators(task.dt).states();
         let size = states + usize::from(truth.load_changes_within_a_step(steps, task.dt));
         let mut cost = task.cost.padded(size);
         let (mut legs, mut warnings, mut end) = (Vec::new(), Vec::new(), steps);
@@ -95,12 +105,11 @@ impl<'a> Baseline<'a> {
                 continue;
             }
             let start = phase.first_step(task.dt).min(end - 1);
-            let model = padded_model(&phase.model, size);
+            let model = padded_model(&phase.model, size, task.dt);
             let law = Law::Sampled(Box::new((model.clone(), cost.clone())));
             legs.push(Leg { steps: start..end, phase: pieces[0].phase, law });
             if start > 0 {
-                let duration = (end - start) as f64 * task.dt;
-                let before = riccati::sampled(&model.a, &model.b, &cost, duration, task.dt)?;
+                let before = model.checked_path(&cost, end - start, task.dt, 1)?.remove(0);
                 warnings.extend(before.warnings);
                 cost = cost.with_terminal(before.p)?;
             }
@@ -117,9 +126,9 @@ impl<'a> Baseline<'a> {
     }
 }
 
-fn padded_model(model: &Model, size: usize) -> Model {
-    let model = model.with_actuators();
-    Model::new(model.a.resize(size, size, 0.0), model.b.resize_vertically(size, 0.0))
+fn padded_model(model: &Model, size: usize, dt: f64) -> Model {
+    let Model { a, b, is_discrete, .. } = model.with_actuators(dt);
+    Model { is_discrete, ..Model::new(a.resize(size, size, 0.0), b.resize_vertically(size, 0.0)) }
 }
 
 /// A step across changes of the plant. Its input is counted from the first piece's steady input.
@@ -128,7 +137,7 @@ fn split_step(truth: &Truth, pieces: &[Piece], cost: &Cost) -> Result<HeldStep> 
     let first_input = &truth.phases[pieces[0].phase].steady_input;
     let held = |piece: &Piece| -> Result<HeldStep> {
         let phase = &truth.phases[piece.phase];
-        let model = padded_model(&phase.model, size);
+        let model = padded_model(&phase.model, size, piece.duration);
         let mut surplus = Mat::zeros(model.inputs(), size);
         surplus.set_column(size - 1, &(first_input - &phase.steady_input));
         Ok(HeldStep::new(&model.a, &model.b, cost, piece.duration)?.with_feedback(&surplus))
@@ -184,8 +193,7 @@ impl Leg {
         };
         let left = self.steps.end - step;
         let count = left.min(chunk(model.states()));
-        let mut path =
-            riccati::sampled_path(&model.a, &model.b, cost, left as f64 * dt, dt, count)?;
+        let mut path = model.checked_path(cost, left, dt, count)?;
         warnings.append(&mut path[0].warnings);
         Ok(path.into_iter().rev().map(|solution| solution.k).collect())
     }

@@ -39,6 +39,10 @@ impl Disturbance {
         }
     }
 
+    pub fn has_drawn(&self) -> bool {
+        [&self.process, &self.measurement, &self.spikes].iter().any(|rng| rng.is_used())
+    }
+
     pub fn measure(
         &mut self,
         state: &DVector<f64>,
@@ -80,8 +84,7 @@ impl Disturbance {
             .kick
             .take()
             .filter(|kick| (kick.phase, kick.duration) == (piece.phase, piece.duration));
-        let kick =
-            cached.or_else(|| Kick::new(piece, &model.a, &self.noise.process, task.cost.q()));
+        let kick = cached.or_else(|| Kick::new(piece, model, &self.noise.process, task.cost.q()));
         let kick = self.kick.insert(
             kick.ok_or_else(|| Error::Diverged("the noise overflows within one step".into()))?,
         );
@@ -97,8 +100,12 @@ fn is_zero(levels: &DVector<f64>) -> bool {
 impl Kick {
     /// With S(s) = e^(As) Σ e^(Aᵀs), the covariance is ∫ S ds and the cost is tr Q ∫ (h − s) S ds.
     /// One Gramian of a doubled system holds both ∫ S and ∫ (s/h) S.
-    pub fn new(piece: &Piece, a: &Mat, levels: &DVector<f64>, weight: &Mat) -> Option<Self> {
-        let (n, h) = (a.nrows(), piece.duration);
+    pub fn new(piece: &Piece, model: &Model, levels: &DVector<f64>, weight: &Mat) -> Option<Self> {
+        let (a, n, h) = (&model.a, model.states(), piece.duration);
+        if model.is_discrete {
+            let root = Mat::from_diagonal(levels);
+            return Some(Self { phase: piece.phase, duration: h, root, cost: 0.0 });
+        }
         let (zero, ramp, a) = (Mat::zeros(n, n), Mat::identity(n, n) / h, a.transpose());
         let intensity = Mat::from_diagonal(&levels.map(|level| level * level));
         let doubled = from_blocks([[&a, &ramp], [&zero, &a]]);

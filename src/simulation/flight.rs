@@ -1,11 +1,12 @@
 //! One run of the loop, under the learner or under a baseline.
 
 use super::baseline::Baseline;
+use super::curve::{Mark, marked_step};
 use super::rig::Rig;
 use super::{Trajectory, Truth};
 use crate::controller::Controller;
 use crate::error::{Error, Result};
-use crate::linalg::max_abs;
+use crate::linalg::{Mat, max_abs};
 use crate::problem::Model;
 use nalgebra::DVector;
 
@@ -68,6 +69,7 @@ pub(super) struct Flight<'a> {
     pub steps: usize,
     pub dt: f64,
     pub cost: f64,
+    pub marks: Vec<Mark>,
 }
 
 impl Flight<'_> {
@@ -95,14 +97,28 @@ impl Flight<'_> {
     }
 
     fn record(&mut self, pilot: &impl Pilot, command: &DVector<f64>) {
+        let is_marked = self.step == marked_step(self.marks.len(), self.steps);
+        if !is_marked && self.path.is_none() {
+            return;
+        }
+        let truth = &self.rig.truth.phase_after(self.step.min(self.steps - 1), self.dt).model;
+        let error = pilot.estimate().map_or(0.0, |model| a_error(model, truth));
+        if is_marked {
+            let b_error = pilot.estimate().map_or(0.0, |model| distance(&model.b, &truth.b));
+            self.marks.push(Mark { cost: self.cost, model_error: error.max(b_error) });
+        }
         if let Some(path) = &mut self.path {
-            let truth = &self.rig.truth.phase_after(self.step.min(self.steps - 1), self.dt).model;
-            let error = pilot.estimate().map_or(0.0, |model| a_error(model, truth));
             path.push(self.step as f64 * self.dt, &self.rig.state, command, self.cost, error);
         }
     }
 }
 
 pub(super) fn a_error(model: &Model, truth: &Model) -> f64 {
-    max_abs((&model.a - &truth.a).as_slice())
+    distance(&model.a, &truth.a)
+}
+
+/// The largest difference between two entries in the same place.
+fn distance(one: &Mat, other: &Mat) -> f64 {
+    let pairs = one.as_slice().iter().zip(other.as_slice());
+    pairs.map(|(ours, theirs)| (ours - theirs).abs()).fold(0.0, f64::max)
 }

@@ -37,7 +37,7 @@ impl Foresight {
         let mut motions = Vec::new();
         for (index, phase) in truth.phases.iter().enumerate().filter(|_| is_filtered || delay > 0) {
             let whole_step = Piece { phase: index, time: 0.0, duration: task.dt };
-            let kick = Kick::new(&whole_step, &phase.model.a, &noise.process, task.cost.q());
+            let kick = Kick::new(&whole_step, &phase.model, &noise.process, task.cost.q());
             let parts = Motion::new(&phase.model, task.dt)
                 .zip(kick.map(|kick| mul_tr(&kick.root, &kick.root)));
             motions

@@ -1,6 +1,7 @@
 //! A plant against a controller, and the score.
 
 mod baseline;
+mod curve;
 mod disturbance;
 mod flight;
 mod foresight;
@@ -9,6 +10,7 @@ mod result;
 mod rig;
 mod truth;
 
+pub use curve::Curve;
 pub(crate) use hidden::Hidden;
 pub use result::{RunResult, Status, Trace, Trajectory};
 pub(crate) use truth::{Truth, checked_step};
@@ -19,6 +21,7 @@ use crate::error::{Error, Result};
 use crate::plant::Plant;
 use crate::problem::{Model, Task, check_vector};
 use baseline::Baseline;
+use curve::Mark;
 use disturbance::Disturbance;
 use flight::{Flight, Pilot, a_error};
 use nalgebra::DVector;
@@ -74,6 +77,9 @@ struct Progress {
     step: usize,
     state: DVector<f64>,
     cost: f64,
+    marks: Vec<Mark>,
+    /// Whether it has met any noise.
+    is_disturbed: bool,
 }
 
 impl Simulation {
@@ -93,12 +99,16 @@ impl Simulation {
             sizes,
             "of the task's sizes",
         )?;
+        if truth.outline.is_discrete != task.is_discrete() {
+            let reason = "and the task's model must both be discrete, or both continuous";
+            return Err(Error::invalid("plant", reason));
+        }
         truth.linearise(&timed_targets(&task.target, &task.targets, task.dt), &task.cost)?;
         Self::assemble(truth, task, x0, seed, 0)
     }
 
     pub(crate) fn assemble(
-        truth: Truth,
+        mut truth: Truth,
         task: Task,
         x0: DVector<f64>,
         seed: u64,
@@ -109,6 +119,7 @@ impl Simulation {
             .ok_or_else(|| Error::invalid("horizon", "is missing, and a simulation needs one"))?;
         check_vector("a vector", &x0, task.states())
             .map_err(|what| Error::invalid("x0", format!("is {what}")))?;
+        truth.check_suits(&task)?;
         Ok(Self { truth, task, steps, x0, seed, trial })
     }
 
@@ -119,32 +130,37 @@ impl Simulation {
 
     /// Runs a controller of this design, then the baseline, and scores it.
     pub fn run(&mut self, design: Design) -> RunResult {
-        self.score(design, None, None)
+        self.score(design, None, None).0
     }
 
     /// As [`run`](Self::run), and also keeps the paths.
     pub fn trace(&mut self, design: Design) -> Trace {
         let (mut learner, mut baseline) =
             (Trajectory::new(&self.task), Trajectory::new(&self.task));
-        let result = self.score(design, Some(&mut learner), Some(&mut baseline));
-        Trace { result, learner, baseline, truth: self.truth_after(self.steps - 1).clone() }
+        let (result, _) = self.score(design, Some(&mut learner), Some(&mut baseline));
+        let (truth, outline) =
+            (self.truth_after(self.steps - 1).clone(), self.truth.outline.clone());
+        Trace { result, learner, baseline, truth, outline }
     }
 
-    fn score(
+    pub(crate) fn score(
         &mut self,
         mut design: Design,
         path: Option<&mut Trajectory>,
         baseline_path: Option<&mut Trajectory>,
-    ) -> RunResult {
+    ) -> (RunResult, Curve) {
         design.rng.get_or_insert_with(|| Rng::for_trial(self.seed, self.trial, Stream::Controller));
         let started = Instant::now();
-        let mut result = match Controller::new(self.task.clone(), design) {
+        let (mut result, marks) = match Controller::new(self.task.clone(), design) {
             Ok(mut controller) => {
                 let (progress, outcome) = self.fly(&mut controller, path);
                 let seconds = started.elapsed().as_secs_f64();
-                RunResult { seconds, ..self.describe(&controller, progress, outcome) }
+                (
+                    RunResult { seconds, ..self.describe(&controller, &progress, outcome) },
+                    progress.marks,
+                )
             }
-            Err(error) => RunResult::failed(&error),
+            Err(error) => (RunResult::failed(&error), Vec::new()),
         };
         result.warnings.extend(self.task.cost.warnings());
         result.warnings.extend(self.truth.target_warning(&self.task, self.steps));
@@ -153,40 +169,45 @@ impl Simulation {
             Ok(cost) => result.optimal_cost = cost,
             Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
         }
-        match self.baseline_cost(false, baseline_path, &mut doubts) {
-            Ok(cost) => result.known_model_cost = Some(cost),
+        let mut curve = Curve::new(self.steps, self.task.dt, &marks, &[]);
+        match self.fly_baseline(false, baseline_path, &mut doubts) {
+            Ok(known) => {
+                result.known_model_cost = Some(known.cost);
+                result.deterministic &= !known.is_disturbed;
+                curve = Curve::new(self.steps, self.task.dt, &marks, &known.marks);
+            }
             Err(error) => {
                 doubts.push(format!("there is no known-model baseline, so no regret: {error}"));
             }
         }
         let noise = self.truth.hidden.with_noise(&self.task.noise);
         if foresight::sensor_variances(&self.truth, &noise).amax() > 0.0 {
-            result.lqg_cost = self.baseline_cost(true, None, &mut doubts).ok();
+            result.lqg_cost = self.fly_baseline(true, None, &mut doubts).ok().map(|lqg| lqg.cost);
         }
         doubts.dedup();
         result.warnings.extend(doubts);
         result.regret =
             result.cost.zip(result.known_model_cost).map(|(cost, known)| regret(cost, known));
-        result
+        (result, curve)
     }
 
-    fn baseline_cost(
+    fn fly_baseline(
         &mut self,
         is_filtered: bool,
         path: Option<&mut Trajectory>,
         doubts: &mut Vec<String>,
-    ) -> Result<f64> {
+    ) -> Result<Progress> {
         let task = self.task.clone();
         let mut baseline = Baseline::new(&self.truth, &task, self.steps, is_filtered)?;
         let (progress, outcome) = self.fly(&mut baseline, path);
         doubts.append(&mut baseline.warnings);
-        outcome.map(|()| progress.cost)
+        outcome.map(|()| progress)
     }
 
     fn describe(
         &self,
         controller: &Controller,
-        progress: Progress,
+        progress: &Progress,
         outcome: Result<()>,
     ) -> RunResult {
         let mut result = match outcome {
@@ -201,6 +222,9 @@ impl Simulation {
         let truth = self.truth_after(progress.step.saturating_sub(1));
         result.a_error = Some(a_error(controller.model(), truth));
         result.failed_plans = controller.failed_plans();
+        result.guaranteed_from = controller.guaranteed_from();
+        result.deterministic =
+            !(self.truth.is_drawn || progress.is_disturbed || controller.rng.is_used());
         result
     }
 
@@ -218,14 +242,23 @@ impl Simulation {
             (self.divergence_limit(), self.truth.hidden.with_noise(&self.task.noise));
         let disturbance = Disturbance::new(noise, self.seed, self.trial);
         let rig = Rig::new(&mut self.truth, &self.task, self.x0.clone(), disturbance);
-        let mut flight =
-            Flight { rig, path, step: 0, steps: self.steps, dt: self.task.dt, cost: 0.0 };
+        let mut flight = Flight {
+            rig,
+            path,
+            step: 0,
+            steps: self.steps,
+            dt: self.task.dt,
+            cost: 0.0,
+            marks: Vec::new(),
+        };
         let outcome = flight.close_loop(pilot, limit);
-        (Progress { step: flight.step, state: flight.rig.state, cost: flight.cost }, outcome)
+        let Flight { rig, step, cost, marks, .. } = flight;
+        let is_disturbed = rig.disturbance.has_drawn();
+        (Progress { step, state: rig.state, cost, marks, is_disturbed }, outcome)
     }
 
     fn divergence_limit(&self) -> f64 {
-        let (horizon, hidden) = (self.task.dt * self.steps as f64, &self.truth.hidden);
+        let (horizon, hidden) = (self.task.step_length() * self.steps as f64, &self.truth.hidden);
         let noise = hidden.with_noise(&self.task.noise);
         let of_phases = self
             .truth

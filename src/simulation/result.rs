@@ -2,6 +2,7 @@
 
 use crate::error::Error;
 use crate::linalg::rounded;
+use crate::plant::Outline;
 use crate::problem::{Estimate, Model, Task};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -29,6 +30,7 @@ pub struct RunResult {
     /// Why and when, if it did not reach the horizon.
     pub message: Option<String>,
     /// `∫ xᵀQx + uᵀRu dt + x(T)ᵀQf x(T)` along the true path, in deviations from the target.
+    /// In discrete time the integral is a sum.
     pub cost: Option<f64>,
     /// `x0ᵀP(0)x0`: true model, continuous control, no noise and no limits.
     pub optimal_cost: Option<f64>,
@@ -48,6 +50,13 @@ pub struct RunResult {
     pub final_state: Option<Vec<f64>>,
     /// The number of rounds in which the planner found no plan.
     pub failed_plans: usize,
+    /// The time from which every plan was guaranteed to stabilise the plant, if the planner gives
+    /// such guarantees and the last plan had one.
+    #[serde(default)]
+    pub guaranteed_from: Option<f64>,
+    /// Whether the run drew no random number, so that every trial of it is the same.
+    #[serde(default)]
+    pub deterministic: bool,
     /// What a reader of these numbers should know.
     pub warnings: Vec<String>,
     /// The time that the learning run took, without the baselines.
@@ -90,6 +99,8 @@ pub struct Trace {
     pub baseline: Trajectory,
     /// The true model at the horizon.
     pub truth: Model,
+    /// The plant's sizes and names.
+    pub outline: Outline,
 }
 
 /// A run's path: a value at the start of each step, and one at the horizon if it got there.

@@ -15,7 +15,7 @@ pub(super) struct Rig<'a> {
     pub truth: &'a mut Truth,
     task: &'a Task,
     pub state: DVector<f64>,
-    disturbance: Disturbance,
+    pub disturbance: Disturbance,
     /// The commands that have yet to act, the oldest first.
     queue: VecDeque<DVector<f64>>,
     /// Where the actuators stand, if they lag.
@@ -107,7 +107,7 @@ fn mean_position(
 
 impl Correction {
     fn new(index: usize, phase: &Phase, task: &Task) -> Self {
-        let with = phase.model.with_actuators();
+        let with = phase.model.with_actuators(task.dt);
         Self {
             phase: index,
             cost: task.cost.padded(with.states()),

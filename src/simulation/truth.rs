@@ -2,10 +2,10 @@
 
 use super::Hidden;
 use crate::bounds::STATES;
-use crate::component::{Guard, Rng, Stream};
-use crate::error::{Result, require_room};
+use crate::component::{Guard, Matrix, Rng, Stream};
+use crate::error::{Error, Result, require_non_negative, require_room};
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
-use crate::problem::{Estimate, Model, Part, Task, check_vector};
+use crate::problem::{Estimate, Model, Part, Task, Unknowns, check_vector};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -16,6 +16,8 @@ pub(crate) struct Truth {
     pub plant: Box<dyn Plant>,
     pub outline: Outline,
     pub hidden: Hidden,
+    /// Whether the plant, or anything else that is set up before the run, was drawn at random.
+    pub is_drawn: bool,
     /// Filled by [`linearise`](Self::linearise), once the target and cost are known.
     pub phases: Vec<Phase>,
 }
@@ -51,11 +53,17 @@ impl Truth {
         let outline = guard.call(|| plant.start(&mut PlantSetup { learn, rng, saved }))?;
         let sized = [outline.states, outline.inputs].iter().all(|size| (1..=STATES).contains(size));
         let rising = [0.0].iter().chain(&outline.changes).is_sorted_by(|a, b| a < b);
+        let named =
+            [(&outline.state_names, outline.states), (&outline.input_names, outline.inputs)]
+                .iter()
+                .all(|(names, count)| [0, *count].contains(&names.len()));
         guard.returned(
-            (sized && rising).then_some(()).ok_or_else(|| format!("the impossible {outline:?}")),
+            (sized && rising && named)
+                .then_some(())
+                .ok_or_else(|| format!("the impossible {outline:?}")),
         )?;
         let hidden = Hidden::nothing(outline.states, outline.inputs);
-        Ok(Self { plant, outline, hidden, phases: Vec::new() })
+        Ok(Self { plant, outline, hidden, is_drawn: rng.is_used(), phases: Vec::new() })
     }
 
     /// `targets` are the set points, each with the time from which it holds. The first is at zero.
@@ -70,6 +78,7 @@ impl Truth {
             let (_, target) = &targets[targets.partition_point(|(time, _)| *time <= start) - 1];
             let at = OperatingPoint { time: start, state: target, inputs: *inputs };
             let plant_model = guard.call(|| self.plant.model(&at))?;
+            let plant_model = Model { is_discrete: self.outline.is_discrete, ..plant_model };
             guard.returned(plant_model.check_shape(*states, *inputs))?;
             let model = self.hidden.applied_to(&plant_model);
             let steady_input = model.steady_input(target, cost)?;
@@ -82,6 +91,56 @@ impl Truth {
             });
         }
         Ok(())
+    }
+
+    /// Refuses a task that this plant would get wrong in silence.
+    pub fn check_suits(&mut self, task: &Task) -> Result<()> {
+        let is_within_a_step =
+            |time: &&f64| (*time / task.dt - (*time / task.dt).round()).abs() > SNAP;
+        let change = self.outline.changes.iter().find(is_within_a_step);
+        if let Some(time) = change.filter(|_| task.is_discrete()) {
+            let reason = format!("is discrete, but changes within a step, at the time {time}");
+            return Err(Error::invalid("plant", reason));
+        }
+        if self.ignores_cross_term(task) {
+            return Err(Error::invalid("cost.n", "is left out of the cost that this plant gives"));
+        }
+        Ok(())
+    }
+
+    /// A plant that sums its own cost may know nothing of N. Then a step costs the same without it.
+    fn ignores_cross_term(&mut self, task: &Task) -> bool {
+        let Some(cross) = task.cost.cross() else { return false };
+        let Ok(plain) = task.cost.clone().with_cross(cross * 0.0) else { return false };
+        let Phase { target, steady_input, .. } = &self.phases[0];
+        let (row, column) = cross.iamax_full();
+        let (mut state, mut input) = (target.clone(), steady_input.clone());
+        state[row] += 1e-3 * (1.0 + state[row].abs());
+        input[column] += 1e-3 * (1.0 + input[column].abs());
+        // Linear plants keep their last discretisation, and make a new one for another duration.
+        let mut cost_of = |cost, duration| {
+            let step = Step::new(duration, &state, &input, cost, [target, steady_input]);
+            checked_step(&mut *self.plant, &step).ok().map(|outcome| outcome.cost)
+        };
+        let without = cost_of(&plain, task.dt);
+        cost_of(&task.cost, 0.5 * task.dt);
+        without.is_some() && without == cost_of(&task.cost, task.dt)
+    }
+
+    /// The plant's model with an error of these deviations on each learnt entry, which it states.
+    pub fn drawn_prior(&mut self, std: &Matrix, learn: &[Part], mut rng: Rng) -> Result<Estimate> {
+        if !self.outline.simulated {
+            let reason = "needs a plant that lqrlab simulates; give a rig `start_from`";
+            return Err(Error::invalid("prior_error", reason));
+        }
+        let truth = &self.phases[0].plant_model;
+        let unknowns = Unknowns::new(truth.clone(), learn);
+        let std = std.filled("prior_error", truth.states(), unknowns.count())?;
+        std.iter().try_for_each(|&entry| require_non_negative("prior_error", entry))?;
+        let error = std.map(|std| if std > 0.0 { std * rng.normal() } else { 0.0 });
+        self.is_drawn |= rng.is_used();
+        let mean = unknowns.model(&(unknowns.parameters(truth) + error));
+        Ok(Estimate::new(&mean, Some(&std), &unknowns))
     }
 
     /// The phase in which a step ends.
@@ -111,7 +170,7 @@ impl Truth {
     pub(super) fn drift(&self, task: &Task, steps: usize) -> Option<f64> {
         self.phases_within(steps, task.dt).iter().find_map(
             |Phase { model, target, steady_input, .. }| {
-                let drift = model.rate(target, steady_input).amax();
+                let drift = model.drift(target, steady_input).amax();
                 let terms = model.a.abs() * target.abs()
                     + model.b.abs() * steady_input.abs()
                     + model.offset.abs();

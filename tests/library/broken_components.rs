@@ -199,3 +199,30 @@ fn an_unknown_field_is_an_error_in_a_plugin_too() {
         &["`fualt`", "did you mean `fault`"],
     );
 }
+
+/// A planner that was written before there were discrete plants.
+#[derive(serde::Serialize, serde::Deserialize)]
+struct OnlyContinuous {}
+
+#[typetag::serde]
+impl lqrlab::Planner for OnlyContinuous {
+    fn plan(&mut self, _: &mut lqrlab::planner::Request) -> lqrlab::Result<()> {
+        Ok(())
+    }
+
+    fn control(
+        &mut self,
+        now: &mut lqrlab::planner::Now,
+    ) -> lqrlab::Result<lqrlab::nalgebra::DVector<f64>> {
+        Ok(now.task.idle_input())
+    }
+}
+
+#[test]
+fn a_planner_that_would_misread_a_discrete_plant_is_refused_it_even_inside_another() {
+    let text = "(plant: Discrete(a: 1, b: 1), x0: 1, horizon: 5, cost: (q: 1, r: 1))";
+    for planner in ["OnlyContinuous", "Probing(planner: OnlyContinuous)"] {
+        let error = crate::support::refusal(text, &[("planner", planner)]);
+        assert!(error.contains("plans in continuous time only"), "{error}");
+    }
+}

@@ -2,6 +2,7 @@
 
 mod broken_components;
 mod built_ins;
+mod discrete;
 mod exact_riccati;
 mod experiments;
 mod identification;
@@ -15,6 +16,7 @@ mod recommended;
 mod refinement;
 mod released_plugins;
 mod riccati_collection;
+mod riccati_discrete;
 mod riccati_finite;
 mod riccati_properties;
 mod rigs;

@@ -148,6 +148,9 @@ impl Loop {
         if controller.failed_plans() > 0 {
             note(&format!("rounds with no new plan: {}", controller.failed_plans()));
         }
+        if let Some(time) = controller.guaranteed_from() {
+            note(&format!("stability guaranteed from t = {}", crate::table::rounded(time, 10)));
+        }
         let has_learnt = self.measurements > controller.task().unknowns.count()
             && *controller.model() != self.first_model;
         if !has_learnt && is_taken(&path) {

@@ -3,7 +3,7 @@
 use super::results::{Outcome, open_folder};
 use crate::args::Merge;
 use crate::failure::{Failure, Result};
-use crate::journal::{self, Journal, Results};
+use crate::journal::{self, Curves, Journal, Results};
 use crate::manifest::{Found, Manifest, Study};
 use crate::notes::warn;
 use crate::shard::Shard;
@@ -33,8 +33,12 @@ pub fn merge(arguments: &Merge) -> Result<()> {
     if let Some(folder) = &mut folder {
         let whole = Study { shard: Shard::WHOLE, trial: None, ..study };
         let (journal, present) = Journal::open(folder, whole)?;
+        let mut curves = Curves::new();
+        for folder in shards.values() {
+            curves.append(&mut journal::read_curves(folder).unwrap_or_default());
+        }
         let mut absent = results.iter().filter(|(run, result)| present.get(run) != Some(result));
-        absent.try_for_each(|(&run, result)| journal.append(run, result))?;
+        absent.try_for_each(|(&run, result)| journal.append(run, result, curves.get(&run)))?;
         journal.close()?;
     }
     Outcome { experiment: &experiment, results: &results }.present(&arguments.study, folder)

@@ -2,6 +2,7 @@
 
 mod browse;
 mod control;
+mod equation;
 mod identify;
 mod merge;
 mod new_plugin;

@@ -6,7 +6,7 @@ use crate::folder::Folder;
 use crate::journal::Results;
 use crate::notes::{note, warn};
 use crate::report::{self, Findings, STUDY_FILES};
-use crate::table::{Table, case_name, duration, optional};
+use crate::table::{Table, case_name, duration, optional, rounded};
 use crate::terminal::{print, print_with};
 use lqrlab::{Experiment, RunResult, Status};
 use std::collections::BTreeMap;
@@ -48,9 +48,10 @@ impl Outcome<'_> {
             _ if arguments.output.json => print_with(|out| findings.write_json(out)),
             Some(only) => print(&single(experiment.name(), only)),
             None => print(&format!(
-                "{}\n{}",
+                "{}\n{}{}",
                 experiment.name(),
-                Table::of_summaries(&findings.summaries)
+                Table::of_summaries(&findings.summaries),
+                findings.repetition().map_or(String::new(), |sentence| sentence + "\n"),
             )),
         };
         saved.unwrap_or(Ok(())).and(printed)
@@ -77,8 +78,10 @@ impl Outcome<'_> {
             let run = self.experiment.label(*first, RunResult::default());
             let name =
                 (self.experiment.cases() > 1).then(|| case_name(&run.label, &run.point, &[]));
-            let trials = (self.experiment.trials() > 1)
-                .then(|| format!("trial {} and {} more", run.trial, count - 1));
+            let trials = (self.experiment.trials() > 1).then(|| match count - 1 {
+                0 => format!("trial {}", run.trial),
+                more => format!("trial {} and {more} more", run.trial),
+            });
             let place: Vec<String> = name.into_iter().chain(trials).collect();
             if place.is_empty() { text.clone() } else { format!("{}: {text}", place.join(", ")) }
         };
@@ -102,6 +105,9 @@ fn single(name: &str, run: &RunResult) -> String {
     ];
     for (left, value, right, other) in pairs {
         text += &format!("  {:<22}{right} {other}\n", format!("{left} {value}"));
+    }
+    if let Some(time) = run.guaranteed_from {
+        text += &format!("  stability guaranteed from t = {}\n", rounded(time, 10));
     }
     if run.failed_plans > 0 {
         text += &format!("  rounds with no new plan {}\n", run.failed_plans);

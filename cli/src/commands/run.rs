@@ -72,8 +72,9 @@ fn execute(
         bar.set_style(style);
     }
     let one = |&run: &usize| {
-        let result = experiment.run(run).result;
-        journal.map(|journal| journal.append(run, &result)).transpose()?;
+        let (lqrlab::experiment::Run { result, .. }, curve) = experiment.run_with_curve(run);
+        let curve = Some(&curve).filter(|_| experiment.trials() > 1);
+        journal.map(|journal| journal.append(run, &result, curve)).transpose()?;
         bar.inc(1);
         Ok((run, result))
     };

@@ -1,19 +1,25 @@
 //! `lqrlab solve`.
 
+use super::equation::Equation;
 use crate::FORMAT;
 use crate::args::Solve;
 use crate::failure::{Failure, Result};
-use crate::notes::warn;
-use crate::report::rows;
+use crate::folder::Folder;
+use crate::notes::{note, warn};
+use crate::report::{GAIN_FILES, Gains, rows};
 use crate::table::{Table, complex, duration, number, rounded};
 use crate::terminal::{print, print_with, write_json};
 use lqrlab::nalgebra::{Complex, DMatrix};
-use lqrlab::riccati::{self, HeldStep, RiccatiError, Solution};
+use lqrlab::riccati::Solution;
 use lqrlab::{Error, KnownProblem};
 use std::time::Instant;
 
 /// A gain with more entries than this is too long for a warning.
 const MAX_QUOTED: usize = 12;
+/// Without a `dt`, K(t) is written at this many intervals.
+const INTERVALS: f64 = 200.0;
+/// The most numbers that are held in memory for K(t).
+const MAX_PATH_ENTRIES: f64 = 5e7;
 
 pub fn solve(arguments: &Solve) -> Result<()> {
     if !arguments.scenario.changes.sweep.is_empty() {
@@ -23,63 +29,138 @@ pub fn solve(arguments: &Solve) -> Result<()> {
         ));
     }
     let problem = arguments.scenario.load()?.known_problem()?;
-    let missing = |field: &str, advice: &str| {
-        let file = arguments.scenario.file.display();
-        Failure::BadInput(format!("{file}: `{field}` is missing; {advice}"))
+    let equation = equation(arguments, &problem)?;
+    let mut warnings = caveats(&problem);
+    warnings.iter().for_each(|warning| warn(warning));
+    let already_said = warnings.len();
+
+    let started = Instant::now();
+    let solution = equation.solve().map_err(Error::from)?;
+    let seconds = started.elapsed().as_secs_f64();
+    let poles = equation.poles(&solution.k).map_err(Error::from)?;
+    warnings.extend(solution.warnings.clone());
+    warnings.extend(unstable_when_held(equation, &solution.k, &poles));
+    let filter = equation.filter().transpose().unwrap_or_else(|error| {
+        warnings.push(format!("there is no Kalman gain: {error}"));
+        None
+    });
+    let filter_gain = filter.map(|filter| filter.l);
+    let name = arguments.scenario.file.file_stem().unwrap_or_default().to_string_lossy();
+    let gains = arguments.out.as_ref().map(|_| gains(&name, equation, &solution, &mut warnings));
+    warnings[already_said..].iter().for_each(|warning| warn(warning));
+
+    let poles: Vec<[f64; 2]> = poles.iter().map(|pole| [pole.re, pole.im]).collect();
+    let json = serde_json::json!({
+        "format": FORMAT,
+        "p": rows(&solution.p),
+        "k": rows(&solution.k),
+        "l": filter_gain.as_ref().map(rows),
+        "poles": poles,
+        "residual": solution.residual,
+        "seconds": seconds,
+        "warnings": warnings,
+    });
+    let tables = || tables(&problem, &solution, filter_gain.as_ref());
+    if let Some((path, gains)) = arguments.out.as_ref().zip(gains.transpose()?) {
+        gains.write(&mut Folder::open(path, GAIN_FILES)?, &json, &tables(), &warnings)?;
+        note(&format!("wrote {}", path.display()));
+    }
+    if arguments.json {
+        return print_with(|out| write_json(out, &json));
+    }
+    let mut lines: Vec<String> = tables().iter().map(ToString::to_string).collect();
+    lines.push("u = -Kx".into());
+    lines.extend(filter_gain.map(|_| match equation.hold {
+        Some(_) => "at each measurement, x <- x + L(y - Cx)".into(),
+        None => "the filter is x' = Ax + Bu + L(y - Cx)".into(),
+    }));
+    let is_sampled = equation.hold.is_some() && !problem.model.is_discrete;
+    let closed_loop = if is_sampled { "the loop over one step" } else { "A - BK" };
+    let poles: Vec<String> = poles.into_iter().map(complex).collect();
+    lines.push(format!("poles of {closed_loop}: {}", poles.join(", ")));
+    lines.extend(solution.residual.map(|residual| format!("residual {residual:.1e}")));
+    lines.push(format!("time {}\n", duration(seconds)));
+    print(&lines.join("\n"))
+}
+
+fn equation<'a>(arguments: &Solve, problem: &'a KnownProblem) -> Result<Equation<'a>> {
+    let refuse = |reason: &str| {
+        Err(Failure::BadInput(format!("{}: {reason}", arguments.scenario.file.display())))
     };
+    let is_discrete = problem.model.is_discrete;
     let horizon = match problem.horizon {
         _ if arguments.algebraic => None,
-        None => return Err(missing("horizon", "give one, or solve with --algebraic")),
+        None => return refuse("`horizon` is missing; give one, or solve with --algebraic"),
         horizon => horizon,
     };
     let hold = match problem.dt {
-        _ if !arguments.sampled => None,
-        None => return Err(missing("dt", "--sampled holds the control for that long")),
+        _ if !arguments.sampled && !is_discrete => None,
+        None => return refuse("`dt` is missing; --sampled holds the control for that long"),
         dt => dt,
     };
-    let mut warnings = caveats(&problem);
-    warnings.iter().for_each(|warning| warn(warning));
-
-    let started = Instant::now();
-    let solution = solution(&problem, horizon, hold).map_err(Error::from)?;
-    let seconds = started.elapsed().as_secs_f64();
-    let poles = match hold {
-        None => riccati::poles(&(&problem.model.a - &problem.model.b * &solution.k)),
-        Some(dt) => held_poles(&problem, &solution.k, dt),
-    };
-    let poles = poles.map_err(Error::from)?;
-    let mut doubts = solution.warnings.clone();
-    if hold.is_none() {
-        doubts.extend(unstable_when_held(&problem, horizon, &solution.k, &poles));
+    if let Some(steps) = horizon.zip(hold).map(|(horizon, dt)| horizon / dt)
+        && is_discrete
+        && (steps < 0.5 || (steps - steps.round()).abs() > 1e-6_f64.max(1e-14 * steps))
+    {
+        let steps = rounded(steps, 12);
+        return refuse(&format!(
+            "`horizon` is {steps} steps, and a discrete plant takes whole ones"
+        ));
     }
-    doubts.iter().for_each(|doubt| warn(doubt));
-    warnings.append(&mut doubts);
-    let poles: Vec<[f64; 2]> = poles.iter().map(|pole| [pole.re, pole.im]).collect();
+    Ok(Equation { problem, horizon, hold })
+}
 
-    if arguments.json {
-        let json = serde_json::json!({
-            "format": FORMAT,
-            "p": rows(&solution.p),
-            "k": rows(&solution.k),
-            "poles": poles,
-            "residual": solution.residual,
-            "seconds": seconds,
-            "warnings": warnings,
+/// P, K and any L, by the plant's names.
+fn tables(problem: &KnownProblem, solution: &Solution, l: Option<&DMatrix<f64>>) -> Vec<Table> {
+    let outline = &problem.outline;
+    let states: Vec<String> = (0..outline.states).map(|i| outline.state_name(i)).collect();
+    let inputs: Vec<String> = (0..outline.inputs).map(|i| outline.input_name(i)).collect();
+    let outputs = match &problem.outputs {
+        Some(c) => (1..=c.nrows()).map(|i| format!("y{i}")).collect(),
+        None => states.clone(),
+    };
+    let mut tables = vec![
+        Table::of_matrix("P", &states, &states, |i, j| number(solution.p[(i, j)])),
+        Table::of_matrix("K", &inputs, &states, |i, j| number(solution.k[(i, j)])),
+    ];
+    tables.extend(l.map(|l| Table::of_matrix("L", &states, &outputs, |i, j| number(l[(i, j)]))));
+    tables
+}
+
+/// K at each step, and if the control is not held, also at the horizon.
+fn gains<'a>(
+    name: &'a str,
+    equation: Equation<'a>,
+    first: &Solution,
+    warnings: &mut Vec<String>,
+) -> Result<Gains<'a>> {
+    let (outline, are_held) = (&equation.problem.outline, equation.hold.is_some());
+    let Some(horizon) = equation.horizon else {
+        return Ok(Gains {
+            name,
+            outline,
+            times: vec![0.0],
+            gains: vec![first.k.clone()],
+            are_held,
         });
-        return print_with(|out| write_json(out, &json));
-    }
-    let names = |letter: char, count: usize| {
-        (1..=count).map(|i| format!("{letter}{i}")).collect::<Vec<_>>()
     };
-    let (states, inputs) = (names('x', problem.model.states()), names('u', problem.model.inputs()));
-    let p = Table::of_matrix("P", &states, &states, |i, j| number(solution.p[(i, j)]));
-    let k = Table::of_matrix("K", &inputs, &states, |i, j| number(solution.k[(i, j)]));
-    let poles = poles.into_iter().map(complex).collect::<Vec<_>>().join(", ");
-    let closed_loop = if hold.is_some() { "the loop over one step" } else { "A - BK" };
-    let residual =
-        solution.residual.map(|residual| format!("residual {residual:.1e}\n")).unwrap_or_default();
-    let time = duration(seconds);
-    print(&format!("{p}\n{k}\nu = -Kx\npoles of {closed_loop}: {poles}\n{residual}time {time}\n"))
+    let dt = equation.problem.dt.unwrap_or(horizon / INTERVALS);
+    let steps = rounded(horizon / dt, 13);
+    let count = if are_held { steps.ceil() } else { steps.floor() + 1.0 };
+    if count * (first.p.len() + first.k.len() + 16) as f64 > MAX_PATH_ENTRIES {
+        return Err(Failure::BadInput(format!(
+            "K(t) at {count} instants is too much to write; shorten `horizon` or lengthen `dt`"
+        )));
+    }
+    let path = equation.path(horizon, dt, count as usize).map_err(Error::from)?;
+    for warning in &path[0].warnings {
+        if !warnings.contains(warning) {
+            warnings.push(warning.clone());
+        }
+    }
+    let times = (0..path.len()).map(|step| rounded(step as f64 * dt, 13)).collect();
+    let gains = path.into_iter().map(|solution| solution.k).collect();
+    Ok(Gains { name, outline, times, gains, are_held })
 }
 
 fn caveats(problem: &KnownProblem) -> Vec<String> {
@@ -102,44 +183,20 @@ fn caveats(problem: &KnownProblem) -> Vec<String> {
     warnings
 }
 
-fn solution(
-    problem: &KnownProblem,
-    horizon: Option<f64>,
-    hold: Option<f64>,
-) -> std::result::Result<Solution, RiccatiError> {
-    let (a, b, cost) = (&problem.model.a, &problem.model.b, &problem.cost);
-    match (horizon, hold) {
-        (None, None) => riccati::algebraic(a, b, cost),
-        (None, Some(dt)) => riccati::sampled_algebraic(a, b, cost, dt),
-        (Some(horizon), None) => riccati::differential(a, b, cost, horizon),
-        (Some(horizon), Some(dt)) => riccati::sampled(a, b, cost, horizon, dt),
-    }
-}
-
-/// The eigenvalues of the map from one step's state to the next.
-fn held_poles(
-    problem: &KnownProblem,
-    gain: &DMatrix<f64>,
-    dt: f64,
-) -> std::result::Result<Vec<Complex<f64>>, RiccatiError> {
-    let step = HeldStep::new(&problem.model.a, &problem.model.b, &problem.cost, dt)?;
-    riccati::poles(&(step.a() - step.b() * gain))
-}
-
 /// Says so if holding the continuous gain over the scenario's `dt` makes a stable pole unstable.
 fn unstable_when_held(
-    problem: &KnownProblem,
-    horizon: Option<f64>,
+    equation: Equation,
     gain: &DMatrix<f64>,
     poles: &[Complex<f64>],
 ) -> Option<String> {
-    let dt = problem.dt?;
+    let dt = equation.problem.dt.filter(|_| equation.hold.is_none())?;
+    let sampled = Equation { hold: Some(dt), ..equation };
     let unstable = poles.iter().filter(|pole| pole.re * dt > -1e-9).count();
-    let held = held_poles(problem, gain, dt).ok()?;
+    let held = sampled.poles(gain).ok()?;
     if held.iter().filter(|pole| pole.norm() > 1.0 + 1e-7).count() <= unstable {
         return None;
     }
-    let sampled = solution(problem, horizon, Some(dt)).ok().filter(|_| gain.len() <= MAX_QUOTED);
+    let sampled = sampled.solve().ok().filter(|_| gain.len() <= MAX_QUOTED);
     let value = sampled.map_or(String::new(), |sampled| {
         format!(": K = {:?}", rows(&sampled.k.map(|entry| rounded(entry, 5))))
     });

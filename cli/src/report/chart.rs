@@ -153,6 +153,10 @@ fn draw_panel(panel: &Panel, (x, y): (Scale, Scale), margin: u32, area: &Area) -
             Mark::Dots => chart.draw_series(
                 runs.flatten().map(|&point| Circle::new(point, 4 * ZOOM, style.filled())),
             )?,
+            Mark::Shade => {
+                let outline: Vec<_> = runs.flatten().copied().collect();
+                chart.draw_series([Polygon::new(outline, style.color.mix(0.16).filled())])?
+            }
             _ => chart.draw_series(
                 runs.filter(|run| run.len() > 1).map(|run| PathElement::new(run, style)),
             )?,

@@ -46,6 +46,8 @@ pub enum Mark {
     Line,
     Bar,
     Dots,
+    /// The points outline an area, which is shaded.
+    Shade,
 }
 
 /// More colours than this cannot be told apart.

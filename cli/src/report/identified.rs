@@ -177,7 +177,7 @@ impl Identified<'_> {
         let mut page = Page::new(self.name);
         self.description().iter().for_each(|line| page.paragraph(line));
         page.warnings(&[self.log.warnings(), &self.fit_warnings()].concat());
-        self.tables().iter().for_each(|table| page.table(table));
+        self.tables().iter().for_each(|table| page.table(table, 1));
         page.figures(folder, self.figures())?;
         page.heading("A scenario with the fitted plant");
         page.code(&scenario);

@@ -1,10 +1,12 @@
 //! What `--out` writes: data files, figures and a page.
 
 mod axis;
+mod band_figures;
 mod chart;
 mod csv_files;
 mod figure;
 mod fitted_scenario;
+mod gains;
 mod identified;
 mod page;
 mod path_figures;
@@ -12,6 +14,7 @@ mod study;
 mod summary_figures;
 mod thin;
 
+pub use gains::{GAIN_FILES, Gains};
 pub use identified::{IDENTIFY_FILES, Identified};
 pub use study::{Findings, STUDY_FILES, write_study};
 

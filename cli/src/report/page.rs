@@ -15,7 +15,10 @@ th, td { text-align: left; padding: 3px 16px 3px 0; white-space: nowrap }
 th { border-bottom: 1px solid #191919; white-space: normal; vertical-align: bottom }
 figure { margin: 2em 0 } svg { max-width: 100%; height: auto } figcaption { color: #555 }
 .warning { border-left: 4px solid #e69f00; padding-left: .7em }
-pre { background: #f5f5f5; padding: 1em; overflow-x: auto; font-size: 13px }";
+pre { background: #f5f5f5; padding: 1em; white-space: pre-wrap; font-size: 13px }";
+
+/// How many of a table's characters fit the page, in the widest common font.
+const CHARACTERS_ACROSS: usize = 110;
 
 pub struct Page {
     title: String,
@@ -53,7 +56,12 @@ impl Page {
         self.body += &format!("<pre>{}</pre>\n", escape(text));
     }
 
-    pub fn table(&mut self, table: &Table) {
+    /// One that is wider than the page goes on below, with its first `keys` columns again.
+    pub fn table(&mut self, table: &Table, keys: usize) {
+        table.split(keys, CHARACTERS_ACROSS).iter().for_each(|part| self.narrow_table(part));
+    }
+
+    fn narrow_table(&mut self, table: &Table) {
         let row = |tag: &str, cells: &[String]| {
             cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
         };

@@ -86,11 +86,12 @@ impl Drawing {
             let over_time = |label: String| Panel::new(Axis::linear("time"), Axis::linear(label));
             let (n, m) = (path.states.len().min(MAX_SERIES), path.inputs.len().min(MAX_SERIES));
             self.partial = path.states.len().max(path.inputs.len()) > MAX_SERIES;
-            self.controls = (1..=m).map(|i| over_time(format!("control u{i}"))).collect();
-            self.states = (1..=n).map(|i| over_time(format!("state x{i}"))).collect();
-            let state = |i: usize| Axis::linear(format!("state x{i}"));
+            let names = &trace.outline;
+            self.controls = (0..m).map(|i| over_time(names.input_name(i))).collect();
+            self.states = (0..n).map(|i| over_time(names.state_name(i))).collect();
+            let state = |i: usize| Axis::linear(names.state_name(i));
             self.phase_planes =
-                (1..n).step_by(2).map(|i| Panel::new(state(i), state(i + 1))).collect();
+                (1..n).step_by(2).map(|i| Panel::new(state(i - 1), state(i))).collect();
             self.learning = vec![
                 Panel::new(Axis::linear("time"), Axis::log("error in A")),
                 over_time("regret so far".into()),

@@ -1,13 +1,13 @@
 //! The output folder of an experiment.
 
 use super::page::Page;
-use super::{csv_files, path_figures, summary_figures};
+use super::{band_figures, csv_files, path_figures, summary_figures};
 use crate::FORMAT;
 use crate::failure::Result;
 use crate::folder::Folder;
-use crate::journal::{JOURNAL, Results};
+use crate::journal::{self, JOURNAL, Results};
 use crate::shard::Shard;
-use crate::table::Table;
+use crate::table::{Table, has_spread};
 use crate::terminal::write_json;
 use lqrlab::Experiment;
 use lqrlab::experiment::Summary;
@@ -60,6 +60,13 @@ impl Findings<'_> {
         )
     }
 
+    /// Says so if several trials were asked for, and none can differ from the first.
+    pub fn repetition(&self) -> Option<String> {
+        let is_repeated = self.summaries.iter().any(|summary| summary.runs > 1);
+        let sentence = "Nothing in this scenario is random, so one run stands for all its trials.";
+        (is_repeated && !self.summaries.iter().any(has_spread)).then(|| sentence.into())
+    }
+
     /// The first `count` runs of each case.
     pub fn first_runs(&self, count: usize) -> impl Iterator<Item = usize> {
         let trials = self.experiment.trials();
@@ -90,12 +97,24 @@ pub fn write_study(
     // A shard's figures would mislead; `merge` draws them for the whole.
     if shard == Shard::WHOLE {
         let mut page = Page::new(findings.experiment.name());
-        page.table(&Table::of_summaries(&findings.summaries));
-        page.paragraph(
-            "Regret is the cost less that of the optimal held control for the true model, on the same noise. \
-             Over trials the figures are medians, in which a run that did not finish counts as infinite.",
+        let table = Table::of_summaries(&findings.summaries);
+        page.table(
+            &table,
+            table.header.iter().position(|name| name.ends_with("cost")).unwrap_or(1),
         );
+        page.paragraph(
+            "Regret is the cost less that of the optimal held control for the true model, on the same noise.",
+        );
+        if findings.summaries.iter().any(has_spread) {
+            page.paragraph(
+                "Over trials the figures are medians, in which a run that did not finish counts as \
+                 infinite. A paired difference is the cost less the first controller's in the same trial.",
+            );
+        }
+        findings.repetition().inspect(|sentence| page.paragraph(sentence));
         page.warnings(&findings.remarks);
+        let curves = journal::read_curves(folder.path()).unwrap_or_default();
+        page.figures(folder, band_figures::all(findings, &curves))?;
         page.figures(folder, summary_figures::all(findings))?;
         path_figures::add_all(&mut page, folder, findings)?;
         page.heading("The scenario, with its defaults");

@@ -2,7 +2,7 @@
 
 use super::Findings;
 use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel};
-use crate::table::{case_name, shortened};
+use crate::table::{case_name, has_spread, shortened};
 use lqrlab::experiment::{Spread, Summary};
 
 const MAX_ROWS: usize = 30;
@@ -60,7 +60,7 @@ fn convergence(summaries: &[Summary]) -> Option<Figure> {
 }
 
 fn spread(summaries: &[Summary]) -> Option<Figure> {
-    summaries.iter().find(|summary| summary.runs > 1)?;
+    summaries.iter().find(|summary| has_spread(summary))?;
     let shown: Vec<&Summary> = summaries.iter().take(MAX_ROWS).rev().collect();
     let name = |summary: &&Summary| {
         let name = shortened(&case_name(&summary.label, &summary.point, &[]), 44);

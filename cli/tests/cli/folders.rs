@@ -142,3 +142,28 @@ fn a_study_resumes_whichever_file_a_power_cut_has_emptied() {
         assert_eq!(serde_json::from_str::<serde_json::Value>(&again.out).unwrap(), first);
     }
 }
+
+#[test]
+fn the_band_figure_is_of_all_trials_and_outlives_a_merge() {
+    let scratch = Scratch::new();
+    let study = "uav.ron --trials 6 --set horizon=40";
+    for flags in ["--out whole", "--shard 1/2 --out one", "--shard 2/2 --out two"] {
+        scratch.run(&format!("{study} {flags}")).expect(0, &["paired difference"]);
+    }
+    scratch.run("merge one two --out merged").expect(0, &[]);
+    let figure = scratch.read("whole/figures/bands.svg");
+    assert_eq!(figure, scratch.read("merged/figures/bands.svg"));
+    assert_eq!(figure.matches("<polygon").count(), 12);
+}
+
+#[test]
+fn a_report_uses_the_plants_names_and_shows_no_spread_where_nothing_is_random() {
+    let scratch = Scratch::new();
+    let paper = "--set compare=None --set estimator=Bayesian --set planner=Riccati";
+    let done = scratch.run(&format!("cartpole.ron {paper} --trials 30 --out r"));
+    let done = done.expect(0, &["one run stands for all its trials"]);
+    assert!(!done.out.contains("quartiles") && !scratch.path("r/figures/spread.svg").exists());
+    assert_eq!(scratch.read("r/runs.csv").lines().count(), 31);
+    assert!(scratch.read("r/figures/states.svg").contains("angular velocity"));
+    assert!(scratch.read("r/figures/controls.svg").contains("force"));
+}

@@ -124,3 +124,44 @@ fn mpc_pays_less_than_a_clipped_plan() {
     let study = Study::of("mpc");
     assert!(study.median(1, "cost") < 0.8 * study.median(0, "cost"));
 }
+
+/// The published scores: the cost less 200 s² tr P, for the labels in this order.
+fn published(name: &str, noise: f64, rows: &[usize], trials: usize) -> Vec<[f64; 2]> {
+    let scratch = Scratch::new();
+    let p = scratch.json(&format!("solve {name}.ron --algebraic"))["p"].take();
+    let trace: f64 = p.as_array().unwrap().iter().enumerate().map(|(i, row)| number(&row[i])).sum();
+    // The others take longer, and nothing is claimed of them here.
+    let others = (0..6).filter(|row| !rows.contains(row)).map(|row| {
+        let label =
+            ["", "certainty equivalence", "probing", "Thompson", "optimistic", "robust"][row];
+        format!("--set 'compare.{label}=(planner: Riccati, estimator: Bayesian)'")
+    });
+    let others = others.collect::<Vec<_>>().join(" ");
+    let study = scratch.json(&format!("{name}.ron --trials {trials} {others}"));
+    let score = |row: usize, figure: &str| {
+        number(&study["summary"][row]["cost"][figure]) - 200.0 * noise * noise * trace
+    };
+    rows.iter().map(|&row| [score(row, "median"), score(row, "mean")]).collect()
+}
+
+#[test]
+fn the_default_has_under_half_the_regret_of_optimism_on_the_aircraft() {
+    let scores = published("aircraft", 0.01, &[0, 4], 400);
+    let ([ours, _], [optimistic, _]) = (scores[0], scores[1]);
+    // The median of 400 trials has a standard error of about a fifth.
+    assert!((0.6..1.6).contains(&(optimistic / 1233.0)), "{optimistic}");
+    assert!(ours < 0.5 * optimistic, "{ours}");
+}
+
+#[test]
+fn the_default_has_no_more_regret_than_optimism_on_the_uav() {
+    let scores = published("uav", 0.2, &[0, 4], 400);
+    let ([ours, _], [optimistic, _]) = (scores[0], scores[1]);
+    assert!((optimistic - 8.36).abs() < 2.0 && ours <= optimistic, "{ours} and {optimistic}");
+}
+
+#[test]
+fn from_a_cold_start_the_747s_mean_regret_is_under_the_best_published() {
+    let [_, mean] = published("boeing747", 1.0, &[0], 400)[0];
+    assert!(mean < 1.34e4, "{mean}");
+}

@@ -10,4 +10,5 @@ mod loads;
 mod released;
 mod running;
 mod shards;
+mod solve;
 mod support;

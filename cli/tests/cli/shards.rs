@@ -39,7 +39,8 @@ fn shards_merge_to_the_whole_and_a_wrong_set_is_named() {
     scratch.run("merge a b .").expect(2, &["not the output folder"]);
     scratch.run(&format!("{STUDY} --shard 2/3 --out a")).expect(2, &["holds shard 1/3"]);
     scratch.run(&format!("{STUDY} --shard 0/3")).expect(2, &["from 1"]);
-    scratch.write("b/runs.jsonl", &scratch.read("b/runs.jsonl")[..2000]);
+    let journal = scratch.read("b/runs.jsonl");
+    scratch.write("b/runs.jsonl", &journal[..journal.len() / 3]);
     scratch.run("merge a b c").expect(2, &["2/3 unfinished"]);
     scratch.run(&format!("{STUDY} --shard 2/3 --out b")).expect(0, &["resuming"]);
     assert_eq!(timeless(scratch.json("merge a b c")), whole);

@@ -4,7 +4,6 @@ mod program;
 
 use lqrlab::nalgebra::{DMatrix, DVector};
 use lqrlab::planner::{Now, PlannerSetup, Request};
-use lqrlab::riccati::{self, HeldStep};
 use lqrlab::{Planner, Result, require};
 use program::Stage;
 use serde::{Deserialize, Serialize};
@@ -46,19 +45,19 @@ impl Default for Mpc {
 /// The unconstrained optimum for the next `wanted` controls, or as many as the horizon leaves.
 fn stages(request: &Request, wanted: usize) -> Result<Vec<Stage>> {
     let (model, cost) = request.regulator_problem();
-    let (a, b, cost) = (&model.a, &model.b, &*cost);
+    let cost = &*cost;
     let interval = request.interval();
-    let step = HeldStep::new(a, b, cost, interval)?;
+    let step = model.held_step(cost, interval)?;
     let Some(time) = request.time_to_go else {
-        let solution = riccati::sampled_algebraic(a, b, cost, interval)?;
+        let solution = model.held_for_ever(cost, interval)?;
         return Ok(vec![Stage::new(&step, &solution.k, &solution.p); wanted]);
     };
     let left = ((time / request.task.dt).round() as usize).div_ceil(request.hold);
-    let path = riccati::unchecked::sampled_path(a, b, cost, time, interval, left.min(wanted + 1))?;
+    let path = model.held_path(cost, time, interval, left.min(wanted + 1))?;
     let mut stages: Vec<_> =
         path.windows(2).map(|pair| Stage::new(&step, &pair[0].k, &pair[1].p)).collect();
     if left <= wanted {
-        let last = HeldStep::new(a, b, cost, time - (left - 1) as f64 * interval)?;
+        let last = model.held_step(cost, time - (left - 1) as f64 * interval)?;
         stages.push(Stage::new(&last, &path[left - 1].k, cost.qf()));
     }
     Ok(stages)
@@ -91,6 +90,10 @@ impl Planner for Mpc {
             [&now.task.limits.min, &now.task.limits.max].map(|limit| limit - &plan.steady_input);
         Ok(&plan.steady_input
             + program::first_control(stages, &now.error(&plan.steady_input, plan.states), &range))
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

@@ -48,7 +48,7 @@ impl Plant for CartPole {
         require(self.cart_mass > 0.0, "cart_mass", self.cart_mass, "positive")?;
         require(self.pole_mass > 0.0, "pole_mass", self.pole_mass, "positive")?;
         require(self.half_length > 0.0, "half_length", self.half_length, "positive")?;
-        Ok(Outline::new(4, 1))
+        Ok(Outline::named(&["position", "velocity", "angle", "angular velocity"], &["force"]))
     }
 
     fn model(&self, at: &OperatingPoint) -> Result<Model> {

@@ -46,7 +46,7 @@ impl Plant for Pendulum {
         require(self.mass > 0.0, "mass", self.mass, "positive")?;
         require(self.length > 0.0, "length", self.length, "positive")?;
         require(self.damping >= 0.0, "damping", self.damping, "zero or more")?;
-        Ok(Outline::new(2, 1))
+        Ok(Outline::named(&["angle", "angular velocity"], &["torque"]))
     }
 
     fn model(&self, at: &OperatingPoint) -> Result<Model> {

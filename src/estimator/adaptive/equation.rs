@@ -15,6 +15,8 @@ pub struct Origin {
     pub input: DVector<f64>,
     /// The state at which a free offset has its prior: ΔA says nothing of the rate there.
     pub anchor: DVector<f64>,
+    /// If so, the state at the start of a step stands for its mean, and the relation is exact.
+    pub is_discrete: bool,
 }
 
 impl Origin {
@@ -22,10 +24,21 @@ impl Origin {
         2 * self.state.len() + 1 + INPUT_BLOCKS * self.input.len()
     }
 
+    /// The mean state over a step depends a little on the model itself.
+    pub fn corrections_for(&self, estimate: &Model, dt: f64) -> [Mat; 2] {
+        if self.is_discrete {
+            return [&estimate.a * 0.0, &estimate.b * 0.0];
+        }
+        let from_rate = trapezoid_error(&estimate.a, dt).unwrap_or_else(|| &estimate.a * 0.0);
+        [from_rate, &estimate.b * (-dt / 12.0)]
+    }
+
     pub fn row(&self, step: &Transition, history: &InputHistory, dt: f64) -> Vec<f64> {
         let ends = || step.from.iter().zip(&step.to);
         let mut row = Vec::with_capacity(self.width());
-        row.extend(ends().zip(&self.state).map(|((from, to), origin)| 0.5 * (from + to) - origin));
+        let mean =
+            |(&from, &to): (&f64, &f64)| if self.is_discrete { from } else { 0.5 * (from + to) };
+        row.extend(ends().map(mean).zip(&self.state).map(|(mean, origin)| mean - origin));
         row.extend(ends().map(|(from, to)| (to - from) / dt));
         row.push(1.0);
         for block in &history.blocks {
@@ -90,12 +103,6 @@ impl Equation {
             prior_mean: mean,
             corrections: Default::default(),
         }
-    }
-
-    /// The mean state over a step depends a little on the model itself.
-    pub fn corrections_for(estimate: &Model, dt: f64) -> [Mat; 2] {
-        let from_rate = trapezoid_error(&estimate.a, dt).unwrap_or_else(|| &estimate.a * 0.0);
-        [from_rate, &estimate.b * (-dt / 12.0)]
     }
 
     pub fn corrected(self, corrections: &[Mat; 2]) -> Self {

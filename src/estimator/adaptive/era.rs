@@ -1,6 +1,6 @@
 //! The steps since the plant last changed, and what they say of it.
 
-use super::equation::{Equation, Origin};
+use super::equation::Origin;
 use super::fit::{Fit, NoisePrior, RowPosterior};
 use super::hypothesis::{Hypothesis, InputHistory};
 use super::prior::Prior;
@@ -26,6 +26,15 @@ const TRUST: f64 = 3.0;
 const HARMLESS: f64 = 1e-7;
 /// A row is learnt from only if it says this many times what the sensors' noise in it would seem to.
 const SIGNAL_TO_NOISE: f64 = 25.0;
+
+/// Which other hypotheses a fit is weighed against.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rivals {
+    None,
+    /// The few whose turn it is.
+    Next,
+    All,
+}
 
 #[derive(Clone, Debug)]
 pub struct Era {
@@ -56,13 +65,15 @@ pub struct Era {
 }
 
 impl Era {
-    pub fn first(setup: &EstimatorSetup, signals: &Signals) -> Self {
+    pub fn first(setup: &EstimatorSetup, is_discrete: bool, signals: &Signals) -> Self {
         let (n, m) = setup.unknowns.known().b.shape();
         let (dt, zero) = (setup.sampling.dt, DVector::zeros(n));
-        let origin = Origin { state: zero.clone(), input: DVector::zeros(m), anchor: zero };
-        let (prior, fallback) = match Prior::saved(setup) {
-            Some(saved) => (saved, Some(Prior::wide(setup))),
-            None => (Prior::wide(setup), None),
+        let origin =
+            Origin { state: zero.clone(), input: DVector::zeros(m), anchor: zero, is_discrete };
+        let wide = Prior::wide(setup, is_discrete);
+        let (prior, fallback) = match wide.narrowed_to_saved(setup) {
+            Some(saved) => (saved, Some(wide)),
+            None => (wide, None),
         };
         let hypothesis = Hypothesis::with_lag(setup.prior.map_or(0.0, |saved| saved.mean.lag / dt));
         let mut era = Self {
@@ -82,7 +93,7 @@ impl Era {
             fitted_rows: 0,
             turn: 0,
         };
-        era.refit_weighing(0, signals);
+        era.refit_weighing(Rivals::None, signals);
         era
     }
 
@@ -199,57 +210,47 @@ impl Era {
         let rows = self.record.rows;
         if rows < self.fit.equation.columns.len() + SHORT {
             if rows > self.fitted_rows {
-                self.refit_weighing(usize::MAX, signals);
+                self.refit_weighing(Rivals::All, signals);
             }
         } else if self.unfitted > WORTH_A_FIT || rows > self.fitted_rows + self.fitted_rows / 10 {
-            self.refit_weighing(RIVALS_PER_TURN, signals);
+            self.refit_weighing(Rivals::Next, signals);
         }
     }
 
-    /// Fits the record, and weighs at most so many rival hypotheses.
-    pub fn refit_weighing(&mut self, most_rivals: usize, signals: &Signals) {
+    /// Fits the record, and keeps the best of that fit and its rivals'.
+    pub fn refit_weighing(&mut self, rivals: Rivals, signals: &Signals) {
         let [states, inputs] = signals.sizes();
         let (mut fallback, mut runner_up) = (self.fallback.take(), self.runner_up.take());
         let spare_priors =
             fallback.iter_mut().chain(runner_up.iter_mut().map(|own| &mut own.prior));
         spare_priors.chain([&mut self.prior]).for_each(|prior| prior.set_sizes(&states, &inputs));
         let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
-        let (search, first) = (self.search(&noise), self.first_hypothesis);
-        let lead =
-            |one: &Settled, other: &Settled| search.score(&one.fit) - search.score(&other.fit);
+        let (search, is_thorough) = (self.search(&noise), rivals == Rivals::All);
 
         let mut best = search.settle(self.fit.hypothesis, &self.prior, &self.estimate);
-        let is_thorough = most_rivals == usize::MAX;
-        let promising =
-            is_thorough.then(|| search.promising_delay(&best.fit, &self.prior)).flatten();
-        runner_up = match (runner_up, promising) {
-            (Some(own), promising) if promising.is_none_or(|other| other == own.fit.hypothesis) => {
-                Some(search.settle(own.fit.hypothesis, &own.prior, &own.estimate))
-            }
-            (_, promising) => {
-                promising.map(|other| search.settle(other, &self.prior, &self.prior.mean))
-            }
-        };
-        if let Some(own) = runner_up.take_if(|own| lead(own, &best) > 0.0) {
+        runner_up = self.next_runner_up(&search, runner_up, is_thorough.then_some(&best.fit));
+        if let Some(own) = runner_up.take_if(|own| search.lead(own, &best) > 0.0) {
             best = own;
         }
-        if let Some(rival) = self.challenger(&search, &best.fit, most_rivals) {
+        if let Some(rival) = self.challenger(&search, &best.fit, rivals) {
             let other = search.settle(rival, &self.prior, &self.estimate);
-            if lead(&other, &best) > 0.0 {
+            if search.lead(&other, &best) > 0.0 {
                 let loser = std::mem::replace(&mut best, other);
-                runner_up = runner_up.or(Some(loser).filter(|loser| loser.fit.hypothesis == first));
+                let was_believed = loser.fit.hypothesis == self.first_hypothesis;
+                runner_up = runner_up.or(was_believed.then_some(loser));
             }
         }
-        if let Some(wide) = fallback.as_ref().filter(|_| is_thorough) {
-            let afresh = search.settle(first, wide, &wide.mean);
-            // A departure that only makes up for a stale prior must not keep that prior in place.
-            if lead(&afresh, &best) + best.fit.hypothesis.improbability(first) > TRUST {
-                (best, fallback) = (afresh, None);
-            }
+        let wide = fallback.as_ref().filter(|_| is_thorough);
+        if let Some(afresh) = wide.and_then(|wide| self.better_afresh(&search, wide, &best)) {
+            (best, fallback) = (afresh, None);
         }
         runner_up.take_if(|own| !is_thorough || own.fit.hypothesis == best.fit.hypothesis);
         (self.fallback, self.runner_up) = (fallback, runner_up);
-        self.turn = self.turn.wrapping_add(most_rivals);
+        self.turn = match rivals {
+            Rivals::None => self.turn,
+            Rivals::Next => self.turn.wrapping_add(RIVALS_PER_TURN),
+            Rivals::All => self.turn.wrapping_sub(1),
+        };
         (self.fitted_rows, self.unfitted) = (self.record.rows, 0.0);
         // Data that overflow teach nothing.
         if best.is_finite() || self.fit.rows.is_empty() {
@@ -257,11 +258,40 @@ impl Era {
         }
     }
 
+    /// The last runner-up fitted again, unless another delay now promises more against `best`.
+    fn next_runner_up(
+        &self,
+        search: &Search,
+        last: Option<Settled>,
+        best: Option<&Fit>,
+    ) -> Option<Settled> {
+        let promising = best.and_then(|best| search.promising_delay(best, &self.prior));
+        match last.filter(|own| promising.is_none_or(|other| other == own.fit.hypothesis)) {
+            Some(own) => Some(search.settle(own.fit.hypothesis, &own.prior, &own.estimate)),
+            None => promising.map(|other| search.settle(other, &self.prior, &self.prior.mean)),
+        }
+    }
+
+    /// The fit without the saved model, if the data refute that.
+    fn better_afresh(&self, search: &Search, wide: &Prior, best: &Settled) -> Option<Settled> {
+        let afresh = search.settle(self.first_hypothesis, wide, &wide.mean);
+        // A departure that only makes up for a stale prior must not keep that prior in place.
+        let departure = best.fit.hypothesis.improbability(self.first_hypothesis);
+        // Noise that is found too low by chance would refute any prior.
+        let trust = if search.is_noise_unknown() { 10.0 * TRUST } else { TRUST };
+        (search.lead(&afresh, best) + departure > trust).then_some(afresh)
+    }
+
     /// Of the rivals whose turn it is, the one that at first sight beats this fit by the most.
-    fn challenger(&self, search: &Search, fit: &Fit, most_rivals: usize) -> Option<Hypothesis> {
+    fn challenger(&self, search: &Search, fit: &Fit, weighed: Rivals) -> Option<Hypothesis> {
+        let most_rivals = match weighed {
+            Rivals::None => return None,
+            Rivals::Next => RIVALS_PER_TURN,
+            Rivals::All => usize::MAX,
+        };
         let rivals = search.rivals(fit.hypothesis);
         let due = rivals.iter().cycle().skip(self.turn % rivals.len());
-        let corrections = Equation::corrections_for(&self.estimate, self.dt);
+        let corrections = self.origin.corrections_for(&self.estimate, self.dt);
         let odds =
             |&rival: &Hypothesis| (rival, search.odds(rival, fit, &self.prior, &corrections));
         let winners =
@@ -273,7 +303,7 @@ impl Era {
     pub fn refutes(&self, rival: Hypothesis, power: f64, signals: &Signals) -> bool {
         let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
         let search = self.search(&noise);
-        let corrections = Equation::corrections_for(&self.estimate, self.dt);
+        let corrections = self.origin.corrections_for(&self.estimate, self.dt);
         let at_its_best = || search.score(&search.settle(rival, &self.prior, &self.estimate).fit);
         search.odds(rival, &self.fit, &self.prior, &corrections) < -power
             && at_its_best() < search.score(&self.fit) - power

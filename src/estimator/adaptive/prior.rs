@@ -11,6 +11,8 @@ use nalgebra::DVector;
 const ROUGHNESS: f64 = 0.3;
 /// The first guess at how far A, B and c move a state in a step, as a share of its size.
 const FIRST_MOVES: [f64; 3] = [0.02, 0.04, 0.002];
+/// A discrete plant's step is seldom short beside its dynamics.
+const FIRST_DISCRETE_MOVES: [f64; 3] = [0.5, 1.2, 0.03];
 /// How much of that is left for a saved model that has no deviations of its own.
 const SAVED_SHARE: f64 = 0.3;
 /// After a change, A and B are taken to have moved by about this share of A.
@@ -44,17 +46,18 @@ pub struct Prior {
 
 impl Prior {
     /// With nothing known but a mean: zero, or a saved model.
-    pub fn wide(setup: &EstimatorSetup) -> Self {
+    pub fn wide(setup: &EstimatorSetup, is_discrete: bool) -> Self {
         let (unknowns, (n, m)) = (setup.unknowns, setup.unknowns.known().b.shape());
         let learnt = [Part::A, Part::B, Part::Offset].map(|part| unknowns.includes(part));
-        let rates = FIRST_MOVES.map(|share| share / setup.sampling.dt);
+        let moves = if is_discrete { FIRST_DISCRETE_MOVES } else { FIRST_MOVES };
+        let rates = moves.map(|share| share / setup.sampling.dt);
         let mean = setup.prior.map_or(unknowns.known(), |saved| &saved.mean);
         Self::new(mean.clone(), Mat::zeros(n, n + m + 1), rates, learnt)
     }
 
     /// As sure of a saved model as it was when it was saved.
-    pub fn saved(setup: &EstimatorSetup) -> Option<Self> {
-        let (saved, mut prior) = (setup.prior?, Self::wide(setup));
+    pub fn narrowed_to_saved(&self, setup: &EstimatorSetup) -> Option<Self> {
+        let (saved, mut prior) = (setup.prior?, self.clone());
         if let Some(std) = &saved.std {
             let zero = Model::from_parts(&prior.known_variance);
             let std = Unknowns::new(zero, &setup.unknowns.learnt()).model(std);

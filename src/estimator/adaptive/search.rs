@@ -11,6 +11,10 @@ use crate::problem::{Model, Part, Unknowns, per};
 const MAX_ITERATIONS: usize = 30;
 /// A hypothesis is worth settling if it could make the data likelier by e to this power.
 const PROMISING: f64 = 6.0;
+/// Beyond those that any model could fit.
+const ROWS_TO_SHOW_NOISE: usize = 4;
+/// A level of noise is plausible if the best makes the data likelier by no more than e to this power.
+const PLAUSIBLE: f64 = 2.0;
 
 /// What a search goes by.
 pub struct Search<'a> {
@@ -45,7 +49,7 @@ impl Search<'_> {
     pub fn settle(&self, hypothesis: Hypothesis, prior: &Prior, estimate: &Model) -> Settled {
         let (mut prior, mut estimate) = (prior.clone(), estimate.clone());
         let plain = Equation::new(hypothesis, self.unknowns, &prior.mean, self.origin);
-        let mut corrections = Equation::corrections_for(&estimate, self.dt);
+        let mut corrections = self.origin.corrections_for(&estimate, self.dt);
         let mut levels: Option<Vec<(usize, f64)>> = None;
         // The least noise that is assumed, as a share of each state's size.
         let (mut damping, mut last_move) = (0.0, f64::INFINITY);
@@ -63,7 +67,7 @@ impl Search<'_> {
             estimate = fit.equation.model(&prior.mean, &fit.change());
             let prior_move = prior.adapt(&fit);
 
-            let next = Equation::corrections_for(&estimate, self.dt);
+            let next = self.origin.corrections_for(&estimate, self.dt);
             let shifts = self.shifts(&fit, &mul(&estimate.a, &(&next[0] - &corrections[0])));
             let mean_over = |unit: &dyn Fn(usize) -> f64| {
                 let squares =
@@ -103,8 +107,10 @@ impl Search<'_> {
             let scores: [f64; KINDS] = std::array::from_fn(score);
             (0..KINDS).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0)
         };
+        let least = self.noise_before_it_shows(regression);
         let of_row = |(row, noise): (usize, &NoisePrior)| {
-            let sigmas: [f64; KINDS] = std::array::from_fn(|kind| regression.sigma(row, kind));
+            let sigmas: [f64; KINDS] =
+                std::array::from_fn(|kind| regression.sigma(row, kind).max(least * noise.size));
             let kind = match regression.freedom() {
                 // So few rows say nothing of the noise.
                 0 => best_by(&|kind| noise.odds[kind]),
@@ -113,6 +119,31 @@ impl Search<'_> {
             (kind, sigmas[kind])
         };
         self.noise.iter().enumerate().map(of_row).collect()
+    }
+
+    /// Whether the plant is discrete, and nothing was known of its noise. That may be most of a
+    /// step, so a close fit to a few rows says little.
+    pub fn is_noise_unknown(&self) -> bool {
+        self.origin.is_discrete && self.noise.iter().all(|noise| noise.expected.is_none())
+    }
+
+    /// Until the rows show such noise, the most that the prior makes plausible, as a share of the
+    /// states' sizes.
+    fn noise_before_it_shows(&self, regression: &Regression) -> f64 {
+        if !self.is_noise_unknown() || regression.freedom() >= ROWS_TO_SHOW_NOISE {
+            return 0.0;
+        }
+        let evidence = |share: f64| -> f64 {
+            let moved = self.noise.iter().enumerate().filter(|(_, noise)| noise.size > 0.0);
+            moved.map(|(row, noise)| regression.evidence(row, 0, share * noise.size)).sum()
+        };
+        let shares = (0..20).map(|halvings| 0.5_f64.powi(halvings));
+        let weighed: Vec<(f64, f64)> = shares.map(|share| (share, evidence(share))).collect();
+        let best = weighed.iter().map(|(_, evidence)| *evidence).fold(f64::MIN, f64::max);
+        weighed
+            .iter()
+            .find(|(_, evidence)| *evidence > best - PLAUSIBLE)
+            .map_or(0.0, |(share, _)| *share)
     }
 
     /// The logarithm of the odds of a rival against the fit's own hypothesis.
@@ -138,7 +169,7 @@ impl Search<'_> {
     /// that [`odds`](Self::odds) is misled by the estimate so far.
     pub fn promising_delay(&self, fit: &Fit, prior: &Prior) -> Option<Hypothesis> {
         let plain = Hypothesis { has_load: fit.hypothesis.has_load, ..Hypothesis::default() };
-        let corrections = Equation::corrections_for(&prior.mean, self.dt);
+        let corrections = self.origin.corrections_for(&prior.mean, self.dt);
         let gain = |delay: usize| {
             let free = Hypothesis { delay, has_rough_b: true, ..plain };
             let equation = Equation::new(free, self.unknowns, &prior.mean, self.origin);
@@ -158,6 +189,11 @@ impl Search<'_> {
     /// The logarithm of a fit's posterior probability, but for a constant.
     pub fn score(&self, fit: &Fit) -> f64 {
         fit.evidence() - fit.hypothesis.improbability(self.first_hypothesis)
+    }
+
+    /// The logarithm of the odds of one fit against another.
+    pub fn lead(&self, one: &Settled, other: &Settled) -> f64 {
+        self.score(&one.fit) - self.score(&other.fit)
     }
 
     /// The hypotheses to weigh against this one.

@@ -1,14 +1,15 @@
 //! Decides which steps are learnt from, and when to start again.
 
 use super::equation::Origin;
-use super::era::Era;
+use super::era::{Era, Rivals};
 use super::findings::Findings;
 use super::hypothesis::InputHistory;
 use super::record::SENSOR_SHARES;
 use super::signals::Signals;
 use super::surprise::{Surprise, Verdict};
 use crate::estimator::EstimatorSetup;
-use crate::problem::{Model, Noise};
+use crate::linalg::shifted;
+use crate::problem::{Model, Noise, Prior, Unknowns};
 use crate::scheme::Transition;
 use nalgebra::DVector;
 use std::collections::VecDeque;
@@ -28,6 +29,8 @@ pub struct Tracker {
     findings: Findings,
     signals: Signals,
     dt: f64,
+    /// The time that a step takes. It differs from `dt` in discrete time, where that is 1.
+    period: f64,
     /// The input before the first step, if it is known.
     first_input: Option<DVector<f64>>,
     history: Option<InputHistory>,
@@ -41,15 +44,25 @@ pub struct Tracker {
 }
 
 impl Tracker {
+    /// A discrete model is learnt as the one for its increments, whose A is less by I.
     pub fn new(setup: &EstimatorSetup) -> Self {
+        let (known, dt) = (setup.unknowns.known(), setup.sampling.dt);
+        let period = setup.task.map_or(dt, |task| task.dt);
+        let unknowns = Unknowns::new(known.of_drift(), &setup.unknowns.learnt());
+        let prior = setup.prior.map(|prior| Prior {
+            mean: Model { lag: prior.mean.lag * (dt / period), ..prior.mean.of_drift() },
+            std: prior.std.clone(),
+        });
+        let setup = &EstimatorSetup { unknowns: &unknowns, prior: prior.as_ref(), ..*setup };
         let signals = Signals::new(setup);
-        let era = Era::first(setup, &signals);
+        let era = Era::first(setup, known.is_discrete, &signals);
         Self {
             findings: Findings { certain: era.fit.hypothesis },
             surprises: vec![Surprise::default(); era.fit.rows.len()],
             era,
             signals,
-            dt: setup.sampling.dt,
+            dt,
+            period,
             first_input: setup.task.map(|task| task.first_input()),
             history: None,
             suspects: VecDeque::new(),
@@ -69,7 +82,8 @@ impl Tracker {
     fn begin_at(&mut self, step: &Transition) -> InputHistory {
         let input = self.first_input.as_ref().unwrap_or(&step.input);
         let anchor = self.signals.target.as_ref().unwrap_or(&step.from).clone();
-        self.era.origin = Origin { state: step.from.clone(), input: input.clone(), anchor };
+        let (state, is_discrete) = (step.from.clone(), self.era.origin.is_discrete);
+        self.era.origin = Origin { state, input: input.clone(), anchor, is_discrete };
         InputHistory::steady(input)
     }
 
@@ -147,7 +161,7 @@ impl Tracker {
             era.filter(step, history, index == 0 || step.starts_segment);
             era.record.keep();
         }
-        era.refit_weighing(usize::MAX, &self.signals);
+        era.refit_weighing(Rivals::All, &self.signals);
         let growth = 1.0 + ALLOWANCE * (suspects.len() + 4) as f64 / era.record.rows as f64;
         let is_no_noisier = |row: usize| {
             let before = self.era.fit.rows[row].sigma.powi(2) * self.surprises[row].excess();
@@ -165,12 +179,19 @@ impl Tracker {
 
     pub fn model(&self) -> Model {
         let hypothesis = self.era.fit.hypothesis;
-        let (delay, lag) = (hypothesis.delay, hypothesis.lag_in_steps() * self.dt);
-        Model { delay, lag, ..self.era.estimate.clone() }
+        let (delay, lag) = (hypothesis.delay, hypothesis.lag_in_steps() * self.period);
+        let (estimate, is_discrete) = (self.era.estimate.clone(), self.era.origin.is_discrete);
+        Model {
+            a: shifted(estimate.a, f64::from(is_discrete)),
+            delay,
+            lag,
+            is_discrete,
+            ..estimate
+        }
     }
 
     pub fn findings(&self) -> Vec<String> {
-        self.findings.sentences(self.dt)
+        self.findings.sentences(self.period)
     }
 
     fn sensor_noise(&self, row: usize) -> f64 {

@@ -3,17 +3,19 @@
 mod record;
 
 use super::mean_state::trapezoid_error;
-use super::posterior::{Posterior, adopt_prior, diagonal_roots, prior_mean, prior_std};
+use super::posterior::{Posterior, diagonal_roots, first_mean, first_std};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::Result;
 use crate::linalg::{Mat, Triangular, mul};
-use crate::problem::{Model, Part, Unknowns};
+use crate::problem::{Model, Part, Task, Unknowns};
 use record::{Columns, Record};
 use serde::{Deserialize, Serialize};
 
 /// Before there are data, A's entries are taken to be about this much per step.
 const FIRST_RATE: f64 = 0.02;
+/// A discrete A has entries of about this size.
+const FIRST_DISCRETE_ENTRY: f64 = 1.0;
 /// The relative error of a measurement that has no noise but rounding.
 const ROUNDING: f64 = 1e-14;
 const MAX_ITERATIONS: usize = 30;
@@ -26,7 +28,8 @@ const MAX_ITERATIONS: usize = 30;
 ///
 /// A stands on both sides, so the regression is repeated until it settles. Without noise it finds
 /// a linear plant to rounding error, as soon as the steps span the states. It reads the steps
-/// themselves and not the scheme's samples, and needs them even.
+/// themselves and not the scheme's samples, and needs them even. In discrete time the relation is
+/// the model itself.
 ///
 /// It has no sigma. The steps are filtered and weighted for the declared noise, and if they fit
 /// worse than that noise explains, as on a nonlinear plant, the misfit is taken for the noise.
@@ -54,6 +57,10 @@ struct Fit {
     std: Option<Mat>,
     /// The prior deviation of A's entries, unless `std` is given.
     rate: f64,
+    /// What it was before there were data.
+    first_rate: f64,
+    /// The most that a unit of input is taken to be worth in units of the state.
+    most_per_input: f64,
     record: Record,
     posterior: Posterior,
 }
@@ -70,6 +77,13 @@ impl ExactHold {
     }
 }
 
+/// How much state costs as much as a unit of input. `Dual` steps the less, the more B may be, so
+/// judged by those steps alone a discrete B would stay in doubt.
+fn state_per_input(task: &Task) -> Option<f64> {
+    let ratio = task.cost.r().diagonal().mean() / task.cost.q().diagonal().mean();
+    (task.is_discrete() && ratio.is_normal() && ratio > 0.0).then(|| ratio.sqrt())
+}
+
 impl Fit {
     /// By default, each part is expected to move the state about as fast as A does.
     fn prior(&self, unknowns: &Unknowns, sigma: f64) -> Posterior {
@@ -77,7 +91,11 @@ impl Fit {
         let roots = self.std.as_ref().map(diagonal_roots).unwrap_or_else(|| {
             let [state, input] = [self.record.peak_state, self.record.peak_input]
                 .map(|peak| if peak > 0.0 { peak } else { 1.0 });
-            let parts = [(Part::A, 1.0), (Part::B, state / input), (Part::Offset, state)];
+            let parts = [
+                (Part::A, 1.0),
+                (Part::B, (state / input).min(self.most_per_input)),
+                (Part::Offset, state),
+            ];
             let std = parts
                 .into_iter()
                 .flat_map(|(part, size)| unknowns.columns(part).map(move |_| self.rate * size));
@@ -87,8 +105,8 @@ impl Fit {
     }
 
     fn mean_states(&self, data: &Columns, model: &Model) -> Mat {
-        trapezoid_error(&model.a, self.dt)
-            .map_or_else(|| data.state.clone(), |error| mul(&error, &data.rate) + &data.state)
+        let error = (!model.is_discrete).then(|| trapezoid_error(&model.a, self.dt)).flatten();
+        error.map_or_else(|| data.state.clone(), |error| mul(&error, &data.rate) + &data.state)
     }
 
     /// Sets the posterior for these mean states, and returns the sigma that it used.
@@ -153,8 +171,7 @@ impl Fit {
         let departure = theta - &self.mean;
         let squares = departure.columns_range(unknowns.columns(Part::A)).norm_squared();
         let squares_per_row = squares / departure.nrows() as f64;
-        let first_guess = FIRST_RATE / self.dt;
-        ((first_guess.powi(2) + squares_per_row) / (1.0 + self.posterior.determined())).sqrt()
+        ((self.first_rate.powi(2) + squares_per_row) / (1.0 + self.posterior.determined())).sqrt()
     }
 }
 
@@ -163,13 +180,16 @@ impl Estimator for ExactHold {
     fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
         setup.sampling.require_even()?;
         let (unknowns, dt) = (setup.unknowns, setup.sampling.dt);
-        adopt_prior(setup, &mut self.prior_mean, &mut self.prior_std, true)?;
+        let is_discrete = unknowns.known().is_discrete;
+        let first_rate = if is_discrete { FIRST_DISCRETE_ENTRY } else { FIRST_RATE / dt };
         self.fit = Fit {
             dt,
-            mean: prior_mean(&self.prior_mean, unknowns)?,
-            std: self.prior_std.as_ref().map(|std| prior_std(std, unknowns)).transpose()?,
-            rate: FIRST_RATE / dt,
-            record: Record::new(setup.noise, unknowns.known().inputs(), dt),
+            mean: first_mean(setup, &self.prior_mean)?,
+            std: first_std(setup, self.prior_std.as_ref())?,
+            first_rate,
+            most_per_input: setup.task.and_then(state_per_input).unwrap_or(f64::INFINITY),
+            rate: first_rate,
+            record: Record::new(setup.noise, unknowns.known(), dt),
             posterior: Posterior::default(),
         };
         self.fit.posterior = self.fit.prior(unknowns, 1.0);

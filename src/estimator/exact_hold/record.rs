@@ -1,7 +1,7 @@
 //! All the steps so far, in constant space, weighted as the declared noise calls for.
 
 use crate::linalg::{Mat, Triangular, block};
-use crate::problem::Noise;
+use crate::problem::{Model, Noise};
 use crate::scheme::Transition;
 use nalgebra::DVector;
 
@@ -13,7 +13,7 @@ const DEAD_ZONE: f64 = 2.0;
 /// The steps over which the resting state is averaged.
 const REST_MEMORY: f64 = 200.0;
 
-/// Each step is a row `[trapezoid mean of x, u, 1, Δx/dt]`.
+/// Each step is a row `[trapezoid mean of x, u, 1, Δx/dt]`, or in discrete time `[x, u, 1, x⁺]`.
 ///
 /// Measurement noise enters Δx twice, with opposite signs in neighbouring steps. A first-order
 /// filter makes those errors independent, and as it is linear, the exact relation between the
@@ -21,6 +21,7 @@ const REST_MEMORY: f64 = 200.0;
 /// measurement noise it does nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Record {
+    is_discrete: bool,
     factor: Triangular,
     filtered: Vec<f64>,
     /// The shares of measurement noise and of drift in a step's error variance.
@@ -46,12 +47,13 @@ pub struct Columns {
 
 impl Record {
     /// Levels that differ between states are pooled, as their root mean square.
-    pub fn new(noise: &Noise, inputs: usize, dt: f64) -> Self {
-        let n = noise.measurement.len();
+    pub fn new(noise: &Noise, known: &Model, dt: f64) -> Self {
+        let (n, inputs) = known.b.shape();
         let measurement = noise.measurement.norm_squared() / n as f64;
         let drift = noise.process.norm_squared() / n as f64 * dt + DRIFT * DRIFT * measurement;
         let total = measurement + drift;
         Self {
+            is_discrete: known.is_discrete,
             factor: Triangular::new(2 * n + inputs + 1, 0, 0.0),
             filtered: vec![0.0; 2 * n + inputs + 1],
             shares: if total > 0.0 { (measurement / total, drift / total) } else { (0.0, 1.0) },
@@ -69,13 +71,11 @@ impl Record {
         let carry = if step.starts_segment { 0.0 } else { measurement / self.variance };
         self.variance = (2.0 - carry) * measurement + drift;
         let ends = || step.from.as_slice().iter().zip(step.to.as_slice());
-        let row = ends()
-            .map(|(from, to)| 0.5 * (from + to))
-            .chain(step.input.iter().copied())
-            .chain([1.0]);
-        for (sum, value) in
-            self.filtered.iter_mut().zip(row.chain(ends().map(|(from, to)| (to - from) / dt)))
-        {
+        let is_discrete = self.is_discrete;
+        let state = ends().map(|(&from, &to)| if is_discrete { from } else { 0.5 * (from + to) });
+        let rate = ends().map(|(&from, &to)| if is_discrete { to } else { (to - from) / dt });
+        let row = state.chain(step.input.iter().copied()).chain([1.0]).chain(rate);
+        for (sum, value) in self.filtered.iter_mut().zip(row) {
             *sum = carry * *sum + value;
         }
         if self.dead_zone > 0.0 {

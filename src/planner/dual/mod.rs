@@ -1,0 +1,202 @@
+//! Dual control: caution and exploration, both from the posterior.
+
+mod hedge;
+mod holding;
+
+use super::discount::{discount, spread};
+use super::dither::Dither;
+use super::ramp::Ramp;
+use super::{Feedback, Now, Planner, PlannerSetup, Request};
+use crate::error::Result;
+use crate::linalg::{Mat, block, congruence, mul, mul_tr, symmetric_eigen, weighted_norm};
+use crate::problem::{Part, Units, per};
+use hedge::{Hedge, Stage};
+use holding::with_safe_steady_input;
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// The steps that are planned for with the spread. The horizon is never shorter.
+const HEDGED: usize = 8;
+/// The horizon ends where the error of a prediction has grown to this share of it.
+const TRUST: f64 = 0.5;
+/// A horizon of more steps than this is as good as one with no end.
+const ENDLESS: usize = 1 << 30;
+/// Beyond the hedged steps, each direction is discounted by this many deviations of A.
+const CAUTION: f64 = 3.0;
+/// A control may be this many times the largest so far, while the model is not trusted, …
+const MAX_GROWTH: f64 = 2.0;
+/// … and until so many steps more than it has columns have confirmed it.
+const PROBATION: usize = 4;
+/// How much of the errors' mean square is remembered from one step to the next.
+const MEMORY: f64 = 0.95;
+/// The running cost counts as at most this many times what the noise explains.
+const MAX_EXCESS: f64 = 30.0;
+
+/// Plans for the posterior's spread, and explores as far as B's doubt is costly. It is the
+/// recommended planner for a discrete plant, and has no fields.
+///
+/// **Caution.** For 8 steps ahead it minimises the cost that is expected over the posterior: if Σᵢ
+/// is the covariance of row i of `[A B]`, the weight on `[x; u]` grows by `2 Σ Pᵢᵢ Σᵢ`. So it keeps
+/// to what the data have covered. It looks further only as far as the model predicts, and there
+/// discounts each direction as [`Cautious`](super::Cautious) does. While that is no further at all,
+/// the control at most doubles in a step. A set point is held by the input that is expected to leave
+/// the least drift. With a sure model, all this is [`SampledRiccati`](super::SampledRiccati).
+///
+/// **Exploration.** Let d be the share of an input's whole price that is due to doubt about B. A
+/// random step is added whose price is this share of the running cost:
+///
+/// ```text
+/// d (2d + (e − 1) / 4)
+/// ```
+///
+/// Here e, from 1 to 30, is the recent cost over what the noise explains. So a loop that does well
+/// is hardly disturbed, and one that drifts away is probed until the cause shows.
+///
+/// An estimator with no uncertainty gets neither.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Dual {
+    #[serde(skip)]
+    feedback: Feedback,
+    #[serde(skip)]
+    units: Units,
+    /// The recent mean of the error from the target times its transpose.
+    #[serde(skip)]
+    moment: Mat,
+    #[serde(skip)]
+    probe: Option<Probe>,
+    #[serde(skip)]
+    dither: Dither,
+    #[serde(skip)]
+    ramp: Ramp,
+    /// The step before which the control may grow only so fast.
+    #[serde(skip)]
+    bounded_until: usize,
+}
+
+/// How to explore until the next plan.
+#[derive(Debug)]
+struct Probe {
+    /// Times a vector of random signs, the steps for a running cost of 1.
+    shape: Mat,
+    /// For each input, √d.
+    doubts: Vec<f64>,
+    /// The root of the running cost that the noise alone brings.
+    least_distance: f64,
+}
+
+impl Dual {
+    /// The recent errors' mean of a quadratic form in the state.
+    fn recent_mean(&self, form: &Mat) -> f64 {
+        form.view((0, 0), self.moment.shape()).dot(&self.moment)
+    }
+
+    /// For how many steps the model predicts, if its errors add up from step to step.
+    fn trusted_steps(&self, first: &Stage) -> f64 {
+        let (m, n) = first.k.shape();
+        let of_inputs = congruence(&block(&first.spread, (n, n), (m, m)), &first.k);
+        let added = block(&first.spread, (0, 0), (n, n)) + of_inputs;
+        let share = match self.recent_mean(&first.p) {
+            0.0 => added.trace() / first.p.trace(),
+            usual => self.recent_mean(&added) / usual,
+        };
+        if added.amax() == 0.0 { f64::INFINITY } else { TRUST / share.sqrt() }
+    }
+
+    /// Judged over the short horizon. Over a long one, a mode that only seems out of reach would
+    /// make every step look dear, and so never be explored.
+    fn probe(&self, request: &Request, first: &Stage) -> Option<Probe> {
+        let (task, (m, n)) = (request.task, first.k.shape());
+        let length = request.hold as f64 * task.step_length();
+        let process = request.noise.process.map(|level| level * level * length);
+        let noise = request.noise.measurement.map(|level| level * level) + &process;
+        let explained = first.p.diagonal().rows(0, task.states()).dot(&noise) / length;
+        let excess = self.recent_mean(task.cost.q()) / explained;
+        let excess = if excess.is_nan() { 1.0 } else { excess.clamp(1.0, MAX_EXCESS) };
+
+        // In these coordinates every input has the price 1, and the doubts are the eigenvalues.
+        let root = (&first.curvature / length).cholesky()?.unpack();
+        let basis = root.solve_lower_triangular(&Mat::identity(m, m))?.transpose();
+        let spread = block(&first.spread, (n, n), (m, m));
+        let (doubts, directions) = symmetric_eigen(&(congruence(&spread, &basis) / length))?;
+        let share = |doubt: f64| doubt * (2.0 * doubt + (excess - 1.0) / 4.0);
+        let scaled =
+            directions.map_with_location(|_, j, entry| entry * share(doubts[j].max(0.0)).sqrt());
+        let doubt = |j: usize| (spread[(j, j)] * per(first.curvature[(j, j)])).sqrt();
+        Some(Probe {
+            shape: mul(&basis, &mul_tr(&scaled, &directions)),
+            doubts: (0..m).map(doubt).collect(),
+            least_distance: task.cost.q().diagonal().dot(&process).max(0.0).sqrt(),
+        })
+    }
+}
+
+#[typetag::serde]
+impl Planner for Dual {
+    fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
+        self.units = Units::of_states(&setup.task.cost);
+        self.ramp = Ramp::new(setup.task);
+        self.moment = Mat::zeros(setup.task.states(), setup.task.states());
+        Ok(())
+    }
+
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        let (task, uncertainty) = (request.task, request.uncertainty()?);
+        let sizes = self.units.sizes();
+        let model = with_safe_steady_input(request.model, task, uncertainty.as_ref(), &sizes)?;
+        let request = &request.with_model(&model);
+        let mut later_model = model.clone();
+        if let Some(spread) = spread(task, uncertainty.as_ref(), &sizes) {
+            later_model.a -= discount(&model, &(spread * CAUTION), &sizes);
+        }
+        let hedge = Hedge::new(request, uncertainty.as_ref(), &later_model)?;
+        let to_steps = |time: f64| (time / request.interval() - 1e-9).ceil() as usize;
+        let left = request.time_to_go.map_or(usize::MAX, to_steps);
+
+        let near = hedge.stages(HEDGED.min(left), HEDGED)?;
+        if task.unknowns.includes(Part::B) {
+            self.probe = self.probe(request, &near[0]);
+        }
+        let horizon = (self.trusted_steps(&near[0]) as usize).max(HEDGED);
+        if horizon == HEDGED {
+            self.bounded_until = request.step + task.unknowns.count() + PROBATION;
+        }
+        // A horizon that recedes has one gain. Towards the true end, each control has its own.
+        let (stages, count) = if request.time_to_go.is_none() && horizon > ENDLESS {
+            (hedge.endless_stages(HEDGED)?, 1)
+        } else if left <= horizon.saturating_add(request.controls) {
+            (hedge.stages(left, HEDGED + request.controls - 1)?, request.controls)
+        } else if horizon > HEDGED {
+            (hedge.stages(horizon, HEDGED)?, 1)
+        } else {
+            (near, 1)
+        };
+        let gains = stages.into_iter().take(count).map(|stage| stage.k);
+        self.feedback = Feedback::new(request, gains)?;
+        Ok(())
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        let (task, mut departure) = (now.task, self.feedback.control(now) - &self.ramp.idle_input);
+        let error = now.observed - &task.target;
+        self.units.observe(now.observed.as_slice(), task.target.as_slice());
+        self.moment.ger(1.0 - MEMORY, &error, &error, MEMORY);
+        let distance = weighted_norm(task.cost.q(), error.as_slice());
+        let growth = (now.step < self.bounded_until).then_some(MAX_GROWTH);
+        self.ramp.limit(now, distance, &mut departure, growth);
+        let control = departure + &self.ramp.idle_input;
+        let Some(probe) = &self.probe else { return Ok(control) };
+        let distance = distance.hypot(probe.least_distance);
+        let size = self.dither.size(now, distance, &probe.doubts) / (task.inputs() as f64).sqrt();
+        let signs = DVector::from_fn(task.inputs(), |_, _| now.rng.normal().signum());
+        let steps = &probe.shape * signs * size;
+        Ok(self.dither.add(now, control, steps.as_slice()))
+    }
+
+    fn serves_discrete_time(&self) -> bool {
+        true
+    }
+
+    fn description(&self) -> &'static str {
+        "Plans for the posterior's spread, and explores as far as B's doubt is costly"
+    }
+}

@@ -1,0 +1,46 @@
+//! A bound on how fast the control may grow.
+
+use super::Now;
+use crate::linalg::weighted_norm;
+use crate::problem::Task;
+use nalgebra::DVector;
+
+/// Under it a large control is reached in a few steps, during which the model catches up.
+///
+/// A control's size is that of its difference from the idle input, in the cost's norm.
+#[derive(Debug, Default)]
+pub(super) struct Ramp {
+    /// The input that cancels the known load.
+    pub idle_input: DVector<f64>,
+    /// The largest control or state so far.
+    peak: f64,
+    last_effort: f64,
+}
+
+impl Ramp {
+    pub fn new(task: &Task) -> Self {
+        Self { idle_input: task.idle_input(), ..Self::default() }
+    }
+
+    /// Shrinks `departure`, a control less the idle input, to `growth` times the largest control or
+    /// `distance` from the target so far. Returns its size before that.
+    pub fn limit(
+        &mut self,
+        now: &Now,
+        distance: f64,
+        departure: &mut DVector<f64>,
+        growth: Option<f64>,
+    ) -> f64 {
+        let size = |input: &DVector<f64>| weighted_norm(now.task.cost.r(), input.as_slice());
+        // A control that never reached the plant has shown nothing.
+        let given = now.last_input.map_or(f64::INFINITY, |input| size(&(input - &self.idle_input)));
+        self.peak = self.peak.max(distance).max(given.min(self.last_effort));
+        let allowed = growth.filter(|_| self.peak > 0.0).map_or(f64::INFINITY, |by| by * self.peak);
+        let effort = size(departure);
+        if effort > allowed {
+            *departure *= allowed / effort;
+        }
+        self.last_effort = effort.min(allowed);
+        effort
+    }
+}

@@ -143,7 +143,7 @@ impl Table {
         column(true, "regret", &|s| optional(s.regret.median));
         column(true, "error in A", &|s| optional(s.a_error.median));
         column(orders, "order", &|s| order(s.a_error_order));
-        column(trials && any(|s| s.difference.is_some()), "paired difference [95 %]", &|s| {
+        column(trials && any(|s| s.difference.is_some()), "paired difference [95\u{a0}%]", &|s| {
             s.difference.map_or("".into(), difference)
         });
         column(any(|s| s.guaranteed_from.is_some()), "guaranteed from", &|s| {

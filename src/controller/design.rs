@@ -2,10 +2,11 @@
 
 use super::Learner;
 use crate::component::Rng;
+use crate::error::{Error, Result};
 use crate::estimator::{Adaptive, Bayesian, Estimator, ExactHold};
 use crate::observer::{Direct, Kalman, Observer};
 use crate::planner::{Cautious, Dual, Exploring, Planner, Probing, Riccati};
-use crate::problem::{Estimate, Part, Unknowns};
+use crate::problem::{Estimate, Model, Part, Task, Unknowns};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
 
 /// In states and inputs. `Adaptive` has a regression for each state, so its work grows as n⁴.
@@ -120,4 +121,21 @@ pub(super) fn recommended_planner(learner: &Learner, has_uncertainty: bool) -> B
         (true, false) => Box::new(Probing::new(Cautious::default())),
         (false, _) => Box::new(Cautious::default()),
     }
+}
+
+/// The recommended planners size their first steps by what an input costs, or is believed to do.
+pub(super) fn require_a_size_for_each_input(task: &Task, model: &Model) -> Result<()> {
+    let has_none = |&input: &usize| {
+        task.cost.r()[(input, input)] == 0.0 && model.b.column(input).amax() == 0.0
+    };
+    let Some(input) = (0..task.inputs()).find(has_none).filter(|_| task.unknowns.includes(Part::B))
+    else {
+        return Ok(());
+    };
+    let reason = format!(
+        "gives input {} no cost, and nothing is known of its effect, so nothing says how far to \
+         move it; give it a cost, or give B a prior",
+        input + 1
+    );
+    Err(Error::invalid("cost.r", reason))
 }

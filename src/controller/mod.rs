@@ -23,6 +23,7 @@ use crate::problem::{Estimate, Model, Motion, Part, Task, check_vector};
 use crate::scheme::{Round, Sampling, Transition};
 use design::{
     recommended_estimator, recommended_observer, recommended_planner, recommended_scheme,
+    require_a_size_for_each_input,
 };
 use monitor::{Glimpse, Monitor};
 use nalgebra::DVector;
@@ -63,8 +64,9 @@ pub struct Controller {
 
 impl Controller {
     /// Checks the task and the components, and that they suit each other.
-    pub fn new(mut task: Task, design: Design) -> Result<Self> {
+    pub fn new(mut task: Task, mut design: Design) -> Result<Self> {
         task.check()?;
+        design.start = design.start.map(|start| start.with_period(task.dt));
         let prior = design.start.as_ref().map(|start| start.prior(&task.unknowns)).transpose()?;
         if let Some(start) = design.start.as_ref().filter(|_| task.delay == 0) {
             task.delay = start.delay_in_steps(task.dt)?;
@@ -83,6 +85,9 @@ impl Controller {
         let estimator = estimator.unwrap_or_else(|| recommended_estimator(&task.unknowns));
         let learner = Learner::new(scheme, estimator, setup)?;
         let mut observer = observer.unwrap_or_else(|| recommended_observer(&learner));
+        if planner.is_none() {
+            require_a_size_for_each_input(&task, &learner.model)?;
+        }
         let has_uncertainty = learner.uncertainty()?.is_some();
         let mut planner: InnerPlanner =
             planner.unwrap_or_else(|| recommended_planner(&learner, has_uncertainty)).into();
@@ -196,7 +201,8 @@ impl Controller {
     pub fn estimate(&self) -> Estimate {
         let std = self.uncertainty().ok().flatten().map(|uncertainty| uncertainty.std());
         let estimate = Estimate::new(self.model(), std.as_ref(), &self.task.unknowns);
-        Estimate { delay: self.delay() as f64 * self.task.dt, ..estimate }
+        let period = self.task.is_discrete().then_some(self.task.dt);
+        Estimate { delay: self.delay() as f64 * self.task.dt, period, ..estimate }
     }
 
     /// The number of rounds in which the planner found no plan, so that the last one stayed.

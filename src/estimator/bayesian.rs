@@ -20,7 +20,7 @@ use std::sync::Arc;
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
-/// | `sigma` | √(dtᵖ/10), p the scheme's order. In discrete time, any declared noise | the deviation of a sample's error |
+/// | `sigma` | √(dtᵖ/10) at order p; in discrete time, the declared noise | a sample's deviation |
 /// | `prior_mean` | 0 | the prior mean of Θ, or of A alone |
 /// | `prior_covariance` | n·m·I | Σ₀, the same for each row |
 /// | `prior_std` | none | instead, a deviation per entry of Θ. Zero fixes an entry |

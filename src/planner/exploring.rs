@@ -76,7 +76,7 @@ impl Planner for Exploring {
     fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
         self.units = Units::of_states(&setup.task.cost);
         if setup.task.unknowns.includes(Part::B) && setup.task.cost.r().diagonal().min() <= 0.0 {
-            let reason = "sizes its steps by `cost.r`, in which an input costs nothing; use `Dual`";
+            let reason = "sizes its steps by `cost.r`, in which an input costs nothing";
             return Err(Error::invalid("", reason));
         }
         self.planner.start(setup)

@@ -38,6 +38,9 @@ pub struct Estimate {
     /// Whether the model is in discrete time. Older files, which are all continuous, do not say.
     #[serde(default)]
     pub discrete: Option<bool>,
+    /// The time that a step of a discrete model takes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub period: Option<f64>,
 }
 
 impl Estimate {
@@ -57,6 +60,7 @@ impl Estimate {
             delay: 0.0,
             lag: model.lag,
             discrete: Some(model.is_discrete),
+            period: None,
         }
     }
 
@@ -100,6 +104,12 @@ impl Estimate {
             mean: Model { lag: saved.lag, ..unknowns.model(&unknowns.parameters(&saved)) },
             std: std.map(|std| unknowns.parameters(&Model::from_parts(&std.abs()))),
         })
+    }
+
+    /// The same steps of a discrete model, with its times named as if a step took `dt`.
+    pub(crate) fn with_period(self, dt: f64) -> Self {
+        let Some(ratio) = self.period.map(|period| dt / period) else { return self };
+        Self { delay: self.delay * ratio, lag: self.lag * ratio, period: Some(dt), ..self }
     }
 
     pub(crate) fn delay_in_steps(&self, dt: f64) -> Result<usize> {

@@ -93,7 +93,19 @@ pub fn discrete_algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Re
     match solution {
         Ok(solution) if !is_minimum(&solution.p) => Err(failure),
         Err(RiccatiError::IllConditioned) if !is_minimum(&settled_cost(a, b, cost)) => Err(failure),
+        Ok(solution) if !cost.r_is_definite() => refuse_a_pole_on_the_circle(a, b, solution),
         other => other,
+    }
+}
+
+/// Free control cancels a zero on the unit circle, and rounding may then put that pole just inside.
+fn refuse_a_pole_on_the_circle(a: &Mat, b: &Mat, solution: Solution) -> Result<Solution> {
+    match super::poles(&(a - mul(b, &solution.k)))?
+        .into_iter()
+        .find(|pole| pole.norm() > 1.0 - 1e-12)
+    {
+        Some(pole) => Err(RiccatiError::UnweightedDiscreteMode(pole)),
+        None => Ok(solution),
     }
 }
 
@@ -140,6 +152,17 @@ pub(super) fn solve(problem: &Problem, frame: &Frame) -> Result<Vec<Solution>> {
     }
     path.reverse();
     Ok(path)
+}
+
+/// The closed loop and its cost to go, a few steps before the end. Free control can hide a mode from
+/// the cost, as it does a zero of the plant.
+pub(super) fn under_free_control(frame: &Frame) -> [Mat; 2] {
+    let (step, mut p, mut closed) = (step_of(frame), frame.qf.clone(), frame.a.clone());
+    for _ in 0..frame.a.nrows().min(32) + 1 {
+        let Ok((before, k)) = step_back(frame, &step, &p) else { break };
+        (p, closed) = (before, &frame.a - mul(&frame.b, &k));
+    }
+    [closed, p]
 }
 
 /// The cost to go so many steps before the end, by doubling.

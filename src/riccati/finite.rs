@@ -17,6 +17,8 @@ const AGREEMENT: f64 = 1e-9;
 const PROMISED: f64 = 1e-7;
 /// An answer that may be further off than this is withheld.
 const USELESS: f64 = 1e-2;
+/// An answer this far below the terms that cancel in it is judged against that, and not itself.
+const CANCELLED: f64 = 1e-5;
 /// The most work for one attempt in extended precision, in products of words: about half a minute.
 const MAX_WORK: f64 = 4e10;
 /// A P this far below Qf has decayed past what double precision keeps of a transition.
@@ -91,10 +93,12 @@ impl Problem<'_> {
         if self.cost.is_indefinite() && (answer.is_err() || second.is_err()) {
             return answer.and(second);
         }
-        let mut error = distance(&answer, &second, &units);
+        let mut error = self.distance(&answer, &second, &units);
         // Where no weight sees a mode, rounding lends it one, and the feedback then stabilises it.
         // Every precision that is too low ends at that same wrong answer, so agreement shows nothing.
-        let growth = unseen_growth(&frame, self.time_to_go);
+        // The trace that stands in for a singular R keeps only some of the bits.
+        let growth = unseen_growth(&frame, self.time_to_go)
+            * if self.cost.r_is_definite() { 1.0 } else { 3.0 };
         let keeps_it_unseen = |bits: usize| 2.0 * growth + SPARE_BITS < bits as f64;
         let mut is_trusted = keeps_it_unseen(53);
         let is_sound = self.is_plausible(&answer, &units) && !self.has_decayed(&answer);
@@ -111,7 +115,7 @@ impl Problem<'_> {
                 break;
             }
             let longer = solver(self, &frame);
-            error = distance(&answer, &longer, &units);
+            error = self.distance(&answer, &longer, &units);
             answer = longer;
             let overflows = matches!(answer, Err(RiccatiError::Overflow));
             if error <= AGREEMENT && is_trusted && !(overflows && words < 8) {
@@ -149,7 +153,8 @@ impl Problem<'_> {
     fn is_plausible(&self, answer: &Result<Vec<Instant>>, units: &[f64]) -> bool {
         let is_semidefinite = |instant: &Instant| {
             let p = in_units(&instant.solution.p, units, true);
-            let size = max_abs(p.as_slice());
+            let size =
+                max_abs(p.as_slice()).max(in_units(&self.cancelled()[0], units, true).amax());
             let margin = AGREEMENT * p.nrows() as f64;
             instant.cost >= 0.0 && (size == 0.0 || shifted(p / size, margin).cholesky().is_some())
         };
@@ -157,6 +162,45 @@ impl Problem<'_> {
         answer
             .as_ref()
             .is_ok_and(|path| self.cost.is_indefinite() || path.first().is_none_or(is_semidefinite))
+    }
+
+    /// The sizes of P and K that are no more than what is left when their terms cancel. They can do so
+    /// exactly only with a cross term or a free input, and otherwise these are zero.
+    fn cancelled(&self) -> [Mat; 2] {
+        let (n, m) = self.b.shape();
+        let can_cancel = self.cost.cross().is_some() || !self.cost.r_is_definite();
+        let gain = |_, state: usize| self.a.column(state).amax() / self.b.amax().max(1e-100);
+        let share = if can_cancel { CANCELLED } else { 0.0 };
+        [self.cost.q() * share, Mat::from_fn(m, n, gain) * share]
+    }
+
+    /// The largest relative difference between two answers, in the caller's units and in balanced ones.
+    fn distance(
+        &self,
+        one: &Result<Vec<Instant>>,
+        other: &Result<Vec<Instant>>,
+        units: &[f64],
+    ) -> f64 {
+        let (one, other) = match (one, other) {
+            (Ok(one), Ok(other)) => (one, other),
+            (Err(RiccatiError::Overflow), Err(RiccatiError::Overflow)) => return 0.0,
+            _ => return f64::INFINITY,
+        };
+        let [least_p, least_k] = self.cancelled();
+        let in_both_units = |parts: [&Mat; 3], rows_too: bool| {
+            let balanced = parts.map(|m| in_units(m, units, rows_too));
+            relative(parts.map(Mat::as_slice)).max(relative(balanced.each_ref().map(Mat::as_slice)))
+        };
+        let least_cost = self.state.map_or(0.0, |x| quadratic_form(&least_p, x.as_slice()));
+        let mut largest: f64 = 0.0;
+        for (one, other) in one.iter().zip(other) {
+            let (ours, theirs) = (&one.solution, &other.solution);
+            largest = largest
+                .max(in_both_units([&ours.p, &theirs.p, &least_p], true))
+                .max(in_both_units([&ours.k, &theirs.k, &least_k], false))
+                .max(relative([&[one.cost], &[other.cost], &[least_cost]]));
+        }
+        largest
     }
 
     fn has_decayed(&self, answer: &Result<Vec<Instant>>) -> bool {
@@ -184,31 +228,9 @@ fn with_verdict(mut path: Vec<Instant>, error: f64, doubt: Option<&str>) -> Resu
     Ok(path)
 }
 
-/// The largest relative difference between two answers, in the caller's units and in balanced ones.
-fn distance(one: &Result<Vec<Instant>>, other: &Result<Vec<Instant>>, units: &[f64]) -> f64 {
-    let (one, other) = match (one, other) {
-        (Ok(one), Ok(other)) => (one, other),
-        (Err(RiccatiError::Overflow), Err(RiccatiError::Overflow)) => return 0.0,
-        _ => return f64::INFINITY,
-    };
-    let mut largest: f64 = 0.0;
-    for (one, other) in one.iter().zip(other) {
-        let (ours, theirs) = (&one.solution, &other.solution);
-        let balanced = |m: &Mat, rows_too| in_units(m, units, rows_too);
-        let differences = [
-            relative(ours.p.as_slice(), theirs.p.as_slice()),
-            relative(ours.k.as_slice(), theirs.k.as_slice()),
-            relative(balanced(&ours.p, true).as_slice(), balanced(&theirs.p, true).as_slice()),
-            relative(balanced(&ours.k, false).as_slice(), balanced(&theirs.k, false).as_slice()),
-            relative(&[one.cost], &[other.cost]),
-        ];
-        largest = differences.into_iter().fold(largest, f64::max);
-    }
-    largest
-}
-
-fn relative(one: &[f64], other: &[f64]) -> f64 {
-    let size = max_abs(one).max(max_abs(other));
+/// The difference of the first two, as a share of the largest of all three.
+fn relative([one, other, least]: [&[f64]; 3]) -> f64 {
+    let size = max_abs(one).max(max_abs(other)).max(max_abs(least));
     if size.is_infinite() {
         return f64::INFINITY;
     }

@@ -59,7 +59,7 @@ impl<'a> Frame<'a> {
     pub fn balanced(a: &Mat, b: &Mat, cost: &'a Cost, timing: Timing) -> Result<Self> {
         cost.check_model(a, b)?;
         let raised_r = match timing {
-            Timing::Discrete => raised_r(b, cost)?,
+            Timing::Discrete => raised_r(b, cost),
             _ => cost.require_definite_r().map(|()| None)?,
         };
         let frame = Self {
@@ -265,7 +265,7 @@ impl<'a> Frame<'a> {
 }
 
 /// A definite R near the cost's own, unless that is far enough from singular to serve as it is.
-fn raised_r(b: &Mat, cost: &Cost) -> Result<Option<Mat>> {
+fn raised_r(b: &Mat, cost: &Cost) -> Option<Mat> {
     let (r, weights) = (cost.r(), cost.q().diagonal().abs());
     // An input may act on the cost only after some steps, so every state counts a little.
     let least = if weights.amax() > 0.0 { FAINT_R * weights.amax() } else { 1.0 };
@@ -275,10 +275,9 @@ fn raised_r(b: &Mat, cost: &Cost) -> Result<Option<Mat>> {
             sum + entry * entry * weight.max(least)
         })
     };
-    let rise = Mat::from_diagonal(&DVector::from_fn(r.nrows(), |j, _| FAINT_R * effect(j)));
-    if cost.r_is_definite() && is_definite(&(r - &rise), 0.0) {
-        return Ok(None);
-    }
-    let raised = r + rise;
-    is_definite(&raised, 0.0).then_some(Some(raised)).ok_or(RiccatiError::FreeInput)
+    // An input that neither costs nor acts may be given any cost.
+    let rise = |input: usize, _| if effect(input) > 0.0 { FAINT_R * effect(input) } else { 1.0 };
+    let rise = Mat::from_diagonal(&DVector::from_fn(r.nrows(), rise));
+    let serves = cost.r_is_definite() && is_definite(&(r - &rise), 0.0);
+    (!serves).then(|| r + rise)
 }

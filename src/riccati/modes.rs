@@ -7,6 +7,7 @@ use crate::linalg::{
     shifted, singular_values, tr_mul,
 };
 use nalgebra::{Complex, DMatrix};
+use std::borrow::Cow;
 
 /// The eigenvalues of a square matrix such as `A − BK`, largest real part first.
 pub fn poles(a: &DMatrix<f64>) -> super::Result<Vec<Complex<f64>>> {
@@ -67,11 +68,14 @@ pub(super) fn unseen_growth(frame: &Frame, time: f64) -> f64 {
         let size = max_abs(weight.as_slice());
         size > 0.0 && shifted(weight / size, -FAINT).cholesky().is_some()
     };
-    let [a, q] = frame.without_cross();
+    let [a, q] = match frame.raised_r {
+        Some(_) => super::discrete::under_free_control(frame).map(Cow::Owned),
+        None => frame.without_cross(),
+    };
     if a.is_empty() || is_definite(&q) || is_definite(&frame.qf) {
         return 0.0;
     }
-    let least = FAINT * max_abs(q.as_slice());
+    let least = FAINT * max_abs(q.as_slice()).max(max_abs(frame.q.as_slice()));
     let seeing: Vec<usize> = (0..q.ncols()).filter(|&j| q.column(j).amax() > least).collect();
     let unseen = unreached(&a.transpose(), &q.select_columns(&seeing), FAINT);
     let edge = Edge::of(frame.timing);

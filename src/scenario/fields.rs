@@ -159,7 +159,7 @@ impl Fields {
         // A delay that is declared, even as zero, overrules a saved one.
         let start = self
             .start_from
-            .map(|saved| Estimate { delay: self.delay.unwrap_or(saved.delay), ..saved });
+            .map(|saved| Estimate { delay: self.delay.map_or(saved.delay, |_| 0.0), ..saved });
         let start = match (&self.prior_error, start) {
             (Some(_), Some(_)) => {
                 let reason = "and `start_from` both give a first model; give one";

@@ -222,7 +222,8 @@ impl Simulation {
         let truth = self.truth_after(progress.step.saturating_sub(1));
         result.a_error = Some(a_error(controller.model(), truth));
         result.failed_plans = controller.failed_plans();
-        result.guaranteed_from = controller.guaranteed_from();
+        result.guaranteed_from =
+            controller.guaranteed_from().filter(|_| result.status == Status::Ok);
         result.deterministic =
             !(self.truth.is_drawn || progress.is_disturbed || controller.rng.is_used());
         result

@@ -24,7 +24,9 @@ fn the_cost_is_the_plain_sum_and_dt_only_names_the_times() {
     }
     let noisy = [("noise", "(process: 0.3, measurement: 0.05)"), ("learn", "[A, B]")];
     let scaled = [&noisy[..], &[("dt", "0.25"), ("horizon", "15")]].concat();
-    assert_eq!(timeless(run(PLANT, &noisy)), timeless(run(PLANT, &scaled)));
+    let [plain, mut scaled] = [&noisy[..], &scaled].map(|settings| timeless(run(PLANT, settings)));
+    assert_eq!(scaled.estimate.period.replace(1.0), Some(0.25));
+    assert_eq!(plain, scaled);
 }
 
 #[test]
@@ -235,4 +237,28 @@ fn only_a_run_that_draws_nothing_stands_for_its_other_trials() {
         let [first, second] = pair(&[("planner", "SampledRiccati"), random]);
         assert!(!first.deterministic && first.cost != second.cost, "{random:?}");
     }
+}
+
+#[test]
+fn a_saved_delay_is_so_many_steps_whatever_they_are_called() {
+    let saved =
+        "(a: [[1.1, 0.5], [0, 0]], b: [[0.2], [1]], discrete: true, delay: 0.2, period: 0.1)";
+    let controller = scenario(PLANT, &[("start_from", saved)]).unwrap().controller().unwrap();
+    assert_eq!(controller.task().delay, 2);
+}
+
+#[test]
+fn a_free_input_of_unknown_effect_is_refused() {
+    let free = [("cost.r", "0"), ("learn", "[A, B]")];
+    assert_mentions(&refusal(PLANT, &free), &["gives input 1 no cost", "prior"]);
+    let result = run(PLANT, &[free[0], free[1], ("prior_error", "0.02")]);
+    assert!(result.cost.unwrap() < 1.5 * result.optimal_cost.unwrap());
+}
+
+#[test]
+fn an_input_that_is_all_but_free_does_not_throw_the_plant_at_a_cold_start() {
+    let text = "(plant: Discrete(a: [[1, 0.5], [0, 1]], b: [0.125, 0.5]), x0: [1, 0], horizon: 200,
+        cost: (q: 1, r: 1e-6), learn: [A, B], noise: (process: 0.1), trials: 9)";
+    let ratios = run_all(text, &[]).into_iter().map(|run| Some(run.cost? / run.known_model_cost?));
+    assert!(crate::support::median(ratios) < 30.0);
 }

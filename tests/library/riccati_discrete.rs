@@ -261,3 +261,29 @@ fn a_random_filters_gain_is_the_limit_of_the_running_filters() {
         assert!(gap(&filter.l, &l) < 1e-9 && gap(&filter.p, &p) < 1e-9, "seed {seed}");
     }
 }
+
+#[test]
+fn over_a_finite_horizon_free_control_cancels_even_an_unstable_zero() {
+    // u = 2x₂ zeroes every later output. The least cost of control forbids that in the end.
+    let (a, b, c) = (dmatrix![0.0, 1.0; 0.0, 0.0], dmatrix![0.0; 1.0], dmatrix![-2.0, 1.0]);
+    for (r, steps, p) in [(0.0, 60, 1.0), (0.0, 100, 1.0), (1e-20, 100, 4.0), (1e-33, 200, 4.0)] {
+        let cost = Cost::discrete(c.transpose() * &c, dmatrix![r]).unwrap();
+        let found = riccati::discrete(&a, &b, &cost, steps).unwrap();
+        assert_close(found.p[(1, 1)], p, 1e-9);
+        assert!(found.warnings.is_empty(), "{r} {steps}");
+    }
+    let on_the_circle = Cost::discrete(dmatrix![1.0, 0.0; 0.0, 0.0], dmatrix![0.0]).unwrap();
+    let (a, b) = (dmatrix![1.0, 0.5; 0.0, 1.0], dmatrix![0.125; 0.5]);
+    let error = riccati::discrete_algebraic(&a, &b, &on_the_circle).unwrap_err();
+    assert!(error.to_string().contains("-1 is on the unit circle"), "{error}");
+}
+
+#[test]
+fn over_a_finite_horizon_an_input_may_be_idle_and_the_cost_may_vanish() {
+    let cost = Cost::discrete(dmatrix![1.0], dmatrix![1.0, 0.0; 0.0, 0.0]).unwrap();
+    let idle = riccati::discrete(&dmatrix![1.0], &dmatrix![1.0, 0.0], &cost, 3).unwrap();
+    assert!(gap(&idle.k, &dmatrix![0.6; 0.0]) < 1e-14);
+    let square = cost.with_cross(dmatrix![1.0, 0.0]).unwrap();
+    let found = riccati::discrete(&dmatrix![0.5], &dmatrix![1.0, 1.0], &square, 1).unwrap();
+    assert!(found.p[0].abs() < 1e-15 && gap(&found.k, &dmatrix![1.0; 0.0]) < 1e-14);
+}

@@ -54,8 +54,10 @@ pub fn all(findings: &Findings, curves: &Curves) -> Vec<Figure> {
 
 fn regret_panel(bands: &[Vec<Band>]) -> Panel {
     let ends = || bands.iter().filter_map(|band| Some(band.last()?.regret));
-    let least = ends().filter_map(|end| end.median).fold(f64::INFINITY, f64::min);
     let most = ends().filter_map(|end| end.q75.or(end.median)).fold(0.0, f64::max);
+    // A controller that knows the model has no regret but rounding error.
+    let is_real = |median: &f64| median.abs() > 1e-9 * most;
+    let least = ends().filter_map(|end| end.median).filter(is_real).fold(f64::INFINITY, f64::min);
     // Early regret is near zero, which a logarithmic axis cannot reach.
     let (axis, floor) = match least > 0.0 && most > WIDE_RANGE * least {
         true => (Axis::log("regret"), least / WIDE_RANGE),

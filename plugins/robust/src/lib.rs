@@ -15,6 +15,8 @@ type Mat = DMatrix<f64>;
 const LEAST_WEIGHT: f64 = 1e-6;
 /// The multipliers that are tried, as powers of two of the one that is best for a small set.
 const POWERS: std::ops::RangeInclusive<i32> = -3..=8;
+/// A posterior is believed after this many steps more than its model has columns.
+const SPARE_STEPS: usize = 3;
 
 /// A gain that stabilises every model in a credible set, from a guaranteed-cost Riccati equation.
 ///
@@ -22,7 +24,8 @@ const POWERS: std::ops::RangeInclusive<i32> = -3..=8;
 /// equation gives, this takes the one with the least bound on the cost. The proof covers a held
 /// control, in continuous or discrete time. The run reports in `guaranteed_from` since when it held.
 ///
-/// While the set is too wide for any such gain, or the model has a delay or a lag that was found,
+/// Until data have tested the prior, while the set is too wide for any such gain,
+/// or the model has a delay or a lag that was found,
 /// `planner` is in charge. The guarantee is as honest as the posterior. It is for the linear loop,
 /// with the state measured: limits and a noisy sensor's filter are not in it.
 ///
@@ -38,11 +41,19 @@ pub struct Robust {
     /// The plan, if it has a guarantee.
     #[serde(skip)]
     feedback: Option<Feedback>,
+    /// The steps that began away from the target, and so could teach something.
+    #[serde(skip)]
+    steps_seen: usize,
 }
 
 impl Default for Robust {
     fn default() -> Self {
-        Self { level: 0.95, planner: InnerPlanner::new(Dual::default()), feedback: None }
+        Self {
+            level: 0.95,
+            planner: InnerPlanner::new(Dual::default()),
+            feedback: None,
+            steps_seen: 0,
+        }
     }
 }
 
@@ -86,7 +97,10 @@ impl Planner for Robust {
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let is_prompt = request.model.delay == 0 && request.model.lag == 0.0;
-        let uncertainty = request.uncertainty()?.filter(|_| is_prompt);
+        // An estimator's first prior may be a mere guess, which only data can refute.
+        let unknowns = request.task.unknowns.count();
+        let is_tested = unknowns == 0 || self.steps_seen >= unknowns + SPARE_STEPS;
+        let uncertainty = request.uncertainty()?.filter(|_| is_prompt && is_tested);
         let set =
             uncertainty.and_then(|spread| CredibleSet::new(request.task, &spread, self.level));
         let gain = set.and_then(|set| guaranteed_gain(request, &set));
@@ -96,6 +110,7 @@ impl Planner for Robust {
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        self.steps_seen += usize::from(*now.observed != now.task.target);
         match &self.feedback {
             Some(feedback) => Ok(feedback.control(now)),
             None => self.planner.control(now),
@@ -163,6 +178,14 @@ mod tests {
             println!("level {level}: {stable} of {} stable", outcomes.len());
             assert!(outcomes.len() >= 100 && stable as f64 >= level * outcomes.len() as f64);
         }
+    }
+
+    #[test]
+    fn a_first_guess_that_no_data_have_tested_gives_no_guarantee() {
+        let text = "(plant: Linear(a: 3, b: 1), x0: 1, horizon: 10, dt: 1, cost: (q: 1, r: 1),
+            planner: Robust)";
+        let result = Experiment::new(&Scenario::parse(text).unwrap()).unwrap().run(0).result;
+        assert!(result.guaranteed_from.is_none_or(|time| time >= 4.0), "{result:?}");
     }
 
     #[test]

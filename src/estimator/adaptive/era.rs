@@ -277,8 +277,12 @@ impl Era {
         let afresh = search.settle(self.first_hypothesis, wide, &wide.mean);
         // A departure that only makes up for a stale prior must not keep that prior in place.
         let departure = best.fit.hypothesis.improbability(self.first_hypothesis);
-        // Noise that is found too low by chance would refute any prior.
-        let trust = if search.is_noise_unknown() { 10.0 * TRUST } else { TRUST };
+        // A discrete step may be mostly noise. If that is found too low by chance, it refutes any prior.
+        let trust = match self.origin.is_discrete {
+            true if search.is_noise_unknown() => 10.0 * TRUST,
+            true => 3.0 * TRUST,
+            false => TRUST,
+        };
         (search.lead(&afresh, best) + departure > trust).then_some(afresh)
     }
 

@@ -57,7 +57,7 @@ impl Findings {
         let Hypothesis { delay, lag, has_rough_b, has_load } = self.certain;
         let delay = (delay > 0).then(|| {
             format!(
-                "found a delay: the inputs act {} later than was declared. It is allowed for; \
+                "found a delay: the inputs act {} later than was declared, in the unit of `dt`. It is allowed for; \
                  add it to `delay` to spare the search",
                 rounded(delay as f64 * dt, 6)
             )

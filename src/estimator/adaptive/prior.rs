@@ -49,7 +49,13 @@ impl Prior {
     pub fn wide(setup: &EstimatorSetup, is_discrete: bool) -> Self {
         let (unknowns, (n, m)) = (setup.unknowns, setup.unknowns.known().b.shape());
         let learnt = [Part::A, Part::B, Part::Offset].map(|part| unknowns.includes(part));
-        let moves = if is_discrete { FIRST_DISCRETE_MOVES } else { FIRST_MOVES };
+        // The more states there are, the less each one does to another.
+        let thinning = (4.0 / n as f64).sqrt().min(1.0);
+        let moves = if is_discrete {
+            FIRST_DISCRETE_MOVES.map(|share| share * thinning)
+        } else {
+            FIRST_MOVES
+        };
         let rates = moves.map(|share| share / setup.sampling.dt);
         let mean = setup.prior.map_or(unknowns.known(), |saved| &saved.mean);
         Self::new(mean.clone(), Mat::zeros(n, n + m + 1), rates, learnt)

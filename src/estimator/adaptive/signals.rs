@@ -22,6 +22,8 @@ pub struct Signals {
     dt: f64,
     state_units: Units,
     input_units: Units,
+    /// In discrete time, the inputs' ranges. However little an input costs, it is no larger.
+    ranges: Option<DVector<f64>>,
     resolutions: Vec<Resolution>,
 }
 
@@ -39,6 +41,10 @@ impl Signals {
             dt,
             state_units,
             input_units,
+            ranges: setup
+                .task
+                .filter(|task| task.is_discrete())
+                .map(|task| &task.limits.max - &task.limits.min),
             resolutions: vec![Resolution::default(); n],
         }
     }
@@ -56,7 +62,11 @@ impl Signals {
 
     /// Of the states and of the inputs. The cost says which inputs are as large as which states.
     pub fn sizes(&self) -> [DVector<f64>; 2] {
-        [self.state_units.sizes(), self.input_units.sizes_at(self.state_units.length())]
+        let inputs = self.input_units.sizes_at(self.state_units.length());
+        [
+            self.state_units.sizes(),
+            self.ranges.as_ref().map_or(inputs.clone(), |ranges| inputs.inf(ranges)),
+        ]
     }
 
     /// The declared noise of a state's sensor, or that of its whole steps if that is more.

@@ -9,7 +9,7 @@ use super::ramp::Ramp;
 use super::{Feedback, Now, Planner, PlannerSetup, Request};
 use crate::error::Result;
 use crate::linalg::{Mat, block, congruence, mul, mul_tr, symmetric_eigen, weighted_norm};
-use crate::problem::{Part, Units, per};
+use crate::problem::{Part, Task, Units, per};
 use hedge::{Hedge, Stage};
 use holding::with_safe_steady_input;
 use nalgebra::DVector;
@@ -27,6 +27,11 @@ const CAUTION: f64 = 3.0;
 const MAX_GROWTH: f64 = 2.0;
 /// … and until so many steps more than it has columns have confirmed it.
 const PROBATION: usize = 4;
+/// The random steps cost at most this share of the running cost.
+const MAX_SHARE: f64 = 0.5;
+/// They begin at this share of their size, and grow by at most this factor in a step.
+const FIRST_STEP: f64 = 0.03;
+const STEP_GROWTH: f64 = 3.0;
 /// How much of the errors' mean square is remembered from one step to the next.
 const MEMORY: f64 = 0.95;
 /// The running cost counts as at most this many times what the noise explains.
@@ -46,7 +51,7 @@ const MAX_EXCESS: f64 = 30.0;
 /// random step is added whose price is this share of the running cost:
 ///
 /// ```text
-/// d (2d + (e − 1) / 4)
+/// min(d (2d + (e − 1) / 4), ½)
 /// ```
 ///
 /// Here e, from 1 to 30, is the recent cost over what the noise explains. So a loop that does well
@@ -71,6 +76,9 @@ pub struct Dual {
     /// The step before which the control may grow only so fast.
     #[serde(skip)]
     bounded_until: usize,
+    /// The size of the largest random steps so far, in the cost's norm.
+    #[serde(skip)]
+    largest_step: f64,
 }
 
 /// How to explore until the next plan.
@@ -102,6 +110,19 @@ impl Dual {
         if added.amax() == 0.0 { f64::INFINITY } else { TRUST / share.sqrt() }
     }
 
+    /// A cheap input may do far more than its cost suggests, so the steps begin small.
+    fn soften(&mut self, steps: &mut DVector<f64>, task: &Task) {
+        let effort = weighted_norm(task.cost.r(), steps.as_slice());
+        let allowed = match self.largest_step {
+            0.0 => FIRST_STEP * effort,
+            largest => STEP_GROWTH * largest,
+        };
+        if effort > allowed {
+            *steps *= allowed / effort;
+        }
+        self.largest_step = self.largest_step.max(effort.min(allowed));
+    }
+
     /// Judged over the short horizon. Over a long one, a mode that only seems out of reach would
     /// make every step look dear, and so never be explored.
     fn probe(&self, request: &Request, first: &Stage) -> Option<Probe> {
@@ -118,7 +139,7 @@ impl Dual {
         let basis = root.solve_lower_triangular(&Mat::identity(m, m))?.transpose();
         let spread = block(&first.spread, (n, n), (m, m));
         let (doubts, directions) = symmetric_eigen(&(congruence(&spread, &basis) / length))?;
-        let share = |doubt: f64| doubt * (2.0 * doubt + (excess - 1.0) / 4.0);
+        let share = |doubt: f64| (doubt * (2.0 * doubt + (excess - 1.0) / 4.0)).min(MAX_SHARE);
         let scaled =
             directions.map_with_location(|_, j, entry| entry * share(doubts[j].max(0.0)).sqrt());
         let doubt = |j: usize| (spread[(j, j)] * per(first.curvature[(j, j)])).sqrt();
@@ -188,7 +209,8 @@ impl Planner for Dual {
         let distance = distance.hypot(probe.least_distance);
         let size = self.dither.size(now, distance, &probe.doubts) / (task.inputs() as f64).sqrt();
         let signs = DVector::from_fn(task.inputs(), |_, _| now.rng.normal().signum());
-        let steps = &probe.shape * signs * size;
+        let mut steps = &probe.shape * signs * size;
+        self.soften(&mut steps, task);
         Ok(self.dither.add(now, control, steps.as_slice()))
     }
 

@@ -169,9 +169,13 @@ impl Problem<'_> {
     fn cancelled(&self) -> [Mat; 2] {
         let (n, m) = self.b.shape();
         let can_cancel = self.cost.cross().is_some() || !self.cost.r_is_definite();
-        let gain = |_, state: usize| self.a.column(state).amax() / self.b.amax().max(1e-100);
-        let share = if can_cancel { CANCELLED } else { 0.0 };
-        [self.cost.q() * share, Mat::from_fn(m, n, gain) * share]
+        if !can_cancel {
+            return [Mat::zeros(n, n), Mat::zeros(m, n)];
+        }
+        let per_input = CANCELLED / self.b.amax().max(1e-100);
+        let gains: Vec<f64> =
+            self.a.column_iter().map(|column| column.amax() * per_input).collect();
+        [self.cost.q() * CANCELLED, Mat::from_fn(m, n, |_, state| gains[state])]
     }
 
     /// The largest relative difference between two answers, in the caller's units and in balanced ones.

@@ -73,7 +73,7 @@ pub use experiment::Experiment;
 pub use observer::Observer;
 pub use planner::Planner;
 pub use plant::Plant;
-pub use problem::{Estimate, Limits, Model, Motion, Noise, Part, Task, Unknowns};
+pub use problem::{Estimate, Limits, Measured, Model, Motion, Noise, Part, Task, Unknowns};
 pub use scenario::{KnownProblem, Scenario, examples};
 pub use scheme::{DerivativeScheme, Round};
 pub use simulation::{RunResult, Simulation, Status, Trace, Trajectory};

@@ -169,8 +169,14 @@ pub struct Identify {
     #[arg(required = true, value_name = "LOG")]
     pub logs: Vec<PathBuf>,
     /// The states' columns: header names, or numbers from 1
-    #[arg(long, value_name = "COLS", value_delimiter = ',', required_unless_present = "rates")]
+    #[arg(long, value_name = "COLS", value_delimiter = ',', required_unless_present_any = ["rates", "outputs"])]
     pub states: Vec<String>,
+    /// The outputs' columns, in place of the states', if the state is not all measured
+    #[arg(long, value_name = "COLS", value_delimiter = ',', conflicts_with_all = ["states", "rates"])]
+    pub outputs: Vec<String>,
+    /// The number of states of a model from outputs [default: chosen from the data]
+    #[arg(long, value_name = "N", requires = "outputs", conflicts_with_all = ["states", "rates"])]
+    pub order: Option<usize>,
     /// The inputs' columns
     #[arg(long, value_name = "COLS", value_delimiter = ',')]
     pub inputs: Vec<String>,

@@ -6,7 +6,7 @@ use crate::failure::{Failure, Result};
 use crate::notes::note;
 use crate::report::rows;
 use crate::terminal::write_json;
-use lqrlab::{Controller, Estimate};
+use lqrlab::{Controller, Estimate, Measured};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -16,17 +16,20 @@ pub struct SavedModel {
     format: u32,
     #[serde(flatten)]
     estimate: Estimate,
-    prior_mean: Vec<Vec<f64>>,
+    prior_mean: Option<Vec<Vec<f64>>>,
     prior_std: Option<Vec<Vec<f64>>>,
 }
 
 impl SavedModel {
     pub fn of(controller: &Controller) -> Self {
-        let uncertainty = controller.uncertainty().ok().flatten();
+        let task = controller.task();
+        // A model from outputs has states of its own, whose entries are no prior for another run's.
+        let has_prior = task.measured != Measured::OutputsAlone;
+        let uncertainty = controller.uncertainty().ok().flatten().filter(|_| has_prior);
         Self {
             format: FORMAT,
             estimate: controller.estimate(),
-            prior_mean: rows(&controller.task().unknowns.parameters(controller.model())),
+            prior_mean: has_prior.then(|| rows(&task.unknowns.parameters(controller.model()))),
             prior_std: uncertainty.map(|uncertainty| rows(&uncertainty.std())),
         }
     }

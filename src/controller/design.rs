@@ -3,10 +3,10 @@
 use super::Learner;
 use crate::component::Rng;
 use crate::error::{Error, Result};
-use crate::estimator::{Adaptive, Bayesian, Estimator, ExactHold};
+use crate::estimator::{Adaptive, Arx, Bayesian, Estimator, EstimatorSetup, ExactHold};
 use crate::observer::{Direct, Kalman, Observer};
 use crate::planner::{Cautious, Dual, Exploring, Planner, Probing, Riccati};
-use crate::problem::{Estimate, Model, Part, Task, Unknowns};
+use crate::problem::{Estimate, Model, Part, Task};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
 
 /// In states and inputs. `Adaptive` has a regression for each state, so its work grows as n⁴.
@@ -97,16 +97,17 @@ pub(super) fn recommended_scheme() -> Box<dyn DerivativeScheme> {
     Box::new(Integral::new(1))
 }
 
-pub(super) fn recommended_estimator(unknowns: &Unknowns) -> Box<dyn Estimator> {
-    let (states, inputs) = unknowns.known().b.shape();
+pub(super) fn recommended_estimator(setup: &EstimatorSetup) -> Box<dyn Estimator> {
+    let (states, inputs) = setup.unknowns.known().b.shape();
     match states + inputs <= LARGEST_ADAPTIVE {
+        _ if setup.lags.is_some() => Box::new(Arx::default()),
         true => Box::new(Adaptive::default()),
         false => Box::new(ExactHold::default()),
     }
 }
 
-pub(super) fn recommended_observer(learner: &Learner) -> Box<dyn Observer> {
-    match learner.finds_noise {
+pub(super) fn recommended_observer(task: &Task, learner: &Learner) -> Box<dyn Observer> {
+    match learner.finds_noise || task.output_matrix().is_some() {
         true => Box::new(Kalman::default()),
         false => Box::new(Direct::default()),
     }

@@ -1,6 +1,7 @@
 //! A scheme feeding an estimator: the half of the loop that control and identification share.
 
 use super::excitation::Excitation;
+use super::memory::Memory;
 use crate::bounds::WINDOW;
 use crate::component::Guard;
 use crate::error::Result;
@@ -15,7 +16,9 @@ pub(crate) struct Learner {
     pub stencil: Stencil,
     pub model: Model,
     /// As the estimator finds it, or else as declared.
-    pub noise: Noise,
+    noise: Noise,
+    /// If only outputs are measured: the memory, with the model and the noise that the planner sees.
+    planning: Option<(Memory, Model, Noise)>,
     /// Whether the estimator had an account of the noise when it started.
     pub finds_noise: bool,
     /// Once it has been asked for since the last update.
@@ -64,6 +67,7 @@ impl Learner {
             stencil,
             model,
             noise: setup.noise.clone(),
+            planning: None,
             finds_noise,
             uncertainty: OnceCell::new(),
             excitation,
@@ -75,8 +79,37 @@ impl Learner {
         Ok(learner)
     }
 
+    /// From now on it takes steps of the outputs and this memory, and gives models for them.
+    pub fn remember_with(&mut self, memory: Memory) {
+        let model = memory.planning_model(&self.model);
+        let errors = self.noise.process.zip_map(&self.noise.measurement, f64::hypot);
+        let noise = Noise {
+            process: errors.resize_vertically(model.states(), 0.0),
+            ..Noise::none(model.states())
+        };
+        self.planning = Some((memory, model, noise));
+    }
+
+    /// The estimate, for the state that the planner acts on.
+    pub fn model(&self) -> &Model {
+        self.planning.as_ref().map_or(&self.model, |(_, model, _)| model)
+    }
+
+    /// The estimate as the estimator has it.
+    pub fn regression_model(&self) -> &Model {
+        &self.model
+    }
+
+    pub fn noise(&self) -> &Noise {
+        self.planning.as_ref().map_or(&self.noise, |(.., noise)| noise)
+    }
+
     /// Records a step for the next [`update`](Self::update).
     pub fn push(&mut self, step: Transition) -> Result<()> {
+        let step = match &self.planning {
+            Some((memory, ..)) => memory.regression_step(step),
+            None => step,
+        };
         let guard = scheme_guard(&*self.scheme);
         let sample = guard.call(|| {
             if self.model.is_discrete {
@@ -125,9 +158,14 @@ impl Learner {
         let guard = estimator_guard(&*self.estimator);
         if let Some(noise) = guard.call(|| Ok(self.estimator.noise()))? {
             guard.returned(
-                noise.check(self.model.states()).map_err(|error| format!("a noise whose {error}")),
+                noise
+                    .check(self.model.states(), self.model.states())
+                    .map_err(|error| format!("a noise whose {error}")),
             )?;
             self.noise = noise;
+        }
+        if let Some((memory, ..)) = self.planning.take() {
+            self.remember_with(memory);
         }
         Ok(())
     }
@@ -140,7 +178,14 @@ impl Learner {
         estimator_guard(&*self.estimator).call(|| Ok(self.estimator.findings()))
     }
 
+    /// That of [`model`](Self::model).
     pub fn uncertainty(&self) -> Result<Option<Uncertainty>> {
+        let own = self.regression_uncertainty()?;
+        let Some((memory, ..)) = &self.planning else { return Ok(own) };
+        Ok(own.map(|own| memory.planning_uncertainty(&own, self.unknowns.count())))
+    }
+
+    pub fn regression_uncertainty(&self) -> Result<Option<Uncertainty>> {
         if let Some(known) = self.uncertainty.get() {
             return Ok(known.clone());
         }

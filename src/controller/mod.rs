@@ -4,32 +4,31 @@ mod actuators;
 mod design;
 mod excitation;
 mod expense;
+mod hidden_state;
 mod learner;
+mod memory;
 mod monitor;
+mod rehearsal;
+mod start;
 
 pub(crate) use actuators::{Actuators, MEMORY};
 pub use design::Design;
 pub(crate) use excitation::Lack;
 pub(crate) use learner::Learner;
 
-use crate::bounds::{MAGNITUDE, WINDOW};
+use crate::bounds::MAGNITUDE;
 use crate::component::Rng;
-use crate::error::{Error, Result, require, require_count, require_room};
-use crate::estimator::{EstimatorSetup, LazyUncertainty, Uncertainty};
+use crate::error::{Error, Result, require};
+use crate::estimator::{LazyUncertainty, Uncertainty};
 use crate::linalg::{all_finite, max_abs};
-use crate::observer::{self, Observation, Observer, ObserverSetup, Reading, checked_observation};
-use crate::planner::{InnerPlanner, Now, PlannerSetup, Request};
+use crate::observer::{Observation, Observer, Reading, checked_observation};
+use crate::planner::{InnerPlanner, Now, Request};
 use crate::problem::{Estimate, Model, Motion, Part, Task, check_vector};
-use crate::scheme::{Round, Sampling, Transition};
-use design::{
-    recommended_estimator, recommended_observer, recommended_planner, recommended_scheme,
-    require_a_size_for_each_input,
-};
+use crate::scheme::{Round, Transition};
+use hidden_state::HiddenState;
 use monitor::{Glimpse, Monitor};
 use nalgebra::DVector;
-
-const UNSAID: &str = "`start_from` does not say which kind of time it is in: it is taken for a \
-    discrete model, as the plant is one. If it is, add `discrete: true` to it";
+use std::borrow::Cow;
 
 /// Controls a plant while it learns it.
 ///
@@ -39,7 +38,13 @@ const UNSAID: &str = "`start_from` does not say which kind of time it is in: it 
 ///
 /// If it is stepped past the task's horizon, it goes on with a receding horizon of that length.
 pub struct Controller {
+    /// As it was given, with the set point as it is now.
+    given: Task,
+    /// As the observer and the planner see it. It differs only if there is a hidden state.
     task: Task,
+    hidden_state: Option<HiddenState>,
+    /// False for a model that is known, but for a state that is not measured.
+    is_learning: bool,
     pub(crate) observer: Box<dyn Observer>,
     pub(crate) learner: Learner,
     pub(crate) planner: InnerPlanner,
@@ -63,72 +68,14 @@ pub struct Controller {
 }
 
 impl Controller {
-    /// Checks the task and the components, and that they suit each other.
-    pub fn new(mut task: Task, mut design: Design) -> Result<Self> {
-        task.check()?;
-        design.start = design.start.map(|start| start.with_period(task.dt));
-        let prior = design.start.as_ref().map(|start| start.prior(&task.unknowns)).transpose()?;
-        if let Some(start) = design.start.as_ref().filter(|_| task.delay == 0) {
-            task.delay = start.delay_in_steps(task.dt)?;
-        }
-        let is_unsaid = |start: &Estimate| task.is_discrete() && start.discrete.is_none();
-        let warnings = design.start.iter().filter(|start| is_unsaid(start)).map(|_| UNSAID.into());
-        let warnings = warnings.collect();
-        let Design { observer, scheme, estimator, planner, round, rng, .. } = design;
-        let sampling = Sampling::new(task.step_length());
-        let setup = EstimatorSetup {
-            task: Some(&task),
-            prior: prior.as_ref(),
-            ..EstimatorSetup::new(&task.unknowns, sampling, &task.noise)
-        };
-        let scheme = scheme.unwrap_or_else(recommended_scheme);
-        let estimator = estimator.unwrap_or_else(|| recommended_estimator(&task.unknowns));
-        let learner = Learner::new(scheme, estimator, setup)?;
-        let mut observer = observer.unwrap_or_else(|| recommended_observer(&learner));
-        if planner.is_none() {
-            require_a_size_for_each_input(&task, &learner.model)?;
-        }
-        let has_uncertainty = learner.uncertainty()?.is_some();
-        let mut planner: InnerPlanner =
-            planner.unwrap_or_else(|| recommended_planner(&learner, has_uncertainty)).into();
-        let round = round.unwrap_or(learner.stencil.round);
-        let longest_round = round.length_at(usize::MAX);
-        require_count("round", longest_round, WINDOW)?;
-        require_room("round", &[longest_round, task.states(), task.states() + task.inputs()])?;
-        planner.start(&PlannerSetup {
-            task: &task,
-            hold: learner.stencil.hold,
-            has_uncertainty,
-        })?;
-        observer::guard(&*observer).call(|| observer.start(&ObserverSetup::new(&task)))?;
-        Ok(Self {
-            actuators: Actuators::new(&task.first_input(), task.delay, task.dt),
-            task,
-            observer,
-            learner,
-            planner,
-            round,
-            monitor: Monitor::default(),
-            rng: rng.unwrap_or_else(|| Rng::new(0)),
-            step: 0,
-            round_end: 0,
-            plan_is_stale: true,
-            failed_plans: 0,
-            guaranteed_from: None,
-            motion: None,
-            last_state: None,
-            recorded_steps: 0,
-            warnings,
-        })
-    }
-
-    /// Takes the measured state, and returns the control for the next step, within the limits.
+    /// Takes the measured state or outputs, and returns the control for the next step, within the limits.
     ///
     /// A state of the wrong length, or one that is not finite, is refused with
     /// [`Error::Invalid`] and changes nothing: call [`skip`](Self::skip) in its place.
     pub fn step(&mut self, state: &DVector<f64>) -> Result<&DVector<f64>> {
-        check_measured("state", state, self.task.states())?;
+        check_measured("state", state, self.given.measurements())?;
         self.follow_targets();
+        let state = &*self.with_memory(state);
         let seen = self.observe(Some(state))?;
         self.watch(state, &seen);
         self.record(Some(state).filter(|_| !seen.is_doubted))?;
@@ -150,6 +97,9 @@ impl Controller {
     /// Nothing is learnt from the steps on either side of it, and no window spans it.
     pub fn skip(&mut self) -> &DVector<f64> {
         self.follow_targets();
+        if let Some(hidden) = &mut self.hidden_state {
+            hidden.advance_blindly(self.actuators.command(self.task.delay), self.learner.model());
+        }
         // An observer that fails here will fail again at the next step, which can say so.
         self.observe(None).ok();
         self.last_state = None;
@@ -164,17 +114,21 @@ impl Controller {
         Ok(())
     }
 
-    /// Moves the set point, from the next step on. The task's later `targets` still apply.
+    /// Moves the set point of what is measured, from the next step on. The task's later `targets` still apply.
     pub fn set_target(&mut self, target: &DVector<f64>) -> Result<()> {
-        check_measured("target", target, self.task.states())?;
-        self.move_target(target.clone());
+        check_measured("target", target, self.given.measurements())?;
+        self.move_target(match self.given.output_matrix() {
+            Some(c) => self.model().state_for(c, target, &self.given.cost)?,
+            None => target.clone(),
+        });
         Ok(())
     }
 
     /// Ends the run: learns from the last, unfinished round, and from the final state if given.
     pub fn finish(&mut self, final_state: Option<&DVector<f64>>) -> Result<()> {
         if let Some(state) = final_state {
-            check_measured("state", state, self.task.states())?;
+            check_measured("state", state, self.given.measurements())?;
+            let state = &*self.with_memory(state);
             let is_doubted = self.observe(Some(state))?.is_doubted;
             self.record(Some(state).filter(|_| !is_doubted))?;
             self.last_state = None;
@@ -184,12 +138,13 @@ impl Controller {
 
     /// The task that it was given, with the set point as it is now.
     pub fn task(&self) -> &Task {
-        &self.task
+        &self.given
     }
 
-    /// The current estimate of the dynamics.
+    /// The current estimate of the dynamics. With outputs alone it is a discrete model, whose state
+    /// is the outputs and then a memory of them and of the inputs.
     pub fn model(&self) -> &Model {
-        &self.learner.model
+        self.learner.model()
     }
 
     /// The uncertainty of that estimate, if the estimator has one.
@@ -199,8 +154,13 @@ impl Controller {
 
     /// The estimate and its standard deviations, in the form in which they are saved.
     pub fn estimate(&self) -> Estimate {
-        let std = self.uncertainty().ok().flatten().map(|uncertainty| uncertainty.std());
-        let estimate = Estimate::new(self.model(), std.as_ref(), &self.task.unknowns);
+        let estimate = match &self.hidden_state {
+            Some(hidden) => hidden.estimate(&self.learner),
+            None => {
+                let std = self.uncertainty().ok().flatten().map(|uncertainty| uncertainty.std());
+                Estimate::new(self.model(), std.as_ref(), &self.task.unknowns)
+            }
+        };
         let period = self.task.is_discrete().then_some(self.task.dt);
         Estimate { delay: self.delay() as f64 * self.task.dt, period, ..estimate }
     }
@@ -224,6 +184,10 @@ impl Controller {
 
     /// A sentence that says why, if the data so far do not determine the model.
     pub fn excitation_warning(&self) -> Option<String> {
+        // A memory holds more than the plant has states, so it is never wholly excited.
+        if self.hidden_state.is_some() {
+            return None;
+        }
         let b_std = self.task.unknowns.includes(Part::B).then(|| self.estimate().b_std).flatten();
         let doubt = b_std.map(|std| max_abs(&std.concat()));
         let sure_of_b = doubt.is_some_and(|doubt| doubt < 0.01 * self.model().b.amax());
@@ -237,40 +201,56 @@ impl Controller {
     }
 
     fn follow_targets(&mut self) {
-        if let Ok(index) = self.task.targets.binary_search_by_key(&self.step, |(step, _)| *step) {
-            self.move_target(self.task.targets[index].1.clone());
+        if let Ok(index) = self.given.targets.binary_search_by_key(&self.step, |(step, _)| *step) {
+            self.move_target(self.given.targets[index].1.clone());
         }
     }
 
     fn move_target(&mut self, target: DVector<f64>) {
-        if target != self.task.target {
-            self.task.target = target;
+        if target != self.given.target {
+            // The rest of a hidden state's target follows at the next plan.
+            self.task.target.rows_mut(0, target.len()).copy_from(&target);
+            self.given.target = target;
             self.plan_is_stale = true;
             self.monitor.excuse();
         }
     }
 
+    /// A measurement as the observer is given it.
+    fn with_memory<'a>(&mut self, measured: &'a DVector<f64>) -> Cow<'a, DVector<f64>> {
+        match &mut self.hidden_state {
+            Some(hidden) => {
+                Cow::Owned(hidden.advance(self.actuators.command(self.task.delay), measured))
+            }
+            None => Cow::Borrowed(measured),
+        }
+    }
+
     fn observe(&mut self, measurement: Option<&DVector<f64>>) -> Result<Observation> {
-        let (delay, model) = (self.delay(), &self.learner.model);
+        let (delay, model) = (self.delay(), self.learner.model());
         let command = self.actuators.command(delay);
         let position =
             (model.lag > 0.0).then(|| self.actuators.position_after(delay + 1, model.lag));
         let reading = Reading {
             task: &self.task,
             model,
-            noise: &self.learner.noise,
+            noise: self.learner.noise(),
             measurement,
             command,
             actuators: position.as_ref().unwrap_or(command),
             uncertainty: LazyUncertainty::Asked(&|| self.learner.uncertainty()),
         };
-        checked_observation(&mut *self.observer, &reading)
+        let seen = checked_observation(&mut *self.observer, &reading)?;
+        if let Some(hidden) = self.hidden_state.as_mut().filter(|_| seen.is_doubted) {
+            hidden.correct(&seen.state);
+        }
+        Ok(seen)
     }
 
     fn watch(&mut self, measured: &DVector<f64>, seen: &Observation) {
         let glimpse = Glimpse {
             task: &self.task,
-            model: &self.learner.model,
+            model: self.learner.model(),
             actuators: &self.actuators,
             measured: self
                 .last_state
@@ -278,7 +258,7 @@ impl Controller {
                 .filter(|_| !seen.is_doubted)
                 .map(|last| [last, measured]),
             state: &seen.state,
-            noise: &self.learner.noise,
+            noise: self.learner.noise(),
         };
         let warnings = self.monitor.watch(&glimpse);
         self.warn(warnings);
@@ -299,6 +279,7 @@ impl Controller {
 
     /// Gives the learner the step that ends at this measurement, if both its ends are sound.
     fn record(&mut self, measured: Option<&DVector<f64>>) -> Result<()> {
+        let measured = measured.filter(|_| self.is_learning);
         let last = std::mem::replace(&mut self.last_state, measured.cloned());
         let (Some(from), Some(to)) = (last, measured) else { return Ok(()) };
         let missed = self.step - 1 - self.recorded_steps;
@@ -349,7 +330,7 @@ impl Controller {
 
     /// Carries a state through the commands that have yet to act. A wild model leaves it as it is.
     fn when_it_acts(&mut self, state: DVector<f64>) -> DVector<f64> {
-        let (delay, model) = (self.delay(), &self.learner.model);
+        let (delay, model) = (self.delay(), self.learner.model());
         if delay == 0 {
             return state;
         }
@@ -370,10 +351,18 @@ impl Controller {
         // A command has the less time to repay its cost, the later it acts.
         let steps_to_go = steps_to_go.map(|steps| steps.saturating_sub(self.delay()).max(1));
         let span = self.round_end.saturating_sub(step).clamp(1, steps_to_go.unwrap_or(usize::MAX));
+        let aim = self.hidden_state.as_ref().map(|hidden| hidden.aim(&self.given, &self.learner));
+        let aimed_model = match aim.transpose() {
+            Err(Error::NoPlan(_) | Error::Riccati(_)) => None,
+            aim => aim?.map(|(target, model)| {
+                self.task.target = target;
+                model
+            }),
+        };
         let mut request = Request {
             task: &self.task,
-            model: &self.learner.model,
-            noise: &self.learner.noise,
+            model: aimed_model.as_ref().unwrap_or(self.learner.model()),
+            noise: self.learner.noise(),
             step,
             time_to_go: steps_to_go.map(|steps| steps as f64 * self.task.dt),
             hold,

@@ -1,6 +1,7 @@
 //! Estimators fit the model to the data, a round at a time.
 
 mod adaptive;
+mod arx;
 mod bayesian;
 mod exact_hold;
 mod fixed;
@@ -8,10 +9,12 @@ mod least_squares;
 mod mean_state;
 mod posterior;
 mod recursive_least_squares;
+mod surprise;
 mod uncertainty;
 
 pub use crate::problem::Prior;
 pub use adaptive::Adaptive;
+pub use arx::Arx;
 pub use bayesian::Bayesian;
 pub use exact_hold::ExactHold;
 pub use fixed::Fixed;
@@ -90,12 +93,25 @@ pub struct EstimatorSetup<'a> {
     pub task: Option<&'a Task>,
     /// The model to begin from, if the scenario has `start_from`.
     pub prior: Option<&'a Prior>,
+    /// If only outputs are measured, what each column of A and B is. The model's states are then the
+    /// outputs, and its inputs are the plant's followed by a memory of both.
+    pub lags: Option<&'a [Lag]>,
+}
+
+/// What a column of a model from outputs is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Lag {
+    /// Which of the outputs and then the inputs it remembers, from 0.
+    pub signal: usize,
+    /// 0 for the signal's present value. A higher one reaches further back.
+    pub age: usize,
 }
 
 impl<'a> EstimatorSetup<'a> {
     /// The setup for a scheme of order 2, with no task and no prior.
     pub fn new(unknowns: &'a Unknowns, sampling: Sampling, noise: &'a Noise) -> Self {
-        Self { unknowns, sampling, noise, order: 2, task: None, prior: None }
+        Self { unknowns, sampling, noise, order: 2, task: None, prior: None, lags: None }
     }
 }
 

@@ -45,6 +45,22 @@ impl Uncertainty {
         self.by_row(|root| root * DVector::from_fn(root.ncols(), |_, _| rng.normal()))
     }
 
+    /// The same with each root changed, as when the parameters are mixed or put in another order.
+    pub(crate) fn mapped(&self, change: impl Fn(&DMatrix<f64>) -> DMatrix<f64>) -> Self {
+        let runs = self.rows.chunk_by(|a, b| Arc::ptr_eq(&a.1, &b.1));
+        let of_run = |run: &[(f64, Arc<DMatrix<f64>>)]| {
+            let root = Arc::new(change(&run[0].1));
+            run.iter().map(|(scale, _)| (*scale, root.clone())).collect::<Vec<_>>()
+        };
+        Self { rows: runs.flat_map(of_run).collect() }
+    }
+
+    /// The same for a Θ of this shape, whose further rows are known.
+    pub(crate) fn with_known_rows(mut self, rows: usize, columns: usize) -> Self {
+        self.rows.resize(rows, (0.0, Arc::new(DMatrix::zeros(columns, 1))));
+        self
+    }
+
     /// For each row, the variance of `Θ φ`.
     pub(crate) fn variances_along(&self, regressor: &[f64]) -> DVector<f64> {
         let variance = |(scale, root): &(f64, Arc<DMatrix<f64>>)| -> f64 {

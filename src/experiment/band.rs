@@ -25,7 +25,7 @@ impl Band {
             let regret = spread(|curve| &curve.regret);
             Self { time, regret, model_error: spread(|curve| &curve.model_error) }
         };
-        let longest = curves.iter().max_by_key(|curve| curve.model_error.len());
+        let longest = curves.iter().max_by_key(|curve| curve.times().count());
         longest.into_iter().flat_map(|curve| curve.times()).enumerate().map(at).collect()
     }
 }

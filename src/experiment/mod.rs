@@ -14,6 +14,7 @@ pub use summary::Summary;
 use crate::bounds::RUNS;
 use crate::controller::{Controller, Design};
 use crate::error::{Error, Result, require_room};
+use crate::plant::Outline;
 use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, Scenario, read, top_field};
 use crate::simulation::{RunResult, Simulation, Trace};
 use rayon::prelude::*;
@@ -87,7 +88,8 @@ impl Experiment {
         let (simulation, design) = fields.build(0)?.simulation()?;
         let (n, m) = (simulation.task().states(), simulation.task().inputs());
         require_room("trials", &[self.len(), n, n + m])?;
-        Controller::new(simulation.task().clone(), design).map(drop)
+        let n = Controller::new(simulation.task().clone(), design)?.model().states();
+        require_room("trials", &[self.len(), n, n + m])
     }
 
     /// The scenario's name.
@@ -151,6 +153,11 @@ impl Experiment {
     /// Does one run and keeps its paths. Since runs repeat exactly, none need be kept beforehand.
     pub fn trace(&self, index: usize) -> Result<Trace> {
         self.prepare(index).map(|(mut simulation, design)| simulation.trace(design))
+    }
+
+    /// The sizes and names of a run's plant.
+    pub fn outline(&self, index: usize) -> Result<Outline> {
+        Ok(self.prepare(index)?.0.outline().clone())
     }
 
     /// Attaches its label, point and trial to the result of a run that was stored without them.

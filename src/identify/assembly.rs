@@ -137,7 +137,8 @@ impl<'a> Assembly<'a> {
             && first.segments.rows.first().is_some_and(|rows| {
                 rows.len() > 1 && first.clock.times[rows[0]] == first.clock.times[0]
             });
-        Ok(Log {
+        let log = Log {
+            is_of_outputs: !self.columns.outputs.is_empty(),
             time: self.time,
             states: all.rows(0, n).into_owned(),
             inputs: all.rows(n, m).into_owned(),
@@ -155,7 +156,8 @@ impl<'a> Assembly<'a> {
             rows_read: self.rows_read,
             notes: self.notes,
             warnings: self.warnings,
-        })
+        };
+        Ok(if log.is_of_outputs { log.on_even_steps() } else { log })
     }
 }
 

@@ -1,6 +1,7 @@
 //! One model fitted to one log, and how well it follows it.
 
 use super::Log;
+use super::outputs::{self, Criterion, OutputFit};
 use super::refine::{MAX_ENTRIES, Refined, refine};
 use super::regression::Regression;
 use super::replay::{percent_fit, simulate};
@@ -30,6 +31,8 @@ pub(super) struct Settings {
     learn: Vec<Part>,
     #[serde(default)]
     noise: NoiseLevels,
+    order: Option<usize>,
+    criterion: Option<Criterion>,
 }
 
 /// A model fitted to a log.
@@ -64,6 +67,10 @@ pub struct Fit {
     pub validation_start: Option<f64>,
     /// The fit on the held-out part: over the short horizon if there is one, else free-running.
     pub validation_fit: Option<Vec<Option<f64>>>,
+    /// The rest of a model from outputs. Its fits are then of the outputs, and its poles are the
+    /// logarithms of the eigenvalues over `dt`.
+    #[serde(flatten)]
+    pub of_outputs: Option<OutputFit>,
     /// What a reader of these numbers should know.
     pub warnings: Vec<String>,
 }
@@ -72,9 +79,14 @@ impl Fit {
     /// The model's states at each row of the log, a column for each; NaN where it overflows. An
     /// unstable model is restarted from the measurement after each short horizon.
     ///
+    /// A model from outputs gives those, for the log that it was fitted to.
+    ///
     /// # Panics
     /// If the log has other states or inputs than the model.
     pub fn simulate(&self, log: &Log) -> DMatrix<f64> {
+        if let Some(fit) = &self.of_outputs {
+            return fit.simulated.clone();
+        }
         let delayed = log.delayed(rounded(self.estimate.delay / log.sampling.dt, 9));
         simulate(
             &delayed,
@@ -100,8 +112,13 @@ impl<'a> Fitter<'a> {
 
     /// The refined model if that is `wanted`, and else the one that the settings' estimator gives.
     pub fn fit(&mut self, settings: Settings, wanted: bool) -> Result<Fit> {
-        let Settings { scheme, estimator, learn, noise } = settings;
-        let (log, noise) = (self.log, noise.sized(self.log.states.nrows())?);
+        let Settings { scheme, estimator, learn, noise, order, criterion } = settings;
+        if self.log.is_of_outputs() {
+            return outputs::fit(self.log, self.split, order, criterion)
+                .map(|fit| with_warnings(fit, self.log));
+        }
+        let (log, n) = (self.log, self.log.states.nrows());
+        let noise = noise.sized(n, n)?;
         let regression = Regression {
             log,
             split: self.split,
@@ -194,14 +211,23 @@ impl<'a> Fitter<'a> {
         fit.short_fit = short_horizon.map(|_| score(&fitted, short_horizon));
         fit.validation_start = log.time.get(self.split).copied();
         fit.validation_fit = (!held_out.is_empty()).then(|| score(&held_out, short_horizon));
-        fit.warnings.extend(poor_fit(log, fit.short_fit.as_ref().unwrap_or(&fit.fit), "the log"));
-        fit.warnings.extend(
-            fit.validation_fit
-                .as_ref()
-                .and_then(|scores| poor_fit(log, scores, "the held-out part")),
-        );
-        Ok(fit)
+        Ok(with_warnings(fit, log))
     }
+}
+
+/// Says so if the fit is poor.
+fn with_warnings(mut fit: Fit, log: &Log) -> Fit {
+    // In closed loop the disturbances may be most of the outputs, and no simulation has them.
+    if let Some(own) = fit.of_outputs.as_ref().filter(|own| own.criterion == Criterion::Prediction)
+    {
+        let scores: Vec<Option<f64>> = own.prediction_fit.iter().copied().map(Some).collect();
+        fit.warnings.extend(poor_fit(log, &scores, "the log, even one step ahead"));
+        return fit;
+    }
+    fit.warnings.extend(poor_fit(log, fit.short_fit.as_ref().unwrap_or(&fit.fit), "the log"));
+    let held_out = fit.validation_fit.as_ref();
+    fit.warnings.extend(held_out.and_then(|scores| poor_fit(log, scores, "the held-out part")));
+    fit
 }
 
 /// The root mean square error of each learnt entry of a model, given the refined one.
@@ -242,10 +268,15 @@ fn poor_fit(log: &Log, scores: &[Option<f64>], part: &str) -> Option<String> {
     let amount = scores[worst]
         .filter(|&score| score > 0.0)
         .map_or("none".into(), |score| format!("only {score:.0} %"));
-    Some(format!(
-        "poor fit: the model explains {amount} of `{}` in {part}. No linear model in these \
-         states may fit: the plant may be nonlinear over this range, or a state or input may \
-         be missing",
-        log.state_names()[worst]
-    ))
+    let cause = match log.is_of_outputs() {
+        true => {
+            "The plant may be nonlinear over this range, or be moved mostly by what is not logged"
+        }
+        false => {
+            "No linear model in these states may fit: the plant may be nonlinear over this range, or a \
+             state or input may be missing. If a state is not measured, use --outputs"
+        }
+    };
+    let name = &log.state_names()[worst];
+    Some(format!("poor fit: the model explains {amount} of `{name}` in {part}. {cause}"))
 }

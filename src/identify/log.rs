@@ -17,6 +17,8 @@ use std::path::Path;
 pub struct Columns {
     /// The measured states.
     pub states: Vec<String>,
+    /// In place of states and rates: outputs, of a plant whose state is not all measured.
+    pub outputs: Vec<String>,
     /// The inputs. Each value is taken to be held until the next row.
     pub inputs: Vec<String>,
     /// Columns whose rates of change are further states, after the measured ones.
@@ -47,8 +49,28 @@ impl Columns {
         Self { states, inputs, ..Self::default() }
     }
 
+    /// These outputs and inputs, over the whole log.
+    pub fn of_outputs(
+        outputs: impl IntoIterator<Item: Into<String>>,
+        inputs: impl IntoIterator<Item: Into<String>>,
+    ) -> Self {
+        let Self { states, inputs, .. } = Self::new(outputs, inputs);
+        Self { outputs: states, inputs, ..Self::default() }
+    }
+
+    /// The outputs if there are any, and otherwise the states.
+    pub(super) fn measured(&self) -> &[String] {
+        if self.outputs.is_empty() { &self.states } else { &self.outputs }
+    }
+
     fn check(&self) -> Result<()> {
-        require_count("states", self.states.len() + self.rates.len(), STATES)?;
+        if !self.outputs.is_empty() && self.states.len() + self.rates.len() > 0 {
+            return Err(Error::invalid(
+                "outputs",
+                "take the place of states and rates; give one kind",
+            ));
+        }
+        require_count("states", self.measured().len() + self.rates.len(), STATES)?;
         crate::error::require(
             self.inputs.len() <= STATES,
             "inputs",
@@ -62,6 +84,7 @@ impl Columns {
 /// The usable rows of a log, or of several.
 #[derive(Clone, Debug)]
 pub struct Log {
+    pub(super) is_of_outputs: bool,
     pub(super) time: Vec<f64>,
     pub(super) states: DMatrix<f64>,
     pub(super) inputs: DMatrix<f64>,
@@ -106,6 +129,11 @@ impl Log {
         columns.check()?;
         let mut assembly = Assembly::new(columns);
         assembly.add_file(text.into(), "").and_then(|()| assembly.finish()).map_err(Error::Input)
+    }
+
+    /// Whether its "states" are outputs. It is then on even steps, resampled if need be.
+    pub fn is_of_outputs(&self) -> bool {
+        self.is_of_outputs
     }
 
     /// Each row's time. A run whose clock starts again is put after the one before it.

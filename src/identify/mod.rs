@@ -1,4 +1,5 @@
-//! Fits `ẋ = Ax + Bu + c` to a log, with the schemes and estimators that control uses.
+//! Fits `ẋ = Ax + Bu + c` to a log, with the schemes and estimators that control uses. From a log
+//! of [outputs](Columns::outputs) alone, it fits a discrete model with states of its own.
 //!
 //! ```
 //! use lqrlab::identify::{Columns, Fitting, Log};
@@ -18,8 +19,10 @@
 
 mod assembly;
 mod clock;
+mod even;
 mod fit;
 mod log;
+mod outputs;
 mod recording;
 mod refine;
 mod regression;
@@ -29,9 +32,10 @@ mod time_unit;
 
 pub use fit::Fit;
 pub use log::{Columns, Log};
+pub use outputs::{Correlation, Criterion, OrderScore, OutputFit};
 pub use time_unit::TimeUnit;
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::experiment::Point;
 use crate::scenario::{Grid, Scenario, read, top_field};
 
@@ -59,7 +63,8 @@ impl Default for Fitting {
 
 impl Fitting {
     /// Sets `scheme`, `estimator`, `learn`, `noise` or `compare`, as [`Scenario::set`] does. A part
-    /// that is not in `learn` is taken to be zero.
+    /// that is not in `learn` is taken to be zero. A log of outputs takes `order` and
+    /// `criterion` instead.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
         self.change(key)?.set(key, value)
     }
@@ -107,6 +112,16 @@ impl Fitting {
             self.held_out,
             "large enough to hold out a step",
         )?;
+        let misfit = |field: &&String| {
+            log.is_of_outputs() != ["order", "criterion"].contains(&field.as_str())
+        };
+        if let Some(field) = self.changed.iter().find(misfit) {
+            let reason = match log.is_of_outputs() {
+                true => "is for a log of states; one of outputs takes only `order` and `criterion`",
+                false => "is for a log of outputs; give --outputs in place of --states",
+            };
+            return Err(Error::invalid(field, reason));
+        }
         let mut fitter = fit::Fitter::new(log, split);
         let fit_case = |case| {
             let tree = grid.tree(case)?;

@@ -25,7 +25,7 @@ impl Roles {
             Ok(found.concat())
         };
         let roles = Self {
-            states: find(&columns.states)?,
+            states: find(columns.measured())?,
             rates: find(&columns.rates)?,
             inputs: find(&columns.inputs)?,
         };

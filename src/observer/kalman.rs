@@ -1,7 +1,7 @@
 //! A Kalman filter for a model that is still being learnt.
 
-use super::{Observation, Observer, ObserverSetup, Reading};
-use crate::error::Result;
+use super::{Observation, Observer, ObserverSetup, OutputFilter, Reading, step_covariance};
+use crate::error::{Error, Result};
 use crate::linalg::{Mat, condition_on_entry, max_abs, mul, mul_tr};
 use crate::problem::{Model, Motion, Units, per};
 use nalgebra::DVector;
@@ -29,6 +29,9 @@ const PERSISTENCE: f64 = 10.0;
 ///   starts again from there.
 ///
 /// Without measurement noise it changes nothing but spikes.
+///
+/// For a known model with `outputs` it is the plain filter of LQG, for the declared noise. That starts
+/// again whenever a measurement refutes it, and passes over nothing.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Kalman {
     #[serde(skip)]
@@ -38,6 +41,9 @@ pub struct Kalman {
     /// The last model that was seen, and its step.
     #[serde(skip)]
     motion: Option<(Model, Option<Motion>)>,
+    /// With `outputs`: the filter, and the covariance that the process noise adds in a step.
+    #[serde(skip)]
+    of_outputs: Option<(OutputFilter, Mat)>,
 }
 
 #[derive(Clone, Debug)]
@@ -163,6 +169,33 @@ impl Belief {
     }
 }
 
+fn filter_outputs(
+    filter: &mut Option<(OutputFilter, Mat)>,
+    motion: Option<&Motion>,
+    c: &Mat,
+    reading: &Reading,
+) -> Result<Observation> {
+    let (task, overflow) =
+        (reading.task, || Error::Diverged("the model overflows within one step".into()));
+    let (filter, _) = match filter {
+        Some(running) => {
+            let motion = motion.ok_or_else(overflow)?;
+            let next = motion.advance(&running.0.state, reading.actuators, reading.command);
+            running.0.predict(next, motion.transition(), &running.1);
+            running
+        }
+        None => {
+            let added = step_covariance(reading.model, &task.noise.process, task.dt)
+                .ok_or_else(overflow)?;
+            filter.insert((OutputFilter::new(task.target.clone()), added))
+        }
+    };
+    if let Some(measured) = reading.measurement {
+        filter.correct(c, measured, &task.noise.measurement.map(|level| level * level));
+    }
+    Ok(Observation::new(filter.state.clone()))
+}
+
 #[typetag::serde]
 impl Observer for Kalman {
     fn start(&mut self, setup: &ObserverSetup) -> Result<()> {
@@ -175,6 +208,9 @@ impl Observer for Kalman {
         let (_, motion) = self.motion.get_or_insert_with(|| {
             (reading.model.clone(), Motion::new(reading.model, reading.task.dt))
         });
+        if let Some(c) = reading.task.output_matrix() {
+            return filter_outputs(&mut self.of_outputs, motion.as_ref(), c, reading);
+        }
         match (&mut self.belief, motion) {
             (Some(belief), Some(motion)) => belief.predict(motion, reading)?,
             _ => self.belief = None,
@@ -201,6 +237,10 @@ impl Observer for Kalman {
         let belief =
             self.belief.get_or_insert_with(|| Belief::from_measurement(measurement, reading));
         Ok(Observation::new(belief.state.clone()))
+    }
+
+    fn serves_outputs(&self) -> bool {
+        true
     }
 
     fn description(&self) -> &'static str {

@@ -2,12 +2,14 @@
 
 mod direct;
 mod kalman;
+mod output_filter;
 
 pub use direct::Direct;
 pub use kalman::Kalman;
+pub(crate) use output_filter::{OutputFilter, step_covariance};
 
 use crate::component::Guard;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimator::{LazyUncertainty, Uncertainty};
 use crate::problem::{Model, Noise, Task, check_vector};
 use nalgebra::DVector;
@@ -26,6 +28,12 @@ pub trait Observer: Send {
 
     /// The state now. It must be finite and of length n, also if the measurement is missing.
     fn observe(&mut self, reading: &Reading) -> Result<Observation>;
+
+    /// Whether it finds the state from a task's [outputs](Task::output_matrix). An observer that does
+    /// not is refused such a task.
+    fn serves_outputs(&self) -> bool {
+        false
+    }
 
     /// One line for `lqrlab list`.
     fn description(&self) -> &'static str {
@@ -57,7 +65,7 @@ pub struct Reading<'a> {
     pub model: &'a Model,
     /// The noise levels: as the estimator has found them, or else as declared.
     pub noise: &'a Noise,
-    /// The measured state, unless it was missed.
+    /// The measured state, or the outputs if the task has an output matrix, unless it was missed.
     pub measurement: Option<&'a DVector<f64>>,
     /// The command that acted over the last step, after any delay.
     pub command: &'a DVector<f64>,
@@ -116,6 +124,18 @@ impl Observation {
 
 pub(crate) fn guard(observer: &dyn Observer) -> Guard {
     Guard { role: "observer", name: observer.typetag_name() }
+}
+
+pub(crate) fn start(observer: &mut dyn Observer, task: &Task) -> Result<()> {
+    guard(observer).call(|| {
+        if task.output_matrix().is_some() && !observer.serves_outputs() {
+            return Err(Error::invalid(
+                "",
+                "needs the whole state measured; `Kalman` takes `outputs`",
+            ));
+        }
+        observer.start(&ObserverSetup::new(task))
+    })
 }
 
 /// An observer's answer, checked.

@@ -81,6 +81,8 @@ pub struct Outline {
     /// Whether the plant is in discrete time. Then its model gives the next state, each [`Step`] is
     /// a whole one, and a step's cost is the running cost at its start.
     pub is_discrete: bool,
+    /// Whether what it calls its states are only outputs, of a plant outside lqrlab.
+    pub has_only_outputs: bool,
     /// A name for each state, or none.
     pub state_names: Vec<String>,
     /// A name for each input, or none.
@@ -98,6 +100,7 @@ impl Outline {
             changes,
             simulated: true,
             is_discrete: false,
+            has_only_outputs: false,
             state_names,
             input_names,
         }

@@ -41,6 +41,27 @@ pub struct Estimate {
     /// The time that a step of a discrete model takes.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub period: Option<f64>,
+    /// For a model from outputs, C in `y = Cx + Du + output_offset + e`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub c: Option<Vec<Vec<f64>>>,
+    /// D.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub d: Option<Vec<Vec<f64>>>,
+    /// The part of the outputs' level that the state cannot carry.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub output_offset: Option<Vec<f64>>,
+    /// K, by which the error of prediction e adds `Ke` to the next state.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub k: Option<Vec<Vec<f64>>>,
+    /// The standard deviation of e.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub innovation_std: Option<Vec<f64>>,
+    /// The standard deviation of each input in the data that it was learnt from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub input_std: Option<Vec<f64>>,
+    /// The number of steps in those data. With the noise and the inputs, it says how sure the model is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub samples: Option<usize>,
 }
 
 impl Estimate {
@@ -60,7 +81,7 @@ impl Estimate {
             delay: 0.0,
             lag: model.lag,
             discrete: Some(model.is_discrete),
-            period: None,
+            ..Self::default()
         }
     }
 
@@ -76,6 +97,11 @@ impl Estimate {
 
     /// The learnt parts of this estimate, with the known parts as they are given.
     pub(crate) fn prior(&self, unknowns: &Unknowns) -> Result<Prior> {
+        if self.c.is_some() {
+            let reason = "is a model from outputs, whose states are its own; \
+                it needs `outputs`, or `External(outputs: …)`";
+            return Err(Error::invalid(FIELD, reason));
+        }
         let (n, m) = unknowns.known().b.shape();
         let saved = self.model(n, m)?;
         if let Some(is_discrete) = self.discrete.filter(|&own| own != unknowns.known().is_discrete)
@@ -108,7 +134,9 @@ impl Estimate {
 
     /// The same steps of a discrete model, with its times named as if a step took `dt`.
     pub(crate) fn with_period(self, dt: f64) -> Self {
-        let Some(ratio) = self.period.map(|period| dt / period) else { return self };
+        let Some(ratio) = self.period.filter(|_| self.c.is_none()).map(|period| dt / period) else {
+            return self;
+        };
         Self { delay: self.delay * ratio, lag: self.lag * ratio, period: Some(dt), ..self }
     }
 
@@ -130,6 +158,22 @@ pub struct Prior {
     pub mean: Model,
     /// The standard deviation of each entry of Θ, if they were saved.
     pub std: Option<DMatrix<f64>>,
+}
+
+/// A saved matrix, if it is there, which must have this shape.
+pub(crate) fn saved_matrix(
+    saved: &Option<Rows>,
+    (height, width): (usize, usize),
+) -> Result<Option<DMatrix<f64>>> {
+    let Some(rows) = saved else { return Ok(None) };
+    let fits = rows.len() == height && rows.iter().all(|row| row.len() == width);
+    if !fits || max_abs(&rows.concat()) > MAGNITUDE {
+        return Err(Error::invalid(
+            FIELD,
+            format!("has a part that is not {height}×{width} and finite"),
+        ));
+    }
+    Ok(Some(DMatrix::from_fn(height, width, |i, j| rows[i][j])))
 }
 
 /// `[A | B | c]` from its parts, if all are there.

@@ -1,5 +1,6 @@
 //! What is known, and what is sought.
 
+mod equilibrium;
 mod estimate;
 mod model;
 mod motion;
@@ -8,10 +9,12 @@ mod task;
 mod units;
 mod unknowns;
 
+pub(crate) use equilibrium::pseudo_inverse;
+pub(crate) use estimate::saved_matrix;
 pub use estimate::{Estimate, Prior};
 pub use model::Model;
 pub(crate) use model::{cheapest_input, check_entries, check_vector, rows};
 pub use motion::Motion;
-pub use task::{Limits, Noise, Task};
+pub use task::{Limits, Measured, Noise, Task};
 pub(crate) use units::{Units, per};
 pub use unknowns::{Part, Unknowns};

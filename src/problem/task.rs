@@ -2,7 +2,7 @@
 
 use crate::bounds::{DELAY, STATES};
 use crate::error::{Error, Result, require, require_count, require_non_negative, require_positive};
-use crate::problem::{Model, Part, Unknowns, check_vector};
+use crate::problem::{Model, Part, Unknowns, check_entries, check_vector};
 use crate::riccati::Cost;
 use nalgebra::{DMatrix, DVector};
 
@@ -30,6 +30,23 @@ pub struct Task {
     pub targets: Vec<(usize, DVector<f64>)>,
     /// The steps from a control to its effect.
     pub delay: usize,
+    /// What the sensors give.
+    pub measured: Measured,
+}
+
+/// What a controller's sensors give.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Measured {
+    /// The whole state.
+    #[default]
+    State,
+    /// `y = Cx`, for this C, of a model that is wholly known. The cost and the targets are on the
+    /// state, and the measurement noise is on y.
+    Outputs(DMatrix<f64>),
+    /// Outputs of a plant of which nothing else is known, not even its number of states. Wherever the
+    /// task speaks of states, it means these outputs.
+    OutputsAlone,
 }
 
 /// Standard deviations of independent Gaussian noise, one per state.
@@ -67,6 +84,7 @@ impl Task {
             target: DVector::zeros(n),
             targets: Vec::new(),
             delay: 0,
+            measured: Measured::State,
         }
     }
 
@@ -78,6 +96,19 @@ impl Task {
     /// The number of inputs, m.
     pub fn inputs(&self) -> usize {
         self.unknowns.known().inputs()
+    }
+
+    /// C, if the model is known and only `y = Cx` is measured.
+    pub fn output_matrix(&self) -> Option<&DMatrix<f64>> {
+        match &self.measured {
+            Measured::Outputs(c) => Some(c),
+            _ => None,
+        }
+    }
+
+    /// The length of a measurement.
+    pub fn measurements(&self) -> usize {
+        self.output_matrix().map_or(self.states(), DMatrix::nrows)
     }
 
     /// Whether the plant is in discrete time, as the model in `unknowns` says. Then the cost is a
@@ -132,7 +163,11 @@ impl Task {
             "at rising steps from 1",
         )?;
         require(self.delay <= DELAY, "delay", self.delay, &format!("at most {DELAY} steps"))?;
-        self.noise.check(n)?;
+        if let Some(c) = self.output_matrix() {
+            check_entries("a C", c.as_slice(), c.shape(), (c.nrows().max(1), n))
+                .map_err(refuse("outputs"))?;
+        }
+        self.noise.check(n, self.measurements())?;
         let Limits { min, max } = &self.limits;
         require(
             min.len() == m && max.len() == m,
@@ -154,11 +189,12 @@ impl Noise {
         Self { process: DVector::zeros(states), measurement: DVector::zeros(states) }
     }
 
-    pub(crate) fn check(&self, states: usize) -> Result<()> {
-        for (field, levels) in
-            [("noise.process", &self.process), ("noise.measurement", &self.measurement)]
-        {
-            check_vector("a vector", levels, states)
+    pub(crate) fn check(&self, states: usize, measurements: usize) -> Result<()> {
+        for (field, levels, length) in [
+            ("noise.process", &self.process, states),
+            ("noise.measurement", &self.measurement, measurements),
+        ] {
+            check_vector("a vector", levels, length)
                 .map_err(|reason| Error::invalid(field, format!("has {reason}")))?;
             levels.iter().try_for_each(|&level| require_non_negative(field, level))?;
         }

@@ -264,6 +264,12 @@ impl Scenario {
             .any(|entry| ["plant", "cost", "horizon", "target"].contains(&top_field(&entry.key)));
         alone.root.put("learn", Node::list([]));
         alone.build_first(|case| {
+            if case.truth.outline.has_only_outputs {
+                return Err(Error::invalid(
+                    "plant",
+                    "gives only outputs, so there is no model to solve for",
+                ));
+            }
             let (model, changes) =
                 (case.truth.phases[0].plant_model.clone(), !case.truth.outline.changes.is_empty());
             Ok(KnownProblem {

@@ -59,7 +59,7 @@ fn filled(tree: &Node) -> Result<Node> {
         outcome => outcome?,
     };
     node.put("observer", to_node(&controller.observer)?);
-    if !controller.task().is_discrete() {
+    if !controller.model().is_discrete {
         node.put("scheme", to_node(&controller.learner.scheme)?);
     }
     node.put("estimator", to_node(&controller.learner.estimator)?);

@@ -42,8 +42,8 @@ pub(super) struct LaterTarget {
 
 impl HiddenFields {
     /// Errors name their fields as within `hidden`.
-    pub fn sized(&self, states: usize, inputs: usize, dt: f64) -> Result<Hidden> {
-        let mut hidden = Hidden::nothing(states, inputs);
+    pub fn sized(&self, states: usize, inputs: usize, sensors: usize, dt: f64) -> Result<Hidden> {
+        let mut hidden = Hidden::nothing(states, inputs, sensors);
         hidden.delay = delay_in_steps(self.delay, dt)?;
         require_non_negative("lag", self.lag)?;
         require(
@@ -61,14 +61,14 @@ impl HiddenFields {
             (_, Ok(load)) => hidden.input_load = load,
             (Err(error), _) => return Err(error.explained("or one for each input")),
         }
-        hidden.noise = self.noise.sized(states)?;
-        hidden.noise.check(states)?;
-        hidden.resolution = self.resolution.vector("resolution", states)?;
+        hidden.noise = self.noise.sized(states, sensors)?;
+        hidden.noise.check(states, sensors)?;
+        hidden.resolution = self.resolution.vector("resolution", sensors)?;
         hidden.resolution.iter().try_for_each(|&step| require_non_negative("resolution", step))?;
         if let Some(Spikes { chance, size }) = &self.spikes {
             require((0.0..=1.0).contains(chance), "spikes.chance", chance, "from 0 to 1")?;
             (hidden.spike_chance, hidden.spike_size) =
-                (*chance, size.vector("spikes.size", states)?);
+                (*chance, size.vector("spikes.size", sensors)?);
         }
         for (index, Push { time, by }) in self.pushes.iter().enumerate() {
             let push =

@@ -2,10 +2,9 @@
 
 use crate::component::Matrix;
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, min_norm_solve};
+use crate::linalg::Mat;
 use crate::plant::Outline;
 use crate::riccati::{Cost, RiccatiError};
-use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
@@ -19,7 +18,7 @@ pub(super) struct Weights {
 }
 
 impl Weights {
-    /// The cost on the plant's state. `explain` adds the plant's sizes to an error of shape.
+    /// The cost on what is measured. `explain` adds the plant's sizes to an error of shape.
     pub fn sized(
         &self,
         plant: &Outline,
@@ -39,11 +38,7 @@ impl Weights {
         let cross = shaped(&self.n.clone().unwrap_or_default(), "cost.n", weighed, inputs)?;
         let assemble = || {
             let cost = if plant.is_discrete { Cost::discrete(q, r) } else { Cost::new(q, r) };
-            let cost = cost?.with_terminal(qf)?.with_cross(cross)?;
-            match outputs {
-                Some(c) => cost.of_outputs(c),
-                None => Ok(cost),
-            }
+            cost?.with_terminal(qf)?.with_cross(cross)
         };
         assemble().map_err(|error| match error {
             RiccatiError::Invalid { name, reason } => {
@@ -60,11 +55,4 @@ pub(super) fn output_matrix(written: &Matrix, states: usize) -> Result<Mat> {
     written
         .shaped("outputs", rows, states)
         .or_else(|error| written.shaped("outputs", 1, states).map_err(|_| error))
-}
-
-/// The least state whose outputs are these, or come nearest to them.
-pub(super) fn least_state_with(c: &Mat, outputs: &DVector<f64>) -> Result<DVector<f64>> {
-    let outputs = Mat::from_column_slice(outputs.len(), 1, outputs.as_slice());
-    let state = min_norm_solve(c, &outputs, 1e-12).ok_or(RiccatiError::Overflow)?;
-    Ok(state.column(0).into_owned())
 }

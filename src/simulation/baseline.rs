@@ -38,7 +38,7 @@ pub(super) fn optimal_cost(
         cost = cost.with_terminal(later.p)?;
         end = phase.start;
     }
-    let (model, error) = (&phases[0].model, x0 - &task.target);
+    let (model, error) = (&phases[0].model, x0 - &phases[0].target);
     let steps = model.is_discrete.then(|| (end / task.dt).round() as usize);
     let (least, doubts) = match steps {
         Some(steps) => riccati::least_discrete_cost(&model.a, &model.b, &cost, steps, &error)?,

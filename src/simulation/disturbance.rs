@@ -18,11 +18,11 @@ pub(super) struct Disturbance {
 }
 
 /// What white process noise does over a piece of a step.
-pub(super) struct Kick {
+struct Kick {
     phase: usize,
     duration: f64,
     /// A square root of the covariance that it adds to the state.
-    pub root: Mat,
+    root: Mat,
     /// The cost that it is expected to add before the step ends.
     cost: f64,
 }
@@ -100,7 +100,7 @@ fn is_zero(levels: &DVector<f64>) -> bool {
 impl Kick {
     /// With S(s) = e^(As) Σ e^(Aᵀs), the covariance is ∫ S ds and the cost is tr Q ∫ (h − s) S ds.
     /// One Gramian of a doubled system holds both ∫ S and ∫ (s/h) S.
-    pub fn new(piece: &Piece, model: &Model, levels: &DVector<f64>, weight: &Mat) -> Option<Self> {
+    fn new(piece: &Piece, model: &Model, levels: &DVector<f64>, weight: &Mat) -> Option<Self> {
         let (a, n, h) = (&model.a, model.states(), piece.duration);
         if model.is_discrete {
             let root = Mat::from_diagonal(levels);

@@ -7,7 +7,7 @@ use super::{Trajectory, Truth};
 use crate::controller::Controller;
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, max_abs};
-use crate::problem::Model;
+use crate::problem::{Measured, Model};
 use nalgebra::DVector;
 
 /// Whatever closes the loop: the learner, or the baseline.
@@ -21,7 +21,8 @@ pub(super) trait Pilot {
         measured: &DVector<f64>,
     ) -> Result<&DVector<f64>>;
     fn land(&mut self, measured: &DVector<f64>) -> Result<()>;
-    fn estimate(&self) -> Option<&Model>;
+    /// The largest errors in its A and its B. They are NaN if its states are not the plant's.
+    fn model_errors(&self, truth: &Model) -> [f64; 2];
 }
 
 impl Pilot for Controller {
@@ -35,8 +36,11 @@ impl Pilot for Controller {
         self.finish(Some(measured))
     }
 
-    fn estimate(&self) -> Option<&Model> {
-        Some(self.model())
+    fn model_errors(&self, truth: &Model) -> [f64; 2] {
+        match self.task().measured {
+            Measured::OutputsAlone => [f64::NAN; 2],
+            _ => [distance(&self.model().a, &truth.a), distance(&self.model().b, &truth.b)],
+        }
     }
 }
 
@@ -56,8 +60,8 @@ impl Pilot for Baseline<'_> {
         Ok(())
     }
 
-    fn estimate(&self) -> Option<&Model> {
-        None
+    fn model_errors(&self, _: &Model) -> [f64; 2] {
+        [0.0; 2]
     }
 }
 
@@ -102,19 +106,14 @@ impl Flight<'_> {
             return;
         }
         let truth = &self.rig.truth.phase_after(self.step.min(self.steps - 1), self.dt).model;
-        let error = pilot.estimate().map_or(0.0, |model| a_error(model, truth));
+        let [error, b_error] = pilot.model_errors(truth);
         if is_marked {
-            let b_error = pilot.estimate().map_or(0.0, |model| distance(&model.b, &truth.b));
             self.marks.push(Mark { cost: self.cost, model_error: error.max(b_error) });
         }
         if let Some(path) = &mut self.path {
             path.push(self.step as f64 * self.dt, &self.rig.state, command, self.cost, error);
         }
     }
-}
-
-pub(super) fn a_error(model: &Model, truth: &Model) -> f64 {
-    distance(&model.a, &truth.a)
 }
 
 /// The largest difference between two entries in the same place.

@@ -1,11 +1,11 @@
 //! What a baseline knows of the state, given the true model: filtered if it may be, and carried
 //! forward to when its command will act.
 
-use super::disturbance::Kick;
-use super::truth::{Piece, Truth};
+use super::truth::Truth;
 use crate::controller::Actuators;
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, condition_on_entry, mul, mul_tr};
+use crate::observer::{OutputFilter, step_covariance};
 use crate::problem::{Motion, Noise, Task};
 use nalgebra::DVector;
 
@@ -21,6 +21,8 @@ pub(super) struct Foresight {
     sensors: Option<DVector<f64>>,
     /// The filter's estimate and its covariance.
     belief: Option<(DVector<f64>, Mat)>,
+    /// In its place, if only outputs are measured.
+    of_outputs: Option<OutputFilter>,
 }
 
 /// The variance of each sensor's error, with that of its rounding.
@@ -35,11 +37,12 @@ impl Foresight {
         let (delay, noise) =
             (task.delay + truth.hidden.delay, truth.hidden.with_noise(&task.noise));
         let mut motions = Vec::new();
-        for (index, phase) in truth.phases.iter().enumerate().filter(|_| is_filtered || delay > 0) {
-            let whole_step = Piece { phase: index, time: 0.0, duration: task.dt };
-            let kick = Kick::new(&whole_step, &phase.model, &noise.process, task.cost.q());
-            let parts = Motion::new(&phase.model, task.dt)
-                .zip(kick.map(|kick| mul_tr(&kick.root, &kick.root)));
+        for phase in truth.phases.iter().filter(|_| is_filtered || delay > 0) {
+            let parts = Motion::new(&phase.model, task.dt).zip(step_covariance(
+                &phase.model,
+                &noise.process,
+                task.dt,
+            ));
             motions
                 .push(parts.ok_or_else(|| {
                     Error::Diverged("the model overflows within one step".into())
@@ -53,6 +56,7 @@ impl Foresight {
             motions,
             sensors: is_filtered.then(|| sensor_variances(truth, &noise)),
             belief: None,
+            of_outputs: None,
         })
     }
 
@@ -83,6 +87,19 @@ impl Foresight {
     /// The Kalman filter. It starts from the first measurement, and again after each push.
     fn filtered(&mut self, truth: &Truth, step: usize, measured: &DVector<f64>) -> DVector<f64> {
         let Some(sensors) = &self.sensors else { return measured.clone() };
+        if let Some(c) = &truth.outputs {
+            let mut filter = self
+                .of_outputs
+                .take()
+                .unwrap_or_else(|| OutputFilter::new(truth.phases[0].target.clone()));
+            if step > 0 {
+                let (motion, added) = self.motion(truth, step - 1);
+                let next = self.actuators.advance(&filter.state, self.delay, motion, self.lag);
+                filter.predict(next, motion.transition(), added);
+            }
+            filter.correct(c, measured, sensors);
+            return self.of_outputs.insert(filter).state.clone();
+        }
         let belief =
             match self.belief.take().filter(|_| truth.hidden.pushes_at(step).next().is_none()) {
                 None => (measured.clone(), Mat::from_diagonal(sensors)),

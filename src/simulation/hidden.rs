@@ -27,17 +27,17 @@ pub(crate) struct Hidden {
 }
 
 impl Hidden {
-    pub fn nothing(states: usize, inputs: usize) -> Self {
+    pub fn nothing(states: usize, inputs: usize, sensors: usize) -> Self {
         Self {
             delay: 0,
             lag: 0.0,
             gain: DVector::repeat(inputs, 1.0),
             load: DVector::zeros(states),
             input_load: DVector::zeros(inputs),
-            noise: Noise::none(states),
-            resolution: DVector::zeros(states),
+            noise: Noise { measurement: DVector::zeros(sensors), ..Noise::none(states) },
+            resolution: DVector::zeros(sensors),
             spike_chance: 0.0,
-            spike_size: DVector::zeros(states),
+            spike_size: DVector::zeros(sensors),
             pushes: Vec::new(),
         }
     }

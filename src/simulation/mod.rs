@@ -18,12 +18,12 @@ pub(crate) use truth::{Truth, checked_step};
 use crate::component::{Rng, Stream};
 use crate::controller::{Controller, Design};
 use crate::error::{Error, Result};
-use crate::plant::Plant;
-use crate::problem::{Model, Task, check_vector};
+use crate::plant::{Outline, Plant};
+use crate::problem::{Measured, Model, Task, check_vector};
 use baseline::Baseline;
 use curve::Mark;
 use disturbance::Disturbance;
-use flight::{Flight, Pilot, a_error};
+use flight::{Flight, Pilot};
 use nalgebra::DVector;
 use rig::Rig;
 use std::time::Instant;
@@ -50,7 +50,10 @@ const DIVERGENCE: f64 = 1e8;
 /// ```
 pub struct Simulation {
     truth: Truth,
+    /// On the true state.
     task: Task,
+    /// What the controller is told in its place, if that is only of the outputs.
+    told: Option<Task>,
     steps: usize,
     x0: DVector<f64>,
     seed: u64,
@@ -103,7 +106,17 @@ impl Simulation {
             let reason = "and the task's model must both be discrete, or both continuous";
             return Err(Error::invalid("plant", reason));
         }
-        truth.linearise(&timed_targets(&task.target, &task.targets, task.dt), &task.cost)?;
+        if task.measured == Measured::OutputsAlone {
+            let reason =
+                "does not say which outputs of the plant those are; give a scenario `outputs`";
+            return Err(Error::invalid("measured", reason));
+        }
+        let mut targets = timed_targets(&task.target, &task.targets, task.dt);
+        if let Some(c) = task.output_matrix() {
+            truth.measure_only(c.clone());
+            targets.iter_mut().for_each(|(_, target)| *target = c * &*target);
+        }
+        truth.linearise(&targets, &task.cost)?;
         Self::assemble(truth, task, x0, seed, 0)
     }
 
@@ -120,12 +133,20 @@ impl Simulation {
         check_vector("a vector", &x0, task.states())
             .map_err(|what| Error::invalid("x0", format!("is {what}")))?;
         truth.check_suits(&task)?;
-        Ok(Self { truth, task, steps, x0, seed, trial })
+        Ok(Self { truth, task, told: None, steps, x0, seed, trial })
+    }
+
+    pub(crate) fn outline(&self) -> &Outline {
+        &self.truth.outline
+    }
+
+    pub(crate) fn telling(self, told: Option<Task>) -> Self {
+        Self { told, ..self }
     }
 
     /// What a controller in this simulation is told.
     pub fn task(&self) -> &Task {
-        &self.task
+        self.told.as_ref().unwrap_or(&self.task)
     }
 
     /// Runs a controller of this design, then the baseline, and scores it.
@@ -151,7 +172,7 @@ impl Simulation {
     ) -> (RunResult, Curve) {
         design.rng.get_or_insert_with(|| Rng::for_trial(self.seed, self.trial, Stream::Controller));
         let started = Instant::now();
-        let (mut result, marks) = match Controller::new(self.task.clone(), design) {
+        let (mut result, marks) = match Controller::new(self.task().clone(), design) {
             Ok(mut controller) => {
                 let (progress, outcome) = self.fly(&mut controller, path);
                 let seconds = started.elapsed().as_secs_f64();
@@ -170,7 +191,8 @@ impl Simulation {
             Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
         }
         let mut curve = Curve::new(self.steps, self.task.dt, &marks, &[]);
-        match self.fly_baseline(false, baseline_path, &mut doubts) {
+        let has_outputs = self.truth.outputs.is_some();
+        match self.fly_baseline(has_outputs, baseline_path, &mut doubts) {
             Ok(known) => {
                 result.known_model_cost = Some(known.cost);
                 result.deterministic &= !known.is_disturbed;
@@ -181,7 +203,9 @@ impl Simulation {
             }
         }
         let noise = self.truth.hidden.with_noise(&self.task.noise);
-        if foresight::sensor_variances(&self.truth, &noise).amax() > 0.0 {
+        if has_outputs {
+            result.lqg_cost = result.known_model_cost;
+        } else if foresight::sensor_variances(&self.truth, &noise).amax() > 0.0 {
             result.lqg_cost = self.fly_baseline(true, None, &mut doubts).ok().map(|lqg| lqg.cost);
         }
         doubts.dedup();
@@ -220,7 +244,7 @@ impl Simulation {
         }
         result.estimate = controller.estimate();
         let truth = self.truth_after(progress.step.saturating_sub(1));
-        result.a_error = Some(a_error(controller.model(), truth));
+        result.a_error = Some(controller.model_errors(truth)[0]).filter(|error| !error.is_nan());
         result.failed_plans = controller.failed_plans();
         result.guaranteed_from =
             controller.guaranteed_from().filter(|_| result.status == Status::Ok);

@@ -48,7 +48,12 @@ impl<'a> Rig<'a> {
     /// Measures the state as a step begins, after any push.
     pub fn measure(&mut self, step: usize, with_spikes: bool) -> &DVector<f64> {
         self.truth.hidden.pushes_at(step).for_each(|push| self.state += push);
-        self.disturbance.measure(&self.state, &self.truth.hidden, with_spikes)
+        let outputs = self.truth.outputs.as_ref().map(|c| c * &self.state);
+        self.disturbance.measure(
+            outputs.as_ref().unwrap_or(&self.state),
+            &self.truth.hidden,
+            with_spikes,
+        )
     }
 
     /// Gives a command for a step, moves the state over it, and returns its cost.

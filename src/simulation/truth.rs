@@ -4,18 +4,23 @@ use super::Hidden;
 use crate::bounds::STATES;
 use crate::component::{Guard, Matrix, Rng, Stream};
 use crate::error::{Error, Result, require_non_negative, require_room};
+use crate::linalg::Mat;
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
-use crate::problem::{Estimate, Model, Part, Task, Unknowns, check_vector};
+use crate::problem::{Estimate, Model, Part, Task, Unknowns, check_vector, pseudo_inverse};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
 /// A change this close to a step's end, as a share of the step, happens at its end.
 const SNAP: f64 = 1e-7;
+/// The steps of Newton's method for the state that has given outputs.
+const LINEARISATIONS: usize = 5;
 
 pub(crate) struct Truth {
     pub plant: Box<dyn Plant>,
     pub outline: Outline,
     pub hidden: Hidden,
+    /// C, if only `y = Cx` is measured.
+    pub outputs: Option<Mat>,
     /// Whether the plant, or anything else that is set up before the run, was drawn at random.
     pub is_drawn: bool,
     /// Filled by [`linearise`](Self::linearise), once the target and cost are known.
@@ -62,13 +67,27 @@ impl Truth {
                 .then_some(())
                 .ok_or_else(|| format!("the impossible {outline:?}")),
         )?;
-        let hidden = Hidden::nothing(outline.states, outline.inputs);
-        Ok(Self { plant, outline, hidden, is_drawn: rng.is_used(), phases: Vec::new() })
+        let hidden = Hidden::nothing(outline.states, outline.inputs, outline.states);
+        Ok(Self {
+            plant,
+            outline,
+            hidden,
+            outputs: None,
+            is_drawn: rng.is_used(),
+            phases: Vec::new(),
+        })
     }
 
-    /// `targets` are the set points, each with the time from which it holds. The first is at zero.
+    /// Has only `y = Cx` measured from now on.
+    pub fn measure_only(&mut self, c: Mat) {
+        self.hidden = Hidden::nothing(self.outline.states, self.outline.inputs, c.nrows());
+        self.outputs = Some(c);
+    }
+
+    /// `targets` are the set points of what is measured, each with the time from which it holds. The
+    /// first is at zero.
     pub fn linearise(&mut self, targets: &[(f64, DVector<f64>)], cost: &Cost) -> Result<()> {
-        let (guard, Outline { states, inputs, changes, .. }) = (guard(&*self.plant), &self.outline);
+        let Outline { states, inputs, changes, .. } = &self.outline;
         let mut starts: Vec<f64> =
             targets.iter().map(|(time, _)| *time).chain(changes.iter().copied()).collect();
         starts.sort_by(f64::total_cmp);
@@ -76,21 +95,32 @@ impl Truth {
         require_room("targets", &[starts.len(), 2 * states, states + inputs])?;
         for start in starts {
             let (_, target) = &targets[targets.partition_point(|(time, _)| *time <= start) - 1];
-            let at = OperatingPoint { time: start, state: target, inputs: *inputs };
-            let plant_model = guard.call(|| self.plant.model(&at))?;
-            let plant_model = Model { is_discrete: self.outline.is_discrete, ..plant_model };
-            guard.returned(plant_model.check_shape(*states, *inputs))?;
-            let model = self.hidden.applied_to(&plant_model);
-            let steady_input = model.steady_input(target, cost)?;
-            self.phases.push(Phase {
-                start,
-                target: target.clone(),
-                plant_model,
-                model,
-                steady_input,
-            });
+            let phase = self.phase_for(start, target, cost)?;
+            self.phases.push(phase);
         }
         Ok(())
+    }
+
+    fn phase_for(&self, start: f64, measured: &DVector<f64>, cost: &Cost) -> Result<Phase> {
+        let Some(c) = &self.outputs else { return self.phase_about(start, measured.clone(), cost) };
+        // The state that gives these outputs depends on the model, and that on where it is linearised.
+        let mut phase = self.phase_about(start, pseudo_inverse(c, 0.0)? * measured, cost)?;
+        for _ in 0..LINEARISATIONS {
+            phase = self.phase_about(start, phase.model.state_for(c, measured, cost)?, cost)?;
+        }
+        Ok(phase)
+    }
+
+    fn phase_about(&self, start: f64, target: DVector<f64>, cost: &Cost) -> Result<Phase> {
+        let (guard, Outline { states, inputs, is_discrete, .. }) =
+            (guard(&*self.plant), &self.outline);
+        let at = OperatingPoint { time: start, state: &target, inputs: *inputs };
+        let plant_model =
+            Model { is_discrete: *is_discrete, ..guard.call(|| self.plant.model(&at))? };
+        guard.returned(plant_model.check_shape(*states, *inputs))?;
+        let model = self.hidden.applied_to(&plant_model);
+        let steady_input = model.steady_input(&target, cost)?;
+        Ok(Phase { start, target, plant_model, model, steady_input })
     }
 
     /// Refuses a task that this plant would get wrong in silence.

@@ -9,6 +9,8 @@ mod identification;
 mod log_files;
 mod matrix_files;
 mod observers;
+mod output_control;
+mod output_fits;
 mod outside_data;
 mod paper;
 mod realism;

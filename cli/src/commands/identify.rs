@@ -1,7 +1,7 @@
 //! `lqrlab identify`.
 
 use crate::args::Identify;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::folder::Folder;
 use crate::notes::{note, warn};
 use crate::report::{IDENTIFY_FILES, Identified};
@@ -13,9 +13,24 @@ pub fn identify(arguments: &Identify) -> Result<()> {
     let mut fitting = Fitting::default();
     arguments.changes.set.iter().try_for_each(|(key, value)| fitting.set(key, value))?;
     arguments.changes.sweep.iter().try_for_each(|(key, values)| fitting.sweep(key, values))?;
+    if let Some(order) = arguments.order {
+        if arguments
+            .changes
+            .set
+            .iter()
+            .chain(&arguments.changes.sweep)
+            .any(|(key, _)| key.trim() == "order")
+        {
+            return Err(Failure::BadInput(
+                "--order and a --set or --sweep of `order` disagree; give one".into(),
+            ));
+        }
+        fitting.set("order", &order.to_string())?;
+    }
     arguments.validate.map(|share| fitting.hold_out(share)).transpose()?;
     fitting.warnings().iter().for_each(|warning| warn(warning));
     let mut columns = Columns::new(&arguments.states, &arguments.inputs);
+    columns.outputs = arguments.outputs.clone();
     columns.rates = arguments.rates.clone();
     columns.time = arguments.time.clone();
     columns.dt = arguments.dt;

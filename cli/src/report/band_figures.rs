@@ -46,7 +46,10 @@ pub fn all(findings: &Findings, curves: &Curves) -> Vec<Figure> {
             name: if groups.len() > 1 { format!("bands-{}", number + 1) } else { "bands".into() },
             caption,
             legend: group.iter().enumerate().map(named).collect(),
-            panels: vec![regret_panel(&bands), error_panel(&bands)],
+            panels: [regret_panel(&bands), error_panel(&bands)]
+                .into_iter()
+                .filter(Panel::has_a_line)
+                .collect(),
         });
     }
     figures

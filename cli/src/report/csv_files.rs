@@ -74,11 +74,10 @@ pub fn write_trajectories(
     out: &mut dyn Write,
 ) -> io::Result<()> {
     // A sweep can change the sizes. Smaller plants leave cells empty.
-    let b_shapes = findings.results.values().filter_map(|result| {
-        result.estimate.b.as_ref().map(|b| (b.len(), b.first().map_or(0, Vec::len)))
-    });
+    let sizes = findings.first_runs(1).filter_map(|run| findings.experiment.outline(run).ok());
+    let sizes = sizes.map(|outline| (outline.states, outline.inputs));
     let (states, inputs) =
-        b_shapes.fold((0, 0), |most, shape| (most.0.max(shape.0), most.1.max(shape.1)));
+        sizes.fold((0, 0), |most, shape| (most.0.max(shape.0), most.1.max(shape.1)));
     let mut csv = csv::Writer::from_writer(out);
     let [mut header, _] = identity(findings, 0);
     header.extend(["time", "a_error", "cost", "regret"].map(String::from));

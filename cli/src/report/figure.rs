@@ -72,6 +72,12 @@ impl Panel {
         Self { x, y, series: Vec::new() }
     }
 
+    /// Whether there is any curve to see. A model from outputs has no error in A.
+    pub fn has_a_line(&self) -> bool {
+        let lines = self.series.iter().filter(|series| series.mark == Mark::Line);
+        lines.flat_map(|series| &series.points).any(|(_, y)| self.y.position(*y).is_finite())
+    }
+
     pub fn add(&mut self, mark: Mark, ink: Ink, points: impl IntoIterator<Item = (f64, f64)>) {
         self.series.push(Series { points: points.into_iter().collect(), ink, mark });
     }

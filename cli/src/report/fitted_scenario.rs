@@ -35,18 +35,47 @@ pub fn fitted_scenario(name: &str, log: &Log, fit: &Fit) -> String {
         0.0 => String::new(),
         steps => format!("\n    delay: {:?}, // as found, in whole steps", rounded(steps * dt, 12)),
     };
+    let (kind, measured, x0, target, learning) = match &fit.of_outputs {
+        None => {
+            let whole = DMatrix::identity(model.states(), model.states());
+            let target = nearest_equilibrium(log, model, &whole, [&state_spread, &input_spread]);
+            ("Linear", "States", log.states().column(0).as_slice().to_vec(), target, String::new())
+        }
+        Some(outputs) => {
+            let note =
+                if outputs.d.amax() > 0.0 { " // without the fitted feedthrough D" } else { "" };
+            let start = if model.inputs() > 0 { "\n    start_from: \"model.json\"," } else { "" };
+            let errors = fit.estimate.innovation_std.clone().unwrap_or_default();
+            // The errors of prediction move the state through K.
+            let moved = |gains: &Vec<f64>| {
+                short(gains.iter().zip(&errors).map(|(k, e)| (k * e).powi(2)).sum::<f64>().sqrt())
+            };
+            let process: Vec<f64> = fit.estimate.k.iter().flatten().map(moved).collect();
+            let sensors: Vec<f64> = errors.iter().map(|&level| short(level)).collect();
+            let learning = format!(
+                "
+    outputs: {:?},{note}
+    noise: (process: {process:?}, measurement: {sensors:?}),
+    learn: [A, B, Offset],{start}",
+                rows(&outputs.c),
+            );
+            let target =
+                nearest_equilibrium(log, model, &outputs.c, [&state_spread, &input_spread]);
+            ("Discrete", "Outputs", outputs.first_state.clone(), target, learning)
+        }
+    };
     format!(
         "// A plant fitted by `lqrlab identify`.
-// States: {states:?}. Inputs: {inputs:?}.
+// {measured}: {states:?}. Inputs: {inputs:?}.
 Scenario(
     name: {name:?},
-    plant: Linear(
+    plant: {kind}(
         a: [{a}],
         b: [{b}],
         offset: {offset:?},
-    ),
+    ),{learning}
     x0: {x0:?},
-    // The equilibrium nearest to the log's mean.
+    // At or near the log's mean.
     target: {target:?},
     horizon: {horizon:?},
     dt: {dt:?},{delay}
@@ -59,30 +88,34 @@ Scenario(
         a = matrix(&model.a),
         b = matrix(&b),
         offset = model.offset.as_slice(),
-        x0 = log.states().column(0).as_slice(),
-        target = nearest_equilibrium(log, model, &state_spread, &input_spread).as_slice(),
+        target = target.as_slice(),
         horizon = rounded(horizon, 12),
         q = weights(&state_spread),
     )
 }
 
-/// The least move from the log's mean, counted in spreads, that leaves no drift.
+/// The measurements Cx at the rest that is the least move from the log's means, counted in spreads.
 fn nearest_equilibrium(
     log: &Log,
     model: &Model,
-    state_spread: &DVector<f64>,
-    input_spread: &DVector<f64>,
+    c: &DMatrix<f64>,
+    [spread, input_spread]: [&DVector<f64>; 2],
 ) -> DVector<f64> {
-    let mean = log.states().column_mean();
-    let (a, b) = (
-        &model.a * DMatrix::from_diagonal(state_spread),
-        &model.b * DMatrix::from_diagonal(input_spread),
-    );
-    let drift = model.rate(&mean, &log.inputs().column_mean());
-    let multiplier =
-        (&a * a.transpose() + &b * b.transpose()).cholesky().map(|factor| factor.solve(&drift));
-    multiplier.map_or_else(
-        || mean.clone(),
-        |multiplier| &mean - a.tr_mul(&multiplier).component_mul(state_spread),
-    )
+    let (n, m) = model.b.shape();
+    let (mean, mean_input) = (log.states().column_mean(), log.inputs().column_mean());
+    let seen = DMatrix::from_diagonal(&spread.map(f64::recip)) * c;
+    let a = if model.is_discrete { &model.a - DMatrix::identity(n, n) } else { model.a.clone() };
+    let b = &model.b * DMatrix::from_diagonal(input_spread);
+    // Lagrange's conditions, in the state, the inputs' moves and a multiplier for each drift.
+    let mut conditions = DMatrix::identity(2 * n + m, 2 * n + m);
+    conditions.view_mut((0, 0), (n, n)).copy_from(&seen.tr_mul(&seen));
+    conditions.view_mut((n + m, n + m), (n, n)).fill(0.0);
+    conditions.view_mut((n + m, 0), (n, n)).copy_from(&a);
+    conditions.view_mut((n + m, n), (n, m)).copy_from(&b);
+    conditions.fill_upper_triangle_with_lower_triangle();
+    let mut wanted = DVector::zeros(2 * n + m);
+    wanted.rows_mut(0, n).copy_from(&seen.tr_mul(&mean.component_div(spread)));
+    wanted.rows_mut(n + m, n).copy_from(&-(&model.b * mean_input + &model.offset));
+    let rest = conditions.lu().solve(&wanted).map(|solution| c * solution.rows(0, n));
+    rest.filter(|rest| rest.iter().all(|entry| entry.is_finite())).unwrap_or(mean)
 }

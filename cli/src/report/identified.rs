@@ -4,6 +4,7 @@ use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel};
 use super::fitted_scenario::fitted_scenario;
 use super::page::Page;
 use super::thin::{staircase, thin};
+use super::{output_figures, output_tables};
 use crate::FORMAT;
 use crate::failure::{Failure, Result};
 use crate::folder::Folder;
@@ -93,7 +94,11 @@ impl Identified<'_> {
                 },
             )
         };
-        let mut tables: Vec<Table> = self.fits.iter().map(model).collect();
+        let of_fit = |fit: &Fit| match &fit.of_outputs {
+            Some(outputs) => output_tables::all(&self.name_of(fit), self.log, fit, outputs),
+            None => vec![model(fit)],
+        };
+        let mut tables: Vec<Table> = self.fits.iter().flat_map(of_fit).collect();
         let has_delay = self.fits.iter().any(|fit| fit.estimate.delay > 0.0);
         let poles = |fit: &Fit| {
             let poles: Vec<String> = fit.poles.iter().map(|&pole| complex(pole)).collect();
@@ -130,7 +135,10 @@ impl Identified<'_> {
         #[derive(Serialize)]
         struct Document<'a> {
             format: u32,
-            states: &'a [String],
+            #[serde(skip_serializing_if = "Option::is_none")]
+            states: Option<&'a [String]>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            outputs: Option<&'a [String]>,
             inputs: &'a [String],
             rows: usize,
             rows_read: usize,
@@ -147,7 +155,8 @@ impl Identified<'_> {
         let log = self.log;
         let document = Document {
             format: FORMAT,
-            states: log.state_names(),
+            states: (!log.is_of_outputs()).then(|| log.state_names()),
+            outputs: log.is_of_outputs().then(|| log.state_names()),
             inputs: log.input_names(),
             rows: log.time().len(),
             rows_read: log.rows_read(),
@@ -179,6 +188,8 @@ impl Identified<'_> {
         page.warnings(&[self.log.warnings(), &self.fit_warnings()].concat());
         self.tables().iter().for_each(|table| page.table(table, 1));
         page.figures(folder, self.figures())?;
+        let named: Vec<_> = self.fits.iter().map(|fit| (self.name_of(fit), fit)).collect();
+        page.figures(folder, output_figures::all(self.log, &named))?;
         page.heading("A scenario with the fitted plant");
         page.code(&scenario);
         page.write(folder)?;
@@ -226,7 +237,7 @@ impl Identified<'_> {
             .validation_start
             .map(|time| format!(" The rows from time {} on were held out.", number(time)));
         let caption = format!(
-            "The measured states, and the model driven by the logged inputs.{}",
+            "What was measured, and the model driven by the logged inputs.{}",
             held_out.unwrap_or_default()
         );
         let fit = Figure { name: "fit".into(), caption, legend, panels: states };

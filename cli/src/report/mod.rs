@@ -8,6 +8,8 @@ mod figure;
 mod fitted_scenario;
 mod gains;
 mod identified;
+mod output_figures;
+mod output_tables;
 mod page;
 mod path_figures;
 mod study;

@@ -157,7 +157,7 @@ impl Drawing {
                 "The largest error in A, and the cost so far less that of the known-model optimum."
                     .into(),
                 self.names,
-                self.learning,
+                self.learning.into_iter().filter(Panel::has_a_line).collect(),
             ),
             ("uncertainty", bars, with_bars, self.uncertainty),
         ];

@@ -245,3 +245,57 @@ fn a_run_that_starts_from_a_saved_model_pays_no_regret() {
         &scratch.json(&format!(r#"{recommended} --set 'start_from="model.json"'"#))["runs"][0];
     assert!(number(&again["regret"]).abs() < 1e-6 * number(&first["regret"]));
 }
+
+/// `x⁺ = Ax + Bu + w` and `y = x₁ + v`, with the matrices and deviations of [`HIDDEN`].
+struct Hidden {
+    state: [f64; 2],
+    rng: lqrlab::Rng,
+}
+
+const HIDDEN: &str = "(plant: Discrete(a: [[0.9, 0.3], [-0.2, 0.8]], b: [0.1, 0.5]), outputs: [[1, 0]],
+    x0: 0, horizon: 100000, cost: (q: 1, r: 0.1), noise: (process: 0.1, measurement: 0.05), learn: [])";
+
+impl Hidden {
+    fn measure(&mut self) -> f64 {
+        self.state[0] + 0.05 * self.rng.normal()
+    }
+
+    /// Returns the step's cost.
+    fn advance(&mut self, u: f64) -> f64 {
+        let [x, v] = self.state;
+        let next = [0.9 * x + 0.3 * v + 0.1 * u, -0.2 * x + 0.8 * v + 0.5 * u];
+        self.state = next.map(|entry| entry + 0.1 * self.rng.normal());
+        x * x + 0.1 * u * u
+    }
+}
+
+#[test]
+fn a_log_of_outputs_leads_to_a_loop_that_is_near_lqg() {
+    let (scratch, mut rig) = (Scratch::new(), Hidden { state: [0.0; 2], rng: lqrlab::Rng::new(5) });
+    let mut log = String::from("t,u,y\n");
+    for time in 0..1000 {
+        let (output, input) = (rig.measure(), rig.rng.normal());
+        log += &format!("{time},{input},{output}\n");
+        rig.advance(input);
+    }
+    scratch.write("log.csv", &log);
+    scratch.run("identify log.csv --outputs y --inputs u --out fit").expect(0, &["order 2"]);
+    scratch.run("fit/scenario.ron").expect(0, &["cost"]);
+    scratch.write(
+        "rig.ron",
+        r#"(plant: External(outputs: 1, inputs: 1), start_from: "fit/model.json", dt: 1,
+            cost: (q: 1, r: 0.1), noise: (measurement: 0.05))"#,
+    );
+    rig.state = [0.0; 2];
+    let mut pipe = Pipe::open(&scratch, "control rig.ron");
+    let mut cost = 0.0;
+    for _ in 0..3000 {
+        let input = pipe.ask(rig.measure().to_string().as_bytes());
+        cost += rig.advance(input) / 3000.0;
+    }
+    pipe.close().expect(0, &[]);
+    scratch.write("known.ron", HIDDEN);
+    let lqg = number(&scratch.json("known.ron")["runs"][0]["lqg_cost"]) / 1e5;
+    assert!(cost < 1.2 * lqg, "{cost} against {lqg}");
+    assert!(saved(&scratch, "rig.learnt.json")["c"].is_array());
+}

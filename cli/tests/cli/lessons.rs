@@ -165,3 +165,18 @@ fn from_a_cold_start_the_747s_mean_regret_is_under_the_best_published() {
     let [_, mean] = published("boeing747", 1.0, &[0], 400)[0];
     assert!(mean < 1.34e4, "{mean}");
 }
+
+#[test]
+fn one_sensor_is_enough_to_come_near_lqg() {
+    let study = Study::of("outputs");
+    assert!(study.median(1, "cost") < 1.5 * study.median(0, "cost"));
+}
+
+#[test]
+fn a_fitted_model_balances_the_cart_pole_on_two_sensors() {
+    let study = Study::of("cartpole_outputs");
+    for row in 1..3 {
+        assert!(study.median(row, "cost") < 2.0 * study.median(0, "cost"));
+    }
+    assert!((0..30).all(|run| study.final_state(run)[2].abs() < 0.05));
+}

@@ -10,7 +10,6 @@ mod record;
 mod resolution;
 mod search;
 mod signals;
-mod surprise;
 mod tracker;
 
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};

@@ -11,9 +11,6 @@ use crate::riccati::Cost;
 use nalgebra::DVector;
 use std::borrow::Cow;
 
-/// An error of the model is the same at every step, so it counts as this many times as much noise.
-const PERSISTENCE: f64 = 2.0;
-
 /// A request's problem, with the spread of its model.
 pub struct Hedge<'a> {
     /// The model for the steps beyond those that are hedged.
@@ -28,6 +25,8 @@ pub struct Hedge<'a> {
     places: Vec<usize>,
     /// For how long a row's error acts in a step.
     duration: f64,
+    /// How many times the spread counts.
+    persistence: f64,
 }
 
 /// One step of the recursion.
@@ -45,6 +44,7 @@ impl<'a> Hedge<'a> {
         request: &Request<'a>,
         uncertainty: Option<&Uncertainty>,
         later_model: &Model,
+        persistence: f64,
     ) -> Result<Self> {
         let ((model, cost), dt) = (request.regulator_problem(), request.interval());
         let (step, (n, m)) = (model.held_step(&cost, dt)?, model.b.shape());
@@ -53,6 +53,7 @@ impl<'a> Hedge<'a> {
         let count = |part| request.task.unknowns.columns(part).len();
         Ok(Self {
             dt,
+            persistence,
             dynamics,
             weight: step.weight(),
             covariances: uncertainty.map(Uncertainty::covariances),
@@ -108,7 +109,7 @@ impl<'a> Hedge<'a> {
 
     fn stage(&self, next: &Mat) -> Option<Stage> {
         let ((n, m), spread) = (self.later_model.b.shape(), self.spread(next));
-        let total = &self.weight + congruence(next, &self.dynamics) + &spread * PERSISTENCE;
+        let total = &self.weight + congruence(next, &self.dynamics) + &spread * self.persistence;
         let (curvature, slope) = (block(&total, (n, n), (m, m)), block(&total, (n, 0), (m, n)));
         let k = match self.cost.r_is_definite() {
             true => solve(&curvature, slope.clone()),

@@ -1,22 +1,38 @@
 //! Dual control: caution and exploration, both from the posterior.
 
 mod hedge;
-mod holding;
 
 use super::discount::{discount, spread};
 use super::dither::Dither;
+use super::holding::with_safe_steady_input;
 use super::ramp::Ramp;
 use super::{Feedback, Now, Planner, PlannerSetup, Request};
 use crate::error::Result;
 use crate::linalg::{Mat, block, congruence, mul, mul_tr, symmetric_eigen, weighted_norm};
 use crate::problem::{Part, Task, Units, per};
 use hedge::{Hedge, Stage};
-use holding::with_safe_steady_input;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-/// The steps that are planned for with the spread. The horizon is never shorter.
-const HEDGED: usize = 8;
+/// What depends on whether the cost sees every state at once.
+#[derive(Clone, Copy, Debug, Default)]
+struct Temper {
+    /// The steps that are planned for with the spread. The horizon is never shorter.
+    hedged: usize,
+    /// An error of the model is the same at every step, so it counts as this many times as much noise.
+    persistence: f64,
+    /// The share of the running cost that is spent on exploring, for each share of doubt.
+    curiosity: f64,
+    cuts_horizon: bool,
+}
+
+const ALL_WEIGHED: Temper =
+    Temper { hedged: 8, persistence: 2.0, curiosity: 0.0, cuts_horizon: true };
+/// An input then shows in the cost only after some steps, and a short horizon may excite what it
+/// does not see, as behind a non-minimum-phase zero.
+const SOME_UNWEIGHED: Temper =
+    Temper { hedged: 12, persistence: 3.0, curiosity: 1.0, cuts_horizon: false };
+
 /// The horizon ends where the error of a prediction has grown to this share of it.
 const TRUST: f64 = 0.5;
 /// A horizon of more steps than this is as good as one with no end.
@@ -38,7 +54,8 @@ const MEMORY: f64 = 0.95;
 const MAX_EXCESS: f64 = 30.0;
 
 /// Plans for the posterior's spread, and explores as far as B's doubt is costly. It is the
-/// recommended planner for a discrete plant, and has no fields.
+/// recommended planner for a discrete plant and for `outputs`,
+/// and has no fields.
 ///
 /// **Caution.** For 8 steps ahead it minimises the cost that is expected over the posterior: if Σᵢ
 /// is the covariance of row i of `[A B]`, the weight on `[x; u]` grows by `2 Σ Pᵢᵢ Σᵢ`. So it keeps
@@ -57,11 +74,16 @@ const MAX_EXCESS: f64 = 30.0;
 /// Here e, from 1 to 30, is the recent cost over what the noise explains. So a loop that does well
 /// is hardly disturbed, and one that drifts away is probed until the cause shows.
 ///
-/// An estimator with no uncertainty gets neither.
+/// If Q leaves some state out, as it does with `outputs`, the spread counts 3 times and for 12 steps,
+/// the horizon is never cut short, and the share is greater by d.
+///
+/// An estimator with no uncertainty gets neither caution nor exploration.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Dual {
     #[serde(skip)]
     feedback: Feedback,
+    #[serde(skip)]
+    temper: Temper,
     #[serde(skip)]
     units: Units,
     /// The recent mean of the error from the target times its transpose.
@@ -139,7 +161,9 @@ impl Dual {
         let basis = root.solve_lower_triangular(&Mat::identity(m, m))?.transpose();
         let spread = block(&first.spread, (n, n), (m, m));
         let (doubts, directions) = symmetric_eigen(&(congruence(&spread, &basis) / length))?;
-        let share = |doubt: f64| (doubt * (2.0 * doubt + (excess - 1.0) / 4.0)).min(MAX_SHARE);
+        let share = |doubt: f64| {
+            (doubt * (self.temper.curiosity + 2.0 * doubt + (excess - 1.0) / 4.0)).min(MAX_SHARE)
+        };
         let scaled =
             directions.map_with_location(|_, j, entry| entry * share(doubts[j].max(0.0)).sqrt());
         let doubt = |j: usize| (spread[(j, j)] * per(first.curvature[(j, j)])).sqrt();
@@ -155,6 +179,8 @@ impl Dual {
 impl Planner for Dual {
     fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
         self.units = Units::of_states(&setup.task.cost);
+        let weighs_all = setup.task.cost.q().diagonal().min() > 0.0;
+        self.temper = if weighs_all { ALL_WEIGHED } else { SOME_UNWEIGHED };
         self.ramp = Ramp::new(setup.task);
         self.moment = Mat::zeros(setup.task.states(), setup.task.states());
         Ok(())
@@ -162,6 +188,7 @@ impl Planner for Dual {
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (task, uncertainty) = (request.task, request.uncertainty()?);
+        let Temper { hedged, persistence, cuts_horizon, .. } = self.temper;
         let sizes = self.units.sizes();
         let model = with_safe_steady_input(request.model, task, uncertainty.as_ref(), &sizes)?;
         let request = &request.with_model(&model);
@@ -169,25 +196,26 @@ impl Planner for Dual {
         if let Some(spread) = spread(task, uncertainty.as_ref(), &sizes) {
             later_model.a -= discount(&model, &(spread * CAUTION), &sizes);
         }
-        let hedge = Hedge::new(request, uncertainty.as_ref(), &later_model)?;
+        let hedge = Hedge::new(request, uncertainty.as_ref(), &later_model, persistence)?;
         let to_steps = |time: f64| (time / request.interval() - 1e-9).ceil() as usize;
         let left = request.time_to_go.map_or(usize::MAX, to_steps);
 
-        let near = hedge.stages(HEDGED.min(left), HEDGED)?;
+        let near = hedge.stages(hedged.min(left), hedged)?;
         if task.unknowns.includes(Part::B) {
             self.probe = self.probe(request, &near[0]);
         }
-        let horizon = (self.trusted_steps(&near[0]) as usize).max(HEDGED);
-        if horizon == HEDGED {
+        let horizon = (self.trusted_steps(&near[0]) as usize).max(hedged);
+        if horizon == hedged {
             self.bounded_until = request.step + task.unknowns.count() + PROBATION;
         }
+        let horizon = if cuts_horizon { horizon } else { usize::MAX };
         // A horizon that recedes has one gain. Towards the true end, each control has its own.
         let (stages, count) = if request.time_to_go.is_none() && horizon > ENDLESS {
-            (hedge.endless_stages(HEDGED)?, 1)
+            (hedge.endless_stages(hedged)?, 1)
         } else if left <= horizon.saturating_add(request.controls) {
-            (hedge.stages(left, HEDGED + request.controls - 1)?, request.controls)
-        } else if horizon > HEDGED {
-            (hedge.stages(horizon, HEDGED)?, 1)
+            (hedge.stages(left, hedged + request.controls - 1)?, request.controls)
+        } else if horizon > hedged {
+            (hedge.stages(horizon, hedged)?, 1)
         } else {
             (near, 1)
         };

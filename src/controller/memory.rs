@@ -1,0 +1,213 @@
+//! Past outputs and inputs, which stand in for a state that is not measured.
+//!
+//! Each signal passes through a chain of all-pass filters. The first are plain delays, and the later
+//! ones ever slower, so that a few numbers reach far back. The outputs and this memory are the state
+//! of a discrete model, of which only the outputs' rows are unknown.
+
+use crate::error::Result;
+use crate::estimator::{Lag, Uncertainty};
+use crate::linalg::{Mat, block, from_blocks, mul, shifted, solve};
+use crate::problem::{Limits, Measured, Model, Noise, Part, Task, Unknowns};
+use crate::riccati::Cost;
+use crate::scheme::Transition;
+use nalgebra::DVector;
+
+/// The chains together have about this many filters, within these bounds for each.
+const FILTERS: usize = 40;
+const CHAIN: [usize; 2] = [4, 14];
+/// The slowest filter's pole is 1 less this.
+const SLOWEST: f64 = 0.08;
+
+#[derive(Clone)]
+pub(crate) struct Memory {
+    outputs: usize,
+    inputs: usize,
+    /// What each filter remembers.
+    lags: Vec<Lag>,
+    /// `memory⁺ = a · memory + b · [y; u]`.
+    a: Mat,
+    b: Mat,
+    /// The memory of a `[y; u]` that has never changed.
+    settled: Mat,
+}
+
+impl Memory {
+    pub fn new(outputs: usize, inputs: usize) -> Self {
+        let signals = outputs + inputs;
+        let length = (FILTERS / signals).clamp(CHAIN[0], CHAIN[1]);
+        let (chain, entry) = chain(length);
+        let a = Mat::identity(signals, signals).kronecker(&chain);
+        let b = Mat::identity(signals, signals).kronecker(&entry);
+        let lag = |index: usize| Lag { signal: index / length, age: 1 + index % length };
+        let settled = solve(&shifted(-&a, 1.0), b.clone());
+        Self { outputs, inputs, lags: (0..signals * length).map(lag).collect(), a, b, settled }
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.outputs
+    }
+
+    /// The length of the state: the outputs, then the memory.
+    fn states(&self) -> usize {
+        self.outputs + self.lags.len()
+    }
+
+    /// What each column of the regression's A and B remembers.
+    pub fn lags(&self) -> Vec<Lag> {
+        let present = (0..self.outputs + self.inputs).map(|signal| Lag { signal, age: 0 });
+        present.chain(self.lags.iter().copied()).collect()
+    }
+
+    /// The state if the outputs and inputs have always been these.
+    pub fn at_rest(&self, outputs: &DVector<f64>, inputs: &DVector<f64>) -> DVector<f64> {
+        stacked(
+            outputs.as_slice(),
+            (&self.settled * stacked(outputs.as_slice(), inputs.as_slice())).as_slice(),
+        )
+    }
+
+    /// The state after a step under this input, which ended at these outputs.
+    pub fn next(
+        &self,
+        state: &DVector<f64>,
+        input: &DVector<f64>,
+        outputs: &[f64],
+    ) -> DVector<f64> {
+        let (before, memory) = state.as_slice().split_at(self.outputs);
+        let memory = &self.a * DVector::from_column_slice(memory)
+            + &self.b * stacked(before, input.as_slice());
+        stacked(outputs, memory.as_slice())
+    }
+
+    /// The task that the estimator sees: the outputs are its states, and the memory is further inputs.
+    pub fn regression_task(&self, given: &Task, learn: &[Part]) -> Result<Task> {
+        let (p, count) = (self.outputs, self.inputs + self.lags.len());
+        let weights =
+            stacked(given.cost.q().diagonal().as_slice(), given.cost.r().diagonal().as_slice());
+        let weights: Vec<f64> =
+            self.lags()[p..].iter().map(|lag| weights[lag.signal].abs()).collect();
+        let widened =
+            |limit: &DVector<f64>, none: f64| limit.clone().resize_vertically(count, none);
+        Ok(Task {
+            unknowns: Unknowns::new(Model::discrete(Mat::zeros(p, p), Mat::zeros(p, count)), learn),
+            cost: Cost::discrete(given.cost.q().clone(), Mat::from_diagonal(&weights.into()))?,
+            limits: Limits {
+                min: widened(&given.limits.min, f64::NEG_INFINITY),
+                max: widened(&given.limits.max, f64::INFINITY),
+            },
+            // A sensor's error is part of the next output's, which the memory cannot foresee.
+            noise: Noise { process: given.noise.measurement.clone(), ..Noise::none(p) },
+            measured: Measured::State,
+            ..given.clone()
+        })
+    }
+
+    /// The task that the planner and the observer see, in which the memory is part of the state.
+    pub fn planning_task(&self, given: &Task, learn: &[Part]) -> Result<Task> {
+        let n = self.states();
+        // The running cost is now a sum, which is the integral over the length of a step.
+        let cost = given.cost.clone().with_terminal(given.cost.qf() / given.step_length())?;
+        Ok(Task {
+            unknowns: Unknowns::new(
+                Model::discrete(Mat::zeros(n, n), Mat::zeros(n, self.inputs)),
+                learn,
+            ),
+            cost: cost.padded(n),
+            noise: Noise::none(n),
+            target: self.at_rest(&given.target, &DVector::zeros(self.inputs)),
+            targets: Vec::new(),
+            measured: Measured::State,
+            ..given.clone()
+        })
+    }
+
+    /// A step of the planner's state as one of the regression.
+    pub fn regression_step(&self, step: Transition) -> Transition {
+        let (from, memory) = step.from.as_slice().split_at(self.outputs);
+        Transition {
+            input: stacked(step.input.as_slice(), memory),
+            from: DVector::from_column_slice(from),
+            to: step.to.rows(0, self.outputs).into(),
+            missed_inputs: Vec::new(),
+            ..step
+        }
+    }
+
+    /// The planner's model, of the regression's.
+    pub fn planning_model(&self, learnt: &Model) -> Model {
+        let (p, m, size) = (self.outputs, self.inputs, self.lags.len());
+        let (of_memory, remembered) =
+            (block(&learnt.b, (0, m), (p, size)), block(&self.b, (0, 0), (size, p)));
+        let mut b = learnt.b.columns(0, m).resize_vertically(p + size, 0.0);
+        b.rows_mut(p, size).copy_from(&self.b.columns(p, m));
+        let model =
+            Model::discrete(from_blocks([[&learnt.a, &of_memory], [&remembered, &self.a]]), b);
+        Model { offset: learnt.offset.clone().resize_vertically(p + size, 0.0), ..model }
+    }
+
+    /// The same for its uncertainty, in which the inputs' columns come after the memory's.
+    pub fn planning_uncertainty(&self, learnt: &Uncertainty, count: usize) -> Uncertainty {
+        let (p, m, n) = (self.outputs, self.inputs, self.states());
+        let sources: Vec<usize> =
+            (0..p).chain(p + m..n + m).chain(p..p + m).chain(n + m..count).collect();
+        learnt.mapped(|root| root.select_rows(&sources)).with_known_rows(n, count)
+    }
+
+    /// The regression's model and its uncertainty, for outputs and inputs that do not change.
+    pub fn at_rest_model(
+        &self,
+        learnt: &Model,
+        uncertainty: Option<&Uncertainty>,
+    ) -> (Model, Option<Uncertainty>) {
+        let (p, m, size) = (self.outputs, self.inputs, self.lags.len());
+        let added = mul(&block(&learnt.b, (0, m), (p, size)), &self.settled);
+        let model = Model::discrete(
+            &learnt.a + added.columns(0, p),
+            learnt.b.columns(0, m) + added.columns(p, m),
+        );
+        let folded = |root: &Mat| {
+            let mut kept = root.clone().remove_rows(p + m, size);
+            let mut present = kept.rows_mut(0, p + m);
+            present += self.settled.tr_mul(&root.rows(p + m, size));
+            kept
+        };
+        (
+            Model { offset: learnt.offset.clone(), ..model },
+            uncertainty.map(|own| own.mapped(folded)),
+        )
+    }
+}
+
+fn stacked(top: &[f64], bottom: &[f64]) -> DVector<f64> {
+    [top, bottom].concat().into()
+}
+
+/// A and B of one signal's chain. Under white noise its states are independent, and of equal size.
+fn chain(length: usize) -> (Mat, Mat) {
+    let delays = length.div_ceil(2);
+    let (mut a, mut b) = (Mat::zeros(length, length), Mat::zeros(length, 1));
+    // What enters each filter, in terms of the earlier filters' states and of the signal.
+    let (mut from_states, mut from_signal) = (Mat::zeros(1, length), 1.0);
+    for index in 0..length {
+        let slowness = (index + 1).saturating_sub(delays) as f64 / (length - delays).max(1) as f64;
+        let pole = 1.0 - SLOWEST.powf(slowness);
+        let gain = (1.0 - pole * pole).sqrt();
+        a.row_mut(index).copy_from(&(&from_states * gain));
+        (a[(index, index)], b[index]) = (pole, gain * from_signal);
+        (from_states, from_signal) = (from_states * -pole, from_signal * -pole);
+        from_states[index] = gain;
+    }
+    (a, b)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_chain_is_orthonormal_and_begins_with_delays() {
+        let (a, b) = chain(8);
+        assert!((&a * a.transpose() + &b * b.transpose() - Mat::identity(8, 8)).amax() < 1e-15);
+        assert_eq!((&a * &a * &b).as_slice()[..4], [0.0, 0.0, 1.0, 0.0]);
+    }
+}

@@ -1,0 +1,129 @@
+//! Puts a controller together, and checks that its parts suit each other.
+
+use super::design::{
+    Design, recommended_estimator, recommended_observer, recommended_planner, recommended_scheme,
+    require_a_size_for_each_input,
+};
+use super::hidden_state::{HiddenState, learnt_parts};
+use super::monitor::Monitor;
+use super::{Actuators, Controller, Learner};
+use crate::bounds::WINDOW;
+use crate::component::Rng;
+use crate::error::{Error, Result, require_count, require_room};
+use crate::estimator::{EstimatorSetup, Lag};
+use crate::observer;
+use crate::planner::{InnerPlanner, PlannerSetup, SampledRiccati};
+use crate::problem::{Estimate, Measured, Noise, Task};
+use crate::scheme::Sampling;
+
+/// In outputs and inputs together. Each brings a chain of filters into the state.
+const MOST_SIGNALS: usize = 40;
+
+const UNSAID: &str = "`start_from` does not say which kind of time it is in: it is taken for a \
+    discrete model, as the plant is one. If it is, add `discrete: true` to it";
+
+impl Controller {
+    /// Checks the task and the components, and that they suit each other.
+    pub fn new(mut given: Task, mut design: Design) -> Result<Self> {
+        given.check()?;
+        let start = design.start.take().map(|start| start.with_period(given.dt));
+        if let Some(start) = start.as_ref().filter(|_| given.delay == 0) {
+            given.delay = start.delay_in_steps(given.dt)?;
+        }
+        let is_learning = given.measured == Measured::State || given.unknowns.count() > 0;
+        let (task, learner, hidden_state) = match given.measured {
+            Measured::OutputsAlone => learner_of_outputs(&given, &mut design, start.as_ref())?,
+            Measured::Outputs(_) if is_learning => {
+                let reason = "has an output matrix, which needs the whole model known; \
+                    to learn, use `OutputsAlone`";
+                return Err(Error::invalid("measured", reason));
+            }
+            _ => (given.clone(), learner(&given, &mut design, start.as_ref(), None)?, None),
+        };
+        let Design { observer, planner, round, rng, .. } = design;
+        let mut observer = observer.unwrap_or_else(|| recommended_observer(&task, &learner));
+        let has_uncertainty = learner.uncertainty()?.is_some();
+        let mut planner = match planner {
+            Some(planner) => InnerPlanner::from(planner),
+            None if !is_learning => InnerPlanner::new(SampledRiccati::default()),
+            None => {
+                require_a_size_for_each_input(&task, learner.regression_model())?;
+                recommended_planner(&learner, has_uncertainty).into()
+            }
+        };
+        let round = round.unwrap_or(learner.stencil.round);
+        let longest_round = round.length_at(usize::MAX);
+        require_count("round", longest_round, WINDOW)?;
+        require_room("round", &[longest_round, task.states(), task.states() + task.inputs()])?;
+        planner.start(&PlannerSetup {
+            task: &task,
+            hold: learner.stencil.hold,
+            has_uncertainty,
+        })?;
+        observer::start(&mut *observer, &task)?;
+        let is_unsaid = given.is_discrete() && start.is_some_and(|start| start.discrete.is_none());
+        Ok(Self {
+            actuators: Actuators::new(&task.first_input(), task.delay, task.dt),
+            given,
+            task,
+            hidden_state,
+            is_learning,
+            observer,
+            learner,
+            planner,
+            round,
+            monitor: Monitor::default(),
+            rng: rng.unwrap_or_else(|| Rng::new(0)),
+            step: 0,
+            round_end: 0,
+            plan_is_stale: true,
+            failed_plans: 0,
+            guaranteed_from: None,
+            motion: None,
+            last_state: None,
+            recorded_steps: 0,
+            warnings: is_unsaid.then(|| UNSAID.into()).into_iter().collect(),
+        })
+    }
+}
+
+/// Takes the scheme and the estimator out of the design.
+fn learner(
+    task: &Task,
+    design: &mut Design,
+    start: Option<&Estimate>,
+    lags: Option<&[Lag]>,
+) -> Result<Learner> {
+    let prior = start.map(|start| start.prior(&task.unknowns)).transpose()?;
+    let of_states = Noise { process: task.noise.process.clone(), ..Noise::none(task.states()) };
+    let noise = if task.output_matrix().is_some() { &of_states } else { &task.noise };
+    let setup = EstimatorSetup {
+        task: Some(task),
+        prior: prior.as_ref(),
+        lags,
+        ..EstimatorSetup::new(&task.unknowns, Sampling::new(task.step_length()), noise)
+    };
+    let scheme = design.scheme.take().unwrap_or_else(recommended_scheme);
+    let estimator = design.estimator.take().unwrap_or_else(|| recommended_estimator(&setup));
+    Learner::new(scheme, estimator, setup)
+}
+
+/// The task to plan for, and a learner for the outputs and their memory.
+fn learner_of_outputs(
+    given: &Task,
+    design: &mut Design,
+    start: Option<&Estimate>,
+) -> Result<(Task, Learner, Option<HiddenState>)> {
+    require_count("outputs and inputs", given.states() + given.inputs(), MOST_SIGNALS)?;
+    if given.unknowns.count() == 0 && start.is_none() {
+        return Err(Error::invalid("learn", "is empty, but no model is given: add `start_from`"));
+    }
+    let (mut hidden, learn) = (HiddenState::new(given), learnt_parts(given, start.is_some()));
+    let regression = hidden.memory.regression_task(given, &learn)?;
+    let mut learner = learner(&regression, design, None, Some(&hidden.memory.lags()))?;
+    learner.remember_with(hidden.memory.clone());
+    if let Some(start) = start {
+        hidden.rehearse(start, given, &mut learner)?;
+    }
+    Ok((hidden.memory.planning_task(given, &learn)?, learner, Some(hidden)))
+}

@@ -1,0 +1,185 @@
+//! The regression of the outputs' changes on the memory, and its posterior.
+
+use super::prior::Fading;
+use crate::estimator::{EstimatorSetup, Lag};
+use crate::linalg::{Mat, Triangular, dot};
+use crate::problem::{Part, Task, per};
+use nalgebra::DVector;
+
+/// The relative error of a measurement that has no noise but rounding.
+const ROUNDING: f64 = 1e-9;
+/// Until so many rows are to spare, the outputs' changes are themselves a guess at the noise.
+const ROWS_TO_SHOW_NOISE: f64 = 8.0;
+/// The prior deviation of the constant, as a share of its output's size.
+const FIRST_CONSTANT: f64 = 0.1;
+const MAX_ITERATIONS: usize = 6;
+
+/// The belief about one output's row: the constant, then a coefficient for each lag.
+#[derive(Clone, Debug, Default)]
+pub struct Row {
+    pub mean: Vec<f64>,
+    /// A square root of its covariance.
+    pub root: Mat,
+    /// The deviation of an error of prediction, were the row known.
+    pub sigma: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Fit {
+    pub rows: Vec<Row>,
+    /// Of the lines `[1, regressors, changes of the outputs]`.
+    factor: Triangular,
+    /// What those lines are worth, in steps.
+    pub steps: f64,
+    /// Whether the constant is learnt.
+    pub has_constant: bool,
+    lags: Vec<Lag>,
+    fading: Fading,
+    /// The weights on the outputs and the inputs, the inputs' ranges, and the sensors' noise.
+    weights: DVector<f64>,
+    ranges: DVector<f64>,
+    least_noise: DVector<f64>,
+    /// For each output and input, the sum of its squares; and for each output, of its changes'.
+    squares: DVector<f64>,
+    changes: DVector<f64>,
+    /// The same for each output's distance from the target, when the first line was taken.
+    first_error: DVector<f64>,
+}
+
+impl Fit {
+    pub fn new(setup: &EstimatorSetup, task: &Task, lags: &[Lag]) -> Self {
+        let (p, signals) = (task.states(), lags.iter().filter(|lag| lag.age == 0).count());
+        let weights = task.cost.weight().diagonal().rows(0, signals).abs();
+        let mut fit = Self {
+            rows: vec![Row::default(); p],
+            factor: Triangular::new(1 + lags.len(), p, 0.0),
+            steps: 0.0,
+            has_constant: setup.unknowns.includes(Part::Offset),
+            lags: lags.to_vec(),
+            fading: Fading::default(),
+            weights,
+            ranges: (&task.limits.max - &task.limits.min).rows(0, signals - p).into(),
+            least_noise: setup.noise.process.clone(),
+            squares: DVector::zeros(signals),
+            changes: DVector::zeros(p),
+            first_error: DVector::zeros(p),
+        };
+        fit.refit();
+        fit
+    }
+
+    pub fn note_first_error(&mut self, error: DVector<f64>) {
+        self.first_error = error;
+    }
+
+    pub fn absorb(&mut self, line: &mut [f64]) {
+        let (regressors, changes) = line[1..].split_at(self.lags.len());
+        self.squares.iter_mut().zip(regressors).for_each(|(sum, value)| *sum += value * value);
+        self.changes.iter_mut().zip(changes).for_each(|(sum, value)| *sum += value * value);
+        self.steps += 1.0;
+        self.factor.absorb(line);
+    }
+
+    /// Lets the constant be anything from now on, and keeps all else that was learnt.
+    pub fn forget_constant(&mut self) {
+        let mut first = self.factor.take_first_row();
+        if !std::mem::replace(&mut self.has_constant, true) {
+            first[0] = 0.0;
+            self.factor.absorb(&mut first);
+        }
+    }
+
+    /// Leaves the lines so far this share of their weight.
+    pub fn fade(&mut self, share: f64) {
+        self.factor.scale(share.sqrt());
+        self.squares *= share;
+        self.changes *= share;
+        self.steps *= share;
+    }
+
+    /// Each output's error of prediction for a line, in deviations.
+    pub fn errors(&self, line: &[f64]) -> impl Iterator<Item = f64> {
+        let (regressors, changes) = line.split_at(1 + self.lags.len());
+        self.rows.iter().zip(changes).map(|(row, change)| {
+            let columns = row.root.as_slice().chunks(regressors.len());
+            let doubt: f64 = columns.map(|column| dot(column, regressors).powi(2)).sum();
+            (change - dot(&row.mean, regressors)) / (row.sigma.powi(2) + doubt).sqrt()
+        })
+    }
+
+    /// The size of each output, as it has moved. The cost says which inputs are as large.
+    fn sizes(&self) -> DVector<f64> {
+        let p = self.rows.len();
+        let moved = |i: usize| {
+            (self.squares[i] + self.changes[i]) / self.steps.max(1.0) + self.first_error[i].powi(2)
+        };
+        let length: f64 = (0..p).map(|i| self.weights[i] * moved(i)).sum::<f64>().sqrt();
+        let length = if length > 0.0 { length } else { 1.0 };
+        let size = |i: usize, _| {
+            let by_cost = length * per(self.weights[i].sqrt());
+            match i.checked_sub(p) {
+                None if moved(i) > 0.0 => moved(i).sqrt().max(0.1 * by_cost),
+                None => by_cost,
+                Some(input) => by_cost.min(self.ranges[input]),
+            }
+        };
+        DVector::from_fn(self.weights.len(), size)
+    }
+
+    /// Regresses, and moves the prior and the noise levels to suit, until they settle.
+    pub fn refit(&mut self) {
+        let (p, sizes) = (self.rows.len(), self.sizes());
+        for _ in 0..MAX_ITERATIONS {
+            let (mut squares, mut determined) =
+                (DVector::zeros(self.lags.len()), DVector::zeros(self.lags.len()));
+            let mut largest_change: f64 = 0.0;
+            for output in 0..p {
+                let before = self.rows[output].sigma;
+                let [own_squares, own_determined] = self.regress(output, &sizes);
+                squares += own_squares.rows_range(1..);
+                determined += own_determined.rows_range(1..);
+                largest_change = largest_change.max((self.rows[output].sigma / before).ln().abs());
+            }
+            if self.fading.adapt(&self.lags, p, &squares, &determined).max(largest_change) < 0.15 {
+                break;
+            }
+        }
+    }
+
+    /// Sets one output's row. Returns, in units of the prior, each coefficient's square and how far
+    /// the data have determined it.
+    fn regress(&mut self, output: usize, sizes: &DVector<f64>) -> [DVector<f64>; 2] {
+        let (p, count) = (self.rows.len(), 1 + self.lags.len());
+        let of_lag =
+            |&lag: &Lag| self.fading.deviation(lag, p) * sizes[output] * per(sizes[lag.signal]);
+        let of_constant = if self.has_constant { FIRST_CONSTANT * sizes[output] } else { 0.0 };
+        let deviations: Vec<f64> =
+            [of_constant].into_iter().chain(self.lags.iter().map(of_lag)).collect();
+        let floor = self.least_noise[output].max(ROUNDING * sizes[output]).max(1e-140);
+        let guess = self.changes[output] / self.steps.max(1.0);
+        let sigma =
+            if self.steps <= 1.0 { guess.sqrt() } else { self.rows[output].sigma }.max(floor);
+
+        let (mut posterior, mut line) = (Triangular::new(count, 1, 1.0), vec![0.0; count + 1]);
+        for data in self.factor.rows() {
+            (0..count).for_each(|index| line[index] = data[index] * deviations[index] / sigma);
+            line[count] = data[count + output] / sigma;
+            posterior.absorb(&mut line);
+        }
+        let (whitened, inverse) = (posterior.solve(), posterior.inverse());
+        let squares = DVector::from_fn(count, |index, _| whitened[index].powi(2));
+        let determined =
+            DVector::from_fn(count, |index, _| (1.0 - inverse.row(index).norm_squared()).max(0.0));
+
+        let left = self.factor.unexplained()[output]
+            + sigma * sigma * (posterior.unexplained()[0] - squares.sum()).max(0.0);
+        let spare = (self.steps - determined.sum()).max(0.0);
+        let guessed = (1.0 - spare / ROWS_TO_SHOW_NOISE).max(0.0);
+        self.rows[output] = Row {
+            mean: whitened.iter().zip(&deviations).map(|(z, deviation)| z * deviation).collect(),
+            root: inverse.map_with_location(|index, _, entry| entry * deviations[index]),
+            sigma: ((left + guessed * guess) / (spare + guessed)).sqrt().max(floor),
+        };
+        [squares, determined]
+    }
+}

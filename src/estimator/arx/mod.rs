@@ -1,0 +1,171 @@
+//! The estimator for a plant of which only outputs are measured.
+
+mod fit;
+mod prior;
+
+use super::surprise::{Surprise, Verdict};
+use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
+use crate::error::{Error, Result};
+use crate::linalg::{Mat, all_finite, dot, shifted};
+use crate::problem::{Model, Noise, Part};
+use crate::scheme::Sample;
+use fit::Fit;
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+/// Errors of prediction are judged once so many steps have been learnt from.
+const YOUTH: f64 = 60.0;
+/// A second alarm within so many steps shows that more has changed than the load.
+const RELAPSE: usize = 100;
+/// The old steps are then worth at most this many.
+const KEPT_STEPS: f64 = 10.0;
+
+/// Bayesian regression of the next outputs on past outputs and inputs, with a prior that fades with
+/// the lag. It is the recommended estimator with `outputs`, serves nothing else, and has no fields.
+///
+/// The outputs are expected to stay as they are. Each coefficient of their change is Gaussian, with
+/// the deviation `size · fadingᵃᵍᵉ` in units of the signals' sizes. The size and the fading, for the
+/// outputs and for the inputs, and each output's noise are those that make the data likeliest. So a
+/// few steps give a simple model, and a long run one with a long memory.
+///
+/// When its errors stay too large, it looks for a new load. If that does not mend them, it all but
+/// forgets the steps so far.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Arx {
+    #[serde(skip)]
+    state: Option<Box<State>>,
+}
+
+#[derive(Clone, Debug)]
+struct State {
+    fit: Fit,
+    target: DVector<f64>,
+    learns_offset: bool,
+    /// What the regressors are counted from: the first of them if an offset is learnt, or else zero.
+    origin: Vec<f64>,
+    surprises: Vec<Surprise>,
+    /// The steps since it last forgot, and since the last alarm.
+    age: usize,
+    calm: usize,
+}
+
+impl State {
+    fn take(&mut self, sample: &Sample) {
+        let regressors = || sample.state.iter().chain(&sample.input).copied();
+        if self.origin.is_empty() {
+            self.origin =
+                regressors().map(|value| if self.learns_offset { value } else { 0.0 }).collect();
+            self.fit.note_first_error(&sample.state - &self.target);
+        }
+        let mut line = vec![1.0];
+        line.extend(regressors().zip(&self.origin).map(|(value, origin)| value - origin));
+        line.extend((&sample.rate - &sample.state).iter());
+        (self.age, self.calm) = (self.age + 1, self.calm.saturating_add(1));
+        let judged = self
+            .surprises
+            .iter_mut()
+            .zip(self.fit.errors(&line))
+            .filter(|_| self.fit.steps > YOUTH);
+        match judged
+            .map(|(surprise, error)| surprise.judge(error))
+            .fold(Verdict::Calm, Verdict::max)
+        {
+            Verdict::Outlier | Verdict::Jolt => {}
+            Verdict::Change => self.answer_alarm(&mut line),
+            Verdict::Calm | Verdict::Uneasy => self.fit.absorb(&mut line),
+        }
+    }
+
+    fn answer_alarm(&mut self, line: &mut [f64]) {
+        if std::mem::take(&mut self.calm) < RELAPSE {
+            self.fit.fade(KEPT_STEPS / self.fit.steps);
+            (self.age, self.calm) = (0, RELAPSE);
+        }
+        self.fit.forget_constant();
+        self.fit.absorb(line);
+        self.fit.refit();
+        self.surprises.fill(Surprise::default());
+    }
+
+    fn model(&self) -> Model {
+        let (rows, p) = (&self.fit.rows, self.fit.rows.len());
+        let part =
+            |first: usize, count: usize| Mat::from_fn(p, count, |i, j| rows[i].mean[first + j]);
+        let model =
+            Model::discrete(shifted(part(1, p), 1.0), part(1 + p, rows[0].mean.len() - 1 - p));
+        let offset = |i: usize, _| rows[i].mean[0] - dot(&rows[i].mean[1..], &self.origin);
+        Model { offset: DVector::from_fn(p, offset), ..model }
+    }
+
+    /// Of a row as it is fitted, the root for the row of Θ, whose offset comes last if at all.
+    fn root_for_theta(&self, root: &Mat) -> Mat {
+        let (count, mut theta) = (root.nrows() - 1, root.clone().remove_row(0));
+        if self.learns_offset {
+            theta.resize_vertically_mut(count + 1, 0.0);
+            for (column, own) in root.column_iter().enumerate() {
+                theta[(count, column)] = own[0] - dot(&own.as_slice()[1..], &self.origin);
+            }
+        }
+        theta
+    }
+}
+
+#[typetag::serde]
+impl Estimator for Arx {
+    fn start(&mut self, setup: &EstimatorSetup) -> Result<Model> {
+        let Some((task, lags)) = setup.task.zip(setup.lags) else {
+            return Err(Error::invalid("", "is for learning from `outputs`; use `Adaptive`"));
+        };
+        let state = State {
+            fit: Fit::new(setup, task, lags),
+            target: task.target.clone(),
+            learns_offset: setup.unknowns.includes(Part::Offset),
+            origin: Vec::new(),
+            surprises: vec![Surprise::default(); task.states()],
+            age: 0,
+            calm: RELAPSE,
+        };
+        Ok(self.state.insert(Box::new(state)).model())
+    }
+
+    fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
+        let Some(state) = &mut self.state else { return Ok(()) };
+        let before = state.fit.rows.clone();
+        batch.samples.iter().for_each(|sample| state.take(sample));
+        state.fit.refit();
+        // Data that overflow teach nothing.
+        if !state
+            .fit
+            .rows
+            .iter()
+            .all(|row| all_finite(&row.mean) && row.root.norm() < 1e140 && row.sigma < 1e140)
+        {
+            state.fit.rows = before;
+        }
+        *model = state.model();
+        Ok(())
+    }
+
+    fn uncertainty(&self) -> Option<Uncertainty> {
+        let state = self.state.as_ref()?;
+        Some(Uncertainty::from_roots(
+            state.fit.rows.iter().map(|row| state.root_for_theta(&row.root)),
+        ))
+    }
+
+    fn noise(&self) -> Option<Noise> {
+        let rows = &self.state.as_ref()?.fit.rows;
+        Some(Noise {
+            process: DVector::from_fn(rows.len(), |i, _| rows[i].sigma),
+            ..Noise::none(rows.len())
+        })
+    }
+
+    fn age(&self) -> Option<usize> {
+        self.state.as_ref().map(|state| state.age)
+    }
+
+    fn description(&self) -> &'static str {
+        "For outputs alone: regression on past outputs and inputs, with a prior that fades with the lag"
+    }
+}

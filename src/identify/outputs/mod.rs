@@ -1,0 +1,167 @@
+//! Fits a state-space model to inputs and outputs alone.
+//!
+//! A subspace method gives a start for each order, which is refined on the simulation error. A plant
+//! that is unstable, or logged in closed loop, is refined on the prediction error.
+
+mod dead_time;
+mod drift;
+mod export;
+mod refine;
+mod residuals;
+mod score;
+mod search;
+mod signals;
+mod subspace;
+mod system;
+
+pub use score::Correlation;
+pub use search::OrderScore;
+pub use system::Criterion;
+
+use super::{Fit, Log};
+use crate::error::{Error, Result, require_count};
+use crate::linalg::Mat;
+use nalgebra::DMatrix;
+use search::{Candidate, Search};
+use serde::Serialize;
+use signals::Signals;
+use std::ops::Range;
+use subspace::Subspace;
+
+const MAX_ORDER: usize = 40;
+/// In inputs and outputs together.
+const MAX_SIGNALS: usize = 40;
+/// A longer log is searched on so many rows, in blocks, and only the winner is refined on all.
+const SEARCHED_ROWS: usize = 12_000;
+const BLOCK: usize = 4000;
+const LAST_STEPS: usize = 6;
+/// A simulator that leaves more than this share of the outputs does not show the plant to be stable.
+const POOR_LEVEL: f64 = 0.5;
+
+const FEEDBACK: &str = "the inputs seem to follow the outputs, as in closed loop, and no linear model \
+    explains the log exactly. This one simulates it best, but feedback may have biased it; \
+    `--set criterion=Prediction` gives one without that bias";
+
+/// What a [`Fit`] has besides, if it is from outputs.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct OutputFit {
+    /// The number of states.
+    pub order: usize,
+    /// The error that the model was refined on.
+    pub criterion: Criterion,
+    /// How each order that was tried did. The one whose criterion is 0 was chosen.
+    pub orders: Vec<OrderScore>,
+    /// The fit of its predictions one step ahead, for each output, over the rows that were fitted.
+    pub prediction_fit: Vec<f64>,
+    /// The state at the log's first row.
+    pub first_state: Vec<f64>,
+    /// C, in `y = Cx + Du + output_offset`.
+    #[serde(skip)]
+    pub c: DMatrix<f64>,
+    /// D.
+    #[serde(skip)]
+    pub d: DMatrix<f64>,
+    /// For each output, how its errors of prediction go with their own past and with each input's.
+    #[serde(skip)]
+    pub correlations: Vec<Correlation>,
+    #[serde(skip)]
+    pub(super) simulated: Mat,
+}
+
+/// Fits the rows before `split`, and validates on the rest.
+pub(super) fn fit(
+    log: &Log,
+    split: usize,
+    order: Option<usize>,
+    criterion: Option<Criterion>,
+) -> Result<Fit> {
+    order.map(|order| require_count("order", order, MAX_ORDER)).transpose()?;
+    require_count("outputs and inputs", log.states.nrows() + log.inputs.nrows(), MAX_SIGNALS)?;
+    let signals = Signals::new(log, split);
+    if let Some(still) = (0..log.states.nrows()).find(|&row| !signals.of_outputs.moves(row)) {
+        let name = &log.state_names[still];
+        return Err(Error::Input(format!(
+            "the output `{name}` never moves in the rows that are fitted"
+        )));
+    }
+    let too_short = || {
+        let wanted = order.map_or("a model".into(), |order| format!("a model of order {order}"));
+        Error::Input(format!("the log's unbroken runs are too short for {wanted}"))
+    };
+    let all: Vec<Range<usize>> =
+        log.segments_within(0..split).filter(|rows| rows.len() >= 10).collect();
+    let rows = searched_rows(&all);
+    let search = |criterion| Search { signals: &signals, rows: &rows, order, criterion };
+    let stretches = search(Criterion::Simulation).stretches(0);
+    let subspace = (!rows.is_empty()).then(|| Subspace::new(&stretches, order.unwrap_or(1)));
+    let subspace = subspace.flatten().ok_or_else(too_short)?;
+    let (mut best, orders) = match criterion {
+        Some(criterion) => search(criterion).best(&subspace),
+        None => choose(&subspace, search),
+    }
+    .ok_or_else(too_short)?;
+    if rows != all {
+        let whole = Search { rows: &all, ..search(best.fitted.system.criterion) };
+        best = whole.refined(best.fitted.system.clone(), best.form, LAST_STEPS).unwrap_or(best);
+    }
+    let stretches =
+        Search { rows: &all, ..search(Criterion::Simulation) }.stretches(best.form.delay);
+    let mut fit = score::scored(&signals, &export::Found::new(&best, &stretches), split, orders)?;
+    if best.fitted.system.criterion == Criterion::Simulation && subspace.shows_feedback() {
+        fit.warnings.push(FEEDBACK.into());
+    }
+    fit.warnings.extend(idle_inputs(&signals));
+    Ok(fit)
+}
+
+/// The simulator, unless the plant is unstable or feedback would bias it.
+///
+/// A predictor must earn its place with white errors. On a plant that is not quite linear, it fits
+/// the next step at the expense of the response.
+fn choose<'a>(
+    subspace: &Subspace,
+    search: impl Fn(Criterion) -> Search<'a>,
+) -> Option<(Candidate, Vec<OrderScore>)> {
+    let (predicting, simulating) = (search(Criterion::Prediction), search(Criterion::Simulation));
+    let mut predictor = subspace.shows_feedback().then(|| predicting.best(subspace));
+    if let Some(Some((best, _))) = &predictor
+        && best.fitted.is_white(&predicting.stretches(best.form.delay))
+    {
+        return predictor.flatten();
+    }
+    let simulator = simulating.best(subspace);
+    let is_poor = |(best, _): &(Candidate, _)| best.fitted.levels.max() > POOR_LEVEL;
+    if simulator.as_ref().is_some_and(|own| !is_poor(own)) {
+        return simulator;
+    }
+    let predictor = predictor.take().unwrap_or_else(|| predicting.best(subspace));
+    let is_unstable = |(best, _): &(Candidate, _)| best.fitted.system.simulator().0.radius() > 1.0;
+    match simulator {
+        Some(simulator) if !predictor.as_ref().is_some_and(is_unstable) => Some(simulator),
+        _ => predictor,
+    }
+}
+
+/// All the rows, or of a long log, blocks that are spread over it.
+fn searched_rows(all: &[Range<usize>]) -> Vec<Range<usize>> {
+    let total: usize = all.iter().map(Range::len).sum();
+    if total <= SEARCHED_ROWS + BLOCK {
+        return all.to_vec();
+    }
+    let cut = |rows: &Range<usize>| {
+        let end = rows.end;
+        rows.clone().step_by(BLOCK).map(move |first| first..end.min(first + BLOCK))
+    };
+    let blocks = all.iter().flat_map(cut).filter(|rows| rows.len() >= 10);
+    blocks.step_by(total.div_ceil(SEARCHED_ROWS)).collect()
+}
+
+fn idle_inputs(signals: &Signals) -> impl Iterator<Item = String> {
+    let names = signals.log.input_names.iter().enumerate();
+    names.filter(|(row, _)| !signals.of_inputs.moves(*row)).map(|(_, name)| {
+        format!(
+            "the input `{name}` does not excite the plant: it is constant, and is given no effect"
+        )
+    })
+}

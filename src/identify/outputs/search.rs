@@ -1,0 +1,274 @@
+//! The search over orders and delays.
+
+use super::dead_time::likeliest_delay;
+use super::refine::{Fitted, Refiner};
+use super::signals::{Signals, Stretch};
+use super::subspace::Subspace;
+use super::system::{Criterion, System};
+use serde::Serialize;
+use std::ops::Range;
+
+/// The search ends after so many orders in a row that are no better.
+const PATIENCE: usize = 4;
+/// The steps of a refinement that only compares starts, and of one that is meant to settle.
+const GLANCE: usize = 5;
+const SETTLE: usize = 40;
+/// A gain in the loss that is too small to go on for.
+const TOLERANCE: f64 = 5e-4;
+/// A delay must be worth so many parameters, as a lag can pass for one.
+const DELAY_PARAMETERS: usize = 2;
+
+/// A mode settles if it falls by e to this power over the longest stretch.
+const SETTLING: f64 = 12.0;
+/// A simulator may grow by e to this power over it.
+const GROWTH: f64 = 0.5;
+/// A mode that does not settle can follow any drift in the log, and then carries that on. So it must be worth
+/// this much of the criterion.
+const LINGERING: f64 = 100.0;
+
+/// How well the best model of one order did on the rows that were fitted.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct OrderScore {
+    /// The number of states.
+    pub order: usize,
+    /// The share of the outputs that it explains, in per cent, as a mean over them.
+    pub fit: f64,
+    /// Schwarz's criterion, less that of the best order. Errors that go together count as one.
+    pub criterion: f64,
+}
+
+pub struct Candidate {
+    pub fitted: Fitted,
+    pub form: Form,
+}
+
+/// What a refinement keeps to.
+#[derive(Clone, Copy)]
+pub struct Form {
+    /// In steps.
+    pub delay: usize,
+    pub has_feedthrough: bool,
+    /// Whether it may have a mode that does not settle well within the log.
+    pub may_linger: bool,
+}
+
+pub struct Search<'a> {
+    pub signals: &'a Signals<'a>,
+    /// The rows that are fitted.
+    pub rows: &'a [Range<usize>],
+    /// The order, if it is given.
+    pub order: Option<usize>,
+    pub criterion: Criterion,
+}
+
+impl Search<'_> {
+    pub fn stretches(&self, delay: usize) -> Vec<Stretch> {
+        self.rows.iter().map(|rows| self.signals.stretch(rows.clone(), delay)).collect()
+    }
+
+    fn steps(&self) -> f64 {
+        self.rows.iter().map(Range::len).sum::<usize>() as f64
+    }
+
+    /// The best model, and how each order did. `undelayed` is the subspace with no delay.
+    pub fn best(&self, undelayed: &Subspace) -> Option<(Candidate, Vec<OrderScore>)> {
+        let delay = likeliest_delay(&self.stretches(0), self.criterion);
+        let found = self.best_near(undelayed, delay)?;
+        // More states would be spent on the rows that unknown inputs act on. The delay may yet grow.
+        let delay = found.0.form.delay;
+        let known = |rows: &Range<usize>| self.signals.with_known_inputs(rows, delay + delay / 4);
+        let rows: Vec<Range<usize>> = self.rows.iter().map(known).collect();
+        if rows == self.rows {
+            return Some(found);
+        }
+        Search { rows: &rows, ..*self }.best_near(undelayed, delay)
+    }
+
+    fn best_near(
+        &self,
+        undelayed: &Subspace,
+        delay: usize,
+    ) -> Option<(Candidate, Vec<OrderScore>)> {
+        let mut candidates = self.chain(undelayed, 0, &[]);
+        if delay > 0
+            && let Some(subspace) = Subspace::new(&self.stretches(delay), self.order.unwrap_or(1))
+        {
+            candidates.append(&mut self.chain(&subspace, delay, &candidates));
+        }
+        candidates.retain(|own| self.order.is_none_or(|order| own.fitted.system.order() == order));
+        // The errors of the closest fit are the nearest to the noise itself.
+        let closest =
+            candidates.iter().min_by(|a, b| a.fitted.loss().total_cmp(&b.fitted.loss()))?;
+        let independent = self.steps() / closest.fitted.steps_per_error();
+        candidates.sort_by(|a, b| score(a, independent).total_cmp(&score(b, independent)));
+        let scores = order_scores(&candidates, independent);
+        Some((self.finished(candidates.swap_remove(0), independent), scores))
+    }
+
+    /// The best model of each order in turn. If `delay` is not zero it is moved as need be, and the
+    /// chain ends once it is behind its `rivals`.
+    fn chain(&self, subspace: &Subspace, delay: usize, rivals: &[Candidate]) -> Vec<Candidate> {
+        let outputs = self.signals.of_outputs.mean.len();
+        let usual = (10 + 2 * outputs).min(self.steps() as usize / 12).max(1);
+        let orders = (1..=self.order.unwrap_or(usual).min(usual))
+            .chain(self.order.filter(|&order| order > usual));
+        let (mut chain, mut best_index): (Vec<Candidate>, usize) = (Vec::new(), 0);
+        for order in orders {
+            let last = chain.last().filter(|last| last.fitted.system.order() + 1 == order);
+            let Some(mut next) = self.of_order(subspace.system(order, self.criterion), delay, last)
+            else {
+                continue;
+            };
+            if delay > 0 {
+                next = self.with_best_delay(next);
+                next = self.refined(next.fitted.system.clone(), next.form, SETTLE).unwrap_or(next);
+            }
+            let independent = self.steps() / next.fitted.steps_per_error();
+            if chain
+                .get(best_index)
+                .is_none_or(|best| score(&next, independent) < score(best, independent))
+            {
+                best_index = chain.len();
+            }
+            let is_ahead = |rival: &Candidate| {
+                rival.fitted.system.order() <= order
+                    && score(rival, independent) < score(&next, independent)
+            };
+            let is_behind = order > outputs + 1 && rivals.iter().any(is_ahead);
+            chain.push(next);
+            if is_behind || (self.order.is_none() && chain.len() > best_index + PATIENCE) {
+                break;
+            }
+        }
+        chain
+    }
+
+    /// From the subspace's system for this delay, or from the last order's with one more pole.
+    fn of_order(
+        &self,
+        start: Option<System>,
+        delay: usize,
+        last: Option<&Candidate>,
+    ) -> Option<Candidate> {
+        let longer = last.map(|last| {
+            // A slow pole and a fast one by turns.
+            let pole = if last.fitted.system.order() % 2 == 0 { 0.95 } else { 0.5 };
+            (last.fitted.system.with_pole(pole), last.form.delay)
+        });
+        let starts: Vec<_> =
+            start.map(|system| (system, delay)).into_iter().chain(longer).collect();
+        let has_feedthrough = self.criterion == Criterion::Simulation;
+        let best = |may_linger: bool| {
+            let glance = |(system, delay): &(System, usize)| {
+                self.refined(
+                    system.clone(),
+                    Form { delay: *delay, has_feedthrough, may_linger },
+                    GLANCE,
+                )
+            };
+            let best = starts
+                .iter()
+                .filter_map(glance)
+                .min_by(|a, b| a.fitted.loss().total_cmp(&b.fitted.loss()))?;
+            self.refined(best.fitted.system, best.form, SETTLE)
+        };
+        let mut free = best(true)?;
+        if free.fitted.system.radius() <= self.largest_radius(false) {
+            free.form.may_linger = self.criterion == Criterion::Prediction;
+            return Some(free);
+        }
+        let independent = self.steps() / free.fitted.steps_per_error();
+        Some(
+            best(false)
+                .filter(|settling| score(settling, independent) < score(&free, independent))
+                .unwrap_or(free),
+        )
+    }
+
+    fn largest_radius(&self, may_linger: bool) -> f64 {
+        let longest = self.rows.iter().map(Range::len).max().unwrap_or(1) as f64;
+        match self.criterion {
+            Criterion::Prediction => 1.0,
+            // Noise may leave an integrator's pole just outside.
+            Criterion::Simulation if may_linger => (GROWTH / longest).exp(),
+            Criterion::Simulation => (-SETTLING / longest).exp(),
+        }
+    }
+
+    pub fn refined(&self, system: System, form: Form, steps: usize) -> Option<Candidate> {
+        let refiner = Refiner {
+            stretches: &self.stretches(form.delay),
+            has_feedthrough: form.has_feedthrough,
+            largest_radius: self.largest_radius(form.may_linger),
+        };
+        Some(Candidate { fitted: refiner.refine(system, steps, TOLERANCE)?, form })
+    }
+
+    /// Moves the delay in strides that grow while they help, and then shrink.
+    fn with_best_delay(&self, mut best: Candidate) -> Candidate {
+        let longest = self.rows.iter().map(Range::len).max().unwrap_or(0) / 2;
+        for direction in [1, -1] {
+            let mut stride = 1;
+            while stride > 0 {
+                let delay = best
+                    .form
+                    .delay
+                    .checked_add_signed(direction * stride)
+                    .filter(|&delay| delay <= longest);
+                let system = best.fitted.system.clone();
+                let moved = delay
+                    .and_then(|delay| self.refined(system, Form { delay, ..best.form }, GLANCE));
+                match moved.filter(|moved| moved.fitted.loss() < best.fitted.loss()) {
+                    Some(better) => (best, stride) = (better, 2 * stride),
+                    None => stride /= 2,
+                }
+            }
+        }
+        best
+    }
+
+    /// Without a feedthrough if it can do without. That may stand for one step less of delay.
+    fn finished(&self, best: Candidate, independent: f64) -> Candidate {
+        let delays = [Some(best.form.delay), best.form.delay.checked_sub(1)].into_iter().flatten();
+        let plain = |delay| {
+            self.refined(
+                best.fitted.system.clone(),
+                Form { delay, has_feedthrough: false, ..best.form },
+                SETTLE,
+            )
+        };
+        let mut all: Vec<Candidate> =
+            delays.filter(|_| best.form.has_feedthrough).filter_map(plain).collect();
+        all.push(best);
+        all.sort_by(|a, b| score(a, independent).total_cmp(&score(b, independent)));
+        all.swap_remove(0)
+    }
+}
+
+/// Schwarz's criterion, for so many independent errors on each output.
+fn score(candidate: &Candidate, independent: f64) -> f64 {
+    let (system, (p, n)) = (&candidate.fitted.system, candidate.fitted.system.c.shape());
+    // B has a column for the offset, which is no parameter of each state, and a predictor's has K.
+    let driving = system.b.ncols() - 1;
+    let direct = if candidate.form.has_feedthrough { p * driving } else { 0 };
+    let parameters =
+        n * (p + driving + 1) + direct + DELAY_PARAMETERS * usize::from(candidate.form.delay > 0);
+    let lingers = candidate.form.may_linger && system.criterion == Criterion::Simulation;
+    2.0 * independent * candidate.fitted.loss()
+        + parameters as f64 * independent.max(8.0).ln()
+        + LINGERING * f64::from(lingers)
+}
+
+/// `sorted` has the best first.
+fn order_scores(sorted: &[Candidate], independent: f64) -> Vec<OrderScore> {
+    let describe = |candidate: &Candidate| OrderScore {
+        order: candidate.fitted.system.order(),
+        fit: 100.0 * (1.0 - candidate.fitted.levels.mean()),
+        criterion: score(candidate, independent) - score(&sorted[0], independent),
+    };
+    let mut scores: Vec<OrderScore> = sorted.iter().map(describe).collect();
+    scores.sort_by_key(|score| score.order);
+    scores.dedup_by_key(|score| score.order);
+    scores
+}

@@ -1,0 +1,59 @@
+//! The Kalman filter for a known model of which only `y = Cx` is measured.
+
+use crate::linalg::{Mat, exp_with_gramian, max_abs, mul, mul_tr, shifted, symmetrised};
+use crate::problem::Model;
+use nalgebra::DVector;
+
+/// An error of prediction of more than so many deviations shows that the state is not as believed.
+const SURPRISE: f64 = 6.0;
+
+/// It begins sure that the plant is at its target, and lets go of any belief that a measurement
+/// refutes. So it needs no prior, and finds the state again after a push.
+#[derive(Clone, Debug)]
+pub(crate) struct OutputFilter {
+    pub state: DVector<f64>,
+    covariance: Mat,
+}
+
+impl OutputFilter {
+    pub fn new(state: DVector<f64>) -> Self {
+        Self { covariance: Mat::zeros(state.len(), state.len()), state }
+    }
+
+    /// Moves on by a step, to the state that the model predicts.
+    pub fn predict(&mut self, next: DVector<f64>, transition: &Mat, added: &Mat) {
+        let covariance =
+            symmetrised(mul_tr(&mul(transition, &self.covariance), transition) + added);
+        // An unstable mode that no output shows would overflow.
+        if max_abs(next.as_slice()) < 1e100 && max_abs(covariance.as_slice()) < 1e250 {
+            (self.state, self.covariance) = (next, covariance);
+        }
+    }
+
+    /// Takes in each output in turn. Their errors have these variances.
+    pub fn correct(&mut self, c: &Mat, measured: &DVector<f64>, variances: &DVector<f64>) {
+        for (output, row) in c.row_iter().enumerate().filter(|(_, row)| row.amax() > 0.0) {
+            let (row, noise) = (row.transpose(), variances[output]);
+            let error = measured[output] - row.dot(&self.state);
+            if error * error > SURPRISE.powi(2) * (row.dot(&(&self.covariance * &row)) + noise) {
+                let doubt = SURPRISE.powi(2) * error * error / row.norm_squared();
+                self.covariance = shifted(std::mem::take(&mut self.covariance), doubt);
+            }
+            let spread = &self.covariance * &row;
+            let variance = row.dot(&spread) + noise;
+            if variance > 1e-280 {
+                self.state.axpy(error / variance, &spread, 1.0);
+                self.covariance.ger(-1.0 / variance, &spread, &spread, 1.0);
+            }
+        }
+    }
+}
+
+/// The covariance that process noise of these levels adds to the state in a step.
+pub(crate) fn step_covariance(model: &Model, levels: &DVector<f64>, dt: f64) -> Option<Mat> {
+    let intensity = Mat::from_diagonal(&levels.component_mul(levels));
+    match model.is_discrete {
+        true => Some(intensity),
+        false => Some(exp_with_gramian(&model.a.transpose(), &intensity, dt)?.1),
+    }
+}

@@ -1,0 +1,168 @@
+//! Fitting a model to inputs and outputs alone.
+
+use crate::outside_data::folder;
+use crate::support::{Settings, assert_close, assert_mentions};
+use lqrlab::Rng;
+use lqrlab::identify::{Columns, Fit, Fitting, Log};
+use lqrlab::nalgebra::Complex;
+use std::ops::Range;
+
+/// `y⁺ = a₁y + a₂y⁻ + b·u`, with the input so many steps late, and `u = feedback·y + a random signal`.
+#[derive(Clone, Copy)]
+struct Made {
+    a: [f64; 2],
+    b: f64,
+    delay: usize,
+    feedback: f64,
+    process: f64,
+    sensor: f64,
+}
+
+const OPEN: Made =
+    Made { a: [1.6, -0.8], b: 0.5, delay: 0, feedback: 0.0, process: 0.0, sensor: 0.0 };
+
+impl Made {
+    /// Rows `[t, u, y]`, a tenth apart. The sensor reads 20 at rest.
+    fn rows(&self, count: usize, seed: u64) -> Vec<[f64; 3]> {
+        let (mut rng, mut past) = (Rng::new(seed), [1.0, 0.0]);
+        let mut rows: Vec<[f64; 3]> = Vec::new();
+        for step in 0..count {
+            let measured = past[0] + self.sensor * rng.normal();
+            rows.push([
+                0.1 * step as f64,
+                self.feedback * measured + rng.normal(),
+                measured + 20.0,
+            ]);
+            let input = step.checked_sub(self.delay).map_or(0.0, |earlier| rows[earlier][1]);
+            let free = self.a[0] * past[0] + self.a[1] * past[1];
+            past = [free + self.b * input + self.process * rng.normal(), past[0]];
+        }
+        rows
+    }
+
+    /// The largest error in the fitted response at some frequencies, as a share of the true one.
+    fn error_of(&self, fit: &Fit) -> f64 {
+        let outputs = fit.of_outputs.as_ref().unwrap();
+        let [a, b, c, d] =
+            [&fit.model.a, &fit.model.b, &outputs.c, &outputs.d].map(|m| m.map(Complex::from));
+        let error_at = |angle: f64| {
+            let z = Complex::new(angle.cos(), angle.sin());
+            let truth = self.b / (z - self.a[0] - self.a[1] / z) / z.powi(self.delay as i32);
+            let mut shifted = -&a;
+            shifted.set_diagonal(&shifted.diagonal().add_scalar(z));
+            let found = (&c * shifted.lu().solve(&b).unwrap() + &d)[0];
+            let late = z.powi((fit.estimate.delay / 0.1).round() as i32);
+            ((found / late - truth).norm_sqr() / truth.norm_sqr()).sqrt()
+        };
+        [0.05, 0.2, 0.5, 1.0].map(error_at).into_iter().fold(0.0, f64::max)
+    }
+}
+
+fn fit_with(rows: &[[f64; 3]], settings: Settings) -> lqrlab::Result<Fit> {
+    let lines = rows.iter().map(|[t, u, y]| format!("{t:?},{u:?},{y:?}\n"));
+    let text = format!("t,u,y\n{}", lines.collect::<String>());
+    let mut fitting = Fitting::default();
+    settings.iter().try_for_each(|(key, value)| fitting.set(key, value))?;
+    Ok(fitting.fit(&Log::parse(&text, &Columns::of_outputs(["y"], ["u"]))?)?.remove(0))
+}
+
+fn fit(rows: &[[f64; 3]]) -> Fit {
+    fit_with(rows, &[]).unwrap()
+}
+
+fn order(fit: &Fit) -> usize {
+    fit.of_outputs.as_ref().unwrap().order
+}
+
+#[test]
+fn a_clean_log_gives_the_order_and_the_response_exactly() {
+    let fit = fit(&OPEN.rows(400, 0));
+    assert_eq!(order(&fit), 2);
+    assert!(OPEN.error_of(&fit) < 1e-6, "{fit:?}");
+    assert!(fit.fit[0].unwrap() > 99.999 && fit.warnings.is_empty(), "{fit:?}");
+}
+
+#[test]
+fn a_dead_time_is_not_taken_for_more_states() {
+    let made = Made { delay: 17, sensor: 0.05, ..OPEN };
+    let fit = fit(&made.rows(1500, 1));
+    assert_eq!(order(&fit), 2);
+    assert!((fit.estimate.delay - 1.7).abs() < 0.11, "{fit:?}");
+    assert!(made.error_of(&fit) < 0.02, "{fit:?}");
+}
+
+#[test]
+fn in_closed_loop_the_estimate_tends_to_the_truth() {
+    let stable = Made { feedback: -0.3, process: 0.5, sensor: 0.1, ..OPEN };
+    let unstable = Made { a: [1.5, -0.45], feedback: -0.6, ..stable };
+    for made in [stable, unstable] {
+        let mean_error = |count| {
+            (0..3).map(|seed| made.error_of(&fit(&made.rows(count, seed)))).sum::<f64>() / 3.0
+        };
+        // Sixteen times the rows should give a quarter of the error.
+        let (short, long) = (mean_error(500), mean_error(8000));
+        assert!(long < 0.5 * short && long < 0.08, "{short} then {long}");
+    }
+}
+
+#[test]
+fn nothing_is_learnt_across_a_gap() {
+    let without = |gap: Range<usize>| {
+        let mut rows = OPEN.rows(600, 2);
+        rows.drain(gap);
+        rows
+    };
+    assert!(OPEN.error_of(&fit(&without(250..330))) < 1e-6);
+}
+
+#[test]
+fn the_units_do_not_matter() {
+    let rows = Made { sensor: 0.2, ..OPEN }.rows(500, 3);
+    let scaled: Vec<_> = rows.iter().map(|&[t, u, y]| [t, 1e-6 * u, 1e7 * y]).collect();
+    assert_close(fit(&scaled).fit[0], fit(&rows).fit[0].unwrap(), 1e-6);
+}
+
+#[test]
+fn a_given_order_is_kept_and_a_bad_request_is_refused() {
+    let rows = Made { sensor: 0.2, ..OPEN }.rows(300, 4);
+    assert_eq!(order(&fit_with(&rows, &[("order", "5")]).unwrap()), 5);
+    let refusal = |rows, settings| fit_with(rows, settings).unwrap_err().to_string();
+    assert_mentions(&refusal(&rows, &[("order", "0")]), &["order"]);
+    assert_mentions(&refusal(&rows, &[("estimator", "Bayesian")]), &["estimator"]);
+    assert_mentions(&refusal(&rows[..8], &[]), &["too short"]);
+    let still: Vec<_> = rows.iter().map(|&[t, u, _]| [t, u, 3.0]).collect();
+    assert_mentions(&refusal(&still, &[]), &["never moves"]);
+}
+
+fn fit_of_file(path: &str, columns: &Columns, held_out: Option<f64>) -> Fit {
+    let mut fitting = Fitting::default();
+    held_out.into_iter().for_each(|share| fitting.hold_out(share).unwrap());
+    fitting.fit(&Log::read(folder(path), columns).unwrap()).unwrap().remove(0)
+}
+
+#[test]
+#[ignore = "needs LQRLAB_DATA"]
+fn measured_records_are_fitted_as_well_as_by_n4sid_with_refinement() {
+    // The last figure is the held-out fit of SIPPY's N4SID, refined by SciPy.
+    let records = [
+        ("dryer.dat", "1", "2", 90.5),
+        ("robot_arm.dat", "1", "2", 96.6),
+        ("CD_player_arm.dat", "1,2", "3,4", 80.7),
+        ("exchanger.dat", "2", "3", 65.7),
+        ("winding.dat", "1,2,3,4,5", "6,7", 74.4),
+        ("thermic_res_wall.dat", "1,2", "3", 83.9),
+        ("buck_id.csv", "2", "3", 73.7),
+        ("tanks.csv", "1", "3", 65.0),
+    ];
+    let mut lead = 0.0;
+    for (name, inputs, outputs, peer) in records {
+        let mut columns = Columns::of_outputs(outputs.split(','), inputs.split(','));
+        columns.dt = Some(1.0);
+        let fit = fit_of_file(&format!("input_output/{name}"), &columns, Some(0.3));
+        let fits = fit.validation_fit.unwrap();
+        let mean = fits.iter().map(|fit| fit.unwrap()).sum::<f64>() / fits.len() as f64;
+        assert!(mean > peer - 5.0, "{name}: {mean}");
+        lead += mean - peer;
+    }
+    assert!(lead > 0.0, "{lead}");
+}

@@ -116,6 +116,23 @@ fn nothing_is_learnt_across_a_gap() {
 }
 
 #[test]
+fn many_short_segments_do_not_buy_a_higher_order() {
+    let mut rng = Rng::new(9);
+    let mut rows = Made { sensor: 0.1, ..OPEN }.rows(800, 5);
+    rows.iter_mut().filter(|_| rng.uniform() < 0.1).for_each(|row| row[2] = f64::NAN);
+    assert_eq!(order(&fit(&rows)), 2);
+}
+
+#[test]
+fn pure_feedback_and_a_spike_are_named() {
+    let mut rows = Made { sensor: 0.1, ..OPEN }.rows(500, 6);
+    let answered: Vec<_> = rows.iter().map(|&[t, _, y]| [t, -2.0 * y, y]).collect();
+    assert_mentions(&fit(&answered).warnings.concat(), &["`u` may not excite"]);
+    rows[300][2] = 500.0;
+    assert_mentions(&fit(&rows).warnings.concat(), &["spike at the time 30"]);
+}
+
+#[test]
 fn the_units_do_not_matter() {
     let rows = Made { sensor: 0.2, ..OPEN }.rows(500, 3);
     let scaled: Vec<_> = rows.iter().map(|&[t, u, y]| [t, 1e-6 * u, 1e7 * y]).collect();

@@ -111,7 +111,7 @@ pub(super) fn fit(
     if best.fitted.system.criterion == Criterion::Simulation && subspace.shows_feedback() {
         fit.warnings.push(FEEDBACK.into());
     }
-    fit.warnings.extend(idle_inputs(&signals));
+    fit.warnings.extend(idle_inputs(&signals).chain(dependent_input(&signals, &subspace)));
     Ok(fit)
 }
 
@@ -164,4 +164,14 @@ fn idle_inputs(signals: &Signals) -> impl Iterator<Item = String> {
             "the input `{name}` does not excite the plant: it is constant, and is given no effect"
         )
     })
+}
+
+fn dependent_input(signals: &Signals, subspace: &Subspace) -> Option<String> {
+    let row = subspace.dependent_inputs().find(|&row| signals.of_inputs.moves(row))?;
+    Some(format!(
+        "the input `{}` may not excite the plant: it follows from its last values and the other \
+         columns, as one sine, a copy or pure feedback does. Many models then fit alike. Log again \
+         with a random signal added to it",
+        signals.log.input_names[row]
+    ))
 }

@@ -18,6 +18,9 @@ const ROWS_PER_STATE: usize = 5;
 /// A model is simulated in short runs if its errors grow by more than e to this power over a segment.
 const GROWTH: f64 = 3.0;
 
+/// A spike has this share of its output's squared errors.
+const SPIKE: f64 = 0.25;
+
 /// The correlations of one output's errors of prediction, at lags from 0.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -100,7 +103,27 @@ pub fn scored(
             correlations: all_correlations(&segments),
             simulated: short.unwrap_or(free),
         }),
+        warnings: spike(signals, &segments).into_iter().collect(),
         ..Fit::default()
+    })
+}
+
+/// Says so if one row has much of an output's errors, which bends the whole fit.
+fn spike(signals: &Signals, segments: &[Segment]) -> Option<String> {
+    let log = signals.log;
+    log.state_names.iter().enumerate().find_map(|(output, name)| {
+        let (mut total, mut count, mut worst) = (0.0, 0, (0.0, 0));
+        for Segment { rows, predicted, .. } in segments {
+            for (row, error) in rows.clone().zip(&predicted.errors.row(output)) {
+                (total, count) = (total + error * error, count + 1);
+                worst = if error.abs() > worst.0 { (error.abs(), row) } else { worst };
+            }
+        }
+        // The errors are in deviations of the output.
+        (count > 100 && worst.0 > 1.0 && worst.0 * worst.0 > SPIKE * total).then(|| {
+            let time = log.time[worst.1];
+            format!("`{name}` seems to have a spike at the time {time}, which bends the fit; blank that cell")
+        })
     })
 }
 

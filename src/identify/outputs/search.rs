@@ -75,14 +75,15 @@ impl Search<'_> {
     pub fn best(&self, undelayed: &Subspace) -> Option<(Candidate, Vec<OrderScore>)> {
         let delay = likeliest_delay(&self.stretches(0), self.criterion);
         let found = self.best_near(undelayed, delay)?;
-        // More states would be spent on the rows that unknown inputs act on. The delay may yet grow.
-        let delay = found.0.form.delay;
+        // States would be spent on the rows that unknown inputs act on. The delay may yet grow.
+        let delay = if found.0.form.delay > 0 { found.0.form.delay } else { delay };
         let known = |rows: &Range<usize>| self.signals.with_known_inputs(rows, delay + delay / 4);
         let rows: Vec<Range<usize>> = self.rows.iter().map(known).collect();
         if rows == self.rows {
             return Some(found);
         }
-        Search { rows: &rows, ..*self }.best_near(undelayed, delay)
+        let later = Search { rows: &rows, ..*self }.best_near(undelayed, delay);
+        later.filter(|(best, _)| best.form.delay > 0).or(Some(found))
     }
 
     fn best_near(
@@ -252,8 +253,11 @@ fn score(candidate: &Candidate, independent: f64) -> f64 {
     // B has a column for the offset, which is no parameter of each state, and a predictor's has K.
     let driving = system.b.ncols() - 1;
     let direct = if candidate.form.has_feedthrough { p * driving } else { 0 };
-    let parameters =
-        n * (p + driving + 1) + direct + DELAY_PARAMETERS * usize::from(candidate.form.delay > 0);
+    let first_states = n * candidate.fitted.responses.len();
+    let parameters = n * (p + driving)
+        + first_states
+        + direct
+        + DELAY_PARAMETERS * usize::from(candidate.form.delay > 0);
     let lingers = candidate.form.may_linger && system.criterion == Criterion::Simulation;
     2.0 * independent * candidate.fitted.loss()
         + parameters as f64 * independent.max(8.0).ln()

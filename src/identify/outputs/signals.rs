@@ -82,14 +82,14 @@ impl<'a> Signals<'a> {
 
     /// These rows, less the first ones if inputs from before them act there and cannot be guessed.
     pub fn with_known_inputs(&self, rows: &Range<usize>, delay: usize) -> Range<usize> {
-        let is_cut = rows.len() >= 3 * delay && self.is_busy(rows.start..rows.start + delay);
+        let is_cut = rows.len() >= 3 * delay && self.is_busy(rows.clone());
         if is_cut { rows.start + delay..rows.end } else { rows.clone() }
     }
 
-    /// Inputs that begin with at most one move are taken to have stood still until then.
+    /// Inputs that make at most one move, as in a step test, are taken to have stood still before.
     fn is_busy(&self, rows: Range<usize>) -> bool {
         let moves = |&row: &usize| self.inputs.column(row - 1) != self.inputs.column(row);
-        rows.skip(1).filter(moves).count() > 1
+        rows.skip(1).filter(moves).nth(1).is_some()
     }
 
     /// These rows of a segment, with the inputs acting so many steps late.

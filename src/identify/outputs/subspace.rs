@@ -9,6 +9,8 @@ use crate::linalg::{Mat, congruence, mul, symmetric_eigen};
 
 const MAX_LAGS: usize = 32;
 const MAX_REGRESSORS: usize = 160;
+/// A signal follows from others if they leave less than this share of its variance.
+const DEPENDENT: f64 = 1e-8;
 
 pub struct Subspace {
     /// Of `[u; 1; y]` at a step, and then at each earlier one.
@@ -86,6 +88,17 @@ impl Subspace {
         let freedom = (self.rows - own.len()) as f64;
         let by_chance = 3.0 * outputs.len() as f64 + 15.0;
         without.iter().zip(&with).any(|(without, with)| freedom * (without / with).ln() > by_chance)
+    }
+
+    /// The inputs that follow exactly from their last two values and from the other signals, as a
+    /// sine, a copy or pure feedback does.
+    pub fn dependent_inputs(&self) -> impl Iterator<Item = usize> {
+        let recent =
+            [self.indices(0..self.lags.min(2) + 1, true, true), vec![self.inputs]].concat();
+        (0..self.inputs).filter(move |&input| {
+            let others: Vec<usize> = recent.iter().copied().filter(|&row| row != input).collect();
+            self.gram.regress(&[input], &others).1[0] < DEPENDENT * self.gram.0[(input, input)]
+        })
     }
 
     /// The system of this order, if there are lags enough for it.

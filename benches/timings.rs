@@ -3,6 +3,7 @@
 //! - `scenario FILE [KEY=VALUE]...`: the time of the first run, and its cost.
 //! - `riccati FILE`: the solvers' times and answers.
 //! - `latency DESIGN STATES STEPS`: percentiles of `Controller::step`, and time and memory by tenths.
+//! - `swing_up`: the times of `Controller::step` in the bundled swing-up.
 
 use lqrlab::nalgebra::{DMatrix, DVector};
 use lqrlab::riccati::{self, Cost, HeldStep};
@@ -19,6 +20,7 @@ fn main() -> Result<()> {
         ["scenario", file, settings @ ..] => scenario(file, settings)?,
         ["riccati", file] => solvers(file)?,
         ["latency", design, states, steps] => latency(design, states.parse()?, steps.parse()?)?,
+        ["swing_up"] => swing_up()?,
         _ => json!("run benches/run, which times the peers too"),
     };
     println!("{report}");
@@ -109,6 +111,23 @@ fn latency(design: &str, states: usize, steps: usize) -> Result<Value> {
     }
     let [median, tail] = [0.5, 0.999].map(|share| percentile(all.clone(), share));
     Ok(json!({ "median": median, "tail": tail, "tenths": tenths, "final_state": state.norm() }))
+}
+
+/// The controller is shown again the states of a run. Each step's time is its least over five repeats.
+fn swing_up() -> Result<Value> {
+    let scenario = Scenario::load("scenarios/swing_up.ron")?;
+    let path = Experiment::new(&scenario)?.trace(0)?.learner;
+    let mut times = vec![f64::INFINITY; path.time.len() - 1];
+    for _ in 0..5 {
+        let mut controller = scenario.controller()?;
+        for (step, time) in times.iter_mut().enumerate() {
+            let state = DVector::from_iterator(2, path.states.iter().map(|series| series[step]));
+            let started = Instant::now();
+            controller.step(&state)?;
+            *time = time.min(started.elapsed().as_secs_f64());
+        }
+    }
+    Ok(json!(times))
 }
 
 /// Known on Linux only.

@@ -10,7 +10,7 @@ pub(crate) const LOG_BYTES: u64 = 2 << 30;
 pub(crate) const ENTRIES: usize = 500_000_000;
 /// Bytes in one unpacked variable of an archive.
 pub(crate) const UNPACKED_BYTES: u64 = 256 << 20;
-/// Levels of brackets in a scenario.
+/// Levels of brackets in a scenario, or in a formula.
 pub(crate) const NESTING: usize = 32;
 /// States, and also inputs.
 pub(crate) const STATES: usize = 1000;
@@ -30,3 +30,9 @@ pub(crate) const CASES: usize = 100_000;
 pub(crate) const RUNS: usize = 2_000_000;
 /// The size of a number that can still be squared.
 pub(crate) const MAGNITUDE: f64 = 1e100;
+/// Characters in a formula.
+pub(crate) const FORMULA_LENGTH: usize = 2000;
+/// States of a plant that is typed, and also its inputs and its parameters.
+pub(crate) const NAMES: usize = 64;
+/// Terms in a library.
+pub(crate) const TERMS: usize = 300;

@@ -53,6 +53,7 @@ mod controller;
 mod error;
 pub mod estimator;
 pub mod experiment;
+mod expression;
 pub mod identify;
 mod input;
 mod linalg;
@@ -73,7 +74,9 @@ pub use experiment::Experiment;
 pub use observer::Observer;
 pub use planner::Planner;
 pub use plant::Plant;
-pub use problem::{Estimate, Limits, Measured, Model, Motion, Noise, Part, Task, Unknowns};
+pub use problem::{
+    Dynamics, Estimate, Limits, Measured, Model, Motion, Noise, Part, Task, Unknowns,
+};
 pub use scenario::{KnownProblem, Scenario, examples};
 pub use scheme::{DerivativeScheme, Round};
 pub use simulation::{RunResult, Simulation, Status, Trace, Trajectory};

@@ -33,6 +33,7 @@ use lqrlab_optimistic as _;
 use lqrlab_pendulums as _;
 use lqrlab_robust as _;
 use lqrlab_savitzky_golay as _;
+use lqrlab_sparse as _;
 
 use args::{Arguments, Command};
 use clap::{CommandFactory, Parser};

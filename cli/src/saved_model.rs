@@ -24,7 +24,8 @@ impl SavedModel {
     pub fn of(controller: &Controller) -> Self {
         let task = controller.task();
         // A model from outputs has states of its own, whose entries are no prior for another run's.
-        let has_prior = task.measured != Measured::OutputsAlone;
+        // Nor is a nonlinear model's linearisation.
+        let has_prior = task.measured != Measured::OutputsAlone && controller.dynamics().is_none();
         let uncertainty = controller.uncertainty().ok().flatten().filter(|_| has_prior);
         Self {
             format: FORMAT,

@@ -3,10 +3,10 @@
 use super::Learner;
 use crate::component::Rng;
 use crate::error::{Error, Result};
-use crate::estimator::{Adaptive, Arx, Bayesian, Estimator, EstimatorSetup, ExactHold};
+use crate::estimator::{Adaptive, Arx, Bayesian, Estimator, EstimatorSetup, ExactHold, Relevance};
 use crate::observer::{Direct, Kalman, Observer};
-use crate::planner::{Cautious, Dual, Exploring, Planner, Probing, Riccati};
-use crate::problem::{Estimate, Model, Part, Task};
+use crate::planner::{Cautious, Dual, Exploring, IterativeLqr, Planner, Probing, Riccati};
+use crate::problem::{Estimate, Form, Model, Part, Task};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
 
 /// In states and inputs. `Adaptive` has a regression for each state, so its work grows as n⁴.
@@ -107,7 +107,7 @@ pub(super) fn recommended_estimator(setup: &EstimatorSetup) -> Box<dyn Estimator
 }
 
 pub(super) fn recommended_observer(task: &Task, learner: &Learner) -> Box<dyn Observer> {
-    match learner.finds_noise || task.output_matrix().is_some() {
+    match (learner.finds_noise && task.form.is_none()) || task.output_matrix().is_some() {
         true => Box::new(Kalman::default()),
         false => Box::new(Direct::default()),
     }
@@ -121,6 +121,23 @@ pub(super) fn recommended_planner(learner: &Learner, has_uncertainty: bool) -> B
         (true, true) => Box::new(Exploring::new(Cautious::default())),
         (true, false) => Box::new(Probing::new(Cautious::default())),
         (false, _) => Box::new(Cautious::default()),
+    }
+}
+
+pub(crate) fn nonlinear_estimator(form: &Form) -> Box<dyn Estimator> {
+    match form {
+        Form::Guess(_) => Box::new(Bayesian::default()),
+        Form::Terms(_) => Box::new(Relevance::default()),
+    }
+}
+
+/// No plan would move an input that seems to do nothing, so such an input is explored.
+pub(super) fn nonlinear_planner(learner: &Learner, has_uncertainty: bool) -> Box<dyn Planner> {
+    let has_idle_input = learner.model().b.column_iter().any(|column| column.amax() == 0.0);
+    match has_idle_input && learner.unknowns.count() > 0 {
+        true if has_uncertainty => Box::new(Exploring::new(IterativeLqr::default())),
+        true => Box::new(Probing::new(IterativeLqr::default())),
+        false => Box::new(IterativeLqr::default()),
     }
 }
 

@@ -3,7 +3,6 @@
 use super::learner::Learner;
 use super::memory::Memory;
 use super::rehearsal::Rehearsal;
-use crate::component::Rng;
 use crate::error::Result;
 use crate::linalg::{Mat, max_abs};
 use crate::planner::with_safe_steady_input;
@@ -18,6 +17,8 @@ const ROUND: usize = 50;
 pub(super) struct HiddenState {
     pub memory: Memory,
     state: Option<DVector<f64>>,
+    /// Whether a saved model is to say under which input the plant rested before the run.
+    pub is_resting_input_open: bool,
     /// The steps that have been learnt from, and the sums of their inputs and of the squares.
     steps: usize,
     sums: [DVector<f64>; 2],
@@ -33,7 +34,13 @@ impl HiddenState {
     pub fn new(given: &Task) -> Self {
         let zero = DVector::zeros(given.inputs());
         let memory = Memory::new(given.states(), given.inputs());
-        Self { memory, state: None, steps: 0, sums: [zero.clone(), zero] }
+        Self {
+            memory,
+            state: None,
+            is_resting_input_open: false,
+            steps: 0,
+            sums: [zero.clone(), zero],
+        }
     }
 
     /// The state after a step under `input`. Before the first, the plant is taken to have been at rest.
@@ -72,7 +79,15 @@ impl HiddenState {
         given: &Task,
         learner: &mut Learner,
     ) -> Result<()> {
-        let log = Rehearsal::new(saved, given)?.log(given, &mut Rng::new(0))?;
+        let rehearsal = Rehearsal::new(saved, given)?;
+        self.is_resting_input_open = true;
+        for sign in [1.0, -1.0] {
+            self.learn_from(&rehearsal.log(given, sign)?, learner)?;
+        }
+        Ok(())
+    }
+
+    fn learn_from(&mut self, log: &[[DVector<f64>; 2]], learner: &mut Learner) -> Result<()> {
         let mut from = self.advance(&log[0][1], &log[0][0]);
         for (step, pair) in log.windows(2).enumerate() {
             let ([_, input], [outputs, _]) = (&pair[0], &pair[1]);
@@ -90,8 +105,32 @@ impl HiddenState {
         learner.update()
     }
 
+    /// The input that holds the first outputs, unless the plant's own is known.
+    pub fn resting_input(
+        &mut self,
+        outputs: &DVector<f64>,
+        given: &Task,
+        learner: &Learner,
+    ) -> Option<DVector<f64>> {
+        if !std::mem::take(&mut self.is_resting_input_open) {
+            return None;
+        }
+        let task = Task { target: outputs.clone(), ..given.clone() };
+        let (mut input, _) = self.holding(&task, learner).ok()?;
+        given.limits.clip(&mut input);
+        Some(input)
+    }
+
     /// The state at which the outputs are on target, and the model to plan with, which rests there.
     pub fn aim(&self, given: &Task, learner: &Learner) -> Result<(DVector<f64>, Model)> {
+        let (input, offset) = self.holding(given, learner)?;
+        let mut model = learner.model().clone();
+        model.offset.rows_mut(0, given.states()).copy_from(&offset);
+        Ok((self.memory.at_rest(&given.target, &input), model))
+    }
+
+    /// The input that is likely to hold the target, and the outputs' offset under which it does.
+    fn holding(&self, given: &Task, learner: &Learner) -> Result<(DVector<f64>, DVector<f64>)> {
         let uncertainty = learner.regression_uncertainty()?;
         let (resting, uncertainty) =
             self.memory.at_rest_model(learner.regression_model(), uncertainty.as_ref());
@@ -101,10 +140,7 @@ impl HiddenState {
         };
         let sizes = Units::of_states(&given.cost).sizes();
         let held = with_safe_steady_input(&resting, &task, uncertainty.as_ref(), &sizes)?;
-        let input = held.steady_input(&given.target, &given.cost)?;
-        let mut model = learner.model().clone();
-        model.offset.rows_mut(0, given.states()).copy_from(&held.offset);
-        Ok((self.memory.at_rest(&given.target, &input), model))
+        Ok((held.steady_input(&given.target, &given.cost)?, held.offset))
     }
 
     /// The model in the form that `identify` gives: its state is the one that was predicted.
@@ -114,6 +150,8 @@ impl HiddenState {
         let variances = square - mean.component_mul(&mean);
         Estimate {
             c: Some(rows(&Mat::identity(outputs, model.states()))),
+            d: Some(vec![vec![0.0; model.inputs()]; outputs]),
+            output_offset: Some(vec![0.0; outputs]),
             k: Some(rows(&model.a.columns(0, outputs).into())),
             innovation_std: Some(learner.noise().process.as_slice()[..outputs].to_vec()),
             input_std: Some(variances.iter().map(|variance| variance.max(0.0).sqrt()).collect()),

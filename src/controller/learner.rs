@@ -1,13 +1,14 @@
 //! A scheme feeding an estimator: the half of the loop that control and identification share.
 
 use super::excitation::Excitation;
+use super::lift::Lift;
 use super::memory::Memory;
 use crate::bounds::WINDOW;
 use crate::component::Guard;
 use crate::error::Result;
 use crate::estimator::{Batch, Estimator, EstimatorSetup, Uncertainty};
-use crate::problem::{Model, Noise, Unknowns, check_vector};
-use crate::scheme::{DerivativeScheme, Sample, Stencil, Transition};
+use crate::problem::{Dynamics, Library, Model, Noise, Unknowns, check_vector};
+use crate::scheme::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
 use std::cell::OnceCell;
 
 pub(crate) struct Learner {
@@ -19,6 +20,10 @@ pub(crate) struct Learner {
     noise: Noise,
     /// If only outputs are measured: the memory, with the model and the noise that the planner sees.
     planning: Option<(Memory, Model, Noise)>,
+    /// If the model is nonlinear, what makes a regression of it.
+    pub(super) lift: Option<Box<Lift>>,
+    pub(super) library: Option<Library>,
+    pub(super) sampling: Sampling,
     /// Whether the estimator had an account of the noise when it started.
     pub finds_noise: bool,
     /// Once it has been asked for since the last update.
@@ -27,7 +32,7 @@ pub(crate) struct Learner {
     pub unknowns: Unknowns,
     /// The data since the last update.
     pub samples: Vec<Sample>,
-    transitions: Vec<Transition>,
+    pub(super) transitions: Vec<Transition>,
 }
 
 fn scheme_guard(scheme: &dyn DerivativeScheme) -> Guard {
@@ -38,45 +43,98 @@ fn estimator_guard(estimator: &dyn Estimator) -> Guard {
     Guard { role: "estimator", name: estimator.typetag_name() }
 }
 
+/// Starts a scheme.
+pub(super) fn started(scheme: &mut dyn DerivativeScheme, sampling: &Sampling) -> Result<Stencil> {
+    let guard = scheme_guard(scheme);
+    let stencil = guard.call(|| scheme.start(sampling))?;
+    if !(1..=WINDOW).contains(&stencil.hold) {
+        guard.returned(Err(format!("a hold of {} steps", stencil.hold)))?;
+    }
+    Ok(stencil)
+}
+
+/// Gives a scheme a step, and checks any sample that this completes.
+pub(super) fn checked_sample(
+    scheme: &mut dyn DerivativeScheme,
+    step: &Transition,
+) -> Result<Option<Sample>> {
+    let guard = scheme_guard(scheme);
+    let sample = guard.call(|| {
+        if step.starts_segment {
+            scheme.reset();
+        }
+        scheme.push(step)
+    })?;
+    if let Some(sample) = &sample {
+        guard.returned(check_vector("a state", &sample.state, step.to.len()))?;
+        guard.returned(check_vector("an input", &sample.input, step.input.len()))?;
+        guard.returned(check_vector("a rate", &sample.rate, step.to.len()))?;
+    }
+    Ok(sample)
+}
+
+/// Starts an estimator, and returns its first model.
+fn first_model(estimator: &mut dyn Estimator, setup: &EstimatorSetup) -> Result<Model> {
+    let (guard, known) = (estimator_guard(estimator), setup.unknowns.known());
+    let mut model = guard.call(|| estimator.start(setup))?;
+    model.is_discrete = known.is_discrete;
+    if let Some(prior) = setup.prior.filter(|_| model == *known) {
+        model = Model { lag: 0.0, ..prior.mean.clone() };
+    }
+    guard.returned(model.check_shape(known.states(), known.inputs())).map(|()| model)
+}
+
 impl Learner {
     pub fn new(
         mut scheme: Box<dyn DerivativeScheme>,
-        mut estimator: Box<dyn Estimator>,
-        mut setup: EstimatorSetup,
+        estimator: Box<dyn Estimator>,
+        setup: EstimatorSetup,
     ) -> Result<Self> {
-        let guard = scheme_guard(&*scheme);
-        let mut stencil = guard.call(|| scheme.start(&setup.sampling))?;
-        let is_discrete = setup.unknowns.known().is_discrete;
-        if is_discrete {
-            stencil = Stencil::new(1);
-        }
-        if !(1..=WINDOW).contains(&stencil.hold) {
-            guard.returned(Err(format!("a hold of {} steps", stencil.hold)))?;
-        }
-        setup.order = stencil.order;
-        let mut model = estimator_guard(&*estimator).call(|| estimator.start(&setup))?;
-        model.is_discrete = is_discrete;
-        if let Some(prior) = setup.prior.filter(|_| model == *setup.unknowns.known()) {
-            model = Model { lag: 0.0, ..prior.mean.clone() };
-        }
-        let (excitation, unknowns) = (Excitation::new(setup.unknowns), setup.unknowns.clone());
+        let stencil = started(&mut *scheme, &setup.sampling)?;
+        let stencil = if setup.unknowns.known().is_discrete { Stencil::new(1) } else { stencil };
+        Self::with_stencil(scheme, stencil, estimator, setup)
+    }
+
+    /// The same for a scheme that has been started.
+    pub(super) fn with_stencil(
+        scheme: Box<dyn DerivativeScheme>,
+        stencil: Stencil,
+        mut estimator: Box<dyn Estimator>,
+        setup: EstimatorSetup,
+    ) -> Result<Self> {
+        let model =
+            first_model(&mut *estimator, &EstimatorSetup { order: stencil.order, ..setup })?;
         let finds_noise = estimator_guard(&*estimator).call(|| Ok(estimator.noise().is_some()))?;
-        let learner = Self {
+        Ok(Self {
             scheme,
             estimator,
             stencil,
             model,
             noise: setup.noise.clone(),
             planning: None,
+            lift: None,
+            library: None,
+            sampling: setup.sampling,
             finds_noise,
             uncertainty: OnceCell::new(),
-            excitation,
-            unknowns,
+            excitation: Excitation::new(setup.unknowns),
+            unknowns: setup.unknowns.clone(),
             samples: Vec::new(),
             transitions: Vec::new(),
-        };
-        learner.check_model(&learner.model)?;
-        Ok(learner)
+        })
+    }
+
+    /// Forgets all that was learnt, and goes on with another estimator.
+    pub(super) fn restart(
+        &mut self,
+        mut estimator: Box<dyn Estimator>,
+        setup: EstimatorSetup,
+    ) -> Result<()> {
+        self.model =
+            first_model(&mut *estimator, &EstimatorSetup { order: self.stencil.order, ..setup })?;
+        self.estimator = estimator;
+        self.uncertainty.take();
+        Ok(())
     }
 
     /// From now on it takes steps of the outputs and this memory, and gives models for them.
@@ -92,7 +150,16 @@ impl Learner {
 
     /// The estimate, for the state that the planner acts on.
     pub fn model(&self) -> &Model {
-        self.planning.as_ref().map_or(&self.model, |(_, model, _)| model)
+        match (&self.planning, &self.lift) {
+            (Some((_, model, _)), _) => model,
+            (_, Some(lift)) => lift.model(),
+            _ => &self.model,
+        }
+    }
+
+    /// The estimate, if it is nonlinear.
+    pub fn dynamics(&self) -> Option<&Dynamics> {
+        self.lift.as_deref().map(Lift::dynamics)
     }
 
     /// The estimate as the estimator has it.
@@ -101,33 +168,27 @@ impl Learner {
     }
 
     pub fn noise(&self) -> &Noise {
-        self.planning.as_ref().map_or(&self.noise, |(.., noise)| noise)
+        match (&self.planning, &self.lift) {
+            (Some((.., noise)), _) => noise,
+            (_, Some(lift)) => lift.noise(),
+            _ => &self.noise,
+        }
     }
 
     /// Records a step for the next [`update`](Self::update).
     pub fn push(&mut self, step: Transition) -> Result<()> {
+        if self.lift.is_some() {
+            return self.push_lifted(step);
+        }
         let step = match &self.planning {
             Some((memory, ..)) => memory.regression_step(step),
             None => step,
         };
-        let guard = scheme_guard(&*self.scheme);
-        let sample = guard.call(|| {
-            if self.model.is_discrete {
-                return Ok(Some(Sample::new(
-                    step.from.clone(),
-                    step.input.clone(),
-                    step.to.clone(),
-                )));
-            }
-            if step.starts_segment {
-                self.scheme.reset();
-            }
-            self.scheme.push(&step)
-        })?;
+        let sample = match self.model.is_discrete {
+            true => Some(Sample::new(step.from.clone(), step.input.clone(), step.to.clone())),
+            false => checked_sample(&mut *self.scheme, &step)?,
+        };
         if let Some(sample) = sample {
-            guard.returned(check_vector("a state", &sample.state, step.to.len()))?;
-            guard.returned(check_vector("an input", &sample.input, step.input.len()))?;
-            guard.returned(check_vector("a rate", &sample.rate, step.to.len()))?;
             self.excitation.observe(&self.unknowns, &sample);
             self.samples.push(sample);
         }
@@ -137,6 +198,13 @@ impl Learner {
 
     /// Gives the estimator the steps since the last update, if there are any.
     pub fn update(&mut self) -> Result<()> {
+        let is_settled = self.lift.is_none() || self.transitions.is_empty();
+        self.absorb()?;
+        if is_settled { Ok(()) } else { self.settle() }
+    }
+
+    /// The same, but a nonlinear model stays as it is.
+    pub fn absorb(&mut self) -> Result<()> {
         if self.transitions.is_empty() {
             return Ok(());
         }
@@ -181,6 +249,9 @@ impl Learner {
     /// That of [`model`](Self::model).
     pub fn uncertainty(&self) -> Result<Option<Uncertainty>> {
         let own = self.regression_uncertainty()?;
+        if let Some(lift) = &self.lift {
+            return Ok(own.map(|own| self.linear_uncertainty(lift, &own)));
+        }
         let Some((memory, ..)) = &self.planning else { return Ok(own) };
         Ok(own.map(|own| memory.planning_uncertainty(&own, self.unknowns.count())))
     }

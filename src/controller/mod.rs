@@ -6,6 +6,7 @@ mod excitation;
 mod expense;
 mod hidden_state;
 mod learner;
+mod lift;
 mod memory;
 mod monitor;
 mod rehearsal;
@@ -13,22 +14,27 @@ mod start;
 
 pub(crate) use actuators::{Actuators, MEMORY};
 pub use design::Design;
+pub(crate) use design::nonlinear_estimator;
 pub(crate) use excitation::Lack;
 pub(crate) use learner::Learner;
+pub(crate) use lift::Learnt;
 
 use crate::bounds::MAGNITUDE;
 use crate::component::Rng;
 use crate::error::{Error, Result, require};
 use crate::estimator::{LazyUncertainty, Uncertainty};
-use crate::linalg::{all_finite, max_abs};
+use crate::linalg::{all_finite, max_abs, weighted_norm};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::{InnerPlanner, Now, Request};
-use crate::problem::{Estimate, Model, Motion, Part, Task, check_vector};
+use crate::problem::{Dynamics, Estimate, Model, Motion, Part, Task, check_vector};
 use crate::scheme::{Round, Transition};
 use hidden_state::HiddenState;
 use monitor::{Glimpse, Monitor};
 use nalgebra::DVector;
 use std::borrow::Cow;
+
+/// A nonlinear model learns nothing within this many deviations of the noise from the target.
+const NOISE_DEVIATIONS: f64 = 10.0;
 
 /// Controls a plant while it learns it.
 ///
@@ -62,6 +68,8 @@ pub struct Controller {
     motion: Option<Option<Motion>>,
     /// The last measurement, unless it was missed or doubted.
     last_state: Option<DVector<f64>>,
+    /// For a nonlinear model, the last state that the observer gave.
+    last_observed: Option<DVector<f64>>,
     /// The number of steps that have been learnt from or passed over.
     recorded_steps: usize,
     warnings: Vec<String>,
@@ -111,6 +119,7 @@ impl Controller {
     pub fn applied(&mut self, input: &DVector<f64>) -> Result<()> {
         check_measured("input", input, self.task.inputs())?;
         self.actuators.replace_last(input);
+        self.hidden_state.iter_mut().for_each(|hidden| hidden.is_resting_input_open = false);
         Ok(())
     }
 
@@ -147,7 +156,13 @@ impl Controller {
         self.learner.model()
     }
 
-    /// The uncertainty of that estimate, if the estimator has one.
+    /// The current estimate, if it is nonlinear. [`model`](Self::model) is then its linearisation at
+    /// the target.
+    pub fn dynamics(&self) -> Option<&Dynamics> {
+        self.learner.dynamics()
+    }
+
+    /// The uncertainty of [`model`](Self::model), if the estimator has one.
     pub fn uncertainty(&self) -> Result<Option<Uncertainty>> {
         self.learner.uncertainty()
     }
@@ -158,7 +173,11 @@ impl Controller {
             Some(hidden) => hidden.estimate(&self.learner),
             None => {
                 let std = self.uncertainty().ok().flatten().map(|uncertainty| uncertainty.std());
-                Estimate::new(self.model(), std.as_ref(), &self.task.unknowns)
+                self.learner.completed(Estimate::new(
+                    self.model(),
+                    std.as_ref(),
+                    &self.task.unknowns,
+                ))
             }
         };
         let period = self.task.is_discrete().then_some(self.task.dt);
@@ -188,6 +207,9 @@ impl Controller {
         if self.hidden_state.is_some() {
             return None;
         }
+        if self.dynamics().is_some() {
+            return self.learner.undetermined();
+        }
         let b_std = self.task.unknowns.includes(Part::B).then(|| self.estimate().b_std).flatten();
         let doubt = b_std.map(|std| max_abs(&std.concat()));
         let sure_of_b = doubt.is_some_and(|doubt| doubt < 0.01 * self.model().b.amax());
@@ -200,6 +222,10 @@ impl Controller {
         self.task.delay + self.model().delay
     }
 
+    fn time_before(&self, steps: usize) -> f64 {
+        (self.step as f64 - steps as f64) * self.task.dt
+    }
+
     fn follow_targets(&mut self) {
         if let Ok(index) = self.given.targets.binary_search_by_key(&self.step, |(step, _)| *step) {
             self.move_target(self.given.targets[index].1.clone());
@@ -210,6 +236,7 @@ impl Controller {
         if target != self.given.target {
             // The rest of a hidden state's target follows at the next plan.
             self.task.target.rows_mut(0, target.len()).copy_from(&target);
+            self.learner.lift.iter_mut().for_each(|lift| lift.aim_at(&target));
             self.given.target = target;
             self.plan_is_stale = true;
             self.monitor.excuse();
@@ -220,6 +247,9 @@ impl Controller {
     fn with_memory<'a>(&mut self, measured: &'a DVector<f64>) -> Cow<'a, DVector<f64>> {
         match &mut self.hidden_state {
             Some(hidden) => {
+                if let Some(input) = hidden.resting_input(measured, &self.given, &self.learner) {
+                    self.actuators = Actuators::new(&input, self.task.delay, self.task.dt);
+                }
                 Cow::Owned(hidden.advance(self.actuators.command(self.task.delay), measured))
             }
             None => Cow::Borrowed(measured),
@@ -231,9 +261,16 @@ impl Controller {
         let command = self.actuators.command(delay);
         let position =
             (model.lag > 0.0).then(|| self.actuators.position_after(delay + 1, model.lag));
+        // With the tangent at the last state, a Kalman filter is the extended one.
+        let tangent = self.dynamics().zip(self.last_observed.as_ref());
+        let tangent = tangent
+            .map(|(dynamics, state)| dynamics.linearised(self.time_before(1), state, command));
         let reading = Reading {
             task: &self.task,
-            model,
+            model: tangent
+                .as_ref()
+                .filter(|own| all_finite(own.offset.as_slice()))
+                .unwrap_or(model),
             noise: self.learner.noise(),
             measurement,
             command,
@@ -244,6 +281,7 @@ impl Controller {
         if let Some(hidden) = self.hidden_state.as_mut().filter(|_| seen.is_doubted) {
             hidden.correct(&seen.state);
         }
+        self.last_observed = self.dynamics().map(|_| seen.state.clone());
         Ok(seen)
     }
 
@@ -251,6 +289,8 @@ impl Controller {
         let glimpse = Glimpse {
             task: &self.task,
             model: self.learner.model(),
+            dynamics: self.learner.dynamics(),
+            last_time: self.time_before(1),
             actuators: &self.actuators,
             measured: self
                 .last_state
@@ -282,6 +322,9 @@ impl Controller {
         let measured = measured.filter(|_| self.is_learning);
         let last = std::mem::replace(&mut self.last_state, measured.cloned());
         let (Some(from), Some(to)) = (last, measured) else { return Ok(()) };
+        if self.dynamics().is_some() && self.is_lost_in_noise(&from) && self.is_lost_in_noise(to) {
+            return Ok(());
+        }
         let missed = self.step - 1 - self.recorded_steps;
         let input = |age: usize| self.actuators.command(self.task.delay + age).clone();
         let transition = Transition {
@@ -295,6 +338,13 @@ impl Controller {
         };
         self.recorded_steps = self.step;
         self.learner.push(transition)
+    }
+
+    /// So near the target, the inputs answer the sensors' noise, and would bias a regression on it.
+    fn is_lost_in_noise(&self, measured: &DVector<f64>) -> bool {
+        let (q, levels) = (self.task.cost.q(), &self.task.noise.measurement);
+        let noise = q.diagonal().dot(&levels.component_mul(levels)).sqrt();
+        weighted_norm(q, (measured - &self.task.target).as_slice()) < NOISE_DEVIATIONS * noise
     }
 
     fn update(&mut self) -> Result<()> {
@@ -334,13 +384,19 @@ impl Controller {
         if delay == 0 {
             return state;
         }
-        let Some(motion) = self.motion.get_or_insert_with(|| Motion::new(model, self.task.dt))
-        else {
-            return state;
-        };
-        let later = (0..delay).rev().fold(state.clone(), |state, age| {
-            self.actuators.advance(&state, age, motion, model.lag)
-        });
+        let mut later = state.clone();
+        if let Some(dynamics) = self.learner.dynamics() {
+            for (age, ahead) in (0..delay).rev().zip(0..) {
+                let time = (self.step + ahead) as f64 * self.task.dt;
+                later = dynamics.advance(time, &later, self.actuators.command(age), self.task.dt);
+            }
+        } else if let Some(motion) =
+            self.motion.get_or_insert_with(|| Motion::new(model, self.task.dt))
+        {
+            for age in (0..delay).rev() {
+                later = self.actuators.advance(&later, age, motion, model.lag);
+            }
+        }
         if all_finite(later.as_slice()) && later.amax() <= MAGNITUDE { later } else { state }
     }
 
@@ -362,6 +418,7 @@ impl Controller {
         let mut request = Request {
             task: &self.task,
             model: aimed_model.as_ref().unwrap_or(self.learner.model()),
+            dynamics: self.learner.dynamics(),
             noise: self.learner.noise(),
             step,
             time_to_go: steps_to_go.map(|steps| steps as f64 * self.task.dt),

@@ -3,7 +3,7 @@
 use super::actuators::Actuators;
 use super::expense::{self, Expense};
 use crate::linalg::weighted_norm;
-use crate::problem::{Model, Motion, Noise, Task};
+use crate::problem::{Dynamics, Model, Motion, Noise, Task};
 use nalgebra::DVector;
 
 /// The error has run away once it has doubled this often, each time soon after the last.
@@ -13,6 +13,8 @@ const DOUBLINGS_FROM_REST: usize = 4;
 /// Predictions are judged over this many steps, and must be poor in so many such windows in a row.
 const WINDOW: usize = 40;
 const POOR_WINDOWS: usize = 3;
+/// A nonlinear model serves the whole range, so it may miss by this share of the longest step.
+const NONLINEAR_SLACK: f64 = 3e-3;
 /// An input is stuck if it has been on a limit for this long, and the error has stopped falling.
 const STUCK_STEPS: usize = 100;
 
@@ -20,6 +22,9 @@ const STUCK_STEPS: usize = 100;
 pub(super) struct Glimpse<'a> {
     pub task: &'a Task,
     pub model: &'a Model,
+    pub dynamics: Option<&'a Dynamics>,
+    /// When the last step began.
+    pub last_time: f64,
     pub actuators: &'a Actuators,
     /// The last measurement and this one, if both are sound.
     pub measured: Option<[&'a DVector<f64>; 2]>,
@@ -56,7 +61,7 @@ impl Monitor {
         if self.prediction.is_poor(glimpse) {
             warnings.push(PREDICTION.into());
         }
-        if self.expense.is_excessive(glimpse, &self.error) {
+        if glimpse.dynamics.is_none() && self.expense.is_excessive(glimpse, &self.error) {
             warnings.push(expense::WARNING.into());
         }
         self.spells.resize(task.inputs(), Spell::default());
@@ -140,6 +145,8 @@ struct Prediction {
     movement: f64,
     noise: f64,
     poor_windows: usize,
+    /// The furthest that each state has moved in a step.
+    strides: DVector<f64>,
 }
 
 impl Prediction {
@@ -151,16 +158,26 @@ impl Prediction {
         let (model, motion) = self
             .fixed
             .get_or_insert_with(|| (glimpse.model.clone(), Motion::new(glimpse.model, task.dt)));
-        if let Some(motion) = motion {
-            let mut error =
-                glimpse.actuators.advance(from, task.delay + model.delay, motion, model.lag);
+        let (actuators, age) = (glimpse.actuators, task.delay + model.delay);
+        let predicted = match glimpse.dynamics {
+            Some(dynamics) => {
+                Some(dynamics.advance(glimpse.last_time, from, actuators.command(age), task.dt))
+            }
+            None => motion.as_ref().map(|motion| actuators.advance(from, age, motion, model.lag)),
+        };
+        if let Some(mut error) = predicted {
             error -= to;
+            self.strides.resize_vertically_mut(to.len(), 0.0);
+            self.strides
+                .zip_zip_apply(from, to, |most, from, to| *most = most.max((to - from).abs()));
+            let slack = if glimpse.dynamics.is_some() { NONLINEAR_SLACK } else { 0.0 };
             for i in 0..error.len() {
                 let weight = task.cost.q()[(i, i)].abs();
                 self.lasting_errors +=
                     self.last_error.as_ref().map_or(0.0, |last| weight * last[i] * error[i]);
                 self.movement += weight * (to[i] - from[i]).powi(2);
                 let rounding = 1e-12 * to[i];
+                self.noise += weight * (slack * self.strides[i]).powi(2);
                 self.noise += weight * (glimpse.noise.measurement[i].powi(2) + rounding.powi(2));
             }
             self.last_error = Some(error);
@@ -169,7 +186,7 @@ impl Prediction {
         if self.steps == WINDOW {
             let is_poor = self.lasting_errors > 0.4 * self.movement + 4.0 * self.noise;
             let poor_windows = if is_poor { self.poor_windows + 1 } else { 0 };
-            *self = Self { poor_windows, ..Self::default() };
+            *self = Self { poor_windows, strides: self.strides.clone(), ..Self::default() };
         }
         self.poor_windows >= POOR_WINDOWS
     }

@@ -6,7 +6,7 @@
 
 use crate::component::Rng;
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, congruence, mul, mul_tr, shifted, symmetrised};
+use crate::linalg::{Mat, congruence, mul, mul_tr, rounded, shifted, symmetrised};
 use crate::problem::{Estimate, Model, Motion, Task, per, saved_matrix};
 use crate::riccati::{self, Cost};
 use nalgebra::DVector;
@@ -40,26 +40,30 @@ impl Rehearsal {
                 format!("has {outputs} outputs, but the plant has {p}"),
             ));
         }
-        let vector = |values: &Option<Vec<f64>>, length: usize| -> Result<Option<DVector<f64>>> {
-            let row = saved_matrix(&values.clone().map(|values| vec![values]), (1, length))?;
+        let vector = |key, values: &Option<Vec<f64>>, length| -> Result<Option<DVector<f64>>> {
+            let row = saved_matrix(key, &values.clone().map(|values| vec![values]), (1, length))?;
             Ok(row.map(|row| row.row(0).transpose()))
         };
-        let c = saved_matrix(&saved.c, (p, n))?.unwrap_or(Mat::identity(p, n));
+        let mut deviations = saved.input_std.iter().chain(&saved.innovation_std).flatten();
+        if deviations.any(|&std| std < 0.0) {
+            return Err(Error::invalid(FIELD, "has a standard deviation below zero"));
+        }
+        let c = saved_matrix("c", &saved.c, (p, n))?.unwrap_or(Mat::identity(p, n));
         let by_cost =
             task.cost.r().diagonal().map(|weight| per(weight.sqrt()) * usual_length(task));
-        let input_std = vector(&saved.input_std, m)?.unwrap_or(by_cost);
+        let input_std = vector("input_std", &saved.input_std, m)?.unwrap_or(by_cost);
         let own =
             Model { is_discrete: saved.discrete == Some(true), lag: 0.0, ..saved.model(n, m)? };
         let (model, substeps) = on_the_tasks_steps(&own, saved, task.dt)?;
-        let gain = saved_matrix(&saved.k, (n, p))?;
-        let stated = gain.zip(vector(&saved.innovation_std, p)?);
+        let gain = saved_matrix("k", &saved.k, (n, p))?;
+        let stated = gain.zip(vector("innovation_std", &saved.innovation_std, p)?);
         let (gain, innovation_std) = match stated {
             Some(noise) if substeps == 1 => noise,
             stated => likely_noise(&own, &model, &c, (stated, substeps), &input_std, task)?,
         };
         Ok(Self {
-            d: saved_matrix(&saved.d, (p, m))?.unwrap_or(Mat::zeros(p, m)),
-            level: vector(&saved.output_offset, p)?.unwrap_or(DVector::zeros(p)),
+            d: saved_matrix("d", &saved.d, (p, m))?.unwrap_or(Mat::zeros(p, m)),
+            level: vector("output_offset", &saved.output_offset, p)?.unwrap_or(DVector::zeros(p)),
             innovation_std: innovation_std.sup(&task.noise.measurement),
             steps: saved.samples.map_or(USUAL_STEPS, |samples| samples / substeps).min(MOST_STEPS),
             model,
@@ -69,8 +73,9 @@ impl Rehearsal {
         })
     }
 
-    /// Each step's outputs, and the input that follows them, about the task's target.
-    pub fn log(&self, task: &Task, rng: &mut Rng) -> Result<Vec<[DVector<f64>; 2]>> {
+    /// Each step's outputs, and the input that follows them, about the task's target. It lasts half the
+    /// steps. The noise has this `sign`: in two logs with both signs, what it adds to a fit cancels.
+    pub fn log(&self, task: &Task, sign: f64) -> Result<Vec<[DVector<f64>; 2]>> {
         let (model, m) = (&self.model, self.model.inputs());
         // In the units of the noise and the excitation, so that it serves whatever the task's weights.
         let weight =
@@ -84,9 +89,12 @@ impl Rehearsal {
             .map_err(|error| Error::invalid(FIELD, format!("cannot be controlled: {error}")))?;
         let rest = model.state_for(&self.c, &(&task.target - &self.level), &cost)?;
         let steady = model.steady_input(&rest, &cost)?;
-        let (mut state, mut input, mut log) = (rest.clone(), steady.clone(), Vec::new());
-        for _ in 0..=self.steps {
-            let error = self.innovation_std.map(|std| std * rng.normal());
+        let (mut state, mut input) = (rest.clone(), steady.clone());
+        // Its first step is at rest, as a memory takes all before it to have been.
+        let mut log = vec![[&self.c * &rest + &self.d * &steady + &self.level, steady.clone()]];
+        let mut rng = Rng::new(self.steps as u64);
+        for _ in 0..self.steps.div_ceil(2).max(1) {
+            let error = self.innovation_std.map(|std| sign * std * rng.normal());
             // A controller reads the outputs before it acts, so a feedthrough is of its last input.
             let outputs = &self.c * &state + &self.d * &input + &self.level + &error;
             let excitation = DVector::from_fn(m, |i, _| self.input_std[i] * rng.normal());
@@ -118,6 +126,7 @@ fn on_the_tasks_steps(own: &Model, saved: &Estimate, dt: f64) -> Result<(Model, 
     let period = saved.period.unwrap_or(dt);
     let substeps = (dt / period).round();
     if !(1.0..=1e4).contains(&substeps) || (substeps * period / dt - 1.0).abs() > 0.02 {
+        let period = rounded(period, 9);
         let reason =
             format!("has steps of {period}, so `dt` must be a whole number of those, not {dt}");
         return Err(Error::invalid(FIELD, reason));

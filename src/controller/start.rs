@@ -1,8 +1,8 @@
 //! Puts a controller together, and checks that its parts suit each other.
 
 use super::design::{
-    Design, recommended_estimator, recommended_observer, recommended_planner, recommended_scheme,
-    require_a_size_for_each_input,
+    Design, nonlinear_estimator, nonlinear_planner, recommended_estimator, recommended_observer,
+    recommended_planner, recommended_scheme, require_a_size_for_each_input,
 };
 use super::hidden_state::{HiddenState, learnt_parts};
 use super::monitor::Monitor;
@@ -13,7 +13,7 @@ use crate::error::{Error, Result, require_count, require_room};
 use crate::estimator::{EstimatorSetup, Lag};
 use crate::observer;
 use crate::planner::{InnerPlanner, PlannerSetup, SampledRiccati};
-use crate::problem::{Estimate, Measured, Noise, Task};
+use crate::problem::{Estimate, Form, Measured, Noise, Task};
 use crate::scheme::Sampling;
 
 /// In outputs and inputs together. Each brings a chain of filters into the state.
@@ -30,7 +30,9 @@ impl Controller {
         if let Some(start) = start.as_ref().filter(|_| given.delay == 0) {
             given.delay = start.delay_in_steps(given.dt)?;
         }
-        let is_learning = given.measured == Measured::State || given.unknowns.count() > 0;
+        let is_known = matches!(&given.form, Some(Form::Guess(guess)) if guess.free.is_empty());
+        let is_learning =
+            !is_known && (given.measured == Measured::State || given.unknowns.count() > 0);
         let (task, learner, hidden_state) = match given.measured {
             Measured::OutputsAlone => learner_of_outputs(&given, &mut design, start.as_ref())?,
             Measured::Outputs(_) if is_learning => {
@@ -45,6 +47,7 @@ impl Controller {
         let has_uncertainty = learner.uncertainty()?.is_some();
         let mut planner = match planner {
             Some(planner) => InnerPlanner::from(planner),
+            None if task.form.is_some() => nonlinear_planner(&learner, has_uncertainty).into(),
             None if !is_learning => InnerPlanner::new(SampledRiccati::default()),
             None => {
                 require_a_size_for_each_input(&task, learner.regression_model())?;
@@ -81,6 +84,7 @@ impl Controller {
             guaranteed_from: None,
             motion: None,
             last_state: None,
+            last_observed: None,
             recorded_steps: 0,
             warnings: is_unsaid.then(|| UNSAID.into()).into_iter().collect(),
         })
@@ -94,7 +98,10 @@ fn learner(
     start: Option<&Estimate>,
     lags: Option<&[Lag]>,
 ) -> Result<Learner> {
-    let prior = start.map(|start| start.prior(&task.unknowns)).transpose()?;
+    let prior = start
+        .filter(|_| task.form.is_none())
+        .map(|start| start.prior(&task.unknowns))
+        .transpose()?;
     let of_states = Noise { process: task.noise.process.clone(), ..Noise::none(task.states()) };
     let noise = if task.output_matrix().is_some() { &of_states } else { &task.noise };
     let setup = EstimatorSetup {
@@ -104,6 +111,10 @@ fn learner(
         ..EstimatorSetup::new(&task.unknowns, Sampling::new(task.step_length()), noise)
     };
     let scheme = design.scheme.take().unwrap_or_else(recommended_scheme);
+    if let Some(form) = &task.form {
+        let estimator = design.estimator.take().unwrap_or_else(|| nonlinear_estimator(form));
+        return Learner::of_form((form, start), scheme, estimator, setup, &task.target);
+    }
     let estimator = design.estimator.take().unwrap_or_else(|| recommended_estimator(&setup));
     Learner::new(scheme, estimator, setup)
 }

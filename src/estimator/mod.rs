@@ -9,10 +9,11 @@ mod least_squares;
 mod mean_state;
 mod posterior;
 mod recursive_least_squares;
+mod relevance;
 mod surprise;
 mod uncertainty;
 
-pub use crate::problem::Prior;
+pub use crate::problem::{Library, Prior};
 pub use adaptive::Adaptive;
 pub use arx::Arx;
 pub use bayesian::Bayesian;
@@ -20,6 +21,7 @@ pub use exact_hold::ExactHold;
 pub use fixed::Fixed;
 pub use least_squares::LeastSquares;
 pub use recursive_least_squares::RecursiveLeastSquares;
+pub use relevance::Relevance;
 pub use uncertainty::Uncertainty;
 pub(crate) use uncertainty::{Covariances, LazyUncertainty};
 
@@ -96,6 +98,11 @@ pub struct EstimatorSetup<'a> {
     /// If only outputs are measured, what each column of A and B is. The model's states are then the
     /// outputs, and its inputs are the plant's followed by a memory of both.
     pub lags: Option<&'a [Lag]>,
+    /// Whether the regression stands for a nonlinear model. It is then marked as discrete, since each
+    /// sample is an equation as it stands, and `noise` is the error of a response.
+    pub is_nonlinear: bool,
+    /// With `terms`, what is known of them. They are the last of the regression's inputs.
+    pub library: Option<&'a Library>,
 }
 
 /// What a column of a model from outputs is.
@@ -111,7 +118,17 @@ pub struct Lag {
 impl<'a> EstimatorSetup<'a> {
     /// The setup for a scheme of order 2, with no task and no prior.
     pub fn new(unknowns: &'a Unknowns, sampling: Sampling, noise: &'a Noise) -> Self {
-        Self { unknowns, sampling, noise, order: 2, task: None, prior: None, lags: None }
+        Self {
+            unknowns,
+            sampling,
+            noise,
+            order: 2,
+            task: None,
+            prior: None,
+            lags: None,
+            is_nonlinear: false,
+            library: None,
+        }
     }
 }
 

@@ -80,7 +80,8 @@ impl Estimator for RecursiveLeastSquares {
         self.factor = Triangular::new(setup.unknowns.count(), setup.unknowns.known().states(), 0.0);
         self.centre = setup.prior.map(|prior| setup.unknowns.parameters(&prior.mean));
         self.rest = DVector::zeros(setup.unknowns.known().states());
-        if forgetting < 1.0 {
+        // For a nonlinear model, the controller itself passes over the steps at rest.
+        if forgetting < 1.0 && !setup.is_nonlinear {
             let memory = setup.sampling.dt / (1.0 - forgetting);
             self.noise = setup.noise.measurement.norm().hypot(
                 setup.noise.process.norm() * memory.min(MAX_DRIFT_STEPS * setup.sampling.dt).sqrt(),

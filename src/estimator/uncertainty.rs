@@ -35,6 +35,12 @@ impl Uncertainty {
         mul_tr(root, root) * scale.powi(2)
     }
 
+    /// A square root of that.
+    pub(crate) fn root(&self, row: usize) -> DMatrix<f64> {
+        let (scale, root) = &self.rows[row];
+        &**root * *scale
+    }
+
     /// The standard deviation of each entry of Θ.
     pub fn std(&self) -> DMatrix<f64> {
         self.by_row(|root| root.component_mul(root).column_sum().map(f64::sqrt))

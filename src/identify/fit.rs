@@ -1,18 +1,22 @@
 //! One model fitted to one log, and how well it follows it.
 
 use super::Log;
+use super::nonlinear::{self, NonlinearFit};
 use super::outputs::{self, Criterion, OutputFit};
 use super::refine::{MAX_ENTRIES, Refined, refine};
 use super::regression::Regression;
 use super::replay::{percent_fit, simulate};
+use crate::controller::nonlinear_estimator;
 use crate::error::Result;
-use crate::estimator::{Estimator, LeastSquares};
+use crate::estimator::{Estimator, EstimatorSetup, LeastSquares};
 use crate::experiment::Point;
 use crate::linalg::{Mat, rounded};
-use crate::problem::{Estimate, Model, Part, Unknowns};
+use crate::plant::Equations;
+use crate::problem::{Estimate, Model, Part, Terms, Unknowns};
 use crate::riccati;
 use crate::scenario::NoiseLevels;
 use crate::scheme::{DerivativeScheme, Integral};
+use indexmap::IndexMap;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
@@ -33,6 +37,9 @@ pub(super) struct Settings {
     noise: NoiseLevels,
     order: Option<usize>,
     criterion: Option<Criterion>,
+    terms: Option<Terms>,
+    plant: Option<Equations>,
+    guess: Option<IndexMap<String, f64>>,
 }
 
 /// A model fitted to a log.
@@ -71,6 +78,10 @@ pub struct Fit {
     /// logarithms of the eigenvalues over `dt`.
     #[serde(flatten)]
     pub of_outputs: Option<OutputFit>,
+    /// The rest of a nonlinear model. `model` and `poles` are then those of its linearisation at the
+    /// log's mean, and it always has a short horizon.
+    #[serde(flatten)]
+    pub nonlinear: Option<NonlinearFit>,
     /// What a reader of these numbers should know.
     pub warnings: Vec<String>,
 }
@@ -87,13 +98,12 @@ impl Fit {
         if let Some(fit) = &self.of_outputs {
             return fit.simulated.clone();
         }
+        let (rows, restart) = (0..log.time.len(), self.short_horizon.unwrap_or(f64::INFINITY));
+        if let Some(fit) = &self.nonlinear {
+            return nonlinear::simulate(log, &fit.dynamics, rows, restart);
+        }
         let delayed = log.delayed(rounded(self.estimate.delay / log.sampling.dt, 9));
-        simulate(
-            &delayed,
-            &self.model,
-            0..log.time.len(),
-            self.short_horizon.unwrap_or(f64::INFINITY),
-        )
+        simulate(&delayed, &self.model, rows, restart)
     }
 }
 
@@ -110,9 +120,12 @@ impl<'a> Fitter<'a> {
         Self { log, split, refinements: Vec::new() }
     }
 
-    /// The refined model if that is `wanted`, and else the one that the settings' estimator gives.
-    pub fn fit(&mut self, settings: Settings, wanted: bool) -> Result<Fit> {
-        let Settings { scheme, estimator, learn, noise, order, criterion } = settings;
+    /// `is_named` says whether the user chose the scheme, and the estimator. If neither, a linear model
+    /// is the refined one.
+    pub fn fit(&mut self, settings: Settings, is_named: [bool; 2]) -> Result<Fit> {
+        let Settings { scheme, estimator, learn, noise, order, criterion, terms, plant, guess } =
+            settings;
+        let wanted = is_named == [false; 2];
         if self.log.is_of_outputs() {
             return outputs::fit(self.log, self.split, order, criterion)
                 .map(|fit| with_warnings(fit, self.log));
@@ -127,6 +140,18 @@ impl<'a> Fitter<'a> {
             rests: self.rests(&learn),
         };
         let unknowns = regression.unknowns(&learn);
+        if let Some(form) = nonlinear::form(log, &unknowns, terms, (plant, guess))? {
+            let estimator = if is_named[1] { estimator } else { nonlinear_estimator(&form) };
+            let (linear, _) = regression.fit(
+                Box::new(Integral::new(1)),
+                Box::new(LeastSquares::default()),
+                0.0,
+            )?;
+            let setup = EstimatorSetup::new(&unknowns, log.sampling, &noise);
+            let fit =
+                nonlinear::fit((log, self.split), &form, (scheme, estimator), setup, &linear)?;
+            return Ok(with_warnings(fit, log));
+        }
         let refined = self.refinement(regression, &unknowns);
         let delay = refined.as_ref().map_or(0.0, |refined| refined.delay);
         let mut fit = Fit::default();
@@ -217,16 +242,30 @@ impl<'a> Fitter<'a> {
 
 /// Says so if the fit is poor.
 fn with_warnings(mut fit: Fit, log: &Log) -> Fit {
+    let cause = if log.is_of_outputs() {
+        "The plant may be nonlinear over this range, or be moved mostly by what is not logged"
+    } else if fit.nonlinear.is_some() {
+        "A term, a state or an input may be missing, or the inputs may act late"
+    } else {
+        "No linear model in these states may fit: the plant may be nonlinear over this range, or a \
+         state or input may be missing. Try `--set terms=…`, or if a state is not measured, --outputs"
+    };
     // In closed loop the disturbances may be most of the outputs, and no simulation has them.
     if let Some(own) = fit.of_outputs.as_ref().filter(|own| own.criterion == Criterion::Prediction)
     {
         let scores: Vec<Option<f64>> = own.prediction_fit.iter().copied().map(Some).collect();
-        fit.warnings.extend(poor_fit(log, &scores, "the log, even one step ahead"));
+        fit.warnings.extend(poor_fit(log, &scores, "the log, even one step ahead", cause));
         return fit;
     }
-    fit.warnings.extend(poor_fit(log, fit.short_fit.as_ref().unwrap_or(&fit.fit), "the log"));
+    fit.warnings.extend(poor_fit(
+        log,
+        fit.short_fit.as_ref().unwrap_or(&fit.fit),
+        "the log",
+        cause,
+    ));
     let held_out = fit.validation_fit.as_ref();
-    fit.warnings.extend(held_out.and_then(|scores| poor_fit(log, scores, "the held-out part")));
+    fit.warnings
+        .extend(held_out.and_then(|scores| poor_fit(log, scores, "the held-out part", cause)));
     fit
 }
 
@@ -257,7 +296,7 @@ fn errors_of(
     Some(errors.zip_map(&distance, f64::hypot))
 }
 
-fn poor_fit(log: &Log, scores: &[Option<f64>], part: &str) -> Option<String> {
+fn poor_fit(log: &Log, scores: &[Option<f64>], part: &str, cause: &str) -> Option<String> {
     let score = |i: &usize| scores[*i].unwrap_or(f64::NEG_INFINITY);
     // The rate of a noisy column is mostly noise, and the column itself shows how good the model is.
     let first_rate = scores.len() - log.rate_sources.len();
@@ -268,15 +307,6 @@ fn poor_fit(log: &Log, scores: &[Option<f64>], part: &str) -> Option<String> {
     let amount = scores[worst]
         .filter(|&score| score > 0.0)
         .map_or("none".into(), |score| format!("only {score:.0} %"));
-    let cause = match log.is_of_outputs() {
-        true => {
-            "The plant may be nonlinear over this range, or be moved mostly by what is not logged"
-        }
-        false => {
-            "No linear model in these states may fit: the plant may be nonlinear over this range, or a \
-             state or input may be missing. If a state is not measured, use --outputs"
-        }
-    };
     let name = &log.state_names()[worst];
     Some(format!("poor fit: the model explains {amount} of `{name}` in {part}. {cause}"))
 }

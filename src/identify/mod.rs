@@ -22,6 +22,7 @@ mod clock;
 mod even;
 mod fit;
 mod log;
+mod nonlinear;
 mod outputs;
 mod recording;
 mod refine;
@@ -32,6 +33,7 @@ mod time_unit;
 
 pub use fit::Fit;
 pub use log::{Columns, Log};
+pub use nonlinear::NonlinearFit;
 pub use outputs::{Correlation, Criterion, OrderScore, OutputFit};
 pub use time_unit::TimeUnit;
 
@@ -62,7 +64,8 @@ impl Default for Fitting {
 }
 
 impl Fitting {
-    /// Sets `scheme`, `estimator`, `learn`, `noise` or `compare`, as [`Scenario::set`] does. A part
+    /// Sets `scheme`, `estimator`, `learn`, `noise` or `compare`, or for a nonlinear model `terms`, or
+    /// `plant` and `guess`, as [`Scenario::set`] does. A part
     /// that is not in `learn` is taken to be zero. A log of outputs takes `order` and
     /// `criterion` instead.
     pub fn set(&mut self, key: &str, value: &str) -> Result<()> {
@@ -127,9 +130,7 @@ impl Fitting {
             let tree = grid.tree(case)?;
             let is_named = ["scheme", "estimator"]
                 .map(|field| self.has_changed(&[field]) || grid.overrides(case, field));
-            let fit = fitter
-                .fit(read(&tree)?, is_named == [false; 2])
-                .map_err(|error| tree.locate(error))?;
+            let fit = fitter.fit(read(&tree)?, is_named).map_err(|error| tree.locate(error))?;
             Ok(Fit { label: grid.label(case).into(), point: Point::of(&grid, case), ..fit })
         };
         (0..grid.cases()).map(fit_case).collect()

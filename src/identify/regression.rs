@@ -66,19 +66,7 @@ impl Regression<'_> {
             estimator,
             EstimatorSetup::new(&unknowns, log.sampling, self.noise),
         )?;
-        let (mut steps, mut samples, mut changes) = (0_usize, 0, 0);
-        for segment in log.segments_within(0..self.split) {
-            for row in segment.start..segment.end - 1 {
-                let waiting = learner.samples.len();
-                learner.push(log.transition(row, row == segment.start))?;
-                samples += learner.samples.len() - waiting;
-                changes += usize::from(log.inputs.column(row) != log.inputs.column(row + 1));
-                steps += 1;
-                if steps.is_multiple_of(ROUND) {
-                    learner.update()?;
-                }
-            }
-        }
+        let Shown { steps, samples, changes } = show(log, self.split, &mut learner)?;
         let (hold, needed) = (learner.stencil.hold, unknowns.count());
         if hold > 1 && changes > 0 && 2 * samples * hold < steps {
             let reason = format!(
@@ -98,4 +86,30 @@ impl Regression<'_> {
         let lack = learner.excitation.lack(&unknowns, false);
         Ok((learner.model, lack))
     }
+}
+
+/// The steps that a learner was shown, the samples that they made, and the changes of the input.
+#[derive(Default)]
+pub(super) struct Shown {
+    steps: usize,
+    pub samples: usize,
+    changes: usize,
+}
+
+/// Gives a learner the steps before `split`. The last of them await its next update.
+pub(super) fn show(log: &Log, split: usize, learner: &mut Learner) -> Result<Shown> {
+    let mut shown = Shown::default();
+    for segment in log.segments_within(0..split) {
+        for row in segment.start..segment.end - 1 {
+            let waiting = learner.samples.len();
+            learner.push(log.transition(row, row == segment.start))?;
+            shown.samples += learner.samples.len() - waiting;
+            shown.changes += usize::from(log.inputs.column(row) != log.inputs.column(row + 1));
+            shown.steps += 1;
+            if shown.steps.is_multiple_of(ROUND) {
+                learner.absorb()?;
+            }
+        }
+    }
+    Ok(shown)
 }

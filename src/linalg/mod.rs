@@ -8,6 +8,7 @@
 mod compensated;
 mod exponential;
 mod product;
+mod slices;
 mod solve;
 mod spectral;
 mod subspace;
@@ -18,6 +19,7 @@ mod wide_matrix;
 pub(crate) use compensated::Compensated;
 pub(crate) use exponential::{exp_of_fraction, exp_with_gramian, exp_with_integral, halvings};
 pub(crate) use product::{add_mul_tr_symmetric, add_tr_mul_symmetric, mul, mul_tr, tr_mul};
+pub(crate) use slices::{add_product_of_slices, add_transposed_product};
 pub(crate) use solve::{solve, solve_each};
 pub(crate) use spectral::{
     eigenvalues, min_norm_solve, singular_values, symmetric_eigen, symmetric_root,

@@ -109,6 +109,10 @@ impl Planner for Exploring {
         true
     }
 
+    fn uses_dynamics(&self) -> bool {
+        self.planner.uses_dynamics()
+    }
+
     fn description(&self) -> &'static str {
         "Adds random steps for as long as B is in doubt, also at rest and on a limit; wraps any planner"
     }

@@ -34,6 +34,11 @@ impl InnerPlanner {
         guard.call(|| self.0.start(setup))
     }
 
+    /// Calls [`Planner::uses_dynamics`].
+    pub fn uses_dynamics(&self) -> bool {
+        self.0.uses_dynamics()
+    }
+
     /// Calls [`Planner::plan`].
     pub fn plan(&mut self, request: &mut Request) -> Result<()> {
         self.guard().call(|| self.0.plan(request))

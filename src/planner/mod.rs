@@ -9,10 +9,12 @@ mod exploring;
 mod feedback;
 mod holding;
 mod inner;
+mod iterative_lqr;
 mod probing;
 mod ramp;
 mod riccati;
 mod sampled_riccati;
+mod state_dependent_riccati;
 mod thompson;
 
 pub use algebraic_riccati::AlgebraicRiccati;
@@ -23,15 +25,17 @@ pub use feedback::Feedback;
 pub(crate) use feedback::regulate;
 pub(crate) use holding::with_safe_steady_input;
 pub use inner::InnerPlanner;
+pub use iterative_lqr::IterativeLqr;
 pub use probing::Probing;
 pub use riccati::Riccati;
 pub use sampled_riccati::SampledRiccati;
+pub use state_dependent_riccati::StateDependentRiccati;
 pub use thompson::Thompson;
 
 use crate::component::Rng;
 use crate::error::Result;
 use crate::estimator::{LazyUncertainty, Uncertainty};
-use crate::problem::{Model, Noise, Task};
+use crate::problem::{Dynamics, Model, Noise, Task};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 use std::borrow::Cow;
@@ -68,6 +72,12 @@ pub trait Planner: Send {
         false
     }
 
+    /// Whether it plans for a request's nonlinear [`dynamics`](Request::dynamics). If a scenario learns
+    /// nothing, such a planner is told the plant's equations.
+    fn uses_dynamics(&self) -> bool {
+        false
+    }
+
     /// One line for `lqrlab list`.
     fn description(&self) -> &'static str {
         ""
@@ -98,8 +108,10 @@ impl<'a> PlannerSetup<'a> {
 pub struct Request<'a> {
     /// The control problem.
     pub task: &'a Task,
-    /// The current estimate.
+    /// The current estimate, or if that is nonlinear, its linearisation at the target.
     pub model: &'a Model,
+    /// The current estimate, if it is nonlinear.
+    pub dynamics: Option<&'a Dynamics>,
     /// The noise levels: as the estimator finds them, or else as declared.
     pub noise: &'a Noise,
     /// The step at which the plan begins, from 0.
@@ -126,6 +138,7 @@ impl<'a> Request<'a> {
         Self {
             task,
             model,
+            dynamics: None,
             noise: &task.noise,
             step: 0,
             time_to_go,
@@ -205,6 +218,11 @@ impl<'a> Now<'a> {
             .zip(self.task.target.iter().chain(steady_input))
             .map(|(value, goal)| value - goal);
         DVector::from_vec(errors.take(length).collect())
+    }
+
+    /// The time at which this control will act, as far as the delay is declared.
+    pub(crate) fn acting_time(&self) -> f64 {
+        (self.step + self.task.delay) as f64 * self.task.dt
     }
 
     /// The time since the run began.

@@ -94,6 +94,10 @@ impl Planner for Probing {
         true
     }
 
+    fn uses_dynamics(&self) -> bool {
+        self.planner.uses_dynamics()
+    }
+
     fn description(&self) -> &'static str {
         "Adds decaying random excitation, so that B can be learnt; wraps any planner"
     }

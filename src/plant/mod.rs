@@ -1,6 +1,7 @@
 //! Plants are the true systems, which the controller never sees.
 
 mod discrete;
+mod equations;
 mod external;
 mod linear;
 mod nonlinear;
@@ -9,6 +10,7 @@ mod stiff;
 mod switching;
 
 pub use discrete::Discrete;
+pub use equations::Equations;
 pub use external::External;
 pub(crate) use linear::Exact;
 pub use linear::Linear;
@@ -18,7 +20,7 @@ pub use switching::Switching;
 
 use crate::component::Rng;
 use crate::error::Result;
-use crate::problem::{Estimate, Model, Part};
+use crate::problem::{Dynamics, Estimate, Model, Part};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -40,6 +42,12 @@ pub trait Plant: Send {
 
     /// Holds a control for one step, without noise.
     fn step(&mut self, step: &Step) -> Result<Outcome>;
+
+    /// Its equations, once it has started, if it is typed as [`Equations`] or wraps such a plant. A
+    /// scenario's `guess` needs them, and so does a nonlinear baseline.
+    fn equations(&self) -> Option<&Dynamics> {
+        None
+    }
 
     /// One line for `lqrlab list`.
     fn description(&self) -> &'static str {

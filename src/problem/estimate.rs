@@ -4,6 +4,7 @@ use crate::bounds::{DELAY, MAGNITUDE};
 use crate::error::{Error, Result, require, require_non_negative};
 use crate::linalg::max_abs;
 use crate::problem::{Model, Part, Unknowns, rows};
+use indexmap::IndexMap;
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
@@ -62,6 +63,27 @@ pub struct Estimate {
     /// The number of steps in those data. With the noise and the inputs, it says how sure the model is.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub samples: Option<usize>,
+    /// With `guess`, each parameter that was learnt. A, B and c are then the linearisation at the target.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub parameters: Option<IndexMap<String, f64>>,
+    /// Their standard deviations.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub parameters_std: Option<IndexMap<String, f64>>,
+    /// With `terms`, the ψ of `ẋ = Ax + Bu + Ψψ + c`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub terms: Option<Vec<String>>,
+    /// What the terms call the states, and then the inputs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub variables: Option<Vec<String>>,
+    /// Ψ, with a row for each state.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub coefficients: Option<Vec<Vec<f64>>>,
+    /// The standard deviation of each entry of Ψ.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub coefficients_std: Option<Vec<Vec<f64>>>,
+    /// A nonlinear model as it is printed. Terms within three deviations of zero are left out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub equations: Option<Vec<String>>,
 }
 
 impl Estimate {
@@ -162,6 +184,7 @@ pub struct Prior {
 
 /// A saved matrix, if it is there, which must have this shape.
 pub(crate) fn saved_matrix(
+    key: &str,
     saved: &Option<Rows>,
     (height, width): (usize, usize),
 ) -> Result<Option<DMatrix<f64>>> {
@@ -170,7 +193,7 @@ pub(crate) fn saved_matrix(
     if !fits || max_abs(&rows.concat()) > MAGNITUDE {
         return Err(Error::invalid(
             FIELD,
-            format!("has a part that is not {height}×{width} and finite"),
+            format!("has a `{key}` that is not {height}×{width} and finite"),
         ));
     }
     Ok(Some(DMatrix::from_fn(height, width, |i, j| rows[i][j])))

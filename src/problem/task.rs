@@ -2,7 +2,7 @@
 
 use crate::bounds::{DELAY, STATES};
 use crate::error::{Error, Result, require, require_count, require_non_negative, require_positive};
-use crate::problem::{Model, Part, Unknowns, check_entries, check_vector};
+use crate::problem::{Form, Model, Part, Unknowns, check_entries, check_vector};
 use crate::riccati::Cost;
 use nalgebra::{DMatrix, DVector};
 
@@ -32,6 +32,8 @@ pub struct Task {
     pub delay: usize,
     /// What the sensors give.
     pub measured: Measured,
+    /// What is known of a nonlinear plant. `unknowns` is then of its linearisation at the target.
+    pub(crate) form: Option<Form>,
 }
 
 /// What a controller's sensors give.
@@ -85,6 +87,7 @@ impl Task {
             targets: Vec::new(),
             delay: 0,
             measured: Measured::State,
+            form: None,
         }
     }
 

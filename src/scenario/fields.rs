@@ -1,5 +1,6 @@
 //! The fields of one case, and what is built from them.
 
+use super::nonlinear_fields::Wanted;
 use super::rig_fields::{
     HiddenFields, LaterTarget, delay_in_steps, horizon_in_steps, sized_targets,
 };
@@ -11,10 +12,11 @@ use crate::estimator::Estimator;
 use crate::observer::Observer;
 use crate::planner::Planner;
 use crate::plant::Plant;
-use crate::problem::{Estimate, Limits, Measured, Model, Noise, Part, Task, Unknowns, rows};
+use crate::problem::{Estimate, Limits, Measured, Model, Noise, Part, Task, Terms, Unknowns, rows};
 use crate::riccati::Cost;
 use crate::scheme::{DerivativeScheme, Round};
 use crate::simulation::{Simulation, Truth, timed_targets};
+use indexmap::IndexMap;
 use nalgebra::{DMatrix, DVector};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -39,6 +41,8 @@ pub(crate) struct Fields {
     limits: Range,
     #[serde(default = "only_a")]
     learn: Vec<Part>,
+    guess: Option<IndexMap<String, f64>>,
+    terms: Option<Terms>,
     start_from: Option<Estimate>,
     prior_error: Option<Matrix>,
     observer: Option<Box<dyn Observer>>,
@@ -107,6 +111,7 @@ pub(crate) struct Case {
     learn: Vec<Part>,
     /// Whether the controller has `outputs`, and is told nothing of the state behind them.
     hides_the_state: bool,
+    nonlinear: Option<Wanted>,
     target: DVector<f64>,
     targets: Vec<(usize, DVector<f64>)>,
     /// In steps.
@@ -165,6 +170,23 @@ impl Fields {
                 hidden.sized(n, m, measured, dt).map_err(|error| error.within("hidden"))?;
         }
         truth.linearise(&timed_targets(&target, &targets, dt), &cost)?;
+        let is_told_all = self.learn.is_empty()
+            && self.terms.is_none()
+            && truth.plant.equations().is_some()
+            && self.planner.as_ref().is_some_and(|planner| planner.uses_dynamics());
+        let guess = self.guess.or(is_told_all.then(IndexMap::new));
+        let plant = (&*truth.plant, &truth.outline);
+        let nonlinear = Wanted::new(plant, guess, self.terms, self.start_from.as_ref())?;
+        if let Some(wanted) = &nonlinear {
+            wanted.require_none_of([
+                ("a discrete plant", is_discrete),
+                (
+                    "`outputs`: it needs the whole state",
+                    outputs.is_some() || truth.outline.has_only_outputs,
+                ),
+                ("`prior_error`", self.prior_error.is_some()),
+            ])?;
+        }
         let Self { observer, scheme, estimator, planner, round, seed, .. } = self;
         let starts_from_outputs = self.start_from.as_ref().is_some_and(|saved| saved.c.is_some());
         let hides_the_state = outputs.is_some() && (starts_from_outputs || !self.learn.is_empty());
@@ -202,6 +224,7 @@ impl Fields {
             x0: self.x0.map(|x0| x0.vector("x0", n).map_err(sizes)).transpose()?,
             learn: self.learn,
             hides_the_state,
+            nonlinear,
             target,
             targets,
             delay: delay_in_steps(self.delay.unwrap_or_default(), dt)?,
@@ -243,6 +266,7 @@ impl Case {
             } else {
                 Measured::State
             },
+            form: None,
         })
     }
 
@@ -258,7 +282,9 @@ impl Case {
             }
             (task.cost, task.measured) = (self.cost.clone(), Measured::Outputs(c.clone()));
         }
-        task.check().map(|()| task)
+        task.check()?;
+        self.nonlinear.iter().try_for_each(|wanted| wanted.apply(&mut task))?;
+        Ok(task)
     }
 
     /// What a controller that learns from `outputs` is told in place of the task: nothing of the state.

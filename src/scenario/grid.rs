@@ -6,8 +6,18 @@ use crate::error::{Result, suggest};
 use crate::input::excerpt;
 
 /// The fields that make a controller, as opposed to the problem that it faces.
-pub(crate) const CONTROLLER_FIELDS: [&str; 8] =
-    ["observer", "start_from", "prior_error", "scheme", "estimator", "planner", "round", "learn"];
+pub(crate) const CONTROLLER_FIELDS: [&str; 10] = [
+    "observer",
+    "start_from",
+    "prior_error",
+    "scheme",
+    "estimator",
+    "planner",
+    "round",
+    "learn",
+    "guess",
+    "terms",
+];
 /// The label of the only controller when there is no `compare`.
 const DEFAULT_LABEL: &str = "default";
 

@@ -5,6 +5,7 @@ mod fields;
 mod files;
 mod grid;
 mod node;
+mod nonlinear_fields;
 mod parse;
 mod print;
 mod read;
@@ -256,7 +257,9 @@ impl Scenario {
     pub fn known_problem(&self) -> Result<KnownProblem> {
         let mut alone = self.clone();
         alone.root.remove("compare");
-        alone.root.remove("prior_error");
+        for field in ["prior_error", "guess", "terms"] {
+            alone.root.remove(field);
+        }
         let sweep = alone.root.remove("sweep");
         let swept = sweep
             .iter()

@@ -4,7 +4,7 @@ use super::baseline::Baseline;
 use super::curve::{Mark, marked_step};
 use super::rig::Rig;
 use super::{Trajectory, Truth};
-use crate::controller::Controller;
+use crate::controller::{Controller, Learnt};
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, max_abs};
 use crate::problem::{Measured, Model};
@@ -23,6 +23,10 @@ pub(super) trait Pilot {
     fn land(&mut self, measured: &DVector<f64>) -> Result<()>;
     /// The largest errors in its A and its B. They are NaN if its states are not the plant's.
     fn model_errors(&self, truth: &Model) -> [f64; 2];
+    /// What it has learnt of a nonlinear model.
+    fn parameters(&self) -> Vec<Learnt> {
+        Vec::new()
+    }
 }
 
 impl Pilot for Controller {
@@ -34,6 +38,10 @@ impl Pilot for Controller {
 
     fn land(&mut self, measured: &DVector<f64>) -> Result<()> {
         self.finish(Some(measured))
+    }
+
+    fn parameters(&self) -> Vec<Learnt> {
+        self.learner.learnt()
     }
 
     fn model_errors(&self, truth: &Model) -> [f64; 2] {
@@ -78,7 +86,16 @@ pub(super) struct Flight<'a> {
 
 impl Flight<'_> {
     /// Runs to the horizon, or until an entry of the state is beyond `limit`.
-    pub fn close_loop<P: Pilot>(&mut self, pilot: &mut P, limit: f64) -> Result<()> {
+    pub fn close_loop(&mut self, pilot: &mut impl Pilot, limit: f64) -> Result<()> {
+        let outcome = self.fly(pilot, limit);
+        if let Some(path) = &mut self.path {
+            let mut last = pilot.parameters().into_iter();
+            path.parameters.retain(|_| last.next().is_some_and(|own| own.counts));
+        }
+        outcome
+    }
+
+    fn fly<P: Pilot>(&mut self, pilot: &mut P, limit: f64) -> Result<()> {
         let (mut measured, mut command) = (DVector::zeros(0), DVector::zeros(0));
         while self.step < self.steps {
             measured.clone_from(self.rig.measure(self.step, P::MEETS_SPIKES));
@@ -112,6 +129,7 @@ impl Flight<'_> {
         }
         if let Some(path) = &mut self.path {
             path.push(self.step as f64 * self.dt, &self.rig.state, command, self.cost, error);
+            path.push_parameters(pilot.parameters());
         }
     }
 }

@@ -6,6 +6,7 @@ mod disturbance;
 mod flight;
 mod foresight;
 mod hidden;
+mod informed;
 mod result;
 mod rig;
 mod truth;
@@ -24,6 +25,7 @@ use baseline::Baseline;
 use curve::Mark;
 use disturbance::Disturbance;
 use flight::{Flight, Pilot};
+use informed::Informed;
 use nalgebra::DVector;
 use rig::Rig;
 use std::time::Instant;
@@ -186,9 +188,13 @@ impl Simulation {
         result.warnings.extend(self.task.cost.warnings());
         result.warnings.extend(self.truth.target_warning(&self.task, self.steps));
         let mut doubts = Vec::new();
-        match baseline::optimal_cost(&self.truth, &self.task, self.steps, &self.x0, &mut doubts) {
-            Ok(cost) => result.optimal_cost = cost,
-            Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
+        let is_linear = self.task.form.is_none();
+        if is_linear {
+            match baseline::optimal_cost(&self.truth, &self.task, self.steps, &self.x0, &mut doubts)
+            {
+                Ok(cost) => result.optimal_cost = cost,
+                Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
+            }
         }
         let mut curve = Curve::new(self.steps, self.task.dt, &marks, &[]);
         let has_outputs = self.truth.outputs.is_some();
@@ -205,7 +211,7 @@ impl Simulation {
         let noise = self.truth.hidden.with_noise(&self.task.noise);
         if has_outputs {
             result.lqg_cost = result.known_model_cost;
-        } else if foresight::sensor_variances(&self.truth, &noise).amax() > 0.0 {
+        } else if is_linear && foresight::sensor_variances(&self.truth, &noise).amax() > 0.0 {
             result.lqg_cost = self.fly_baseline(true, None, &mut doubts).ok().map(|lqg| lqg.cost);
         }
         doubts.dedup();
@@ -221,6 +227,10 @@ impl Simulation {
         path: Option<&mut Trajectory>,
         doubts: &mut Vec<String>,
     ) -> Result<Progress> {
+        if let Some(mut informed) = Informed::new(&self.truth, &self.task)? {
+            let (progress, outcome) = self.fly(&mut informed, path);
+            return outcome.map(|()| progress);
+        }
         let task = self.task.clone();
         let mut baseline = Baseline::new(&self.truth, &task, self.steps, is_filtered)?;
         let (progress, outcome) = self.fly(&mut baseline, path);

@@ -1,5 +1,6 @@
 //! What a run leaves behind.
 
+use crate::controller::Learnt;
 use crate::error::Error;
 use crate::linalg::rounded;
 use crate::plant::Outline;
@@ -117,6 +118,9 @@ pub struct Trajectory {
     pub cost: Vec<f64>,
     /// The error in A.
     pub a_error: Vec<f64>,
+    /// With `guess` or `terms`, the name and the series of each parameter, or of each coefficient that
+    /// the data have told from zero by the end.
+    pub parameters: Vec<(String, Vec<f64>)>,
 }
 
 impl Trajectory {
@@ -141,5 +145,14 @@ impl Trajectory {
         series.zip(state.iter().chain(input)).for_each(|(series, &value)| series.push(value));
         self.cost.push(cost);
         self.a_error.push(a_error);
+    }
+
+    pub(super) fn push_parameters(&mut self, parameters: Vec<Learnt>) {
+        for (index, Learnt { name, value, .. }) in parameters.into_iter().enumerate() {
+            match self.parameters.get_mut(index) {
+                Some((_, series)) => series.push(value),
+                None => self.parameters.push((name, vec![value])),
+            }
+        }
     }
 }

@@ -7,9 +7,10 @@ use lqrlab::estimator::{
 use lqrlab::nalgebra::dmatrix;
 use lqrlab::observer::{Direct, Kalman};
 use lqrlab::planner::{
-    AlgebraicRiccati, Cautious, Dual, Exploring, Probing, Riccati, SampledRiccati, Thompson,
+    AlgebraicRiccati, Cautious, Dual, Exploring, IterativeLqr, Probing, Riccati, SampledRiccati,
+    StateDependentRiccati, Thompson,
 };
-use lqrlab::plant::{Discrete, External, Linear, Random, Switching};
+use lqrlab::plant::{Discrete, Equations, External, Linear, Random, Switching};
 use lqrlab::scheme::{FiniteDifference, Integral};
 use lqrlab::{Model, Status, conformance};
 
@@ -21,6 +22,7 @@ fn every_built_in_conforms() -> lqrlab::Result<()> {
     conformance::plant(Linear::new(model(-1.0)))?;
     conformance::plant(Switching::new(model(-1.0), [(1.0, model(2.0))]))?;
     conformance::plant(Discrete::new(model(-1.0)))?;
+    conformance::plant(Equations::new(&[("x", "v"), ("v", "sin(x) + u")], &["u"], &[]))?;
     conformance::plant(Random::new(5, 2))?;
     conformance::plant(ron::from_str::<External>("(states: 1, inputs: 1, b: Some(1))").unwrap())?;
     [1, 2, 4, 6, 8]
@@ -39,6 +41,8 @@ fn every_built_in_conforms() -> lqrlab::Result<()> {
     conformance::planner(Riccati::default())?;
     conformance::planner(AlgebraicRiccati::default())?;
     conformance::planner(SampledRiccati::default())?;
+    conformance::planner(IterativeLqr::default())?;
+    conformance::planner(StateDependentRiccati::default())?;
     conformance::planner(Dual::default())?;
     conformance::planner(Thompson::default())?;
     conformance::planner(Probing::new(Riccati::default()))?;

@@ -3,11 +3,14 @@
 mod broken_components;
 mod built_ins;
 mod discrete;
+mod equations;
 mod exact_riccati;
 mod experiments;
 mod identification;
 mod log_files;
 mod matrix_files;
+mod nonlinear_control;
+mod nonlinear_fits;
 mod observers;
 mod output_control;
 mod output_fits;

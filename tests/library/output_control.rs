@@ -87,3 +87,16 @@ fn what_cannot_serve_outputs_is_refused() {
     assert_mentions(&refused(&[("learn", "[]"), ("observer", "Direct")]), &["Direct"]);
     assert_mentions(&refused(&[("outputs", "None"), ("estimator", "Arx")]), &["outputs"]);
 }
+
+#[test]
+fn a_plant_that_rests_on_target_under_a_large_input_is_not_kicked() {
+    let saved = "(a: [[0.9]], b: [[0.1]], offset: [-5], c: [[1]], discrete: true)";
+    let text = format!(
+        "(plant: Discrete(a: 0.9, b: 0.1, offset: -5), outputs: [[1]], x0: 0, horizon: 100,
+          cost: (q: 1, r: 0.1), noise: (measurement: 0.001), start_from: {saved})"
+    );
+    for learn in ["[]", "[A, B, Offset]"] {
+        // One step with no input would alone cost 500.
+        assert!(run(&text, &[("learn", learn)]).cost.unwrap() < 1.0, "{learn}");
+    }
+}

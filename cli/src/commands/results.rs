@@ -44,11 +44,12 @@ impl Outcome<'_> {
             Ok(())
         });
         findings.remarks.iter().for_each(|remark| warn(remark));
+        let learnt = report::equations::of_cases(&findings);
         let printed = match self.only_run() {
             _ if arguments.output.json => print_with(|out| findings.write_json(out)),
-            Some(only) => print(&single(experiment.name(), only)),
+            Some(only) => print(&(single(experiment.name(), only) + &learnt)),
             None => print(&format!(
-                "{}\n{}{}",
+                "{}\n{}{}{learnt}",
                 experiment.name(),
                 Table::of_summaries(&findings.summaries),
                 findings.repetition().map_or(String::new(), |sentence| sentence + "\n"),

@@ -5,8 +5,11 @@ use crate::table::rounded;
 use lqrlab::Model;
 use lqrlab::identify::{Fit, Log};
 use lqrlab::nalgebra::{DMatrix, DVector};
+use lqrlab::plant::Equations;
 
 const MAX_STEPS: usize = 2000;
+/// The steps of Newton's method for a nonlinear model's equilibrium.
+const NEWTON_STEPS: usize = 20;
 
 pub fn fitted_scenario(name: &str, log: &Log, fit: &Fit) -> String {
     let model = &fit.model;
@@ -38,8 +41,21 @@ pub fn fitted_scenario(name: &str, log: &Log, fit: &Fit) -> String {
     let (kind, measured, x0, target, learning) = match &fit.of_outputs {
         None => {
             let whole = DMatrix::identity(model.states(), model.states());
-            let target = nearest_equilibrium(log, model, &whole, [&state_spread, &input_spread]);
-            ("Linear", "States", log.states().column(0).as_slice().to_vec(), target, String::new())
+            let rest_of = |model: &Model| {
+                nearest_equilibrium(log, model, &whole, [&state_spread, &input_spread])
+            };
+            let (mut target, mut learning) = (rest_of(model), String::new());
+            if let Some(own) = fit.nonlinear.as_ref().filter(|_| model.inputs() > 0) {
+                for _ in 0..NEWTON_STEPS {
+                    target = rest_of(&own.dynamics.linearised(
+                        0.0,
+                        &target,
+                        &log.inputs().column_mean(),
+                    ));
+                }
+                learning = "\n    learn: [A, B, Offset],\n    start_from: \"model.json\",".into();
+            }
+            ("Linear", "States", log.states().column(0).as_slice().to_vec(), target, learning)
         }
         Some(outputs) => {
             let note =
@@ -64,16 +80,24 @@ pub fn fitted_scenario(name: &str, log: &Log, fit: &Fit) -> String {
             ("Discrete", "Outputs", outputs.first_state.clone(), target, learning)
         }
     };
+    let plant = match &fit.nonlinear {
+        Some(own) => {
+            let typed = Equations::of(&own.dynamics).to_string().replace('\n', "\n    ");
+            typed.replace("inputs: [],", "inputs: [\"no_input\"],")
+        }
+        None => format!(
+            "{kind}(\n        a: [{}],\n        b: [{}],\n        offset: {:?},\n    )",
+            matrix(&model.a),
+            matrix(&b),
+            model.offset.as_slice()
+        ),
+    };
     format!(
         "// A plant fitted by `lqrlab identify`.
 // {measured}: {states:?}. Inputs: {inputs:?}.
 Scenario(
     name: {name:?},
-    plant: {kind}(
-        a: [{a}],
-        b: [{b}],
-        offset: {offset:?},
-    ),{learning}
+    plant: {plant},{learning}
     x0: {x0:?},
     // At or near the log's mean.
     target: {target:?},
@@ -85,9 +109,6 @@ Scenario(
 ",
         states = log.state_names(),
         inputs = log.input_names(),
-        a = matrix(&model.a),
-        b = matrix(&b),
-        offset = model.offset.as_slice(),
         target = target.as_slice(),
         horizon = rounded(horizon, 12),
         q = weights(&state_spread),

@@ -4,7 +4,7 @@ use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel};
 use super::fitted_scenario::fitted_scenario;
 use super::page::Page;
 use super::thin::{staircase, thin};
-use super::{output_figures, output_tables};
+use super::{equations, output_figures, output_tables};
 use crate::FORMAT;
 use crate::failure::{Failure, Result};
 use crate::folder::Folder;
@@ -96,6 +96,10 @@ impl Identified<'_> {
         };
         let of_fit = |fit: &Fit| match &fit.of_outputs {
             Some(outputs) => output_tables::all(&self.name_of(fit), self.log, fit, outputs),
+            None if fit.nonlinear.is_some() => {
+                let rows = equations::lines(&fit.estimate).into_iter().map(|line| vec![line]);
+                vec![Table { header: vec![self.name_of(fit)], rows: rows.collect() }]
+            }
             None => vec![model(fit)],
         };
         let mut tables: Vec<Table> = self.fits.iter().flat_map(of_fit).collect();
@@ -106,15 +110,21 @@ impl Identified<'_> {
             [self.name_of(fit), poles.join(", ")].into_iter().chain(delay).collect()
         };
         let header = ["", "poles"].into_iter().chain(has_delay.then_some("delay of the inputs"));
-        tables.push(Table {
-            header: header.map(String::from).collect(),
-            rows: self.fits.iter().map(poles).collect(),
-        });
+        let rows: Vec<_> =
+            self.fits.iter().filter(|fit| fit.nonlinear.is_none()).map(poles).collect();
+        if !rows.is_empty() {
+            tables.push(Table { header: header.map(String::from).collect(), rows });
+        }
         let mut scores: Vec<(String, &Vec<Option<f64>>)> = Vec::new();
         for fit in &self.fits {
             let (name, restarts) = (self.name_of(fit), restarts(fit));
             scores.push((format!("{name}, free-running"), &fit.fit));
             scores.extend(fit.short_fit.as_ref().map(|short| (format!("{name}{restarts}"), short)));
+            scores.extend(
+                fit.nonlinear
+                    .iter()
+                    .map(|own| (format!("linear model{restarts}"), &own.linear_short_fit)),
+            );
             scores.extend(
                 fit.validation_fit
                     .as_ref()

@@ -4,6 +4,7 @@ mod axis;
 mod band_figures;
 mod chart;
 mod csv_files;
+pub mod equations;
 mod figure;
 mod fitted_scenario;
 mod gains;

@@ -1,6 +1,7 @@
 //! Figures of single runs: each controller's first trial, against the known-model optimum.
 
 use super::Findings;
+use super::equations::add_parameters;
 use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel};
 use super::page::Page;
 use super::thin::{staircase, thin};
@@ -75,6 +76,7 @@ struct Drawing {
     phase_planes: Vec<Panel>,
     learning: Vec<Panel>,
     uncertainty: Vec<Panel>,
+    parameters: Vec<(String, Panel)>,
     /// Whether there are more states or inputs than panels.
     partial: bool,
 }
@@ -103,7 +105,11 @@ impl Drawing {
             path.cost.iter().zip(&trace.baseline.cost).map(|(ours, known)| ours - known).collect();
         self.learning[0].add(Mark::Line, ink, staircase(&path.time, &path.a_error));
         self.learning[1].add(Mark::Line, ink, thin(&path.time, &regret));
-        self.uncertainty.extend(error_bars(trace, ink));
+        // With terms, the estimate's A is not the linearisation's, which is all that the truth gives.
+        if trace.result.estimate.terms.is_none() {
+            self.uncertainty.extend(error_bars(trace, ink));
+        }
+        add_parameters(&mut self.parameters, trace, ink);
         self.names.push((
             if trace.result.cost.is_some() {
                 name
@@ -151,6 +157,12 @@ impl Drawing {
                 "Phase planes. The dot is the start.".into(),
                 with_optimum,
                 self.phase_planes,
+            ),
+            (
+                "parameters",
+                "The parameters, or the coefficients that count, as they were learnt.".into(),
+                self.names.clone(),
+                self.parameters.into_iter().map(|(_, panel)| panel).collect(),
             ),
             (
                 "learning",

@@ -1,7 +1,7 @@
 //! The output folder of an experiment.
 
 use super::page::Page;
-use super::{band_figures, csv_files, path_figures, summary_figures};
+use super::{band_figures, csv_files, equations, path_figures, summary_figures};
 use crate::FORMAT;
 use crate::failure::Result;
 use crate::folder::Folder;
@@ -113,6 +113,10 @@ pub fn write_study(
         }
         findings.repetition().inspect(|sentence| page.paragraph(sentence));
         page.warnings(&findings.remarks);
+        let learnt = equations::of_cases(findings);
+        if !learnt.is_empty() {
+            page.code(&learnt);
+        }
         let curves = journal::read_curves(folder.path()).unwrap_or_default();
         page.figures(folder, band_figures::all(findings, &curves))?;
         page.figures(folder, summary_figures::all(findings))?;

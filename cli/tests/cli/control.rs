@@ -299,3 +299,23 @@ fn a_log_of_outputs_leads_to_a_loop_that_is_near_lqg() {
     assert!(cost < 1.2 * lqg, "{cost} against {lqg}");
     assert!(saved(&scratch, "rig.learnt.json")["c"].is_array());
 }
+
+#[test]
+fn typed_equations_swing_up_a_rig_that_differs_from_them() {
+    let scratch = Scratch::new();
+    let mut pipe = Pipe::open(&scratch, "control swing_up.ron");
+    let (mut angle, mut rate) = (3.0_f64, 0.0);
+    for _ in 0..200 {
+        let torque = pipe.ask(format!("{angle} {rate}").as_bytes());
+        // A length of 1.2 and a mass of 0.6, by the leapfrog rule.
+        for _ in 0..50 {
+            angle += 5e-4 * rate;
+            rate += 1e-3 * (12.5 * angle.sin() + 3.0 * torque / 0.864);
+            angle += 5e-4 * rate;
+        }
+    }
+    pipe.close().expect(0, &[]);
+    assert!(angle.abs() < 1e-3, "{angle}");
+    let length = number(&saved(&scratch, "swing_up.learnt.json")["parameters"]["length"]);
+    assert!((length - 1.2).abs() < 1e-3, "{length}");
+}

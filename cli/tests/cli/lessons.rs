@@ -180,3 +180,33 @@ fn a_fitted_model_balances_the_cart_pole_on_two_sensors() {
     }
     assert!((0..30).all(|run| study.final_state(run)[2].abs() < 0.05));
 }
+
+#[test]
+fn the_sparse_estimator_prints_the_equations_of_lorenz() {
+    let printed = ["learnt by sparse", "x' = -10*x + 10*y + u\n", "y' = 28*x - y - x*z\n"];
+    Scratch::new().run("lorenz.ron").expect(0, &printed);
+}
+
+#[test]
+fn the_typed_cart_pole_is_the_plugin() {
+    let scratch = Scratch::new();
+    let linear = "cartpole_swing_up.ron --set guess=None --set 'learn=[]' --set x0.2=0.3";
+    let [typed, plugin] =
+        ["", "--set plant=CartPole"].map(|plant| scratch.json(&format!("{linear} {plant}")));
+    for key in ["cost", "known_model_cost"] {
+        let ratio = number(&typed["runs"][0][key]) / number(&plugin["runs"][0][key]);
+        assert!((ratio - 1.0).abs() < 1e-6, "{key}: {ratio}");
+    }
+}
+
+#[test]
+fn a_swing_up_is_reported_with_its_parameters_and_its_log_is_fitted() {
+    let scratch = Scratch::new();
+    scratch.run("swing_up.ron --out up").expect(0, &["length = 1.000 ±"]);
+    assert!(scratch.read("up/figures/parameters.svg").contains("mass"));
+    assert!(scratch.read("up/report.html").contains("sin(angle)"));
+    let columns = "up/trajectories.csv --time time --states x1,x2 --inputs u1";
+    let fit = format!(r#"identify {columns} --set 'terms=["sin(x1)"]' --out fit"#);
+    scratch.run(&fit).expect(0, &["x2' = 3*u1 + 15*sin(x1)", "linear model, restarted"]);
+    scratch.run("fit/scenario.ron").expect(0, &["15*sin(x1)"]);
+}

@@ -225,6 +225,9 @@ impl Planner for Dual {
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        if let Some(resting) = now.last_input.filter(|_| now.step == 0) {
+            self.ramp.idle_input.clone_from(resting);
+        }
         let (task, mut departure) = (now.task, self.feedback.control(now) - &self.ramp.idle_input);
         let error = now.observed - &task.target;
         self.units.observe(now.observed.as_slice(), task.target.as_slice());

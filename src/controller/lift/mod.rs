@@ -1,0 +1,179 @@
+//! Turns the steps of a nonlinear plant into rows of a linear regression.
+//!
+//! Each step is lifted before the scheme sees it: functions of the state join the state, so that the
+//! scheme averages them with its own weights. The regression is then in the discrete form, in which
+//! a sample is an equation as it stands, and so every estimator serves it.
+
+mod learning;
+mod parameters;
+mod terms;
+
+use crate::error::Result;
+use crate::estimator::Uncertainty;
+use crate::linalg::{Mat, all_finite};
+use crate::problem::{Dynamics, Estimate, Evaluator, Form, Model, Noise, Prior, Unknowns};
+use crate::scheme::{Sample, Stencil, Transition};
+use nalgebra::DVector;
+
+/// A model bends a step's path only if it gives the step's mean rate to within this share.
+const TRUSTED: f64 = 0.3;
+
+/// A parameter or a coefficient.
+pub(crate) struct Learnt {
+    pub name: String,
+    pub value: f64,
+    /// False for a coefficient that the data do not tell from zero.
+    pub counts: bool,
+}
+
+/// What differs between learning parameters and learning terms. Θ is the regression's.
+trait Regression: Send {
+    fn unknowns(&self) -> Unknowns;
+    fn prior(&self) -> Option<Prior>;
+    /// The noise that the estimator is told of.
+    fn noise(&self) -> Noise;
+    /// Adds the functions' values at a point to `values`.
+    fn lift(&mut self, time: f64, point: [&[f64]; 2], values: &mut Vec<f64>);
+    /// Adds the equations that follow from the mean rate and the functions' means.
+    fn equations(&mut self, rate: &[f64], means: &[f64], equations: &mut Vec<Sample>);
+    fn dynamics(&self, theta: &Mat) -> Dynamics;
+    /// The [`Dynamics`]' spread, if it has coefficients.
+    fn spread(&self, _own: &Uncertainty) -> Vec<Mat> {
+        Vec::new()
+    }
+    /// Takes note of an estimate, and says whether the equations so far are out of date.
+    fn revise(&mut self, theta: &Mat) -> bool;
+    /// Forgets what it has seen of the data, as they are about to be shown again.
+    fn forget(&mut self) {}
+    /// The uncertainty of the linearisation at a point, for the columns of `[A | B | c]`.
+    fn linear_uncertainty(
+        &self,
+        theta: &Mat,
+        own: &Uncertainty,
+        at: [&DVector<f64>; 2],
+    ) -> Uncertainty;
+    /// The estimate as it is saved. `linear` is that of the linearisation.
+    fn estimate(&self, theta: &Mat, std: Option<&Mat>, linear: Estimate) -> Estimate;
+    /// Each number that is learnt.
+    fn learnt(&self, theta: &Mat, std: Option<&Mat>) -> Vec<Learnt>;
+    /// A sentence, if the data leave open what they should settle.
+    fn lack(&self, _std: &Mat) -> Option<String> {
+        None
+    }
+}
+
+pub(crate) struct Lift {
+    regression: Box<dyn Regression>,
+    /// The estimate.
+    evaluator: Evaluator,
+    /// Its linearisation at the target, and the parts of that which count as learnt.
+    model: Model,
+    target: DVector<f64>,
+    linear_unknowns: Unknowns,
+    /// As declared.
+    noise: Noise,
+    /// Whether the scheme's mean over a step is the trapezoid's, which Simpson's then replaces.
+    is_trapezoid: bool,
+    /// The estimator as it was before it started, and the steps so far while they are few.
+    blank: Option<serde_json::Value>,
+    history: Option<Vec<Transition>>,
+    has_gap: bool,
+}
+
+/// The regression for a form. `errors` is the declared deviation of a sample of each rate.
+fn regression_for(
+    form: &Form,
+    errors: Noise,
+    saved: Option<&Estimate>,
+) -> Result<Box<dyn Regression>> {
+    Ok(match form {
+        Form::Guess(guess) => Box::new(parameters::Parameters::new(
+            guess.clone(),
+            errors.process.zip_map(&errors.measurement, f64::hypot),
+        )),
+        Form::Terms(library) => Box::new(terms::Coefficients::new(library.clone(), errors, saved)?),
+    })
+}
+
+fn is_trapezoid(stencil: &Stencil) -> bool {
+    stencil.order == 2 && stencil.hold == 1
+}
+
+impl Lift {
+    /// The step with the functions' values after the state, unless one of them is not finite.
+    fn lifted(&mut self, step: &Transition) -> Option<Transition> {
+        let (n, input) = (step.from.len(), step.input.as_slice());
+        let ends = [(step.time, &step.from), (step.time + step.duration, &step.to)];
+        let [mut from, mut to] = ends.map(|(time, state)| {
+            let mut values = Vec::with_capacity(64);
+            values.extend_from_slice(state.as_slice());
+            self.regression.lift(time, [state.as_slice(), input], &mut values);
+            values
+        });
+        if let Some(middle) = self.middle_of(step) {
+            let mut values = Vec::with_capacity(from.len());
+            self.regression.lift(step.time + 0.5 * step.duration, [&middle, input], &mut values);
+            for ((from, to), middle) in from[n..].iter_mut().zip(&mut to[n..]).zip(values) {
+                let bulge = (2.0 * middle - *from - *to) / 3.0;
+                *from += bulge;
+                *to += bulge;
+            }
+        }
+        let is_finite = all_finite(&from) && all_finite(&to);
+        let starts_segment =
+            std::mem::replace(&mut self.has_gap, !is_finite) || step.starts_segment;
+        let lifted =
+            Transition::new(step.time, step.duration, from.into(), to.into(), step.input.clone());
+        is_finite.then_some(Transition { starts_segment, ..lifted })
+    }
+
+    /// The state half way through a step, on the cubic that has the model's rates at its ends.
+    fn middle_of(&mut self, step: &Transition) -> Option<Vec<f64>> {
+        if !self.is_trapezoid {
+            return None;
+        }
+        let (from, to, input) = (step.from.as_slice(), step.to.as_slice(), step.input.as_slice());
+        let mut rates = vec![0.0; 2 * from.len()];
+        let (first, last) = rates.split_at_mut(from.len());
+        self.evaluator.rate(step.time, from, input, first);
+        self.evaluator.rate(step.time + step.duration, to, input, last);
+        let middle = |i: usize| {
+            let [early, late] = [first[i], last[i]].map(|rate| rate * step.duration);
+            let miss = 0.5 * (early + late) - (to[i] - from[i]);
+            let is_trusted = miss.abs() <= TRUSTED * early.abs().max(late.abs());
+            0.5 * (from[i] + to[i]) + if is_trusted { (early - late) / 8.0 } else { 0.0 }
+        };
+        Some((0..from.len()).map(middle).collect())
+    }
+
+    /// Takes up an estimate. One that cannot be linearised leaves the last linear model.
+    fn adopt(&mut self, theta: &Mat, uncertainty: Option<&Uncertainty>) {
+        let spread = uncertainty.map(|own| self.regression.spread(own)).unwrap_or_default();
+        self.evaluator =
+            Evaluator::new(&Dynamics { spread: spread.into(), ..self.regression.dynamics(theta) });
+        self.linearise();
+    }
+
+    fn linearise(&mut self) {
+        if let Ok(model) = self.dynamics().about(0.0, &self.target) {
+            self.model = model;
+        }
+    }
+
+    pub fn dynamics(&self) -> &Dynamics {
+        &self.evaluator.dynamics
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    pub fn noise(&self) -> &Noise {
+        &self.noise
+    }
+
+    pub fn aim_at(&mut self, target: &DVector<f64>) {
+        self.target.clone_from(target);
+        self.linearise();
+    }
+}

@@ -1,0 +1,220 @@
+//! The regression for guessed parameters.
+//!
+//! About an estimate δ₀, each state gives the equation `ẋ − f + Jδ₀ = Jδ`, where J is the derivative
+//! of its rate f by δ. It is divided by its error's deviation, so Θ is one row with errors of size 1.
+
+use super::{Learnt, Regression};
+use crate::estimator::Uncertainty;
+use crate::linalg::{Mat, dot, max_abs};
+use crate::problem::{Dynamics, Estimate, Guess, Model, Noise, Part, Prior, Unknowns, per};
+use crate::scheme::Sample;
+use nalgebra::{DVector, dvector};
+
+/// The equations are out of date once δ has moved by this, or a deviation by this factor.
+const TOLERANCE: f64 = 3e-3;
+const FACTOR: f64 = 1.5;
+/// A parameter that enters nonlinearly moves by at most this at once, and this in all.
+const LONGEST_STEP: f64 = 0.7;
+const RANGE: f64 = 20.0;
+/// No sample of a rate is trusted to better than this share of its usual size.
+const PRECISION: f64 = 1e-4;
+/// A parameter is undetermined if δ keeps this deviation.
+const UNDETERMINED: f64 = 0.25;
+
+pub(super) struct Parameters {
+    guess: Guess,
+    /// δ₀, and the registers that give f and J there.
+    anchor: Vec<f64>,
+    registers: Vec<f64>,
+    /// For each state, the deviation of a sample: as declared, and as it is taken to be.
+    declared: DVector<f64>,
+    deviations: Option<DVector<f64>>,
+    /// The samples so far, and for each state the sums of their squared errors and rates.
+    count: f64,
+    errors: DVector<f64>,
+    rates: DVector<f64>,
+}
+
+impl Parameters {
+    pub fn new(guess: Guess, declared: DVector<f64>) -> Self {
+        let (errors, rates) = (&declared * 0.0, &declared * 0.0);
+        let (anchor, registers) = (vec![0.0; guess.free.len()], Vec::new());
+        let mut own = Self {
+            guess,
+            anchor,
+            registers,
+            declared,
+            deviations: None,
+            count: 0.0,
+            errors,
+            rates,
+        };
+        own.set_registers();
+        own
+    }
+
+    fn set_registers(&mut self) {
+        let Dynamics { formulas, parameters, .. } = self.guess.dynamics(&self.anchor);
+        self.registers = formulas.sensitivities.registers();
+        self.registers[formulas.names.time() + 1..][..parameters.len()]
+            .copy_from_slice(&parameters);
+    }
+
+    /// A poor estimate has large errors, so the prior damps the first steps from it.
+    fn likely_deviations(&self) -> DVector<f64> {
+        let seen = self.errors.zip_map(&self.rates, |errors, rates| {
+            ((errors + PRECISION * PRECISION * rates) / self.count.max(1.0)).sqrt()
+        });
+        seen.sup(&self.declared)
+    }
+
+    /// δ, as far towards Θ as one step may go.
+    fn towards(&self, theta: &Mat) -> Vec<f64> {
+        let steps: Vec<f64> = theta.iter().zip(&self.anchor).map(|(to, from)| to - from).collect();
+        let curved = steps.iter().zip(&self.guess.free).filter(|(_, free)| free.keeps_its_sign);
+        let longest = curved.fold(LONGEST_STEP, |longest, (step, _)| step.abs().max(longest));
+        let moved = |i: usize| {
+            let change = self.anchor[i] + steps[i] * LONGEST_STEP / longest;
+            if self.guess.free[i].keeps_its_sign { change.clamp(-RANGE, RANGE) } else { change }
+        };
+        (0..steps.len()).map(moved).collect()
+    }
+}
+
+impl Regression for Parameters {
+    fn unknowns(&self) -> Unknowns {
+        Unknowns::new(
+            Model::discrete(Mat::zeros(1, 1), Mat::zeros(1, self.anchor.len())),
+            &[Part::B],
+        )
+    }
+
+    fn prior(&self) -> Option<Prior> {
+        let std = Mat::from_fn(1, self.anchor.len(), |_, i| self.guess.free[i].prior_std);
+        Some(Prior { mean: self.unknowns().known().clone(), std: Some(std) })
+    }
+
+    fn noise(&self) -> Noise {
+        Noise { process: dvector![1.0], ..Noise::none(1) }
+    }
+
+    /// For each state, `f − Jδ₀` and then its row of J.
+    fn lift(&mut self, time: f64, [state, input]: [&[f64]; 2], values: &mut Vec<f64>) {
+        let point = state.iter().chain(input).chain([&time]);
+        self.registers.iter_mut().zip(point).for_each(|(register, value)| *register = *value);
+        let found: Vec<f64> =
+            self.guess.formulas().sensitivities.run(&mut self.registers).collect();
+        for row in 0..state.len() {
+            let first = values.len();
+            values.push(found[row]);
+            for (free, &change) in self.guess.free.iter().zip(&self.anchor) {
+                let slope = found[(free.index + 1) * state.len() + row] * free.at(change).1;
+                values[first] -= slope * change;
+                values.push(slope);
+            }
+        }
+    }
+
+    fn equations(&mut self, rate: &[f64], means: &[f64], equations: &mut Vec<Sample>) {
+        let rows = || rate.iter().zip(means.chunks(self.anchor.len() + 1));
+        self.count += 1.0;
+        for (state, (rate, row)) in rows().enumerate() {
+            self.errors[state] += (rate - row[0] - dot(&row[1..], &self.anchor)).powi(2);
+            self.rates[state] += rate * rate;
+        }
+        let likely = self.likely_deviations();
+        let deviations = self.deviations.get_or_insert_with(|| likely.clone());
+        for (state, (rate, row)) in rows().enumerate() {
+            // A first large error must not count as a very exact one.
+            let weight = per(deviations[state].max(likely[state] / FACTOR));
+            let slopes = DVector::from_column_slice(&row[1..]) * weight;
+            let response = (rate - row[0]) * weight;
+            if (1e-100..1e100).contains(&slopes.amax()) && response.abs() < 1e100 {
+                equations.push(Sample::new(dvector![0.0], slopes, dvector![response]));
+            }
+        }
+    }
+
+    fn dynamics(&self, theta: &Mat) -> Dynamics {
+        self.guess.dynamics(&self.towards(theta))
+    }
+
+    fn revise(&mut self, theta: &Mat) -> bool {
+        let (next, likely) = (self.towards(theta), self.likely_deviations());
+        let steps: Vec<f64> = next.iter().zip(&self.anchor).map(|(to, from)| to - from).collect();
+        let differs =
+            |(used, likely): (&f64, &f64)| *used > FACTOR * likely || *likely > FACTOR * used;
+        let is_reweighed = self.deviations.iter().any(|used| used.iter().zip(&likely).any(differs));
+        let is_outdated = is_reweighed || max_abs(&steps) > TOLERANCE;
+        if is_outdated {
+            (self.anchor, self.deviations) = (next, Some(likely));
+            self.set_registers();
+        }
+        is_outdated
+    }
+
+    fn forget(&mut self) {
+        self.count = 0.0;
+        self.errors.fill(0.0);
+        self.rates.fill(0.0);
+    }
+
+    fn linear_uncertainty(
+        &self,
+        theta: &Mat,
+        own: &Uncertainty,
+        [state, input]: [&DVector<f64>; 2],
+    ) -> Uncertainty {
+        const NUDGE: f64 = 1e-6;
+        let changes = self.towards(theta);
+        let linearised =
+            |changes: &[f64]| self.guess.dynamics(changes).linearised(0.0, state, input).parts();
+        let centre = linearised(&changes);
+        let slope = |parameter: usize| {
+            let mut nudged = changes.clone();
+            nudged[parameter] += NUDGE;
+            (linearised(&nudged) - &centre) / NUDGE
+        };
+        let slopes: Vec<Mat> = (0..changes.len()).map(slope).collect();
+        let root = |row| {
+            let of_row = Mat::from_fn(centre.ncols(), slopes.len(), |i, j| slopes[j][(row, i)]);
+            of_row * own.root(0)
+        };
+        Uncertainty::from_roots((0..state.len()).map(root))
+    }
+
+    fn estimate(&self, theta: &Mat, std: Option<&Mat>, linear: Estimate) -> Estimate {
+        let changes = self.towards(theta);
+        let deviations = std.map(|std| {
+            let deviation = |i: usize| (std[i] * self.guess.free[i].at(changes[i]).1).abs();
+            self.guess.names().cloned().zip((0..).map(deviation)).collect()
+        });
+        Estimate {
+            parameters: Some(
+                self.learnt(theta, std).into_iter().map(|own| (own.name, own.value)).collect(),
+            ),
+            parameters_std: deviations,
+            equations: Some(self.dynamics(theta).equations(|_, _| true)),
+            ..linear
+        }
+    }
+
+    fn learnt(&self, theta: &Mat, _: Option<&Mat>) -> Vec<Learnt> {
+        let values =
+            self.guess.free.iter().zip(self.towards(theta)).map(|(free, change)| free.at(change).0);
+        let named = self.guess.names().cloned().zip(values);
+        named.map(|(name, value)| Learnt { name, value, counts: true }).collect()
+    }
+
+    fn lack(&self, std: &Mat) -> Option<String> {
+        let open = self.guess.names().zip(std).filter(|(_, std)| **std > UNDETERMINED);
+        let names: Vec<&str> = open.map(|(name, _)| name.as_str()).collect();
+        (!names.is_empty()).then(|| {
+            format!(
+                "the data do not determine `{}`: the plant hardly felt that, or felt it only \
+                 together with another parameter, as in a product",
+                names.join("`, `")
+            )
+        })
+    }
+}

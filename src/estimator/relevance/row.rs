@@ -1,0 +1,100 @@
+//! The regression for one state's rate.
+
+use crate::linalg::{Mat, shifted};
+use nalgebra::DVector;
+
+/// No sample is trusted to better than this share of the rate: a scheme's errors are not independent.
+const PRECISION: f64 = 2e-3;
+/// The noise is in the regressors too, so this share of it does not cancel between steps.
+const UNCANCELLED: f64 = 0.1;
+/// The prior and the noise are brought up to date so many times in a round.
+const ITERATIONS: usize = 3;
+
+#[derive(Clone, Debug)]
+pub(super) struct Row {
+    /// Of the whitened lines: the regressors, and then the response.
+    gram: Mat,
+    whitener: Whitener,
+    /// Each coefficient's prior variance, in units of its usual size: as expected, and as found.
+    expected: DVector<f64>,
+    found: DVector<f64>,
+    /// The variance of a whitened line's error.
+    noise: f64,
+    /// A root of the coefficients' covariance.
+    pub root: Mat,
+}
+
+/// Makes independent errors of ones that are partly the difference of two measurements' noise.
+#[derive(Clone, Debug)]
+struct Whitener {
+    /// The variance of a sample's error, and minus the covariance of two in a row, as declared.
+    variance: f64,
+    overlap: f64,
+    /// The last line with all that the earlier ones explain taken off, and its variance.
+    last: DVector<f64>,
+    last_variance: f64,
+}
+
+impl Whitener {
+    /// The line that is left, scaled to the declared variance.
+    fn whiten(&mut self, line: DVector<f64>) -> DVector<f64> {
+        if self.overlap == 0.0 {
+            return line;
+        }
+        let weight = self.overlap / self.last_variance;
+        self.last = line + &self.last * weight;
+        self.last_variance = self.variance - weight * self.overlap;
+        &self.last * (self.variance / self.last_variance).sqrt()
+    }
+}
+
+impl Row {
+    /// `process` and `measurement` are what each noise adds to the deviation of a sample.
+    pub fn new(shares: &DVector<f64>, process: f64, measurement: f64) -> Self {
+        let (count, expected) = (shares.len(), shares.component_mul(shares));
+        let whitener = Whitener {
+            variance: process.powi(2) + measurement.powi(2) * (1.0 + UNCANCELLED.powi(2)),
+            overlap: 0.5 * measurement.powi(2),
+            last: DVector::zeros(count + 1),
+            last_variance: f64::INFINITY,
+        };
+        let (gram, root) = (Mat::zeros(count + 1, count + 1), Mat::identity(count, count));
+        Self { gram, whitener, found: expected.clone(), expected, noise: 0.0, root }
+    }
+
+    pub fn take(&mut self, regressor: &DVector<f64>, response: f64) {
+        let line = self.whitener.whiten(regressor.push(response));
+        self.gram.ger(1.0, &line, &line, 1.0);
+    }
+
+    /// The coefficients, whose usual sizes are given, as is that of the rate.
+    pub fn fit(&mut self, sizes: &DVector<f64>, rate: f64, samples: f64) -> Option<DVector<f64>> {
+        let count = sizes.len();
+        let gram = self.gram.view_range(..count, ..count).into_owned();
+        let (cross, total) =
+            (self.gram.column(count).rows(0, count).into_owned(), self.gram[(count, count)]);
+        let least_noise = self.whitener.variance.max((PRECISION * rate).powi(2)).max(1e-200);
+        let mut mean = DVector::zeros(count);
+        for _ in 0..ITERATIONS {
+            let (noise, std) =
+                (self.noise.max(least_noise), sizes.component_mul(&self.found.map(f64::sqrt)));
+            // In units of the prior, which is then the identity.
+            let seen = gram.map_with_location(|i, j, entry| entry * std[i] * std[j] / noise);
+            let rounding = 1e-14 * seen.trace();
+            let factor = shifted(seen, 1.0 + rounding).cholesky()?;
+            let scaled = factor.solve(&(cross.component_mul(&std) / noise));
+            let root = factor.l().tr_solve_lower_triangular(&Mat::identity(count, count))?;
+            mean = scaled.component_mul(&std);
+            self.root = root.map_with_location(|i, _, entry| entry * std[i]);
+            // MacKay's update, in which the expected variance counts as one more determined coefficient.
+            let determined = root.component_mul(&root).column_sum().map(|left| 1.0 - left);
+            for i in 0..count {
+                let square = self.found[i] * scaled[i].powi(2);
+                self.found[i] = (square + self.expected[i]) / (determined[i] + 1.0);
+            }
+            let errors = total - 2.0 * mean.dot(&cross) + mean.dot(&(&gram * &mean));
+            self.noise = errors.max(0.0) / (samples - determined.sum()).max(0.5);
+        }
+        Some(mean)
+    }
+}

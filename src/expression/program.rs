@@ -1,0 +1,98 @@
+//! Formulas as a flat list of steps, which runs without allocating.
+
+use super::graph::{Graph, Id, Node};
+
+/// It works in registers: the variables, the constants, and then one for each step.
+#[derive(Debug)]
+pub(crate) struct Program {
+    /// The registers before a run.
+    blank: Vec<f64>,
+    /// Their operands are registers.
+    steps: Vec<Node>,
+    /// The register of each formula.
+    results: Vec<usize>,
+}
+
+impl Program {
+    pub fn new(graph: &Graph, formulas: &[Id], variables: usize) -> Self {
+        let needed = needed_by(graph, formulas);
+        let mut blank = vec![0.0; variables];
+        let mut registers = vec![Id(0); graph.nodes.len()];
+        for &index in &needed {
+            match graph.nodes[index] {
+                Node::Variable(variable) => registers[index] = Id(variable),
+                Node::Number(bits) => {
+                    registers[index] = Id(blank.len());
+                    blank.push(f64::from_bits(bits));
+                }
+                _ => {}
+            }
+        }
+        let mut steps = Vec::new();
+        for &index in &needed {
+            steps.push(match graph.nodes[index] {
+                Node::Unary(operation, x) => Node::Unary(operation, registers[x.0]),
+                Node::Binary(operation, x, y) => {
+                    Node::Binary(operation, registers[x.0], registers[y.0])
+                }
+                _ => continue,
+            });
+            registers[index] = Id(blank.len());
+            blank.push(0.0);
+        }
+        let results = formulas.iter().map(|formula| registers[formula.0].0).collect();
+        Self { blank, steps, results }
+    }
+
+    /// Whether any formula has this variable in it.
+    pub fn reads(&self, variable: usize) -> bool {
+        let is_read = |step: &Node| match *step {
+            Node::Unary(_, x) => x.0 == variable,
+            Node::Binary(_, x, y) => x.0 == variable || y.0 == variable,
+            _ => false,
+        };
+        self.results.contains(&variable) || self.steps.iter().any(is_read)
+    }
+
+    /// Registers for [`run`](Self::run). The first ones are to be set to the variables.
+    pub fn registers(&self) -> Vec<f64> {
+        self.blank.clone()
+    }
+
+    /// The formulas' values, in order.
+    pub fn run<'a>(&'a self, registers: &'a mut [f64]) -> impl Iterator<Item = f64> + 'a {
+        let first = registers.len() - self.steps.len();
+        for (register, step) in (first..).zip(&self.steps) {
+            registers[register] = match *step {
+                Node::Unary(operation, x) => operation.of(registers[x.0]),
+                Node::Binary(operation, x, y) => operation.of(registers[x.0], registers[y.0]),
+                _ => continue,
+            };
+        }
+        self.results.iter().map(|&register| registers[register])
+    }
+
+    /// The same for one use.
+    pub fn values(&self, variables: &[f64]) -> Vec<f64> {
+        let mut registers = self.registers();
+        registers[..variables.len()].copy_from_slice(variables);
+        self.run(&mut registers).collect()
+    }
+}
+
+/// The nodes that the formulas are made of, in order.
+fn needed_by(graph: &Graph, formulas: &[Id]) -> Vec<usize> {
+    let mut is_needed = vec![false; graph.nodes.len()];
+    formulas.iter().for_each(|formula| is_needed[formula.0] = true);
+    for (index, node) in graph.nodes.iter().enumerate().rev() {
+        match *node {
+            Node::Unary(_, x) if is_needed[index] => is_needed[x.0] = true,
+            Node::Binary(_, x, y) if is_needed[index] => {
+                is_needed[x.0] = true;
+                is_needed[y.0] = true;
+            }
+            _ => {}
+        }
+    }
+    (0..is_needed.len()).filter(|&index| is_needed[index]).collect()
+}

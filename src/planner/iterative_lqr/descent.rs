@@ -1,0 +1,155 @@
+//! One step of iterative LQR: a Riccati recursion along a plan, and a search along what it proposes.
+
+use super::path::Path;
+use super::problem::Problem;
+use crate::linalg::{add_product_of_slices, add_transposed_product, all_finite, dot};
+use crate::problem::Expansion;
+
+/// The shares of the proposed change that are tried.
+const SHARES: [f64; 4] = [1.0, 0.5, 0.2, 0.05];
+const DAMPINGS: [f64; 2] = [1e-4, 1e5];
+/// The sweeps over the inputs that find which of them rest on a limit.
+const SWEEPS: usize = 12;
+
+/// Improves a plan, and returns the share of its cost that was saved. `None` if there is none to save.
+pub(super) fn improve(path: &mut Path, problem: &mut Problem) -> Option<f64> {
+    let mut proposal = path.clone();
+    let (changes, promised) = backward_pass(&mut proposal, problem)?;
+    if promised <= 1e-7 * path.cost {
+        // The gains are better all the same.
+        *path = proposal;
+        return None;
+    }
+    for share in SHARES {
+        let mut trial = proposal.clone();
+        for (index, change) in changes.chunks(problem.steady_input.len()).enumerate() {
+            let [_, input, _] = trial.stretch(index);
+            input.iter_mut().zip(change).for_each(|(input, change)| *input += share * change);
+        }
+        trial.follow(problem);
+        if trial.cost < path.cost {
+            let saved = 1.0 - trial.cost / path.cost;
+            trial.damping = (path.damping * 0.3 / share).clamp(DAMPINGS[0], DAMPINGS[1]);
+            *path = trial;
+            return Some(saved);
+        }
+    }
+    path.damping = (path.damping * 30.0).max(0.1).min(DAMPINGS[1]);
+    (path.damping < DAMPINGS[1]).then_some(0.0)
+}
+
+/// Sets the plan's gains, and returns the change of each input, with the saving that this promises.
+///
+/// The cost to go is `2 slopeᵀδ + δᵀ bend δ` in a change δ of the state.
+fn backward_pass(path: &mut Path, problem: &mut Problem) -> Option<(Vec<f64>, f64)> {
+    let (n, m) = (problem.target.len(), problem.steady_input.len());
+    let (size, mut elapsed, count) = (n + m, path.controls(), path.lengths.len());
+    let mut bend = Vec::from((problem.terminal(elapsed) * path.urgency).data);
+    let error: Vec<f64> =
+        path.last_state.iter().zip(&problem.target).map(|(x, goal)| x - goal).collect();
+    let mut slope: Vec<f64> = bend.chunks(n).map(|column| dot(column, &error)).collect();
+    let (mut step, mut choice) = (Expansion::new(n, m), Choice::new(n, m));
+    let (mut next, mut carried) = (vec![0.0; n], vec![0.0; n * size]);
+    let (mut changes, mut promised) = (vec![0.0; count * m], 0.0);
+    let damping = path.damping * path.cost / (elapsed as f64 * problem.interval);
+    let stiffness: Vec<f64> = (0..m).map(|i| damping / problem.reaches[i].powi(2)).collect();
+    for (index, change) in changes.chunks_mut(m).enumerate().rev() {
+        elapsed -= path.lengths[index];
+        let time = problem.time + elapsed as f64 * problem.interval;
+        let duration = path.lengths[index] as f64 * problem.interval;
+        let [state, input, gain] = path.stretch(index);
+        next.copy_from_slice(state);
+        problem.stepper.expand([time, duration], &mut next, input, &mut step);
+        carried.fill(0.0);
+        add_product_of_slices(&mut carried, 1.0, [&bend, &step.transition], [n, n]);
+        add_transposed_product(&mut step.curvature, 1.0, [&step.transition, &carried], n);
+        add_transposed_product(&mut step.gradient, 1.0, [&step.transition, &slope], n);
+        for i in 0..m {
+            step.curvature[(n + i) * (size + 1)] += stiffness[i] * duration;
+            choice.ranges[i] =
+                [problem.limits.min[i], problem.limits.max[i]].map(|end| end - input[i]);
+        }
+        promised += choice.make(&step, change, gain);
+        choice.cost_to_go(&step, [change, gain], &mut slope, &mut bend);
+    }
+    (count > 0 && promised.is_finite() && all_finite(&bend)).then_some((changes, promised))
+}
+
+/// The best change of one stretch's inputs within their limits, and its gain on the state.
+struct Choice {
+    states: usize,
+    /// How far each input may move, down and up.
+    ranges: Vec<[f64; 2]>,
+    /// The inputs that rest on no limit, and the equations for them, by rows.
+    free: Vec<usize>,
+    equations: Vec<f64>,
+}
+
+impl Choice {
+    fn new(states: usize, inputs: usize) -> Self {
+        Self { states, ranges: vec![[0.0; 2]; inputs], free: Vec::new(), equations: Vec::new() }
+    }
+
+    /// Returns the saving.
+    fn make(&mut self, step: &Expansion, change: &mut [f64], gain: &mut [f64]) -> f64 {
+        let (n, m) = (self.states, change.len());
+        let row = |input: usize| &step.curvature[(n + input) * (n + m)..][..n + m];
+        let pull =
+            |input: usize, change: &[f64]| step.gradient[n + input] + dot(&row(input)[n..], change);
+        for _ in 0..if m == 1 { 1 } else { SWEEPS } {
+            for (i, [least, most]) in self.ranges.iter().enumerate() {
+                change[i] = (change[i] - pull(i, change) / row(i)[n + i]).max(*least).min(*most);
+            }
+        }
+        self.free.clear();
+        self.free.extend((0..m).filter(|&i| !self.ranges[i].contains(&change[i])));
+        self.equations.clear();
+        for &i in &self.free {
+            self.equations.extend(self.free.iter().map(|&j| row(i)[n + j]));
+            self.equations.extend_from_slice(&row(i)[..n]);
+            self.equations.push(pull(i, change));
+        }
+        let width = self.free.len() + n + 1;
+        eliminate(&mut self.equations, width);
+        gain.fill(0.0);
+        for (&i, solved) in self.free.iter().zip(self.equations.chunks(width)) {
+            let solved = &solved[self.free.len()..];
+            (0..n).for_each(|state| gain[state * m + i] = -solved[state]);
+            change[i] = (change[i] - solved[n]).max(self.ranges[i][0]).min(self.ranges[i][1]);
+        }
+        -(0..m).map(|i| change[i] * (step.gradient[n + i] + pull(i, change))).sum::<f64>()
+    }
+
+    /// The cost to go before the stretch, under that choice.
+    fn cost_to_go(
+        &self,
+        step: &Expansion,
+        [change, gain]: [&[f64]; 2],
+        slope: &mut [f64],
+        bend: &mut [f64],
+    ) {
+        let (n, m) = (self.states, change.len());
+        for (i, column) in step.curvature.chunks(n + m).take(n).enumerate() {
+            let (of_states, of_inputs) = column.split_at(n);
+            slope[i] = step.gradient[i] + dot(of_inputs, change);
+            for j in 0..=i {
+                bend[i * n + j] = of_states[j] + dot(of_inputs, &gain[j * m..][..m]);
+                bend[j * n + i] = bend[i * n + j];
+            }
+        }
+    }
+}
+
+/// Gauss and Jordan's elimination, for rows that begin with a positive definite matrix.
+fn eliminate(rows: &mut [f64], width: usize) {
+    for pivot in 0..rows.len() / width {
+        let (before, rest) = rows.split_at_mut(pivot * width);
+        let (own, after) = rest.split_at_mut(width);
+        let scale = own[pivot].recip();
+        own.iter_mut().for_each(|entry| *entry *= scale);
+        for other in before.chunks_mut(width).chain(after.chunks_mut(width)) {
+            let factor = other[pivot];
+            other.iter_mut().zip(&*own).for_each(|(entry, own)| *entry -= factor * own);
+        }
+    }
+}

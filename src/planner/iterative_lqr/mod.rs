@@ -1,0 +1,100 @@
+//! Planning over a horizon for a nonlinear model, within the limits.
+
+mod descent;
+mod opening;
+mod path;
+mod problem;
+mod rival;
+mod search;
+
+use super::{Now, Planner, Request, SampledRiccati};
+use crate::error::{Error, Result, require_positive};
+use crate::planner::PlannerSetup;
+use crate::problem::Dynamics;
+use nalgebra::DVector;
+use problem::Problem;
+use search::Search;
+use serde::{Deserialize, Serialize};
+
+/// Model predictive control by iterative LQR (Li and Todorov, 2004), with the limits kept in its
+/// backward pass (Tassa, Mansard and Todorov, 2014).
+///
+/// At each step it improves the last plan, for the state and the model as they now are. A descent
+/// finds only the nearest optimum, which for a hanging pendulum is to stay there. So it also tries
+/// rival plans that begin by swinging the inputs, and takes any that costs less. The work of a step
+/// is bounded, and the same on every machine; only the first does more.
+///
+/// With `terms`, it opens with a steady push of four controls, and then looks ahead only as far as
+/// the model can be trusted.
+///
+/// Where the linearisation holds and no limit is met, it is `SampledRiccati`.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `horizon` | four swings of the plant, and from 50 to 1500 controls | the time that it looks ahead |
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct IterativeLqr {
+    horizon: Option<f64>,
+    #[serde(skip)]
+    linear: SampledRiccati,
+    #[serde(skip)]
+    problem: Option<Problem>,
+    #[serde(skip)]
+    search: Search,
+    #[serde(skip)]
+    knows_only_b: bool,
+    #[serde(skip)]
+    opening: Option<DVector<f64>>,
+}
+
+impl IterativeLqr {
+    /// Sets `horizon`.
+    pub fn with_horizon(self, time: f64) -> Self {
+        Self { horizon: Some(time), ..self }
+    }
+}
+
+#[typetag::serde]
+impl Planner for IterativeLqr {
+    fn start(&mut self, _: &PlannerSetup) -> Result<()> {
+        self.horizon.map_or(Ok(()), |horizon| require_positive("horizon", horizon))
+    }
+
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        let has_linear_plan = self.linear.plan(request).is_ok();
+        let dynamics = request.dynamics.cloned().or_else(|| Dynamics::linear(request.model));
+        let dynamics = dynamics.ok_or_else(|| Error::NoPlan("the model has no formulas".into()))?;
+        if request.step == 0 {
+            let has_terms = request.dynamics.is_some_and(|own| own.coefficients.is_some());
+            self.knows_only_b = has_terms && request.model.a.amax() == 0.0;
+        }
+        self.problem = None;
+        self.problem = Some(Problem::new(request, &dynamics, self.horizon, has_linear_plan)?);
+        Ok(())
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        let linear = self.linear.control(now)?;
+        let Some(problem) = &mut self.problem else { return Ok(linear) };
+        if self.knows_only_b && now.step < opening::CONTROLS * problem.hold {
+            let push =
+                || opening::push(now, &problem.model.b, problem.interval) + now.task.idle_input();
+            return Ok(self.opening.get_or_insert_with(push).clone());
+        }
+        if problem.is_linear_from(now, &linear) {
+            self.search.rest();
+            return Ok(linear);
+        }
+        problem.move_to(now, self.search.horizon(problem));
+        Ok(self.search.first_input(problem).unwrap_or(linear))
+    }
+
+    fn uses_dynamics(&self) -> bool {
+        true
+    }
+
+    fn description(&self) -> &'static str {
+        "Plans over a horizon for a nonlinear model, within the limits; swings a pendulum up"
+    }
+}

@@ -1,0 +1,253 @@
+//! The nonlinear model `ẋ = f(t, x, u)`.
+
+use super::{Formulas, Names, Stepper};
+use crate::linalg::{Mat, all_finite, min_norm_solve, rounded};
+use crate::problem::Model;
+use nalgebra::DVector;
+use std::sync::Arc;
+
+/// The steps of Gauss and Newton's method for the input that holds a state.
+const HOLDING_STEPS: usize = 20;
+/// The digits of a coefficient in a printed equation.
+const DIGITS: usize = 4;
+
+/// The dynamics `ẋ = f(t, x, u)`, with exact derivatives: a plant's equations, or those that a
+/// controller has learnt.
+#[derive(Clone, Debug)]
+pub struct Dynamics {
+    pub(crate) formulas: Arc<Formulas>,
+    pub(crate) parameters: Vec<f64>,
+    /// The rates are this matrix times the formulas. Without it, they are the formulas.
+    pub(crate) coefficients: Option<Mat>,
+    /// For each rate, a root of the covariance of its coefficients, if they are estimates.
+    pub(crate) spread: Arc<[Mat]>,
+}
+
+impl Dynamics {
+    /// The same rates as a continuous linear model has.
+    pub(crate) fn linear(model: &Model) -> Option<Self> {
+        let names = Names::numbered(model.states(), model.inputs());
+        let texts = [&names.states[..], &names.inputs, &["1".into()]].concat();
+        let formulas = Arc::new(Formulas::new(names, texts).ok()?);
+        Some(Self {
+            formulas,
+            parameters: Vec::new(),
+            coefficients: Some(model.parts()),
+            spread: Arc::default(),
+        })
+    }
+
+    /// The number of states, n.
+    pub fn states(&self) -> usize {
+        self.formulas.names.states.len()
+    }
+
+    /// The number of inputs, m.
+    pub fn inputs(&self) -> usize {
+        self.formulas.names.inputs.len()
+    }
+
+    /// `f(t, x, u)`. It is NaN where a formula has no value.
+    ///
+    /// # Panics
+    /// If the vectors' lengths are not n and m.
+    pub fn rate(&self, time: f64, state: &DVector<f64>, input: &DVector<f64>) -> DVector<f64> {
+        let mut rate = DVector::zeros(self.states());
+        Evaluator::new(self).rate(time, state.as_slice(), input.as_slice(), rate.as_mut_slice());
+        rate
+    }
+
+    /// The linear model that has the same rate and the same derivatives at this point.
+    ///
+    /// # Panics
+    /// If the vectors' lengths are not n and m.
+    pub fn linearised(&self, time: f64, state: &DVector<f64>, input: &DVector<f64>) -> Model {
+        let (n, m) = (self.states(), self.inputs());
+        let (mut rate, mut slopes) = (DVector::zeros(n), Mat::zeros(n, n + m));
+        let point = [state.as_slice(), input.as_slice()];
+        Evaluator::new(self).slopes(time, point, rate.as_mut_slice(), slopes.as_mut_slice());
+        let model = Model::new(slopes.columns(0, n).into(), slopes.columns(n, m).into());
+        Model { offset: rate - model.rate(state, input), ..model }
+    }
+
+    /// The deviation of each rate that the doubt about the coefficients leaves.
+    pub(crate) fn doubt(&self, time: f64, state: &[f64], input: &[f64]) -> Vec<f64> {
+        let values =
+            DVector::from_vec(self.formulas.values.values(&[state, input, &[time]].concat()));
+        self.spread.iter().map(|root| root.tr_mul(&values).norm()).collect()
+    }
+
+    /// The input that comes nearest to holding a state.
+    pub(crate) fn holding_input(&self, time: f64, state: &DVector<f64>) -> DVector<f64> {
+        let mut input = DVector::zeros(self.inputs());
+        for _ in 0..HOLDING_STEPS {
+            let (drift, b) =
+                (self.rate(time, state, &input), self.linearised(time, state, &input).b);
+            if b.is_empty()
+                || drift.amax() == 0.0
+                || !all_finite(drift.as_slice())
+                || !all_finite(b.as_slice())
+            {
+                break;
+            }
+            let drift = Mat::from_column_slice(drift.len(), 1, drift.as_slice());
+            let Some(change) = min_norm_solve(&b, &drift, 1e-12) else { break };
+            input -= change.column(0);
+            if change.norm() <= 1e-12 * input.norm() {
+                break;
+            }
+        }
+        input
+    }
+
+    /// Linearised about a set point and the input that holds it. An error names a state whose rate
+    /// has no finite value or slope there.
+    pub(crate) fn about(&self, time: f64, target: &DVector<f64>) -> Result<Model, String> {
+        let model = self.linearised(time, target, &self.holding_input(time, target));
+        match model.parts().row_iter().position(|row| !row.sum().is_finite()) {
+            Some(row) => Err(format!(
+                "the rate of `{}` has no finite value or slope at the target, {}",
+                self.formulas.names.states[row],
+                self.described(target.as_slice())
+            )),
+            None => Ok(model),
+        }
+    }
+
+    /// The state after a held input, by Runge and Kutta's method. It is NaN if that fails.
+    pub(crate) fn advance(
+        &self,
+        time: f64,
+        state: &DVector<f64>,
+        input: &DVector<f64>,
+        duration: f64,
+    ) -> DVector<f64> {
+        let mut stepper = Stepper::new(self);
+        stepper.keep_pace_with(&self.linearised(time, state, input).a);
+        let mut next = state.clone();
+        stepper.advance(time, next.as_mut_slice(), input.as_slice(), duration);
+        next
+    }
+
+    /// The values of the states, and then of any inputs, each with its name.
+    pub(crate) fn described(&self, values: &[f64]) -> String {
+        let Names { states, inputs, .. } = &self.formulas.names;
+        let named = states.iter().chain(inputs).zip(values);
+        let parts = named.map(|(name, &value)| format!("{name} = {:?}", rounded(value, 6)));
+        parts.collect::<Vec<_>>().join(", ")
+    }
+
+    /// A line for each state, such as `angle' = rate`. Of a sum of terms, it shows those that `counts`.
+    pub(crate) fn equations(&self, counts: impl Fn(usize, usize) -> bool) -> Vec<String> {
+        let line = |(row, name)| format!("{name}' = {}", self.right_side(row, DIGITS, &counts));
+        self.formulas.names.states.iter().enumerate().map(line).collect()
+    }
+
+    /// One state's rate as a formula, with coefficients of so many digits.
+    pub(crate) fn right_side(
+        &self,
+        row: usize,
+        digits: usize,
+        counts: impl Fn(usize, usize) -> bool,
+    ) -> String {
+        let texts = &self.formulas.texts;
+        let Some(coefficients) = &self.coefficients else { return texts[row].clone() };
+        let shown = (0..texts.len()).filter(|&column| counts(row, column));
+        sum(shown
+            .map(|column| (rounded(coefficients[(row, column)], digits), texts[column].as_str())))
+    }
+}
+
+fn sum<'a>(terms: impl Iterator<Item = (f64, &'a str)>) -> String {
+    let mut text = String::new();
+    for (coefficient, term) in terms.filter(|(coefficient, _)| *coefficient != 0.0) {
+        text += match (text.is_empty(), coefficient < 0.0) {
+            (true, false) => "",
+            (true, true) => "-",
+            (false, false) => " + ",
+            (false, true) => " - ",
+        };
+        let size = format!("{:?}", coefficient.abs());
+        text += &match (size.trim_end_matches(".0"), term) {
+            (size, "1") => size.into(),
+            (size, term) if term.contains(['+', '-', '−']) => format!("{size}*({term})"),
+            ("1", term) => term.into(),
+            (size, term) => format!("{size}*{term}"),
+        };
+    }
+    if text.is_empty() { "0".into() } else { text }
+}
+
+/// Evaluates dynamics again and again, without allocating.
+#[derive(Clone, Debug)]
+pub(crate) struct Evaluator {
+    pub dynamics: Dynamics,
+    /// The registers of the two programs.
+    for_values: Vec<f64>,
+    for_slopes: Vec<f64>,
+}
+
+impl Evaluator {
+    pub fn new(dynamics: &Dynamics) -> Self {
+        let formulas = &dynamics.formulas;
+        let [for_values, for_slopes] = [&formulas.values, &formulas.slopes].map(|program| {
+            let mut registers = program.registers();
+            put(&mut registers[formulas.names.time() + 1..], &dynamics.parameters);
+            registers
+        });
+        Self { dynamics: dynamics.clone(), for_values, for_slopes }
+    }
+
+    /// The formulas' values.
+    pub fn values(&mut self, time: f64, point: [&[f64]; 2]) -> impl Iterator<Item = f64> {
+        set_point(&mut self.for_values, time, point);
+        self.dynamics.formulas.values.run(&mut self.for_values)
+    }
+
+    pub fn rate(&mut self, time: f64, state: &[f64], input: &[f64], rate: &mut [f64]) {
+        set_point(&mut self.for_values, time, [state, input]);
+        let values = self.dynamics.formulas.values.run(&mut self.for_values);
+        rate.fill(0.0);
+        for (formula, value) in values.enumerate() {
+            add_formula(rate, self.dynamics.coefficients.as_ref(), formula, value);
+        }
+    }
+
+    /// The rate at a state and an input, and its derivatives `[A | B]` by columns.
+    pub fn slopes(&mut self, time: f64, point: [&[f64]; 2], rate: &mut [f64], slopes: &mut [f64]) {
+        let Dynamics { formulas, coefficients, .. } = &self.dynamics;
+        set_point(&mut self.for_slopes, time, point);
+        let (mut values, n) = (formulas.slopes.run(&mut self.for_slopes), rate.len());
+        rate.fill(0.0);
+        for (formula, value) in (0..formulas.texts.len()).zip(&mut values) {
+            add_formula(rate, coefficients.as_ref(), formula, value);
+        }
+        slopes.fill(0.0);
+        for (&(formula, variable), value) in formulas.slope_places.iter().zip(values) {
+            add_formula(&mut slopes[n * variable..][..n], coefficients.as_ref(), formula, value);
+        }
+    }
+}
+
+/// Short copies are quicker one by one than by a call.
+fn put(registers: &mut [f64], values: &[f64]) {
+    registers.iter_mut().zip(values).for_each(|(register, value)| *register = *value);
+}
+
+fn set_point(registers: &mut [f64], time: f64, [state, input]: [&[f64]; 2]) {
+    put(registers, state);
+    put(&mut registers[state.len()..], input);
+    registers[state.len() + input.len()] = time;
+}
+
+/// Adds to the rates what one formula's value gives them.
+#[inline]
+fn add_formula(rates: &mut [f64], coefficients: Option<&Mat>, formula: usize, value: f64) {
+    match coefficients {
+        Some(coefficients) => {
+            let column = &coefficients.as_slice()[formula * rates.len()..];
+            rates.iter_mut().zip(column).for_each(|(rate, weight)| *rate += weight * value);
+        }
+        None => rates[formula] = value,
+    }
+}

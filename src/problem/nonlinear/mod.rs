@@ -1,0 +1,24 @@
+//! Nonlinear models, and the two ways in which one can be partly known.
+
+mod dynamics;
+mod formulas;
+mod guess;
+mod library;
+mod stepper;
+
+pub use dynamics::Dynamics;
+pub(crate) use dynamics::Evaluator;
+pub(crate) use formulas::{Formulas, Names};
+pub(crate) use guess::Guess;
+pub use library::Library;
+pub(crate) use library::Terms;
+pub(crate) use stepper::{Expansion, Stepper};
+
+/// What a controller is told of a nonlinear plant.
+#[derive(Clone, Debug)]
+pub(crate) enum Form {
+    /// The equations, but for some of their parameters.
+    Guess(Guess),
+    /// Terms that the equations may have.
+    Terms(Library),
+}

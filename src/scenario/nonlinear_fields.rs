@@ -1,0 +1,91 @@
+//! The fields that make the model nonlinear: `guess` and `terms`.
+
+use crate::error::{Error, Result};
+use crate::plant::{Outline, Plant};
+use crate::problem::{Estimate, Form, Guess, Library, Names, Part, Task, Terms, Units, Unknowns};
+use indexmap::IndexMap;
+
+/// What a scenario asks for.
+pub(crate) enum Wanted {
+    Guess(Guess),
+    Terms(Terms, Names),
+}
+
+impl Wanted {
+    /// A saved model brings its own terms or parameters, if the scenario names none.
+    pub fn new(
+        (plant, outline): (&dyn Plant, &Outline),
+        guess: Option<IndexMap<String, f64>>,
+        terms: Option<Terms>,
+        saved: Option<&Estimate>,
+    ) -> Result<Option<Self>> {
+        let names = Names {
+            states: (0..outline.states).map(|index| outline.state_name(index)).collect(),
+            inputs: (0..outline.inputs).map(|index| outline.input_name(index)).collect(),
+            parameters: Vec::new(),
+        };
+        let terms = terms.filter(|terms| !terms.is_empty());
+        let guess = match (guess, terms, saved) {
+            (Some(_), Some(_), _) => {
+                let reason = "and `guess` are two ways to learn; give one. A term of the equations \
+                    can have a parameter whose guess is 0";
+                return Err(Error::invalid("terms", reason));
+            }
+            (_, Some(terms), _) => return Ok(Some(Self::Terms(terms, names))),
+            (Some(guess), ..) => guess,
+            (.., Some(saved @ Estimate { terms: Some(terms), .. })) => {
+                let names = Library::saved_names(saved, names);
+                return Ok(Some(Self::Terms(Terms::Listed(terms.clone()), names)));
+            }
+            (.., Some(Estimate { parameters: Some(own), .. })) if plant.equations().is_some() => {
+                own.clone()
+            }
+            _ => return Ok(None),
+        };
+        let equations = plant.equations().ok_or_else(|| {
+            Error::invalid(
+                "guess",
+                "needs the plant typed as `Equations`; with any other, use `terms`",
+            )
+        })?;
+        if saved.is_some_and(|saved| saved.parameters.is_none()) {
+            return Err(Error::invalid(
+                "start_from",
+                "has no `parameters`, so it cannot serve `guess`",
+            ));
+        }
+        Ok(Some(Self::Guess(Guess::new(equations, &guess, saved)?)))
+    }
+
+    /// Makes a linear task nonlinear.
+    pub fn apply(&self, task: &mut Task) -> Result<()> {
+        let form = match self {
+            Self::Guess(guess) => {
+                // The truth's linearisation would give the parameters away.
+                if !guess.free.is_empty() {
+                    let all = [Part::A, Part::B, Part::Offset];
+                    task.unknowns = Unknowns::new(task.unknowns.known().clone(), &all);
+                }
+                Form::Guess(guess.clone())
+            }
+            Self::Terms(terms, names) => {
+                let library = Library::new(terms, names.clone(), &task.unknowns, &task.target)?
+                    .with_overlaps_learnt();
+                let units = [Units::of_states(&task.cost), Units::of_inputs(&task.cost)];
+                task.unknowns = library.unknowns.clone();
+                Form::Terms(library.sized(units, task.limits.min.abs().sup(&task.limits.max.abs())))
+            }
+        };
+        task.form = Some(form);
+        Ok(())
+    }
+
+    /// Refuses it beside any of these that the scenario has.
+    pub fn require_none_of(&self, others: [(&str, bool); 3]) -> Result<()> {
+        let field = if matches!(self, Self::Guess(_)) { "guess" } else { "terms" };
+        match others.iter().find(|(_, is_there)| *is_there) {
+            Some((other, _)) => Err(Error::invalid(field, format!("does not go with {other}"))),
+            None => Ok(()),
+        }
+    }
+}

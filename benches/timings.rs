@@ -3,6 +3,7 @@
 //! - `scenario FILE [KEY=VALUE]...`: the time of the first run, and its cost.
 //! - `riccati FILE`: the solvers' times and answers.
 //! - `latency DESIGN STATES STEPS`: percentiles of `Controller::step`, and time and memory by tenths.
+//! - `step SCENARIO STEPS`: the median time of `Controller::step`, for a state of ones.
 //! - `swing_up`: the times of `Controller::step` in the bundled swing-up.
 
 use lqrlab::nalgebra::{DMatrix, DVector};
@@ -20,6 +21,7 @@ fn main() -> Result<()> {
         ["scenario", file, settings @ ..] => scenario(file, settings)?,
         ["riccati", file] => solvers(file)?,
         ["latency", design, states, steps] => latency(design, states.parse()?, steps.parse()?)?,
+        ["step", text, steps] => step(text, steps.parse()?)?,
         ["swing_up"] => swing_up()?,
         _ => json!("run benches/run, which times the peers too"),
     };
@@ -111,6 +113,20 @@ fn latency(design: &str, states: usize, steps: usize) -> Result<Value> {
     }
     let [median, tail] = [0.5, 0.999].map(|share| percentile(all.clone(), share));
     Ok(json!({ "median": median, "tail": tail, "tenths": tenths, "final_state": state.norm() }))
+}
+
+/// A hundred calls are timed together, as one is too short for the clock.
+fn step(text: &str, steps: usize) -> Result<Value> {
+    let mut controller = Scenario::parse(text)?.controller()?;
+    let (state, mut times) = (DVector::from_element(controller.model().states(), 1.0), Vec::new());
+    for _ in 0..steps / 100 {
+        let started = Instant::now();
+        for _ in 0..100 {
+            controller.step(&state)?;
+        }
+        times.push(started.elapsed().as_secs_f64() / 100.0);
+    }
+    Ok(json!(percentile(times, 0.5)))
 }
 
 /// The controller is shown again the states of a run. Each step's time is its least over five repeats.

@@ -53,6 +53,10 @@ impl Error {
         Self::Invalid { field: field.into(), reason: reason.into() }
     }
 
+    pub(crate) fn stopped() -> Self {
+        Self::Failed("it was stopped".into())
+    }
+
     /// Adds a remark, such as where an expected size comes from, to an [`Error::Invalid`].
     pub(crate) fn explained(self, remark: &str) -> Self {
         match self {

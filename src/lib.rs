@@ -66,7 +66,7 @@ mod scenario;
 pub mod scheme;
 mod simulation;
 
-pub use component::{Component, Matrix, Rng, components, quiet_component_panics};
+pub use component::{Component, Matrix, Rng, components, quiet_component_panics, register_name};
 pub use controller::{Controller, Design};
 pub use error::{Error, Result, require, suggest};
 pub use estimator::Estimator;

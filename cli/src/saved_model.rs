@@ -35,18 +35,28 @@ impl SavedModel {
         }
     }
 
-    /// Writes the file, and keeps any earlier one beside it. Failing that, prints the model.
+    /// Writes the file, and keeps any earlier one beside it. Returns where that went.
+    pub fn write(&self, path: &Path) -> Result<Option<PathBuf>> {
+        let earlier = keep_earlier(path)?;
+        write_atomically(path, |out| write_json(out, self)).map(|()| earlier)
+    }
+
+    /// The same, and says so. Failing that, prints the model.
     pub fn save(&self, path: &Path) -> Result<()> {
-        let saved =
-            keep_earlier(path).and_then(|()| write_atomically(path, |out| write_json(out, self)));
-        match saved {
-            Ok(()) => note(&format!("saved the model to {}", path.display())),
+        let saved = self.write(path);
+        match &saved {
+            Ok(earlier) => {
+                if let Some(copy) = earlier {
+                    note(&format!("kept the earlier model as {}", copy.display()));
+                }
+                note(&format!("saved the model to {}", path.display()));
+            }
             Err(_) => {
                 let json = serde_json::to_string(self).unwrap_or_default();
                 note(&format!("the model, which could not be saved: {json}"));
             }
         }
-        saved
+        saved.map(drop)
     }
 }
 
@@ -73,9 +83,9 @@ pub fn check_destination(path: &Path) -> Result<()> {
 }
 
 /// Copies `rig.json` to the first of `rig.1.json`, `rig.2.json`, … that is free.
-fn keep_earlier(path: &Path) -> Result<()> {
+fn keep_earlier(path: &Path) -> Result<Option<PathBuf>> {
     if !is_taken(path) {
-        return Ok(());
+        return Ok(None);
     }
     let numbered = |number: usize| -> PathBuf {
         let extension = path.extension().unwrap_or_default();
@@ -83,6 +93,5 @@ fn keep_earlier(path: &Path) -> Result<()> {
     };
     let copy = numbered((1..).find(|&number| !numbered(number).exists()).unwrap_or_default());
     write_atomically(&copy, |out| out.write_all(&std::fs::read(path)?))?;
-    note(&format!("kept the earlier model as {}", copy.display()));
-    Ok(())
+    Ok(Some(copy))
 }

@@ -64,6 +64,7 @@ impl Monitor {
         if glimpse.dynamics.is_none() && self.expense.is_excessive(glimpse, &self.error) {
             warnings.push(expense::WARNING.into());
         }
+        let rounding = 1e-10 * weighted_norm(task.cost.q(), task.target.as_slice());
         self.spells.resize(task.inputs(), Spell::default());
         for (index, spell) in self.spells.iter_mut().enumerate() {
             let (command, limits) = (
@@ -72,7 +73,7 @@ impl Monitor {
             );
             let limit =
                 Some(command).filter(|command| limits.contains(command) && limits[0] < limits[1]);
-            if spell.is_stuck(limit, distance, noise.sqrt()) {
+            if spell.is_stuck(limit, distance, noise.sqrt().max(rounding)) {
                 warnings.push(stuck(index, command));
             }
         }

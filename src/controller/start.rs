@@ -113,7 +113,13 @@ fn learner(
     let scheme = design.scheme.take().unwrap_or_else(recommended_scheme);
     if let Some(form) = &task.form {
         let estimator = design.estimator.take().unwrap_or_else(|| nonlinear_estimator(form));
-        return Learner::of_form((form, start), scheme, estimator, setup, &task.target);
+        return Learner::of_form(
+            (form, start),
+            scheme,
+            estimator,
+            setup,
+            (&task.target, &task.limits),
+        );
     }
     let estimator = design.estimator.take().unwrap_or_else(|| recommended_estimator(&setup));
     Learner::new(scheme, estimator, setup)

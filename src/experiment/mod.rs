@@ -19,7 +19,8 @@ use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, Scenario, read, top_field
 use crate::simulation::{RunResult, Simulation, Trace};
 use rayon::prelude::*;
 use serde::Serialize;
-use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 /// Every run that a scenario asks for, checked and ready.
 ///
@@ -34,6 +35,7 @@ pub struct Experiment {
     dts: Vec<f64>,
     /// For each case, a run that drew no random number and so stands for every trial.
     repeats: Vec<OnceLock<Box<(RunResult, Curve)>>>,
+    stop: Arc<AtomicBool>,
 }
 
 /// One run, and which it was.
@@ -61,6 +63,7 @@ impl Experiment {
             trials: 1,
             dts: Vec::new(),
             repeats: Vec::new(),
+            stop: Arc::default(),
         };
         for case in 0..experiment.cases() {
             let tree = experiment.grid.tree(case)?;
@@ -90,6 +93,11 @@ impl Experiment {
         require_room("trials", &[self.len(), n, n + m])?;
         let n = Controller::new(simulation.task().clone(), design)?.model().states();
         require_room("trials", &[self.len(), n, n + m])
+    }
+
+    /// Has every run fail at its next step, once this flag is set.
+    pub fn with_stop(self, stop: Arc<AtomicBool>) -> Self {
+        Self { stop, ..self }
     }
 
     /// The scenario's name.
@@ -181,8 +189,13 @@ impl Experiment {
 
     fn prepare(&self, index: usize) -> Result<(Simulation, Design)> {
         crate::error::require(index < self.len(), "index", index, "below the number of runs")?;
+        if self.stop.load(Ordering::Relaxed) {
+            return Err(Error::stopped());
+        }
         let fields: Fields = read(&self.grid.tree(index / self.trials)?)?;
-        fields.build(index % self.trials)?.simulation()
+        let (mut simulation, design) = fields.build(index % self.trials)?.simulation()?;
+        simulation.stop = self.stop.clone();
+        Ok((simulation, design))
     }
 
     /// The case that this one is compared with: the first controller on the same problem. Without

@@ -44,7 +44,10 @@ impl<'a> Assembly<'a> {
 
     /// Adds a file's runs. What is said of them begins with `prefix`.
     pub fn add_file(&mut self, bytes: Vec<u8>, prefix: &str) -> Result<()> {
-        let tables = read_tables(bytes)?;
+        self.add_tables(&read_tables(bytes)?, prefix)
+    }
+
+    pub fn add_tables(&mut self, tables: &[Table], prefix: &str) -> Result<()> {
         let found: Vec<_> = tables.iter().map(|table| Roles::find(table, self.columns)).collect();
         let part = |table: &Table| match &table.part {
             Some(part) if tables.len() > 1 => format!("{part}: "),

@@ -4,7 +4,7 @@ use super::TimeUnit;
 use super::assembly::Assembly;
 use crate::bounds::{LOG_BYTES, STATES};
 use crate::error::{Error, Result, require_count, require_positive};
-use crate::input::read_bytes;
+use crate::input::{Table, read_bytes};
 use crate::scheme::{Sampling, Transition};
 use nalgebra::{DMatrix, DVector};
 use std::borrow::Cow;
@@ -129,6 +129,21 @@ impl Log {
         columns.check()?;
         let mut assembly = Assembly::new(columns);
         assembly.add_file(text.into(), "").and_then(|()| assembly.finish()).map_err(Error::Input)
+    }
+
+    /// From series of one length, each with its name. A value that is not finite is missing.
+    pub fn from_series(series: Vec<(String, Vec<f64>)>, columns: &Columns) -> Result<Self> {
+        columns.check()?;
+        let Some((first, rows)) = series.first().map(|(name, values)| (name, values.len())) else {
+            return Err(Error::Input("there are no series".into()));
+        };
+        if let Some((name, values)) = series.iter().find(|(_, values)| values.len() != rows) {
+            let reason = format!("`{name}` has {} rows, but `{first}` has {rows}", values.len());
+            return Err(Error::Input(reason));
+        }
+        let ((names, values), mut assembly) = (series.into_iter().unzip(), Assembly::new(columns));
+        let added = assembly.add_tables(&[Table::of_columns(vec![names], values)], "");
+        added.and_then(|()| assembly.finish()).map_err(Error::Input)
     }
 
     /// Whether its "states" are outputs. It is then on even steps, resampled if need be.

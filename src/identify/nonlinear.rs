@@ -8,7 +8,8 @@ use crate::estimator::{Estimator, EstimatorSetup};
 use crate::linalg::{Mat, all_finite};
 use crate::plant::Equations;
 use crate::problem::{
-    Dynamics, Estimate, Form, Guess, Library, Model, Names, Stepper, Terms, Units, Unknowns, per,
+    Dynamics, Estimate, Form, Guess, Library, Limits, Model, Names, Stepper, Terms, Units,
+    Unknowns, per,
 };
 use crate::scheme::DerivativeScheme;
 use indexmap::IndexMap;
@@ -71,6 +72,12 @@ pub(super) fn form(
                 );
                 return Err(Error::invalid("plant", reason));
             }
+            let states = &equations.formulas.names.states;
+            if *states != log.state_names && states.iter().all(|own| log.state_names.contains(own))
+            {
+                let reason = format!("has the states {states:?}; name the columns in that order");
+                return Err(Error::invalid("plant", reason));
+            }
             let guess = guess.unwrap_or_else(|| Guess::of_all(&equations));
             Ok(Some(Form::Guess(Guess::new(&equations, &guess, None)?)))
         }
@@ -86,8 +93,12 @@ pub(super) fn fit(
     setup: EstimatorSetup,
     linear: &Model,
 ) -> Result<Fit> {
-    let mean = log.states.column_mean();
-    let mut learner = Learner::of_form((form, None), scheme, estimator, setup, &mean)?;
+    let (mean, m) = (log.states.column_mean(), log.inputs.nrows());
+    let limits = Limits {
+        min: DVector::from_fn(m, |input, _| log.inputs.row(input).min()),
+        max: DVector::from_fn(m, |input, _| log.inputs.row(input).max()),
+    };
+    let mut learner = Learner::of_form((form, None), scheme, estimator, setup, (&mean, &limits))?;
     let show = |learner: &mut Learner| super::regression::show(log, split, learner).map(drop);
     if super::regression::show(log, split, &mut learner)?.samples == 0 {
         let reason =

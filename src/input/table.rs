@@ -55,7 +55,7 @@ impl Table {
     }
 
     /// From columns of one length. A value that is not finite is missing.
-    pub(super) fn of_columns(headers: Vec<Vec<String>>, columns: Vec<Vec<f64>>) -> Self {
+    pub(crate) fn of_columns(headers: Vec<Vec<String>>, columns: Vec<Vec<f64>>) -> Self {
         let column = |mut values: Vec<f64>| {
             values
                 .iter_mut()

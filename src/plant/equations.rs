@@ -158,9 +158,9 @@ impl Plant for Equations {
     }
 
     fn model(&self, at: &OperatingPoint) -> Result<Model> {
-        self.started()?
-            .about(at.time, at.state)
-            .map_err(|reason| Error::invalid("states", format!("cannot be linearised: {reason}")))
+        self.started()?.about(at.time, at.state, &at.range()).map_err(|reason| {
+            Error::invalid("states", format!("cannot be linearised at the target: {reason}"))
+        })
     }
 
     fn step(&mut self, step: &Step) -> Result<Outcome> {
@@ -180,7 +180,17 @@ impl Plant for Equations {
         let cost = &step.cost.padded(size);
         match integrate(rate, &Step { state: &state, target: &target, cost, ..*step }) {
             Ok(outcome) => Ok(Outcome::new(outcome.state.rows(0, n).into(), outcome.cost)),
-            Err(error) => Err(watched.into_inner().fault.map_or(error, Error::Failed)),
+            Err(error) => Err(match (watched.into_inner().fault, error) {
+                (Some(fault), _) => Error::Failed(fault),
+                (_, Error::Diverged(reason))
+                    if dynamics.formulas.texts.concat().contains("sign(") =>
+                {
+                    Error::Diverged(format!(
+                        "{reason}. So does a `sign` that sticks: try tanh(x / 0.001)"
+                    ))
+                }
+                (_, error) => error,
+            }),
         }
     }
 

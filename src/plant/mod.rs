@@ -20,7 +20,7 @@ pub use switching::Switching;
 
 use crate::component::Rng;
 use crate::error::Result;
-use crate::problem::{Dynamics, Estimate, Model, Part};
+use crate::problem::{Dynamics, Estimate, Limits, Model, Part};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -142,12 +142,18 @@ pub struct OperatingPoint<'a> {
     pub state: &'a DVector<f64>,
     /// The number of inputs.
     pub inputs: usize,
+    /// The range in which the input that holds the set point is to be sought, if there is one.
+    pub limits: Option<&'a Limits>,
 }
 
 impl<'a> OperatingPoint<'a> {
     /// This state, at the start.
     pub fn new(state: &'a DVector<f64>, inputs: usize) -> Self {
-        Self { time: 0.0, state, inputs }
+        Self { time: 0.0, state, inputs, limits: None }
+    }
+
+    pub(crate) fn range(&self) -> Limits {
+        self.limits.cloned().unwrap_or_else(|| Limits::none(self.inputs))
     }
 }
 

@@ -3,8 +3,8 @@
 use super::stiff::integrate_stiff;
 use super::{OperatingPoint, Outcome, Step};
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, all_finite, min_norm_solve, quadratic_form};
-use crate::problem::Model;
+use crate::linalg::{Mat, all_finite, quadratic_form};
+use crate::problem::{Model, holding_input};
 use nalgebra::DVector;
 use ode_solvers::{Dopri5, OutputType, System};
 use std::cell::Cell;
@@ -118,19 +118,13 @@ pub fn linearise(
     at: &OperatingPoint,
 ) -> Result<Model> {
     let (state, n) = (at.state, at.state.len());
-    let mut input = DVector::zeros(at.inputs);
     let input_jacobian =
         |input: &DVector<f64>| jacobian(|u| checked_rate(&rate, state, u), input, n);
-    // Gauss–Newton, which ends after one step if the input enters linearly.
-    for _ in 0..20 {
-        let drift = Mat::from_column_slice(n, 1, checked_rate(&rate, state, &input)?.as_slice());
-        let change = min_norm_solve(&input_jacobian(&input)?, &drift, 1e-12)
-            .unwrap_or_else(|| Mat::zeros(at.inputs, 1));
-        input -= change.column(0);
-        if change.norm() <= 1e-12 * input.norm() {
-            break;
-        }
-    }
+    let input = holding_input(
+        |input| checked_rate(&rate, state, input).unwrap_or_else(|_| state * f64::NAN),
+        |input| input_jacobian(input).unwrap_or_else(|_| Mat::repeat(n, at.inputs, f64::NAN)),
+        &at.range(),
+    );
     let mut model = Model::new(
         jacobian(|x| checked_rate(&rate, x, &input), state, n)?,
         input_jacobian(&input)?,
@@ -194,7 +188,7 @@ mod tests {
 
     #[test]
     fn linearises_about_the_input_that_holds_the_set_point() {
-        let at = OperatingPoint { time: 0.0, state: &dvector![2.0], inputs: 1 };
+        let at = OperatingPoint { time: 0.0, state: &dvector![2.0], inputs: 1, limits: None };
         let model = linearise(|x, u| dvector![u[0].exp() - x[0] * x[0]], &at).unwrap();
         assert!((model.a[0] + 4.0).abs() + (model.b[0] - 4.0).abs() < 1e-10);
         assert!(model.rate(at.state, &dvector![4_f64.ln()]).norm() < 1e-10);

@@ -2,6 +2,7 @@
 
 mod equilibrium;
 mod estimate;
+mod holding_input;
 mod model;
 mod motion;
 mod nonlinear;
@@ -13,6 +14,7 @@ mod unknowns;
 pub(crate) use equilibrium::pseudo_inverse;
 pub(crate) use estimate::saved_matrix;
 pub use estimate::{Estimate, Prior};
+pub(crate) use holding_input::holding_input;
 pub use model::Model;
 pub(crate) use model::{cheapest_input, check_entries, check_vector, rows};
 pub use motion::Motion;

@@ -75,14 +75,13 @@ impl Task {
     /// Regulation to the origin with B known and A unknown: no end, no noise, no limits.
     pub fn new(b: DMatrix<f64>, cost: Cost, dt: f64) -> Self {
         let (n, m) = b.shape();
-        let unlimited = DVector::from_element(m, f64::INFINITY);
         Self {
             unknowns: Unknowns::new(Model::new(DMatrix::zeros(n, n), b), &[Part::A]),
             cost,
             dt,
             steps: None,
             noise: Noise::none(n),
-            limits: Limits { min: -&unlimited, max: unlimited },
+            limits: Limits::none(m),
             target: DVector::zeros(n),
             targets: Vec::new(),
             delay: 0,
@@ -171,18 +170,7 @@ impl Task {
                 .map_err(refuse("outputs"))?;
         }
         self.noise.check(n, self.measurements())?;
-        let Limits { min, max } = &self.limits;
-        require(
-            min.len() == m && max.len() == m,
-            "limits",
-            (min.len(), max.len()),
-            &format!("{m} long"),
-        )?;
-        for (&min, &max) in min.iter().zip(max) {
-            let ordered = min <= max && min < f64::INFINITY && max > f64::NEG_INFINITY;
-            require(ordered, "limits", min..=max, "a range whose min is no more than its max")?;
-        }
-        Ok(())
+        self.limits.check(m)
     }
 }
 
@@ -206,6 +194,22 @@ impl Noise {
 }
 
 impl Limits {
+    pub(crate) fn none(inputs: usize) -> Self {
+        let unlimited = DVector::from_element(inputs, f64::INFINITY);
+        Self { min: -&unlimited, max: unlimited }
+    }
+
+    pub(crate) fn check(&self, inputs: usize) -> Result<()> {
+        let Self { min, max } = self;
+        let lengths = (min.len(), max.len());
+        require(lengths == (inputs, inputs), "limits", lengths, &format!("{inputs} long"))?;
+        for (&min, &max) in min.iter().zip(max) {
+            let ordered = min <= max && min < f64::INFINITY && max > f64::NEG_INFINITY;
+            require(ordered, "limits", min..=max, "a range whose min is no more than its max")?;
+        }
+        Ok(())
+    }
+
     pub(crate) fn clip(&self, control: &mut DVector<f64>) {
         for ((value, min), max) in control.iter_mut().zip(&self.min).zip(&self.max) {
             *value = value.clamp(*min, *max);

@@ -9,6 +9,7 @@ pub fn examples() -> &'static [(&'static str, &'static str)] {
     bundle!(
         "test1" "test2" "table1a" "table1b" "recommended" "estimators" "planners" "schemes" "random"
         "noisy_sensors" "unknown_b" "fault" "set_point" "known_structure" "cartpole" "mpc" "rig"
-        "imperfections" "heaters" "aircraft" "uav" "boeing747" "outputs" "cartpole_outputs" "swing_up" "cartpole_swing_up" "f8" "lorenz"
+        "imperfections" "heaters" "aircraft" "uav" "boeing747" "outputs" "cartpole_outputs"
+        "swing_up" "cartpole_swing_up" "f8" "lorenz"
     )
 }

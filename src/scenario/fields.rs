@@ -169,6 +169,12 @@ impl Fields {
             truth.hidden =
                 hidden.sized(n, m, measured, dt).map_err(|error| error.within("hidden"))?;
         }
+        let limits = Limits {
+            min: self.limits.min.unbounded_vector("limits.min", m).map_err(sizes)?,
+            max: self.limits.max.unbounded_vector("limits.max", m).map_err(sizes)?,
+        };
+        // `solve` has no use for the limits, so bad ones are refused only with the task.
+        truth.limits = Some(limits.clone()).filter(|limits| limits.check(m).is_ok());
         truth.linearise(&timed_targets(&target, &targets, dt), &cost)?;
         let is_told_all = self.learn.is_empty()
             && self.terms.is_none()
@@ -230,10 +236,7 @@ impl Fields {
             delay: delay_in_steps(self.delay.unwrap_or_default(), dt)?,
             hides: self.hidden.is_some(),
             noise: self.noise.sized(n, measured).map_err(sizes)?,
-            limits: Limits {
-                min: self.limits.min.unbounded_vector("limits.min", m).map_err(sizes)?,
-                max: self.limits.max.unbounded_vector("limits.max", m).map_err(sizes)?,
-            },
+            limits,
             seed,
             trial,
         })

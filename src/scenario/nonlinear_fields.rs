@@ -37,8 +37,12 @@ impl Wanted {
                 let names = Library::saved_names(saved, names);
                 return Ok(Some(Self::Terms(Terms::Listed(terms.clone()), names)));
             }
-            (.., Some(Estimate { parameters: Some(own), .. })) if plant.equations().is_some() => {
-                own.clone()
+            (.., Some(Estimate { parameters: Some(own), .. })) => {
+                let reason = "has the parameters of typed equations; give those as the `plant`";
+                plant
+                    .equations()
+                    .map(|_| own.clone())
+                    .ok_or_else(|| Error::invalid("start_from", reason))?
             }
             _ => return Ok(None),
         };

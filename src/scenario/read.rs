@@ -5,6 +5,7 @@
 //! needs no serde attribute for any of that.
 
 use super::node::{Entry, Kind, Node, Origin, located};
+use crate::component::adapter_for;
 use crate::error::suggest;
 use crate::input::excerpt;
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
@@ -232,7 +233,10 @@ impl<'de> Deserializer<'de> for Reader<'_, '_> {
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
         match (self.name(), &self.node.kind) {
-            (Some(name), _) => visitor.visit_map(self.tagged(name)),
+            (Some(name), _) => match adapter_for(name) {
+                Some(adapter) => visitor.visit_map(Tagged { name: Some(adapter), body: || self }),
+                None => visitor.visit_map(self.tagged(name)),
+            },
             (_, Kind::Text(_)) => self.mismatch("a name without quotes"),
             _ => self.deserialize_any(visitor),
         }

@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::linalg::{Mat, max_abs};
 use crate::problem::{Measured, Model};
 use nalgebra::DVector;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Whatever closes the loop: the learner, or the baseline.
 pub(super) trait Pilot {
@@ -82,6 +83,7 @@ pub(super) struct Flight<'a> {
     pub dt: f64,
     pub cost: f64,
     pub marks: Vec<Mark>,
+    pub stop: &'a AtomicBool,
 }
 
 impl Flight<'_> {
@@ -98,6 +100,9 @@ impl Flight<'_> {
     fn fly<P: Pilot>(&mut self, pilot: &mut P, limit: f64) -> Result<()> {
         let (mut measured, mut command) = (DVector::zeros(0), DVector::zeros(0));
         while self.step < self.steps {
+            if self.stop.load(Ordering::Relaxed) {
+                return Err(Error::stopped());
+            }
             measured.clone_from(self.rig.measure(self.step, P::MEETS_SPIKES));
             command.clone_from(pilot.control(self.rig.truth, self.step, &measured)?);
             self.record(pilot, &command);

@@ -28,6 +28,8 @@ use flight::{Flight, Pilot};
 use informed::Informed;
 use nalgebra::DVector;
 use rig::Rig;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 /// A state this many times larger than anything in the scenario has diverged.
@@ -60,6 +62,8 @@ pub struct Simulation {
     x0: DVector<f64>,
     seed: u64,
     trial: usize,
+    /// Once it is set, a run fails at its next step.
+    pub(crate) stop: Arc<AtomicBool>,
 }
 
 /// Equal controls reached by different routes differ by rounding, which is no negative regret.
@@ -118,6 +122,7 @@ impl Simulation {
             truth.measure_only(c.clone());
             targets.iter_mut().for_each(|(_, target)| *target = c * &*target);
         }
+        truth.limits = Some(task.limits.clone());
         truth.linearise(&targets, &task.cost)?;
         Self::assemble(truth, task, x0, seed, 0)
     }
@@ -135,7 +140,7 @@ impl Simulation {
         check_vector("a vector", &x0, task.states())
             .map_err(|what| Error::invalid("x0", format!("is {what}")))?;
         truth.check_suits(&task)?;
-        Ok(Self { truth, task, told: None, steps, x0, seed, trial })
+        Ok(Self { truth, task, told: None, steps, x0, seed, trial, stop: Arc::default() })
     }
 
     pub(crate) fn outline(&self) -> &Outline {
@@ -285,6 +290,7 @@ impl Simulation {
             dt: self.task.dt,
             cost: 0.0,
             marks: Vec::new(),
+            stop: &self.stop,
         };
         let outcome = flight.close_loop(pilot, limit);
         let Flight { rig, step, cost, marks, .. } = flight;

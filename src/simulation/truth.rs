@@ -6,7 +6,7 @@ use crate::component::{Guard, Matrix, Rng, Stream};
 use crate::error::{Error, Result, require_non_negative, require_room};
 use crate::linalg::Mat;
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
-use crate::problem::{Estimate, Model, Part, Task, Unknowns, check_vector, pseudo_inverse};
+use crate::problem::{Estimate, Limits, Model, Part, Task, Unknowns, check_vector, pseudo_inverse};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -21,6 +21,8 @@ pub(crate) struct Truth {
     pub hidden: Hidden,
     /// C, if only `y = Cx` is measured.
     pub outputs: Option<Mat>,
+    /// The range in which the steady inputs of a nonlinear plant are sought.
+    pub limits: Option<Limits>,
     /// Whether the plant, or anything else that is set up before the run, was drawn at random.
     pub is_drawn: bool,
     /// Filled by [`linearise`](Self::linearise), once the target and cost are known.
@@ -73,6 +75,7 @@ impl Truth {
             outline,
             hidden,
             outputs: None,
+            limits: None,
             is_drawn: rng.is_used(),
             phases: Vec::new(),
         })
@@ -114,7 +117,12 @@ impl Truth {
     fn phase_about(&self, start: f64, target: DVector<f64>, cost: &Cost) -> Result<Phase> {
         let (guard, Outline { states, inputs, is_discrete, .. }) =
             (guard(&*self.plant), &self.outline);
-        let at = OperatingPoint { time: start, state: &target, inputs: *inputs };
+        let at = OperatingPoint {
+            time: start,
+            state: &target,
+            inputs: *inputs,
+            limits: self.limits.as_ref(),
+        };
         let plant_model =
             Model { is_discrete: *is_discrete, ..guard.call(|| self.plant.model(&at))? };
         guard.returned(plant_model.check_shape(*states, *inputs))?;

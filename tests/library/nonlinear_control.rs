@@ -155,3 +155,18 @@ fn a_saved_model_brings_its_terms_or_its_parameters() {
         assert_eq!(second.estimate.terms, first.estimate.terms);
     }
 }
+
+#[test]
+fn an_input_with_no_slope_at_zero_holds_its_target() {
+    let heater = r#"(plant: Equations(states: {"x": "volts^2 / ohms - 0.1 * (x - 290)"}, inputs: ["volts"],
+        parameters: {"ohms": 150}), guess: {"ohms": 300}, x0: 290, target: 350, limits: (min: 0, max: 60),
+        horizon: 60, dt: 0.5, cost: (q: 1, r: 0.1))"#;
+    let result = run(heater, &[]);
+    assert!(distance(&result, &[350.0]) < 0.01 && result.warnings.is_empty(), "{result:?}");
+}
+
+#[test]
+fn a_guess_that_is_a_hundred_times_too_small_is_overruled() {
+    let result = run(CUBIC, &[("guess", r#"{"c": 0.01}"#), ("horizon", "0.2")]);
+    assert_close(parameter(&result, "c"), 1.0, 1e-3);
+}

@@ -53,6 +53,5 @@ pub fn identify(arguments: &Identify) -> Result<()> {
     if arguments.output.json {
         return print_with(|out| identified.write_json(out));
     }
-    let tables: Vec<String> = identified.tables().iter().map(ToString::to_string).collect();
-    print(&format!("{}\n\n{}", identified.description().join("\n"), tables.join("\n")))
+    print(&identified.text())
 }

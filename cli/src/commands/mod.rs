@@ -17,5 +17,6 @@ pub use control::control;
 pub use identify::identify;
 pub use merge::merge;
 pub use new_plugin::new_plugin;
+pub use results::Outcome;
 pub use run::run;
 pub use solve::solve;

@@ -33,10 +33,27 @@ impl Outcome<'_> {
             .filter(|_| self.experiment.cases() == 1 && self.results.len() == 1)
     }
 
-    pub fn present(&self, arguments: &StudyOutput, folder: Option<Folder>) -> Result<()> {
+    pub fn findings(&self) -> Findings<'_> {
         let Self { experiment, results } = *self;
         let summaries = experiment.summarise(results.iter().map(|(&run, result)| (run, result)));
-        let findings = Findings { experiment, results, summaries, remarks: self.remarks() };
+        Findings { experiment, results, summaries, remarks: self.remarks() }
+    }
+
+    /// A single run's figures or else the table, and any equations that were learnt.
+    pub fn text(&self, findings: &Findings) -> String {
+        let name = self.experiment.name();
+        let figures = match self.only_run() {
+            Some(only) => single(name, only),
+            None => {
+                let repetition = findings.repetition().map_or(String::new(), |line| line + "\n");
+                format!("{name}\n{}{repetition}", Table::of_summaries(&findings.summaries))
+            }
+        };
+        figures + &report::equations::of_cases(findings)
+    }
+
+    pub fn present(&self, arguments: &StudyOutput, folder: Option<Folder>) -> Result<()> {
+        let findings = self.findings();
         // The folder first: a closed pipe must not cost its files, nor a full disk the table.
         let saved = folder.map(|mut folder| {
             report::write_study(&mut folder, &findings, arguments.trajectories)?;
@@ -44,22 +61,15 @@ impl Outcome<'_> {
             Ok(())
         });
         findings.remarks.iter().for_each(|remark| warn(remark));
-        let learnt = report::equations::of_cases(&findings);
-        let printed = match self.only_run() {
-            _ if arguments.output.json => print_with(|out| findings.write_json(out)),
-            Some(only) => print(&(single(experiment.name(), only) + &learnt)),
-            None => print(&format!(
-                "{}\n{}{}{learnt}",
-                experiment.name(),
-                Table::of_summaries(&findings.summaries),
-                findings.repetition().map_or(String::new(), |sentence| sentence + "\n"),
-            )),
+        let printed = match arguments.output.json {
+            true => print_with(|out| findings.write_json(out)),
+            false => print(&self.text(&findings)),
         };
         saved.unwrap_or(Ok(())).and(printed)
     }
 
     /// For each case, the first run that did not finish and the first with each kind of warning.
-    fn remarks(&self) -> Vec<String> {
+    pub fn remarks(&self) -> Vec<String> {
         let mut kinds: BTreeMap<(usize, String), (usize, String, usize)> = BTreeMap::new();
         let alone = self.only_run().is_some();
         for (&run, result) in self.results {

@@ -141,6 +141,11 @@ impl Identified<'_> {
         tables
     }
 
+    pub fn text(&self) -> String {
+        let tables: Vec<String> = self.tables().iter().map(ToString::to_string).collect();
+        format!("{}\n\n{}", self.description().join("\n"), tables.join("\n"))
+    }
+
     pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
         #[derive(Serialize)]
         struct Document<'a> {

@@ -5,7 +5,8 @@ use crate::controller::learner::{Learner, checked_sample, started};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup, Uncertainty};
 use crate::linalg::Mat;
-use crate::problem::{Estimate, Evaluator, Form, Noise, Part};
+use crate::problem::{Estimate, Evaluator, Form, Limits, Noise, Part};
+use crate::scenario::{read, to_node};
 use crate::scheme::{DerivativeScheme, Transition};
 use nalgebra::DVector;
 use std::f64::consts::SQRT_2;
@@ -21,7 +22,7 @@ impl Learner {
         mut scheme: Box<dyn DerivativeScheme>,
         estimator: Box<dyn Estimator>,
         setup: EstimatorSetup,
-        target: &DVector<f64>,
+        (target, limits): (&DVector<f64>, &Limits),
     ) -> Result<Self> {
         let (stencil, dt) = (started(&mut *scheme, &setup.sampling)?, setup.sampling.dt);
         // What each noise adds to the deviation of one step's mean rate.
@@ -38,12 +39,12 @@ impl Learner {
             library: if let Form::Terms(library) = form { Some(library) } else { None },
             ..EstimatorSetup::new(&unknowns, setup.sampling, &noise)
         };
-        let blank = serde_json::to_value(&estimator).ok();
+        let blank = to_node(&estimator).ok();
         let mut learner = Self::with_stencil(scheme, stencil, estimator, own_setup)?;
         let dynamics = regression.dynamics(&learner.theta());
         let field = if matches!(form, Form::Guess(_)) { "guess" } else { "terms" };
         let model = dynamics
-            .about(0.0, target)
+            .about(0.0, target, limits)
             .map_err(|reason| Error::invalid(field, format!("is of no use: {reason}")))?;
         let is_replayed = setup.task.is_some() && matches!(form, Form::Guess(_));
         learner.lift = Some(Box::new(Lift {
@@ -51,6 +52,7 @@ impl Learner {
             evaluator: Evaluator::new(&dynamics),
             model,
             target: target.clone(),
+            limits: limits.clone(),
             linear_unknowns: setup.unknowns.clone(),
             noise: setup.noise.clone(),
             is_trapezoid: is_trapezoid(&stencil),
@@ -133,7 +135,7 @@ impl Learner {
     /// With a copy of the estimator as it was given. False if it cannot be copied.
     fn start_afresh(&mut self) -> Result<bool> {
         let Some(lift) = &mut self.lift else { return Ok(false) };
-        let Some(Ok(estimator)) = lift.blank.clone().map(serde_json::from_value) else {
+        let Some(Ok(estimator)) = lift.blank.as_ref().map(read) else {
             return Ok(false);
         };
         lift.regression.forget();
@@ -154,7 +156,7 @@ impl Learner {
         lift: &Lift,
         own: &Uncertainty,
     ) -> Uncertainty {
-        let input = lift.dynamics().holding_input(0.0, &lift.target);
+        let input = lift.dynamics().holding_input(0.0, &lift.target, &lift.limits);
         let whole = lift.regression.linear_uncertainty(&self.theta(), own, [&lift.target, &input]);
         let (n, m) = lift.model.b.shape();
         let parts = [(Part::A, 0..n), (Part::B, n..n + m), (Part::Offset, n + m..n + m + 1)];

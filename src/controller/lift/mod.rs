@@ -11,7 +11,8 @@ mod terms;
 use crate::error::Result;
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, all_finite};
-use crate::problem::{Dynamics, Estimate, Evaluator, Form, Model, Noise, Prior, Unknowns};
+use crate::problem::{Dynamics, Estimate, Evaluator, Form, Limits, Model, Noise, Prior, Unknowns};
+use crate::scenario::Node;
 use crate::scheme::{Sample, Stencil, Transition};
 use nalgebra::DVector;
 
@@ -69,13 +70,14 @@ pub(crate) struct Lift {
     /// Its linearisation at the target, and the parts of that which count as learnt.
     model: Model,
     target: DVector<f64>,
+    limits: Limits,
     linear_unknowns: Unknowns,
     /// As declared.
     noise: Noise,
     /// Whether the scheme's mean over a step is the trapezoid's, which Simpson's then replaces.
     is_trapezoid: bool,
     /// The estimator as it was before it started, and the steps so far while they are few.
-    blank: Option<serde_json::Value>,
+    blank: Option<Node>,
     history: Option<Vec<Transition>>,
     has_gap: bool,
 }
@@ -155,7 +157,7 @@ impl Lift {
     }
 
     fn linearise(&mut self) {
-        if let Ok(model) = self.dynamics().about(0.0, &self.target) {
+        if let Ok(model) = self.dynamics().about(0.0, &self.target, &self.limits) {
             self.model = model;
         }
     }

@@ -5,7 +5,7 @@
 
 use super::{Learnt, Regression};
 use crate::estimator::Uncertainty;
-use crate::linalg::{Mat, dot, max_abs};
+use crate::linalg::{Mat, Triangular, dot, max_abs};
 use crate::problem::{Dynamics, Estimate, Guess, Model, Noise, Part, Prior, Unknowns, per};
 use crate::scheme::Sample;
 use nalgebra::{DVector, dvector};
@@ -18,6 +18,8 @@ const LONGEST_STEP: f64 = 0.7;
 const RANGE: f64 = 20.0;
 /// No sample of a rate is trusted to better than this share of its usual size.
 const PRECISION: f64 = 1e-4;
+/// The samples beyond the number of parameters that it takes to judge the errors.
+const SPARE: f64 = 3.0;
 /// A parameter is undetermined if δ keeps this deviation.
 const UNDETERMINED: f64 = 0.25;
 
@@ -33,6 +35,8 @@ pub(super) struct Parameters {
     count: f64,
     errors: DVector<f64>,
     rates: DVector<f64>,
+    /// For each state, the regression of its own equations.
+    fits: Vec<Triangular>,
 }
 
 impl Parameters {
@@ -48,7 +52,9 @@ impl Parameters {
             count: 0.0,
             errors,
             rates,
+            fits: Vec::new(),
         };
+        own.forget();
         own.set_registers();
         own
     }
@@ -60,10 +66,16 @@ impl Parameters {
             .copy_from_slice(&parameters);
     }
 
-    /// A poor estimate has large errors, so the prior damps the first steps from it.
+    /// At first they are the estimate's own errors, so the prior damps the steps from a poor one. Once
+    /// there are samples to spare, they are what no parameters would explain, however far off the guess.
     fn likely_deviations(&self) -> DVector<f64> {
-        let seen = self.errors.zip_map(&self.rates, |errors, rates| {
-            ((errors + PRECISION * PRECISION * rates) / self.count.max(1.0)).sqrt()
+        let spare = self.count - self.anchor.len() as f64;
+        let seen = DVector::from_fn(self.rates.len(), |state, _| {
+            let variance = match spare >= SPARE {
+                true => self.fits[state].unexplained()[0] / spare,
+                false => self.errors[state] / self.count.max(1.0),
+            };
+            (variance + PRECISION * PRECISION * self.rates[state] / self.count.max(1.0)).sqrt()
         });
         seen.sup(&self.declared)
     }
@@ -121,6 +133,7 @@ impl Regression for Parameters {
         for (state, (rate, row)) in rows().enumerate() {
             self.errors[state] += (rate - row[0] - dot(&row[1..], &self.anchor)).powi(2);
             self.rates[state] += rate * rate;
+            self.fits[state].absorb(&mut [&row[1..], &[rate - row[0]]].concat());
         }
         let likely = self.likely_deviations();
         let deviations = self.deviations.get_or_insert_with(|| likely.clone());
@@ -157,6 +170,7 @@ impl Regression for Parameters {
         self.count = 0.0;
         self.errors.fill(0.0);
         self.rates.fill(0.0);
+        self.fits = vec![Triangular::new(self.anchor.len(), 1, 0.0); self.rates.len()];
     }
 
     fn linear_uncertainty(
@@ -212,7 +226,7 @@ impl Regression for Parameters {
         (!names.is_empty()).then(|| {
             format!(
                 "the data do not determine `{}`: the plant hardly felt that, or felt it only \
-                 together with another parameter, as in a product",
+                 together with another parameter, as in a product. Or a guess has the wrong sign",
                 names.join("`, `")
             )
         })

@@ -1,6 +1,6 @@
 //! One step of iterative LQR: a Riccati recursion along a plan, and a search along what it proposes.
 
-use super::path::Path;
+use super::path::{FINE, Path};
 use super::problem::Problem;
 use crate::linalg::{add_product_of_slices, add_transposed_product, all_finite, dot};
 use crate::problem::Expansion;
@@ -66,8 +66,7 @@ fn backward_pass(path: &mut Path, problem: &mut Problem) -> Option<(Vec<f64>, f6
         add_transposed_product(&mut step.gradient, 1.0, [&step.transition, &slope], n);
         for i in 0..m {
             step.curvature[(n + i) * (size + 1)] += stiffness[i] * duration;
-            choice.ranges[i] =
-                [problem.limits.min[i], problem.limits.max[i]].map(|end| end - input[i]);
+            choice.ranges[i] = problem.range(i, index >= FINE).map(|end| end - input[i]);
         }
         promised += choice.make(&step, change, gain);
         choice.cost_to_go(&step, [change, gain], &mut slope, &mut bend);

@@ -1,6 +1,7 @@
 //! Planning over a horizon for a nonlinear model, within the limits.
 
 mod descent;
+mod margin;
 mod opening;
 mod path;
 mod problem;
@@ -23,6 +24,9 @@ use serde::{Deserialize, Serialize};
 /// finds only the nearest optimum, which for a hanging pendulum is to stay there. So it also tries
 /// rival plans that begin by swinging the inputs, and takes any that costs less. The work of a step
 /// is bounded, and the same on every machine; only the first does more.
+///
+/// While the plant keeps missing what the model foresaw, plans leave up to a quarter of each input's
+/// room unused after their first controls, to correct with.
 ///
 /// With `terms`, it opens with a steady push of four controls, and then looks ahead only as far as
 /// the model can be trusted.

@@ -2,9 +2,10 @@
 
 use super::problem::Problem;
 use crate::linalg::{max_abs, weighted_norm};
+use nalgebra::DVector;
 
 /// So many of the first stretches are single controls.
-const FINE: usize = 6;
+pub(super) const FINE: usize = 6;
 /// A model is not followed further once a stretch costs this many times more than the dearest state
 /// of the run has.
 const ESCAPE: f64 = 1e4;
@@ -144,7 +145,10 @@ impl Path {
                 let error = actual - std::mem::replace(planned, *actual);
                 input.iter_mut().zip(column).for_each(|(input, gain)| *input += gain * error);
             }
-            problem.clip(input);
+            for (i, value) in input.iter_mut().enumerate() {
+                let [min, max] = problem.range(i, index >= FINE);
+                *value = value.clamp(min, max);
+            }
             let cost = problem.stepper.advance(time, &mut state, input, duration);
             let is_sound = cost <= ESCAPE * problem.peak * duration && max_abs(&state) < 1e100;
             if !is_sound {
@@ -176,6 +180,13 @@ impl Path {
             elapsed += length;
         }
         None
+    }
+
+    /// How far the present state is from where the plan expected it, if that was a step ago.
+    pub fn miss(&self, problem: &Problem) -> Option<f64> {
+        let expected = self.numbers.get(self.width()..)?.get(..self.states)?;
+        let miss = &problem.state - DVector::from_column_slice(expected);
+        (problem.now == self.first + 1).then(|| weighted_norm(problem.cost.q(), miss.as_slice()))
     }
 
     /// Ends it at the state that is nearest to the target, after its first stretches.

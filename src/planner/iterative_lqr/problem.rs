@@ -61,6 +61,8 @@ pub(super) struct Problem {
     pub reaches: DVector<f64>,
     /// The dearest running cost of the run so far.
     pub peak: f64,
+    /// The share of each input's room that later stretches leave unused.
+    pub margin: f64,
     /// The lengthening that the horizon was chosen for, and whether something else then set it.
     sized_for: Option<f64>,
     is_cut: bool,
@@ -108,6 +110,7 @@ impl Problem {
             sized_for: None,
             is_cut: false,
             peak: 0.0,
+            margin: 0.0,
             reaches: DVector::zeros(0),
         })
     }
@@ -211,6 +214,14 @@ impl Problem {
         !self.is_cut && !self.reaches_the_end
     }
 
+    /// How far the inputs can move the state within one control, in the cost's norm.
+    pub fn authority(&self) -> f64 {
+        let moved = |i: usize| {
+            weighted_norm(self.cost.q(), self.model.b.column(i).as_slice()) * self.reaches[i]
+        };
+        (0..self.reaches.len()).map(moved).sum::<f64>() * self.interval
+    }
+
     pub fn has_limits(&self) -> bool {
         (&self.limits.max - &self.limits.min).max().is_finite()
     }
@@ -222,9 +233,13 @@ impl Problem {
         direction.map_with_location(|i, _, entry| 1e4 * entry * self.reaches[i] * per(size(i)))
     }
 
-    pub fn clip(&self, input: &mut [f64]) {
-        for (i, value) in input.iter_mut().enumerate() {
-            *value = value.clamp(self.limits.min[i], self.limits.max[i]);
+    /// An input's limits. Later stretches keep a margin from them, with which to correct the plan.
+    pub fn range(&self, input: usize, is_later: bool) -> [f64; 2] {
+        let (min, max) = (self.limits.min[input], self.limits.max[input]);
+        let steady = self.steady_input[input].clamp(min, max);
+        match is_later && self.margin > 0.0 {
+            true => [min, max].map(|end| steady + (end - steady) * (1.0 - self.margin)),
+            false => [min, max],
         }
     }
 }

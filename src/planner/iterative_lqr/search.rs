@@ -1,10 +1,12 @@
 //! Keeps the best plan from step to step, and tries rivals against it.
 
 use super::descent::improve;
+use super::margin::Margin;
 use super::path::Path;
 use super::problem::{Horizon, Problem, STRETCHES};
 use super::rival::Rival;
 use crate::component::Rng;
+use crate::problem::per;
 use nalgebra::DVector;
 
 /// The work of the first step and of each later one, in descents along a whole plan.
@@ -30,6 +32,7 @@ pub(super) struct Search {
     best: Option<Path>,
     rival: Option<Rival>,
     losers: usize,
+    margin: Margin,
     /// The factor on the usual horizon.
     lengthening: f64,
     /// The dearest running cost and the dearest plan of the run.
@@ -42,7 +45,16 @@ pub(super) struct Search {
 impl Default for Search {
     fn default() -> Self {
         let (best, rival, rng) = (None, None, Rng::new(0));
-        Self { best, rival, losers: 0, lengthening: 1.0, peak: 0.0, dearest: 0.0, rng }
+        Self {
+            best,
+            rival,
+            losers: 0,
+            margin: Margin::default(),
+            lengthening: 1.0,
+            peak: 0.0,
+            dearest: 0.0,
+            rng,
+        }
     }
 }
 
@@ -71,6 +83,8 @@ impl Search {
         self.peak = self.peak.max(problem.running_cost());
         problem.peak = self.peak;
         let mut best = self.best.take().unwrap_or_else(|| Path::empty(problem));
+        let miss = best.miss(problem).unwrap_or(0.0);
+        problem.margin = self.margin.after(miss * per(problem.authority()));
         let expected = best.cost - best.first_cost;
         refine(&mut best, problem, &mut work);
         if (best.cost / expected).ln().abs() > SURPRISE {

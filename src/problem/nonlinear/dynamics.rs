@@ -1,13 +1,11 @@
 //! The nonlinear model `ẋ = f(t, x, u)`.
 
 use super::{Formulas, Names, Stepper};
-use crate::linalg::{Mat, all_finite, min_norm_solve, rounded};
-use crate::problem::Model;
+use crate::linalg::{Mat, rounded};
+use crate::problem::{Limits, Model, holding_input};
 use nalgebra::DVector;
 use std::sync::Arc;
 
-/// The steps of Gauss and Newton's method for the input that holds a state.
-const HOLDING_STEPS: usize = 20;
 /// The digits of a coefficient in a printed equation.
 const DIGITS: usize = 4;
 
@@ -77,38 +75,32 @@ impl Dynamics {
         self.spread.iter().map(|root| root.tr_mul(&values).norm()).collect()
     }
 
-    /// The input that comes nearest to holding a state.
-    pub(crate) fn holding_input(&self, time: f64, state: &DVector<f64>) -> DVector<f64> {
-        let mut input = DVector::zeros(self.inputs());
-        for _ in 0..HOLDING_STEPS {
-            let (drift, b) =
-                (self.rate(time, state, &input), self.linearised(time, state, &input).b);
-            if b.is_empty()
-                || drift.amax() == 0.0
-                || !all_finite(drift.as_slice())
-                || !all_finite(b.as_slice())
-            {
-                break;
-            }
-            let drift = Mat::from_column_slice(drift.len(), 1, drift.as_slice());
-            let Some(change) = min_norm_solve(&b, &drift, 1e-12) else { break };
-            input -= change.column(0);
-            if change.norm() <= 1e-12 * input.norm() {
-                break;
-            }
-        }
-        input
+    /// The input within the limits that comes nearest to holding a state.
+    pub(crate) fn holding_input(
+        &self,
+        time: f64,
+        state: &DVector<f64>,
+        limits: &Limits,
+    ) -> DVector<f64> {
+        let slopes = |input: &DVector<f64>| self.linearised(time, state, input).b;
+        holding_input(|input| self.rate(time, state, input), slopes, limits)
     }
 
     /// Linearised about a set point and the input that holds it. An error names a state whose rate
     /// has no finite value or slope there.
-    pub(crate) fn about(&self, time: f64, target: &DVector<f64>) -> Result<Model, String> {
-        let model = self.linearised(time, target, &self.holding_input(time, target));
+    pub(crate) fn about(
+        &self,
+        time: f64,
+        target: &DVector<f64>,
+        limits: &Limits,
+    ) -> Result<Model, String> {
+        let input = self.holding_input(time, target, limits);
+        let model = self.linearised(time, target, &input);
         match model.parts().row_iter().position(|row| !row.sum().is_finite()) {
             Some(row) => Err(format!(
-                "the rate of `{}` has no finite value or slope at the target, {}",
+                "the rate of `{}` has no finite value or slope at {}",
                 self.formulas.names.states[row],
-                self.described(target.as_slice())
+                self.described(&[target.as_slice(), input.as_slice()].concat())
             )),
             None => Ok(model),
         }

@@ -166,6 +166,10 @@ impl Stepper {
                 match expansion.as_deref_mut() {
                     Some(expansion) => {
                         self.evaluator.slopes(now, point, &mut self.rate, &mut expansion.slopes);
+                        // A root has no slope at zero, where a plan may begin all the same.
+                        let unusable =
+                            expansion.slopes.iter_mut().filter(|slope| !slope.is_finite());
+                        unusable.for_each(|slope| *slope = 0.0);
                         expansion.follow(self, lead, share);
                     }
                     None => self.evaluator.rate(now, point[0], input, &mut self.rate),

@@ -1,0 +1,138 @@
+//! The command line's tables, JSON, folders and saved models, for a program that has its own way in.
+
+use crate::commands::Outcome;
+use crate::failure::Failure;
+use crate::folder::Folder;
+use crate::journal::{Curves, Journal, Results};
+use crate::manifest;
+use crate::report::{self, IDENTIFY_FILES, Identified, STUDY_FILES};
+use crate::saved_model::{SavedModel, check_destination};
+use crate::shard::Shard;
+use lqrlab::identify::{Fit, Log};
+use lqrlab::{Controller, Error, Experiment, Result, Scenario};
+use rayon::prelude::*;
+use std::io::{self, Write};
+use std::path::Path;
+
+fn error_of(failure: Failure) -> Error {
+    match failure {
+        Failure::BadInput(message) => Error::Input(message),
+        Failure::NoAnswer(message) => Error::Failed(message),
+        Failure::PipeClosed => Error::Failed("the output was closed".into()),
+    }
+}
+
+fn text_of(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<String> {
+    let mut bytes = Vec::new();
+    write(&mut bytes).map_err(|error| Error::Failed(error.to_string()))?;
+    Ok(String::from_utf8_lossy(&bytes).into())
+}
+
+/// What `lqrlab FILE` finds.
+pub struct Study {
+    scenario: Scenario,
+    experiment: Experiment,
+    results: Results,
+    curves: Curves,
+}
+
+impl Study {
+    /// Does every run of a scenario's experiment on rayon's current pool, and calls `finished` after each.
+    pub fn run(scenario: Scenario, experiment: Experiment, finished: impl Fn() + Sync) -> Self {
+        let one = |index: usize| {
+            let (run, curve) = experiment.run_with_curve(index);
+            finished();
+            ((index, run.result), (index, curve))
+        };
+        let (results, curves) =
+            (0..experiment.len()).into_par_iter().with_max_len(16).map(one).unzip();
+        Self { scenario, experiment, results, curves }
+    }
+
+    /// The experiment, from which a run's paths can be had.
+    pub fn experiment(&self) -> &Experiment {
+        &self.experiment
+    }
+
+    fn outcome(&self) -> Outcome<'_> {
+        Outcome { experiment: &self.experiment, results: &self.results }
+    }
+
+    /// What is printed.
+    pub fn text(&self) -> String {
+        self.outcome().text(&self.outcome().findings())
+    }
+
+    /// The warnings that go with it.
+    pub fn warnings(&self) -> Vec<String> {
+        self.outcome().remarks()
+    }
+
+    /// What `--json` prints.
+    pub fn json(&self) -> Result<String> {
+        text_of(|out| self.outcome().findings().write_json(out))
+    }
+
+    /// Writes the folder that `--out` does.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        let study = manifest::Study::new(self.scenario.resolved()?, Shard::WHOLE, None);
+        let write = || {
+            let mut folder = Folder::open(path, STUDY_FILES)?;
+            // A component that is made at run time may have changed under the same name, so
+            // every run is written again, and a later line replaces an earlier one.
+            let (journal, _) = Journal::open(&mut folder, study)?;
+            for (run, result) in &self.results {
+                let curve = self.curves.get(run).filter(|_| self.experiment.trials() > 1);
+                journal.append(*run, result, curve)?;
+            }
+            journal.close()?;
+            report::write_study(&mut folder, &self.outcome().findings(), None)
+        };
+        write().map_err(error_of)
+    }
+}
+
+/// What `lqrlab identify` finds.
+pub struct Identification {
+    name: String,
+    log: Log,
+    fits: Vec<Fit>,
+}
+
+impl Identification {
+    /// The fits of a log that has this name. `None` if there is no fit.
+    pub fn new(name: String, log: Log, fits: Vec<Fit>) -> Option<Self> {
+        (!fits.is_empty()).then_some(Self { name, log, fits })
+    }
+
+    fn identified(&self) -> Identified<'_> {
+        Identified { name: &self.name, log: &self.log, fits: self.fits.clone() }
+    }
+
+    /// What is printed.
+    pub fn text(&self) -> String {
+        self.identified().text()
+    }
+
+    /// The warnings that go with it.
+    pub fn warnings(&self) -> Vec<String> {
+        [self.log.warnings(), &self.identified().fit_warnings()].concat()
+    }
+
+    /// What `--json` prints.
+    pub fn json(&self) -> Result<String> {
+        text_of(|out| self.identified().write_json(out))
+    }
+
+    /// Writes the folder that `--out` does.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        let folder = Folder::open(path, IDENTIFY_FILES);
+        folder.and_then(|mut folder| self.identified().write(&mut folder)).map_err(error_of)
+    }
+}
+
+/// Saves a controller's model as `lqrlab control` does, and keeps any earlier one beside it.
+pub fn save_model(controller: &Controller, path: &Path) -> Result<()> {
+    let saved = check_destination(path).and_then(|()| SavedModel::of(controller).write(path));
+    saved.map(drop).map_err(error_of)
+}

@@ -1,0 +1,50 @@
+"""Control a system whose dynamics are unknown, and learn them in the same run.
+
+>>> import lqrlab
+>>> round(lqrlab.run(lqrlab.example("test2")).runs[0].cost, 3)
+1.111
+"""
+
+from ._registry import check, component
+from .components import DerivativeScheme, Estimator, Model, Observer, Planner, Plant, Task
+from .controller import Controller
+from .errors import ComponentError, InputError, LqrlabError, LqrlabWarning, NoSolutionError
+from .estimate import Estimate
+from .identification import Fit, identify
+from .results import Results, Run, Trajectory, run
+from .scenario import example
+from .solvers import care, dare, dlqe, dlqr, finite_dlqr, finite_lqr, lqe, lqr
+
+__all__ = [
+    "ComponentError",
+    "Controller",
+    "DerivativeScheme",
+    "Estimate",
+    "Estimator",
+    "Fit",
+    "InputError",
+    "LqrlabError",
+    "LqrlabWarning",
+    "Model",
+    "NoSolutionError",
+    "Observer",
+    "Planner",
+    "Plant",
+    "Results",
+    "Run",
+    "Task",
+    "Trajectory",
+    "care",
+    "check",
+    "component",
+    "dare",
+    "dlqe",
+    "dlqr",
+    "example",
+    "finite_dlqr",
+    "finite_lqr",
+    "identify",
+    "lqe",
+    "lqr",
+    "run",
+]

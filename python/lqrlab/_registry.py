@@ -1,0 +1,118 @@
+"""The components in Python that scenarios can name."""
+
+import inspect
+import json
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import _core
+from ._arrays import Array, floats
+from .components import Component, Estimator
+from .errors import InputError
+
+Class = TypeVar("Class", bound=type[Component])
+
+_classes: dict[str, type[Component]] = {}
+# Words that mean something else in a scenario.
+_RESERVED = {"A", "B", "Offset", "None", "Some", "Scenario", "File", "Variable", "Identity", "Diag"}
+
+
+def component(cls: Class) -> Class:
+    """Lets scenarios name this class. A later class of the same name replaces it."""
+    if not (isinstance(cls, type) and issubclass(cls, Component) and hasattr(cls, "role")):
+        kinds = "Plant, Observer, DerivativeScheme, Estimator or Planner"
+        raise InputError(f"a component must be a subclass of lqrlab's {kinds}")
+    name = cls.__name__
+    if not (name.isascii() and name[0].isupper()):
+        raise InputError(f"`{name}` must be in ASCII and begin with a capital, to be a component")
+    if name in _RESERVED or name in _core.linked_names():
+        raise InputError(f"`{name}` is a name that lqrlab has already; give the class another")
+    if inspect.isabstract(cls):
+        raise InputError(f"`{name}` lacks `{'` and `'.join(sorted(cls.__abstractmethods__))}`")
+    _classes[name] = cls
+    _core.register(name)
+    return cls
+
+
+def check(candidate: Component | type[Component]) -> None:
+    """Raises `ComponentError` unless it passes the conformance check that Rust's plugins do."""
+    name, fields = written(candidate)
+    find(name, list(fields))
+    _core.conform(json.dumps({name: fields}))
+
+
+def is_component(value: Any) -> bool:
+    return isinstance(value, Component) or isinstance(value, type) and issubclass(value, Component)
+
+
+def is_registered(name: str) -> bool:
+    return name in _classes
+
+
+def written(candidate: Component | type[Component]) -> tuple[str, dict[str, Any]]:
+    """The name and the fields of a class, or of an object as it was made."""
+    cls = candidate if isinstance(candidate, type) else type(candidate)
+    if _classes.get(cls.__name__) is not cls:
+        raise InputError(f"`{cls.__name__}` is not the class last marked with @lqrlab.component")
+    arguments, fields = ((), {}) if isinstance(candidate, type) else candidate._arguments
+    named = dict(zip(_parameters(cls), arguments, strict=False)) | fields
+    return cls.__name__, {key: plain(value, key) for key, value in named.items()}
+
+
+def plain(value: Any, name: str) -> Any:
+    """A field's value as a scenario can hold it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, name) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, name) for item in value]
+    if value is None or isinstance(value, bool | int | float | str):
+        return "None" if value is None else value
+    found = type(value).__name__
+    raise InputError(f"`{name}` is a {found}, but a field holds only numbers, text and lists")
+
+
+def _parameters(cls: type[Component]) -> dict[str, inspect.Parameter]:
+    if cls.__init__ is object.__init__:
+        return {}
+    return dict(list(inspect.signature(cls.__init__).parameters.items())[1:])
+
+
+def find(name: str, keys: list[str]) -> tuple[type[Component], str, str, str]:
+    """For the engine: the class, its role, its description, and its simple defaults as JSON."""
+    if name not in _classes:
+        raise InputError(f"`{name}` is no class that is marked with @lqrlab.component")
+    cls = _classes[name]
+    parameters = _parameters(cls)
+    fields = {key: own for key, own in parameters.items() if own.kind < own.VAR_POSITIONAL}
+    fields |= {key: own for key, own in parameters.items() if own.kind == own.KEYWORD_ONLY}
+    takes_any = any(own.kind == own.VAR_KEYWORD for own in parameters.values())
+    for key in keys:
+        if key not in fields and not takes_any:
+            known = f"`{'`, `'.join(fields)}`" if fields else "none"
+            raise InputError(f"there is no field `{key}`; `{name}` takes {known}")
+    defaults = {}
+    for key, own in fields.items():
+        if own.default is own.empty and key not in keys:
+            raise InputError(f"`{key}` is missing")
+        is_finite = type(own.default) is float and math.isfinite(own.default)
+        if is_finite or type(own.default) in (bool, int, str):
+            defaults[key] = own.default
+    description = (cls.__doc__ or "").strip() or f"The Python class {name}"
+    return cls, cls.role, description.splitlines()[0], json.dumps(defaults)
+
+
+def covariance_roots(estimator: Estimator) -> list[Array] | None:
+    """For the engine: a square root of each covariance."""
+    given = estimator.uncertainty()
+    if given is None:
+        return None
+    covariances = floats(given, "uncertainty")
+    if covariances.ndim != 3:
+        raise InputError("`uncertainty` must give a covariance matrix for each row of theta")
+    variances, axes = np.linalg.eigh(covariances)
+    return list(axes * np.sqrt(variances.clip(min=0))[:, None, :])

@@ -1,0 +1,140 @@
+"""Running a scenario, and what that gives."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._arrays import Array
+from ._report import Reported
+from .errors import InputError, warn
+from .estimate import Estimate
+from .scenario import Changes, Source, load
+
+# A study that is over in fewer seconds than this shows no progress.
+_QUIET = 1.0
+_FIGURES = ("cost", "regret", "a_error", "optimal_cost", "known_model_cost", "lqg_cost", "seconds")
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """A row for the start of each step, and one for the horizon."""
+
+    time: Array
+    states: Array
+    inputs: Array
+    cost: Array
+    a_error: Array
+    parameters: dict[str, Array]
+
+
+class Run(Estimate):
+    """One run's score and final estimate. A figure that does not exist is None."""
+
+    label: str
+    point: dict[str, Any]
+    trial: int
+    status: str
+    message: str | None
+    cost: float
+    optimal_cost: float | None
+    known_model_cost: float | None
+    lqg_cost: float | None
+    regret: float | None
+    a_error: float | None
+    final_state: Array | None
+    failed_plans: int
+    guaranteed_from: float | None
+    deterministic: bool
+    warnings: list[str]
+    seconds: float
+
+    def __init__(self, values: dict[str, Any], study: _core.Study, index: int) -> None:
+        super().__init__(values)
+        self._study, self._index = study, index
+
+    def trajectory(self, baseline: bool = False) -> Trajectory:
+        """Its path, or the baseline's. None is stored, so the run is done again."""
+        path = self._study.paths(self._index)[int(baseline)]
+        parameters = {name: np.array(series) for name, series in path.pop("parameters")}
+        return Trajectory(
+            **{key: np.array(own) for key, own in path.items()}, parameters=parameters
+        )
+
+
+class Results(Reported):
+    """Every run, ordered by sweep point, then label, then trial.
+
+    `cost`, `regret` and `a_error` have an entry for each run, which is NaN where it has none.
+    """
+
+    def __init__(self, study: _core.Study) -> None:
+        self._source, document = study, json.loads(study.json())
+        self.name: str = document["name"]
+        self.runs = [Run(values, study, index) for index, values in enumerate(document["runs"])]
+        self.summary: list[dict[str, Any]] = document["summary"]
+        self.cost, self.regret, self.a_error = map(self._of_each, _FIGURES[:3])
+
+    def _of_each(self, figure: str) -> Array:
+        return np.array([getattr(own, figure) for own in self.runs], float)
+
+    def to_frame(self) -> Any:
+        """A data frame of pandas, with a row for each run and a column for each swept field."""
+        import pandas
+
+        rows = [
+            {"label": own.label, **own.point, "trial": own.trial, "status": own.status}
+            for own in self.runs
+        ]
+        return pandas.DataFrame(rows).assign(**{name: self._of_each(name) for name in _FIGURES})
+
+
+class _Counter:
+    """Counts the runs on one line of standard error."""
+
+    def __init__(self, delay: float) -> None:
+        self.shown_from, self.done = time.monotonic() + delay, -1
+
+    def __call__(self, done: int, total: int) -> None:
+        if time.monotonic() >= self.shown_from and done != self.done:
+            self.done = done
+            end = "\n" if done == total else ""
+            print(f"\r{done}/{total} runs", end=end, file=sys.stderr, flush=True)
+
+
+def run(
+    scenario: Source | None = None,
+    /,
+    *,
+    set: Changes = None,
+    sweep: Changes = None,
+    jobs: int | None = None,
+    progress: bool | Callable[[int, int], object] | None = None,
+    **fields: Any,
+) -> Results:
+    """Runs a scenario, which is a path, RON text or a dict. Ctrl-C stops it.
+
+    Args:
+        set: values by dotted path, as `--set` takes them.
+        sweep: lists of values by dotted path.
+        jobs: the number of threads. By default, one for each core.
+        progress: whether to count the runs on standard error, or a function that is told how many
+            are done and how many there are. By default they are counted after a second.
+        fields: whole fields, such as `trials=100`.
+    """
+    if jobs is not None and not (isinstance(jobs, int | np.integer) and 1 <= jobs <= 4096):
+        raise InputError(f"`jobs` is {jobs!r}, but must be a whole number from 1 to 4096")
+    if not callable(progress):
+        progress = _Counter(_QUIET if progress is None else 0.0 if progress else np.inf)
+    threads = int(jobs or os.cpu_count() or 1)
+    results = Results(_core.Study(load(scenario, fields, set, sweep), threads, progress))
+    # The engine remarks on the endings of several runs, and prints that of a single one.
+    if len(results.runs) == 1 and results.runs[0].status != "ok":
+        warn(f"{results.runs[0].status} {results.runs[0].message}")
+    return results

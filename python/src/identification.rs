@@ -1,0 +1,91 @@
+//! Fitting a log.
+
+use crate::arrays::read_vector;
+use crate::errors::{LqrlabError, raised, warn};
+use crate::scenario::Changes;
+use lqrlab::identify::{Columns, Fitting, Log};
+use lqrlab_cli::embedded;
+use pyo3::prelude::*;
+use std::path::PathBuf;
+
+/// The arguments of `lqrlab identify`, as a dict.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Request {
+    files: Vec<PathBuf>,
+    states: Vec<String>,
+    outputs: Vec<String>,
+    inputs: Vec<String>,
+    rates: Vec<String>,
+    time: Option<String>,
+    dt: Option<f64>,
+    time_unit: Option<String>,
+    start: Option<f64>,
+    stop: Option<f64>,
+    validate: Option<f64>,
+    set: Changes,
+    sweep: Changes,
+}
+
+impl Request {
+    fn fitting(&self) -> lqrlab::Result<Fitting> {
+        let mut fitting = Fitting::default();
+        self.set.iter().try_for_each(|(key, value)| fitting.set(key, value))?;
+        self.sweep.iter().try_for_each(|(key, values)| fitting.sweep(key, values))?;
+        self.validate.map(|share| fitting.hold_out(share)).transpose()?;
+        Ok(fitting)
+    }
+
+    /// Of the files if there are any, and else of the series.
+    fn log(self, series: Vec<(String, Vec<f64>)>) -> lqrlab::Result<Log> {
+        let mut columns = Columns::new(self.states, self.inputs);
+        (columns.outputs, columns.rates) = (self.outputs, self.rates);
+        (columns.time, columns.dt) = (self.time, self.dt);
+        (columns.from, columns.to) = (self.start, self.stop);
+        columns.time_unit = self.time_unit.map(|unit| unit.parse()).transpose()?;
+        match self.files.is_empty() {
+            true => Log::from_series(series, &columns),
+            false => Log::read_all(&self.files, &columns),
+        }
+    }
+}
+
+#[pyclass(frozen, module = "lqrlab._core")]
+pub struct Identification(embedded::Identification);
+
+#[pymethods]
+impl Identification {
+    #[new]
+    fn new(
+        py: Python,
+        name: String,
+        request: Request,
+        series: Vec<(String, Bound<PyAny>)>,
+    ) -> PyResult<Self> {
+        let mut read = Vec::new();
+        for (name, values) in series {
+            let values = read_vector(&values, &name)?;
+            read.push((name, values.data.into()));
+        }
+        let fitting = request.fitting().map_err(raised)?;
+        warn(py, &fitting.warnings())?;
+        let log = py.detach(|| request.log(read)).map_err(raised)?;
+        let fits = py.detach(|| fitting.fit(&log)).map_err(raised)?;
+        let found = embedded::Identification::new(name, log, fits);
+        let found = found.ok_or_else(|| LqrlabError::new_err("there is no model to fit"))?;
+        warn(py, &found.warnings())?;
+        Ok(Self(found))
+    }
+
+    fn json(&self) -> PyResult<String> {
+        self.0.json().map_err(raised)
+    }
+
+    fn text(&self) -> String {
+        self.0.text()
+    }
+
+    fn write(&self, py: Python, folder: PathBuf) -> PyResult<()> {
+        py.detach(|| self.0.write(&folder)).map_err(raised)
+    }
+}

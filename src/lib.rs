@@ -45,6 +45,12 @@
 //! | compare controllers, sweep and repeat | [`Scenario`] and [`Experiment`] |
 //! | fit a model to a log | [`identify`] |
 //! | solve a Riccati equation | [`riccati`] |
+//!
+//! The default feature `files` reads matrices and logs. Without it there is no `identify`, and a
+//! scenario cannot have `File(..)` or `Variable(..)`. Scenarios and saved models still load.
+
+// What only `identify` uses is checked in the default build.
+#![cfg_attr(not(feature = "files"), allow(dead_code, unused_imports))]
 
 mod bounds;
 mod component;
@@ -54,7 +60,9 @@ mod error;
 pub mod estimator;
 pub mod experiment;
 mod expression;
+#[cfg(feature = "files")]
 pub mod identify;
+#[cfg(feature = "files")]
 mod input;
 mod linalg;
 pub mod observer;
@@ -65,6 +73,7 @@ pub mod riccati;
 mod scenario;
 pub mod scheme;
 mod simulation;
+mod text;
 
 pub use component::{Component, Matrix, Rng, components, quiet_component_panics, register_name};
 pub use controller::{Controller, Design};

@@ -17,7 +17,7 @@ def floats(value: Any, name: str, dimensions: int | None = None) -> Array:
     """
     array: Array | None
     try:
-        given: Any = np.ma.asarray(value)
+        given: Any = np.ma.asarray(value.toarray() if hasattr(value, "toarray") else value)
         is_real = given.dtype.kind in "biuf" or (given.dtype.kind == "O" and value is not None)
         if given.dtype.kind == "c" and not given.imag.any():
             given, is_real = given.real, True

@@ -1,9 +1,10 @@
 """The components in Python that scenarios can name."""
 
+import copy
 import inspect
 import json
 import math
-from collections.abc import Mapping
+import reprlib
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,8 @@ from .errors import InputError
 Class = TypeVar("Class", bound=type[Component])
 
 _classes: dict[str, type[Component]] = {}
+# The values of fields that a scenario cannot hold, by the text that stands for each in it.
+_kept: dict[str, Any] = {}
 # Words that mean something else in a scenario.
 _RESERVED = {"A", "B", "Offset", "None", "Some", "Scenario", "File", "Variable", "Identity", "Diag"}
 
@@ -62,18 +65,37 @@ def written(candidate: Component | type[Component]) -> tuple[str, dict[str, Any]
     return cls.__name__, {key: plain(value, key) for key, value in named.items()}
 
 
+def _is_plain(value: Any) -> bool:
+    if type(value) is list:
+        return all(map(_is_plain, value))
+    if type(value) is float:
+        return math.isfinite(value)
+    if type(value) is str:
+        return value.isprintable() and value != "None"
+    return type(value) is bool or (type(value) is int and abs(value) < 2**63)
+
+
 def plain(value: Any, name: str) -> Any:
-    """A field's value as a scenario can hold it."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, name) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item, name) for item in value]
-    if value is None or isinstance(value, bool | int | float | str):
+    """A field's value as a scenario can hold it. `create` gives back the value itself."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or _is_plain(value):
         return "None" if value is None else value
-    found = type(value).__name__
-    raise InputError(f"`{name}` is a {found}, but a field holds only numbers, text and lists")
+    text = f"<{len(_kept)}: {' '.join(reprlib.repr(value).split())}>"
+    try:
+        _kept[text] = copy.deepcopy(value)
+    except Exception as error:
+        raise InputError(f"`{name}` cannot be copied for each run: {error}") from None
+    return text
+
+
+def create(cls: type[Component], fields: dict[str, Any]) -> Component:
+    """For the engine: a run's own object."""
+    kept = {key: _kept[own] for key, own in fields.items() if type(own) is str and own in _kept}
+    return cls(**(fields | copy.deepcopy(kept)))
+
+
+def has_any() -> bool:
+    return bool(_classes)
 
 
 def _parameters(cls: type[Component]) -> dict[str, inspect.Parameter]:
@@ -115,4 +137,6 @@ def covariance_roots(estimator: Estimator) -> list[Array] | None:
     if covariances.ndim != 3:
         raise InputError("`uncertainty` must give a covariance matrix for each row of theta")
     variances, axes = np.linalg.eigh(covariances)
+    if (variances[:, 0] < -1e-8 * np.abs(variances).max(axis=1)).any():
+        raise InputError("`uncertainty` gave a covariance with a negative eigenvalue")
     return list(axes * np.sqrt(variances.clip(min=0))[:, None, :])

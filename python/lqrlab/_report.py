@@ -4,8 +4,25 @@ import html
 import os
 import tempfile
 from pathlib import Path
+from typing import Any, NoReturn
 
 from . import _core
+from .errors import LqrlabError
+
+
+class Detached:
+    """Stands for the engine in a copy, which keeps the numbers but can run nothing again."""
+
+    def __init__(self, printed: str = "") -> None:
+        self.printed = printed
+
+    def text(self) -> str:
+        return self.printed
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise LqrlabError("a pickled or copied result has no paths or report; use the original")
+
+    write = paths = _refuse
 
 
 class Reported:
@@ -22,6 +39,9 @@ class Reported:
         with tempfile.TemporaryDirectory() as folder:
             self.save(folder)
             return Path(folder, "report.html").read_text(encoding="utf-8")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_source": Detached(self._source.text())}
 
     def __repr__(self) -> str:
         return self._source.text().rstrip()

@@ -40,6 +40,10 @@ class Fit(Reported, Estimate):
     inputs: list[str]
     dt: float
     time_unit: str | None
+    time_column: str | None
+    rows: int
+    segments: int
+    log_warnings: list[str]
 
     def __init__(self, values: dict[str, Any], source: _core.Identification) -> None:
         super().__init__(values)
@@ -83,6 +87,9 @@ def identify(
     else:
         names = {role: _names(given, role) for role, given in roles.items()}
         series = [] if files else _from_table(log, names, needs_time=dt is None)
+    clocks = [time] if log is None else [] if files else _clocks(log, names["time"])
+    if time_unit not in (None, "s") and any(map(_is_dated, clocks)):
+        raise InputError("`time_unit` is for times that are plain numbers; these have their own")
     numbers = {"dt": dt, "start": start, "stop": stop, "validate": validate}
     request: dict[str, Any] = {
         **names,
@@ -119,9 +126,23 @@ def _names(given: Any, role: str) -> list[str]:
     raise InputError(f"with a log, `{role}` must name its columns")
 
 
+def _is_dated(values: Any) -> bool:
+    return getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M")
+
+
+def _is_time(name: str, named: list[str]) -> bool:
+    return name in named if named else name.lower() in ("t", "time")
+
+
+def _clocks(table: Any, named: list[str]) -> list[Any]:
+    """The columns that hold the time, or else the index."""
+    columns = [values for key, values in table.items() if _is_time(str(key), named)]
+    return columns or [getattr(table, "index", None)]
+
+
 def _seconds(values: Any, name: str) -> Array:
     """Dates and durations become seconds from the first."""
-    if getattr(getattr(values, "dtype", None), "kind", "") not in ("m", "M"):
+    if not _is_dated(values):
         return floats(values, name, 1)
     is_zoned = getattr(values.dtype, "tz", None) is not None
     stamps = np.asarray(values, "datetime64[ns]" if is_zoned else None).reshape(-1)
@@ -132,16 +153,23 @@ def _from_table(table: Any, names: dict[str, list[str]], needs_time: bool) -> Se
     """The columns that are named, and any other that is numbers and so may be the time."""
     if not hasattr(table, "items"):
         raise InputError("a log is a path, a data frame or a dict; give arrays by their roles")
+    # The engine would take a label that is a number for a column's position.
+    renamed = {str(key): f"column {key}" for key in table.keys() if str(key).isdigit()}
+    for role, given in names.items():
+        names[role] = [f"column {own}" if renamed and own.isdigit() else own for own in given]
     wanted, series = [name for role in names.values() for name in role], []
     for key, values in table.items():
+        name = renamed.get(str(key), str(key))
         try:
-            series.append((str(key), _seconds(values, str(key))))
-        except InputError:
-            if str(key) in wanted:
+            series.append((name, _seconds(values, name)))
+        except InputError as error:
+            if needs_time and _is_time(name, names["time"]):
+                raise InputError(f"{error}; convert dates with `pandas.to_datetime`") from None
+            if name in wanted:
                 raise
     # A frame's index is its time, unless it only counts the rows.
     index = getattr(table, "index", None)
-    has_time = any(name.lower() in ("t", "time") for name, _ in series)
+    has_time = any(_is_time(name, []) for name, _ in series)
     is_clock = index is not None and (index.dtype.kind in "fmM" or index.name is not None)
     if is_clock and index is not None and needs_time and not has_time:
         name = str(index.name or "time")

@@ -1,6 +1,7 @@
 """Running a scenario, and what that gives."""
 
 import json
+import math
 import os
 import sys
 import time
@@ -10,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
+from . import _core, _registry
 from ._arrays import Array
-from ._report import Reported
+from ._report import Detached, Reported
 from .errors import InputError, warn
 from .estimate import Estimate
 from .scenario import Changes, Source, load
@@ -20,6 +21,10 @@ from .scenario import Changes, Source, load
 # A study that is over in fewer seconds than this shows no progress.
 _QUIET = 1.0
 _FIGURES = ("cost", "regret", "a_error", "optimal_cost", "known_model_cost", "lqg_cost", "seconds")
+_CHANGED = (
+    "the run did not repeat, so this path is not the one that was scored: a component has changed,"
+    " or uses a global or a random stream other than its `rng`"
+)
 
 
 @dataclass(frozen=True)
@@ -59,9 +64,15 @@ class Run(Estimate):
         super().__init__(values)
         self._study, self._index = study, index
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_study": Detached()}
+
     def trajectory(self, baseline: bool = False) -> Trajectory:
         """Its path, or the baseline's. None is stored, so the run is done again."""
         path = self._study.paths(self._index)[int(baseline)]
+        cost = self.known_model_cost if baseline else self.cost
+        if cost is not None and not math.isclose(path["cost"][-1], cost, rel_tol=1e-9):
+            warn(_CHANGED)
         parameters = {name: np.array(series) for name, series in path.pop("parameters")}
         return Trajectory(
             **{key: np.array(own) for key, own in path.items()}, parameters=parameters
@@ -80,6 +91,14 @@ class Results(Reported):
         self.runs = [Run(values, study, index) for index, values in enumerate(document["runs"])]
         self.summary: list[dict[str, Any]] = document["summary"]
         self.cost, self.regret, self.a_error = map(self._of_each, _FIGURES[:3])
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes the folder that `--out` does. Its paths come from doing runs again."""
+        if _registry.has_any():
+            for own in self.runs:
+                if own.trial == 0 and own.status == "ok":
+                    own.trajectory()
+        super().save(folder)
 
     def _of_each(self, figure: str) -> Array:
         return np.array([getattr(own, figure) for own in self.runs], float)

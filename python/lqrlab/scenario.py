@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from . import _core, _registry
 from ._arrays import floats
-from .errors import InputError
+from .errors import InputError, warn
 from .estimate import Estimate
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
@@ -34,14 +35,16 @@ def load(source: Source | None, fields: Changes, set: Changes, sweep: Changes) -
     """`fields` are whole fields, which replace those of `source`."""
     settings = {**(fields or {}), **(set or {})}
     if source is None or isinstance(source, Mapping):
-        whole = _with_period({**(source or {}), **(fields or {})})
+        whole = _with_system({**(source or {}), **(fields or {})})
+        if not whole:
+            raise InputError("give a scenario, or its fields as keyword arguments")
         lines = "".join(f"    {key}: {ron(value, key)},\n" for key, value in whole.items())
         return _core.Scenario(None, f"Scenario(\n{lines})", changes(set), changes(sweep))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a path, text or a dict, not a {type(source).__name__}")
     is_text = isinstance(source, str) and "(" in source and not source.lower().endswith(".ron")
     file, text = (None, str(source)) if is_text and not os.path.isfile(source) else (source, "")
-    return _core.Scenario(file, text, changes(_with_period(settings)), changes(sweep))
+    return _core.Scenario(file, text, changes(_with_system(settings)), changes(sweep))
 
 
 def changes(given: Changes) -> list[tuple[str, str]]:
@@ -61,12 +64,22 @@ def _is_system(value: Any) -> bool:
     return all(hasattr(value, part) for part in ("A", "B", "dt"))
 
 
-def _with_period(fields: dict[str, Any]) -> dict[str, Any]:
-    """A discrete system brings its own `dt`."""
+def _with_system(fields: dict[str, Any]) -> dict[str, Any]:
+    """A `StateSpace` brings its A and B, and its `dt` if it is discrete."""
     plant: Any = fields.get("plant")
-    if not _is_system(plant) or not plant.dt or plant.dt is True:
+    if hasattr(plant, "den"):
+        raise InputError("`plant` is a transfer function; convert it with `control.ss`")
+    if not _is_system(plant):
         return fields
-    if fields.get("dt", plant.dt) != plant.dt:
+    has_outputs = fields.get("outputs") is not None
+    if has_outputs and np.any(getattr(plant, "D", 0)):
+        raise InputError("the plant's D is not zero, but `outputs` are y = Cx")
+    whole_state = np.eye(len(plant.A))
+    if not has_outputs and not np.array_equal(getattr(plant, "C", whole_state), whole_state):
+        warn("the plant's C is not used, so the whole state is measured; give it as `outputs`")
+    if not plant.dt or plant.dt is True:
+        return fields
+    if fields.get("dt") not in (None, plant.dt):
         raise InputError(f"`dt` is {fields['dt']}, but the plant's steps last {plant.dt}")
     return fields | {"dt": plant.dt}
 
@@ -90,7 +103,8 @@ def ron(value: Any, field: str, depth: int = 0) -> str:
         return path if field == "start_from" else f"File({path})"
     if isinstance(value, str):
         is_ron = field == "terms" and value.startswith(("Polynomial(", "[", "None"))
-        return _text(value) if field in _TEXTS and not is_ron else value
+        is_matlab = re.fullmatch(r"\[[^\[\]]*[\d.](\s+|\s*;\s*)[-+.\d][^\[\]]*\]'?", value)
+        return _text(value) if (field in _TEXTS and not is_ron) or is_matlab else value
     if _registry.is_component(value):
         return _named(*_registry.written(value), depth)
     if isinstance(value, Estimate):
@@ -112,8 +126,8 @@ def _mapping(value: Mapping[Any, Any], field: str, depth: int) -> str:
         entries = (f"{_text(str(key))}: {ron(value[key], kinds[key], depth + 1)}" for key in value)
         return f"{{{', '.join(entries)}}}"
     name = next(iter(value), "")
-    if len(value) == 1 and str(name)[:1].isupper() and isinstance(value[name], Mapping):
-        return _named(name, value[name], depth)
+    if len(value) == 1 and str(name)[:1].isupper() and isinstance(value[name], Mapping | None):
+        return _named(name, value[name] or {}, depth)
     return _named("", value, depth)
 
 
@@ -128,9 +142,6 @@ def _named(name: str, fields: Mapping[Any, Any], depth: int) -> str:
 
 def _own_field(value: Any) -> str:
     """Of a component in Python, to which every string is text."""
-    if isinstance(value, dict):
-        entries = (f"{_text(key)}: {_own_field(item)}" for key, item in value.items())
-        return f"{{{', '.join(entries)}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(_own_field, value))}]"
     return ron(value, "name")

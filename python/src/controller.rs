@@ -6,7 +6,7 @@ use crate::scenario::Scenario;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard, TryLockError};
 
 /// Its methods are documented here, as Python calls them directly.
 #[pyclass(frozen, subclass, module = "lqrlab._core")]
@@ -15,7 +15,12 @@ pub struct Controller(Mutex<Option<lqrlab::Controller>>);
 impl Controller {
     /// It is never waited for: that could only be by another thread, or by a component of its own.
     fn lock(&self) -> PyResult<MutexGuard<'_, Option<lqrlab::Controller>>> {
-        self.0.try_lock().map_err(|_| LqrlabError::new_err("the controller is in use"))
+        match self.0.try_lock() {
+            Ok(guard) => Ok(guard),
+            // What was learnt can still be saved.
+            Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
+            Err(TryLockError::WouldBlock) => Err(LqrlabError::new_err("the controller is in use")),
+        }
     }
 
     /// Does something with it, and then gives any new warnings.

@@ -73,7 +73,7 @@ class Faulty(lqrlab.Estimator):
         return {"shape": theta[0], "nan": theta * np.nan, "none": None}.get(self.fault, theta)
 
     def uncertainty(self):
-        return {"doubt": [1.0]}.get(self.fault)
+        return {"doubt": [1.0], "sign": [-np.eye(4)] * 4}.get(self.fault)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_an_exception_fails_its_own_run_and_keeps_its_traceback():
 
 @pytest.mark.parametrize(
     ("fault", "part"),
-    [("shape", "shape"), ("nan", "NaN"), ("none", "NoneType"), ("doubt", "covariance")],
+    [("shape", "shape"), ("nan", "NaN"), ("none", "NoneType"), ("doubt", "covariance"), ("sign", "negative")],
 )
 def test_a_wrong_answer_is_named(fault, part):
     with pytest.warns(lqrlab.LqrlabWarning):
@@ -156,3 +156,36 @@ def test_the_examples_run():
     assert "Nlms(rate: 0.5)" in example_output("own_estimator.py")
     mean_return = float(example_output("gymnasium_pendulum.py").split()[2].rstrip(","))
     assert mean_return > -200
+
+
+@lqrlab.component
+class Doubled(lqrlab.Planner):
+    fails_at, scale = None, 2
+
+    def __init__(self, gain, shape=lambda control: control):
+        self.gain, self.shape = self.scale * gain, shape
+
+    def plan(self, model, task, steady_input, time_to_go):
+        pass
+
+    def control(self, state, time):
+        if time == self.fails_at:
+            raise ValueError("once")
+        return self.shape(-self.gain @ state)
+
+
+def test_any_value_reaches_a_run_as_it_was_given(monkeypatch):
+    run = lqrlab.run(TEST1, x0=[1, 0], planner=Doubled(np.array([3, 1]), shape=np.tanh)).runs[0]
+    assert run.trajectory().inputs[0, 0] == np.tanh(-6)
+    monkeypatch.setattr(Doubled, "scale", 1)
+    with pytest.warns(lqrlab.LqrlabWarning, match="did not repeat"):
+        run.trajectory()
+
+
+def test_a_controller_outlives_an_exception(monkeypatch, tmp_path):
+    monkeypatch.setattr(Doubled, "fails_at", 0)
+    controller = lqrlab.Controller(TEST1, planner=Doubled(np.array([3, 1])))
+    with pytest.raises(lqrlab.ComponentError, match="once"):
+        controller.step([1, 0])
+    assert controller.step([1, 0]) == -6
+    controller.save(tmp_path / "model.json")

@@ -1,6 +1,7 @@
 """Scenarios, the controller and fits."""
 
 import _thread
+import pickle
 import re
 import threading
 from pathlib import Path
@@ -142,3 +143,27 @@ def test_the_manuals_page_runs(tmp_path, monkeypatch):
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert_allclose(names["fit"].a, names["a"], atol=0.5)
     assert_allclose(names["controller"].estimate.a, names["a"], atol=0.5)
+
+
+def test_labels_that_are_numbers_are_labels_and_dates_keep_their_unit():
+    time, states, inputs = made_log()
+    frame = pandas.DataFrame(np.column_stack([time, states, inputs]))
+    assert_allclose(lqrlab.identify(frame, dt=0.1, states=[1, 2], inputs=3).a, A, atol=1e-6)
+    dated = pandas.to_timedelta(time, unit="s")
+    with pytest.raises(lqrlab.InputError, match="time_unit"):
+        lqrlab.identify(time=dated, states=states, inputs=inputs, time_unit="ms")
+
+
+def test_what_a_system_has_beyond_a_and_b_is_not_dropped_in_silence():
+    with pytest.warns(lqrlab.LqrlabWarning, match="outputs"):
+        lqrlab.run(RUN, plant=control.ss(A, B, [[1, 0]], 0))
+    with pytest.raises(lqrlab.InputError, match="D is not zero"):
+        lqrlab.run(RUN, plant=control.ss(A, B, [[1, 0]], 5), outputs=[[1, 0]])
+
+
+def test_a_pickled_result_keeps_its_numbers():
+    results = lqrlab.run(RUN, cost={"q": "[1 0; 0 1]", "r": 0.1}, estimator={"Bayesian": None})
+    copied = pickle.loads(pickle.dumps(results))
+    assert repr(copied) == repr(results) and np.array_equal(copied.runs[0].a, results.runs[0].a)
+    with pytest.raises(lqrlab.LqrlabError, match="original"):
+        copied.runs[0].trajectory()

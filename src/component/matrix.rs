@@ -2,8 +2,8 @@
 
 use crate::bounds::MAGNITUDE;
 use crate::error::{Error, Result};
-use crate::input::matlab_literal;
 use crate::problem::rows;
+use crate::text::matlab_literal;
 use nalgebra::{DMatrix, DVector};
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize, Serializer};

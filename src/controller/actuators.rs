@@ -22,12 +22,14 @@ impl Actuators {
     }
 
     pub fn push(&mut self, command: &DVector<f64>) {
-        self.commands.rotate_right(1);
+        if let Some(oldest) = self.commands.pop_back() {
+            self.commands.push_front(oldest);
+        }
         self.replace_last(command);
     }
 
     pub fn replace_last(&mut self, command: &DVector<f64>) {
-        self.commands[0].copy_from(command);
+        self.commands[0].as_mut_slice().copy_from_slice(command.as_slice());
     }
 
     /// The command that was given so many steps before the last.

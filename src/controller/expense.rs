@@ -6,7 +6,7 @@ use nalgebra::DVector;
 
 /// A start is costly at this many times the least cost.
 const COSTLY: f64 = 15.0;
-/// The steps after which it is judged.
+/// The steps after which it is judged, at the end of a round.
 const REVIEWS: [usize; 2] = [100, 200];
 
 pub(super) const WARNING: &str = "the start was costly: it took over 15 times the cost that the \
@@ -18,6 +18,7 @@ pub(super) const WARNING: &str = "the start was costly: it took over 15 times th
 pub(super) struct Expense {
     first_error: DVector<f64>,
     steps: usize,
+    reviews: usize,
     /// The sums of the errors' costs, of the inputs' costs, and of the inputs.
     errors: f64,
     efforts: f64,
@@ -28,20 +29,23 @@ pub(super) struct Expense {
 
 impl Expense {
     /// `error` is the state less the target.
-    pub fn is_excessive(&mut self, glimpse: &Glimpse, error: &DVector<f64>) -> bool {
+    pub fn is_excessive(&mut self, glimpse: &Glimpse, error: &[f64]) -> bool {
         let (task, input) = (glimpse.task, glimpse.actuators.command(0));
         if self.steps == 0 {
-            (self.first_error, self.inputs) = (error.clone(), input * 0.0);
-        } else if self.steps <= REVIEWS[1] {
-            self.errors += quadratic_form(task.cost.q(), error.as_slice());
+            (self.first_error, self.inputs) = (DVector::from_column_slice(error), input * 0.0);
+        } else if self.reviews < REVIEWS.len() {
+            self.errors += quadratic_form(task.cost.q(), error);
             self.efforts += quadratic_form(task.cost.r(), input.as_slice());
             self.inputs += input;
             let is_limited =
                 |i: usize| input[i] <= task.limits.min[i] || input[i] >= task.limits.max[i];
             self.is_excused |= glimpse.measured.is_none() || (0..input.len()).any(is_limited);
         }
-        let is_due = REVIEWS.contains(&self.steps) && !self.is_excused;
-        let is_excessive = is_due && self.ratio(glimpse).is_some_and(|ratio| ratio > COSTLY);
+        let is_due =
+            glimpse.ends_round && REVIEWS.get(self.reviews).is_some_and(|&due| self.steps >= due);
+        self.reviews += usize::from(is_due);
+        let is_excessive =
+            is_due && !self.is_excused && self.ratio(glimpse).is_some_and(|ratio| ratio > COSTLY);
         self.steps += 1;
         is_excessive
     }

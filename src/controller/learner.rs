@@ -185,7 +185,7 @@ impl Learner {
             None => step,
         };
         let sample = match self.model.is_discrete {
-            true => Some(Sample::new(step.from.clone(), step.input.clone(), step.to.clone())),
+            true => Some(Sample::copied(&step.from, &step.input, &step.to)),
             false => checked_sample(&mut *self.scheme, &step)?,
         };
         if let Some(sample) = sample {
@@ -217,8 +217,8 @@ impl Learner {
         let mut model = self.model.clone();
         let outcome =
             estimator_guard(&*self.estimator).call(|| self.estimator.update(&batch, &mut model));
-        self.samples.clear();
-        self.transitions.clear();
+        self.samples.drain(..).for_each(Sample::recycle);
+        self.transitions.drain(..).for_each(Transition::recycle);
         self.uncertainty.take();
         outcome?;
         self.check_model(&model)?;

@@ -23,7 +23,7 @@ use crate::bounds::MAGNITUDE;
 use crate::component::Rng;
 use crate::error::{Error, Result, require};
 use crate::estimator::{LazyUncertainty, Uncertainty};
-use crate::linalg::{all_finite, max_abs, weighted_norm};
+use crate::linalg::{all_finite, max_abs, spare, weighted_norm};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::{InnerPlanner, Now, Request};
 use crate::problem::{Dynamics, Estimate, Model, Motion, Part, Task, check_vector};
@@ -35,6 +35,8 @@ use std::borrow::Cow;
 
 /// A nonlinear model learns nothing within this many deviations of the noise from the target.
 const NOISE_DEVIATIONS: f64 = 10.0;
+
+const NEVER_PLANNED: &str = "the planner never found a plan: the plant ran without its feedback";
 
 /// Controls a plant while it learns it.
 ///
@@ -62,6 +64,7 @@ pub struct Controller {
     round_end: usize,
     plan_is_stale: bool,
     failed_plans: usize,
+    has_planned: bool,
     /// The step since which every plan has come with a guarantee.
     guaranteed_from: Option<usize>,
     /// The model's step, once a delay has called for it.
@@ -80,8 +83,20 @@ impl Controller {
     ///
     /// A state of the wrong length, or one that is not finite, is refused with
     /// [`Error::Invalid`] and changes nothing: call [`skip`](Self::skip) in its place.
+    /// If a component fails, the step passes with the last control held, and later steps may go on.
     pub fn step(&mut self, state: &DVector<f64>) -> Result<&DVector<f64>> {
         check_measured("state", state, self.given.measurements())?;
+        match self.respond(state) {
+            Ok(control) => Ok(self.give(control)),
+            Err(error) => {
+                self.last_state = None;
+                self.give(spare::copy(self.actuators.command(0)));
+                Err(error)
+            }
+        }
+    }
+
+    fn respond(&mut self, state: &DVector<f64>) -> Result<DVector<f64>> {
         self.follow_targets();
         let state = &*self.with_memory(state);
         let seen = self.observe(Some(state))?;
@@ -92,12 +107,14 @@ impl Controller {
             let age = self.learner.age()?.unwrap_or(self.step);
             self.round_end = self.step + self.round.length_at(age);
             self.plan_is_stale = true;
+            self.monitor.follow(self.learner.model(), self.task.dt, self.round_end - self.step);
         }
         let control = match self.step.is_multiple_of(self.learner.stencil.hold) {
-            true => self.control(seen.state)?,
-            false => self.actuators.command(0).clone(),
+            true => self.control(&seen.state)?,
+            false => spare::copy(self.actuators.command(0)),
         };
-        Ok(self.give(&control))
+        spare::leave(seen.state);
+        Ok(control)
     }
 
     /// Lets a step pass whose measurement is missing, and returns the last control.
@@ -111,7 +128,7 @@ impl Controller {
         // An observer that fails here will fail again at the next step, which can say so.
         self.observe(None).ok();
         self.last_state = None;
-        self.give(&self.actuators.command(0).clone())
+        self.give(spare::copy(self.actuators.command(0)))
     }
 
     /// Says that the actuators were given `input` in place of the last control, so that the
@@ -141,6 +158,9 @@ impl Controller {
             let is_doubted = self.observe(Some(state))?.is_doubted;
             self.record(Some(state).filter(|_| !is_doubted))?;
             self.last_state = None;
+        }
+        if self.failed_plans > 0 && !self.has_planned {
+            self.warn(vec![NEVER_PLANNED.into()]);
         }
         self.update()
     }
@@ -291,6 +311,7 @@ impl Controller {
             model: self.learner.model(),
             dynamics: self.learner.dynamics(),
             last_time: self.time_before(1),
+            ends_round: self.step >= self.round_end,
             actuators: &self.actuators,
             measured: self
                 .last_state
@@ -320,18 +341,18 @@ impl Controller {
     /// Gives the learner the step that ends at this measurement, if both its ends are sound.
     fn record(&mut self, measured: Option<&DVector<f64>>) -> Result<()> {
         let measured = measured.filter(|_| self.is_learning);
-        let last = std::mem::replace(&mut self.last_state, measured.cloned());
+        let last = std::mem::replace(&mut self.last_state, measured.map(spare::copy));
         let (Some(from), Some(to)) = (last, measured) else { return Ok(()) };
         if self.dynamics().is_some() && self.is_lost_in_noise(&from) && self.is_lost_in_noise(to) {
             return Ok(());
         }
         let missed = self.step - 1 - self.recorded_steps;
-        let input = |age: usize| self.actuators.command(self.task.delay + age).clone();
+        let input = |age: usize| spare::copy(self.actuators.command(self.task.delay + age));
         let transition = Transition {
             time: (self.step - 1) as f64 * self.task.dt,
             duration: self.task.step_length(),
             from,
-            to: to.clone(),
+            to: spare::copy(to),
             input: input(0),
             starts_segment: missed > 0 || self.recorded_steps == 0,
             missed_inputs: (1..=missed.min(MEMORY)).rev().map(input).collect(),
@@ -356,35 +377,36 @@ impl Controller {
     }
 
     /// The planner's control for the state that there will be when it acts.
-    fn control(&mut self, observed: DVector<f64>) -> Result<DVector<f64>> {
+    fn control(&mut self, observed: &DVector<f64>) -> Result<DVector<f64>> {
         if std::mem::take(&mut self.plan_is_stale) {
             self.plan()?;
         }
-        let state = self.when_it_acts(observed.clone());
+        let state = self.when_it_acts(observed);
         let lag = self.model().lag;
         let position = (lag > 0.0).then(|| self.actuators.position_after(0, lag));
         let actuators = position.as_ref().unwrap_or(self.actuators.command(0));
         let mut now = Now {
             task: &self.task,
             step: self.step,
-            state: &state,
-            observed: &observed,
+            state: state.as_ref().unwrap_or(observed),
+            observed,
             last_input: Some(self.actuators.command(0)),
             actuators: Some(actuators),
             rng: &mut self.rng,
         };
         let mut control = self.planner.control(&mut now)?;
         self.task.limits.clip(&mut control);
+        state.into_iter().for_each(spare::leave);
         Ok(control)
     }
 
-    /// Carries a state through the commands that have yet to act. A wild model leaves it as it is.
-    fn when_it_acts(&mut self, state: DVector<f64>) -> DVector<f64> {
+    /// Carries a state through the commands that have yet to act. `None` with none, or a wild model.
+    fn when_it_acts(&mut self, state: &DVector<f64>) -> Option<DVector<f64>> {
         let (delay, model) = (self.delay(), self.learner.model());
         if delay == 0 {
-            return state;
+            return None;
         }
-        let mut later = state.clone();
+        let mut later = spare::copy(state);
         if let Some(dynamics) = self.learner.dynamics() {
             for (age, ahead) in (0..delay).rev().zip(0..) {
                 let time = (self.step + ahead) as f64 * self.task.dt;
@@ -394,10 +416,11 @@ impl Controller {
             self.motion.get_or_insert_with(|| Motion::new(model, self.task.dt))
         {
             for age in (0..delay).rev() {
-                later = self.actuators.advance(&later, age, motion, model.lag);
+                let next = self.actuators.advance(&later, age, motion, model.lag);
+                spare::leave(std::mem::replace(&mut later, next));
             }
         }
-        if all_finite(later.as_slice()) && later.amax() <= MAGNITUDE { later } else { state }
+        (max_abs(later.as_slice()) <= MAGNITUDE).then_some(later)
     }
 
     fn plan(&mut self) -> Result<()> {
@@ -433,20 +456,25 @@ impl Controller {
             self.guaranteed_from.or(Some(step)).filter(|_| request.is_guaranteed);
         match outcome {
             Err(Error::NoPlan(_) | Error::Riccati(_)) => self.failed_plans += 1,
-            other => other?,
+            Err(error) => return Err(error),
+            Ok(()) => self.has_planned = true,
         }
         Ok(())
     }
 
     /// Ends a step with this control.
-    fn give(&mut self, control: &DVector<f64>) -> &DVector<f64> {
-        self.actuators.push(control);
+    fn give(&mut self, control: DVector<f64>) -> &DVector<f64> {
+        self.actuators.push(&control);
+        spare::leave(control);
         self.step += 1;
         self.actuators.command(0)
     }
 }
 
 fn check_measured(field: &str, vector: &DVector<f64>, length: usize) -> Result<()> {
+    if vector.len() == length && vector.as_slice().iter().all(|entry| entry.abs() <= MAGNITUDE) {
+        return Ok(());
+    }
     check_vector("a vector", vector, length)
         .map_err(|what| Error::invalid(field, format!("is {what}")))?;
     let size = max_abs(vector.as_slice());

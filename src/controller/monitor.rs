@@ -2,7 +2,7 @@
 
 use super::actuators::Actuators;
 use super::expense::{self, Expense};
-use crate::linalg::weighted_norm;
+use crate::linalg::{spare, weighted_norm};
 use crate::problem::{Dynamics, Model, Motion, Noise, Task};
 use nalgebra::DVector;
 
@@ -25,6 +25,8 @@ pub(super) struct Glimpse<'a> {
     pub dynamics: Option<&'a Dynamics>,
     /// When the last step began.
     pub last_time: f64,
+    /// Only such a step may do heavy work.
+    pub ends_round: bool,
     pub actuators: &'a Actuators,
     /// The last measurement and this one, if both are sound.
     pub measured: Option<[&'a DVector<f64>; 2]>,
@@ -39,21 +41,19 @@ pub(super) struct Monitor {
     expense: Expense,
     /// For each input.
     spells: Vec<Spell>,
-    error: DVector<f64>,
+    error: Vec<f64>,
 }
 
 impl Monitor {
     /// The warnings that this step calls for, before its control is given. They may repeat.
     pub fn watch(&mut self, glimpse: &Glimpse) -> Vec<String> {
         let task = glimpse.task;
-        self.error.clone_from(glimpse.state);
-        self.error -= &task.target;
-        let distance = weighted_norm(task.cost.q(), self.error.as_slice());
-        let noise = task.cost.q().diagonal().zip_fold(
-            &glimpse.noise.measurement,
-            0.0,
-            |sum, weight, level| sum + weight * level * level,
-        );
+        let pairs = glimpse.state.as_slice().iter().zip(task.target.as_slice());
+        self.error.clear();
+        self.error.extend(pairs.map(|(value, goal)| value - goal));
+        let distance = weighted_norm(task.cost.q(), &self.error);
+        let levels = glimpse.noise.measurement.as_slice().iter().enumerate();
+        let noise: f64 = levels.map(|(i, level)| task.cost.q()[(i, i)] * level * level).sum();
         let mut warnings = Vec::new();
         if self.growth.has_run_away(distance, noise.sqrt()) {
             warnings.push(GROWTH.into());
@@ -64,7 +64,8 @@ impl Monitor {
         if glimpse.dynamics.is_none() && self.expense.is_excessive(glimpse, &self.error) {
             warnings.push(expense::WARNING.into());
         }
-        let rounding = 1e-10 * weighted_norm(task.cost.q(), task.target.as_slice());
+        let floor =
+            || noise.sqrt().max(1e-10 * weighted_norm(task.cost.q(), task.target.as_slice()));
         self.spells.resize(task.inputs(), Spell::default());
         for (index, spell) in self.spells.iter_mut().enumerate() {
             let (command, limits) = (
@@ -73,11 +74,18 @@ impl Monitor {
             );
             let limit =
                 Some(command).filter(|command| limits.contains(command) && limits[0] < limits[1]);
-            if spell.is_stuck(limit, distance, noise.sqrt().max(rounding)) {
+            if spell.is_stuck(limit, distance, floor) {
                 warnings.push(stuck(index, command));
             }
         }
         warnings
+    }
+
+    /// Is told the model for a round of so many steps, in case a window of predictions begins within it.
+    pub fn follow(&mut self, model: &Model, dt: f64, steps: usize) {
+        if self.prediction.fixed.is_none() || self.prediction.steps + steps >= WINDOW {
+            self.prediction.next = Some((model.clone(), Motion::new(model, dt)));
+        }
     }
 
     /// The error has jumped because the target has.
@@ -140,6 +148,8 @@ impl Growth {
 struct Prediction {
     /// The model as it was when the window began, and its step.
     fixed: Option<(Model, Option<Motion>)>,
+    /// The same for the next window, if the model has changed.
+    next: Option<(Model, Option<Motion>)>,
     steps: usize,
     last_error: Option<DVector<f64>>,
     lasting_errors: f64,
@@ -147,7 +157,7 @@ struct Prediction {
     noise: f64,
     poor_windows: usize,
     /// The furthest that each state has moved in a step.
-    strides: DVector<f64>,
+    strides: Vec<f64>,
 }
 
 impl Prediction {
@@ -156,9 +166,10 @@ impl Prediction {
             self.last_error = None;
             return false;
         };
-        let (model, motion) = self
-            .fixed
-            .get_or_insert_with(|| (glimpse.model.clone(), Motion::new(glimpse.model, task.dt)));
+        if self.steps == 0 && self.next.is_some() {
+            self.fixed = self.next.take();
+        }
+        let Some((model, motion)) = &self.fixed else { return false };
         let (actuators, age) = (glimpse.actuators, task.delay + model.delay);
         let predicted = match glimpse.dynamics {
             Some(dynamics) => {
@@ -167,27 +178,31 @@ impl Prediction {
             None => motion.as_ref().map(|motion| actuators.advance(from, age, motion, model.lag)),
         };
         if let Some(mut error) = predicted {
-            error -= to;
-            self.strides.resize_vertically_mut(to.len(), 0.0);
-            self.strides
-                .zip_zip_apply(from, to, |most, from, to| *most = most.max((to - from).abs()));
+            let n = to.len();
+            self.strides.resize(n, 0.0);
+            let [from, to, levels] =
+                [from, to, &glimpse.noise.measurement].map(|v| &v.as_slice()[..n]);
+            let (errors, q) = (&mut error.as_mut_slice()[..n], task.cost.q().as_slice());
+            let last = self.last_error.as_ref().map(|last| &last.as_slice()[..n]);
             let slack = if glimpse.dynamics.is_some() { NONLINEAR_SLACK } else { 0.0 };
-            for i in 0..error.len() {
-                let weight = task.cost.q()[(i, i)].abs();
-                self.lasting_errors +=
-                    self.last_error.as_ref().map_or(0.0, |last| weight * last[i] * error[i]);
-                self.movement += weight * (to[i] - from[i]).powi(2);
+            for (i, stride) in self.strides[..n].iter_mut().enumerate() {
+                let (weight, change) = (q[i * (n + 1)].abs(), to[i] - from[i]);
+                errors[i] -= to[i];
+                *stride = stride.max(change.abs());
+                self.lasting_errors += last.map_or(0.0, |last| weight * last[i] * errors[i]);
+                self.movement += weight * change * change;
                 let rounding = 1e-12 * to[i];
-                self.noise += weight * (slack * self.strides[i]).powi(2);
-                self.noise += weight * (glimpse.noise.measurement[i].powi(2) + rounding.powi(2));
+                self.noise +=
+                    weight * ((slack * *stride).powi(2) + levels[i].powi(2) + rounding.powi(2));
             }
-            self.last_error = Some(error);
+            self.last_error.replace(error).into_iter().for_each(spare::leave);
         }
         self.steps += 1;
         if self.steps == WINDOW {
             let is_poor = self.lasting_errors > 0.4 * self.movement + 4.0 * self.noise;
-            let poor_windows = if is_poor { self.poor_windows + 1 } else { 0 };
-            *self = Self { poor_windows, strides: self.strides.clone(), ..Self::default() };
+            self.poor_windows = if is_poor { self.poor_windows + 1 } else { 0 };
+            self.last_error.take().into_iter().for_each(spare::leave);
+            (self.steps, self.lasting_errors, self.movement, self.noise) = (0, 0.0, 0.0, 0.0);
         }
         self.poor_windows >= POOR_WINDOWS
     }
@@ -204,7 +219,7 @@ struct Spell {
 }
 
 impl Spell {
-    fn is_stuck(&mut self, limit: Option<f64>, distance: f64, noise: f64) -> bool {
+    fn is_stuck(&mut self, limit: Option<f64>, distance: f64, noise: impl Fn() -> f64) -> bool {
         if limit.is_none() || limit != self.limit {
             *self = Self { limit, ..Self::default() };
             return false;
@@ -216,6 +231,6 @@ impl Spell {
         }
         let error = std::mem::take(&mut self.errors) / self.steps.div_ceil(2) as f64;
         let earlier_error = std::mem::replace(&mut self.earlier_error, error);
-        self.steps > STUCK_STEPS && error > 0.99 * earlier_error && error > 5.0 * noise
+        self.steps > STUCK_STEPS && error > 0.99 * earlier_error && error > 5.0 * noise()
     }
 }

@@ -81,6 +81,7 @@ impl Controller {
             round_end: 0,
             plan_is_stale: true,
             failed_plans: 0,
+            has_planned: false,
             guaranteed_from: None,
             motion: None,
             last_state: None,

@@ -3,7 +3,7 @@
 use super::{EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::{Error, Result, require_non_negative, require_room};
-use crate::linalg::{Mat, Triangular, dot, mul};
+use crate::linalg::{Mat, Triangular, dot, mul, transpose};
 use crate::problem::{Part, Unknowns};
 use std::sync::Arc;
 
@@ -65,7 +65,7 @@ impl Posterior {
     }
 
     pub fn mean(&self) -> Mat {
-        let mut mean = self.prior_mean.transpose();
+        let mut mean = transpose(&self.prior_mean);
         for group in &self.groups {
             let shift = mul(&group.root, &group.factor.solve());
             for (column, &row) in group.rows.iter().enumerate() {

@@ -2,6 +2,7 @@
 
 mod band;
 mod point;
+mod references;
 mod statistics;
 mod summary;
 
@@ -18,6 +19,7 @@ use crate::plant::Outline;
 use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, Scenario, read, top_field};
 use crate::simulation::{RunResult, Simulation, Trace};
 use rayon::prelude::*;
+use references::References;
 use serde::Serialize;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -35,6 +37,7 @@ pub struct Experiment {
     dts: Vec<f64>,
     /// For each case, a run that drew no random number and so stands for every trial.
     repeats: Vec<OnceLock<Box<(RunResult, Curve)>>>,
+    references: References,
     stop: Arc<AtomicBool>,
 }
 
@@ -63,6 +66,7 @@ impl Experiment {
             trials: 1,
             dts: Vec::new(),
             repeats: Vec::new(),
+            references: References::default(),
             stop: Arc::default(),
         };
         for case in 0..experiment.cases() {
@@ -77,6 +81,7 @@ impl Experiment {
                 Err(error) => return Err(tree.locate(error)),
             }
         }
+        experiment.references = References::new(&experiment.grid);
         Ok(experiment)
     }
 
@@ -142,15 +147,22 @@ impl Experiment {
         let repeat = self.repeats.get(index / self.trials).filter(|_| self.trials > 1);
         let (result, curve) = match repeat.and_then(OnceLock::get) {
             Some(done) => (**done).clone(),
-            None => match self.prepare(index) {
-                Ok((mut simulation, design)) => simulation.score(design, None, None),
-                Err(error) => (RunResult::failed(&error), Curve::default()),
-            },
+            None => self
+                .score(index)
+                .unwrap_or_else(|error| (RunResult::failed(&error), Curve::default())),
         };
         if let Some(repeat) = repeat.filter(|_| result.deterministic) {
             repeat.get_or_init(|| Box::new((result.clone(), curve.clone())));
         }
         (self.label(index, result), curve)
+    }
+
+    fn score(&self, index: usize) -> Result<(RunResult, Curve)> {
+        let (mut simulation, design) = self.prepare(index)?;
+        let (result, marks) = simulation.try_out(design, None);
+        let reference =
+            self.references.of(index / self.trials, index % self.trials, &mut simulation);
+        Ok(simulation.score(result, &marks, &reference))
     }
 
     /// Does every run, in parallel on rayon's current pool.
@@ -160,7 +172,9 @@ impl Experiment {
 
     /// Does one run and keeps its paths. Since runs repeat exactly, none need be kept beforehand.
     pub fn trace(&self, index: usize) -> Result<Trace> {
-        self.prepare(index).map(|(mut simulation, design)| simulation.trace(design))
+        let (mut simulation, design) = self.prepare(index)?;
+        let (case, trial) = (index / self.trials, index % self.trials);
+        Ok(simulation.trace_beside(design, |own| self.references.with_path(case, trial, own)))
     }
 
     /// The sizes and names of a run's plant.

@@ -1,4 +1,4 @@
-//! Reads files as people save them. Scenarios, matrices and logs all come through here.
+//! Reads matrices and logs as people save them.
 //!
 //! A file's format is told from its content before any number is read from it.
 
@@ -7,13 +7,13 @@ mod cell;
 mod delimited;
 mod labelled;
 mod layout;
-mod literal;
 mod log_file;
 mod mat_elements;
 mod mat_file;
 mod matrix_file;
 mod names;
 mod numpy;
+mod numpy_header;
 mod printed;
 mod quotes;
 mod received;
@@ -21,21 +21,16 @@ mod records;
 mod sparse_text;
 mod stamp;
 mod table;
-mod text;
 mod workbook;
 
-pub(crate) use literal::matlab_literal;
 pub(crate) use log_file::read_tables;
-pub(crate) use matrix_file::{FileMatrix, ONE_COLUMN_ADVICE, read_matrix};
+pub(crate) use matrix_file::{ONE_COLUMN_ADVICE, read_matrix};
 pub(crate) use stamp::{Stamp, elapsed};
 pub(crate) use table::Table;
-pub(crate) use text::{decode, excerpt, read_bytes};
 
 use crate::bounds::MATRIX_ENTRIES;
 use crate::error::suggest;
-
-/// A reader's complaint. The caller adds which file it is about.
-type Result<T> = std::result::Result<T, String>;
+use crate::text::{Result, decode, excerpt, matlab_literal};
 
 /// Refuses a declared shape before anything is allocated for it.
 fn check_size(rows: usize, columns: usize) -> Result<()> {

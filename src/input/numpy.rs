@@ -1,24 +1,11 @@
 //! NumPy's .npy and .npz files.
 
 use super::arrays::Named;
+use super::numpy_header::{Field, Header, total_bytes};
 use super::{Result, check_size_within, no_such_variable};
 use crate::bounds::{ENTRIES, MATRIX_ENTRIES, UNPACKED_BYTES};
 use crate::linalg::Mat;
-use npyz::{DType, Endianness, NpyHeader, Order, TimeUnits, TypeChar, TypeStr};
 use std::io::{Cursor, Read};
-
-/// NumPy itself refuses longer headers, and the header's parser is slow on deep nesting.
-const MAX_HEADER: usize = 10_000;
-const MAX_NESTING: usize = 3;
-
-/// NumPy's units of time, with how many of each make a second.
-const TICKS: [(TimeUnits, f64); 5] = [
-    (TimeUnits::Minute, 1.0 / 60.0),
-    (TimeUnits::Second, 1.0),
-    (TimeUnits::Millisecond, 1e3),
-    (TimeUnits::Microsecond, 1e6),
-    (TimeUnits::Nanosecond, 1e9),
-];
 
 type Archive<'a> = zip::ZipArchive<Cursor<&'a [u8]>>;
 
@@ -31,29 +18,6 @@ pub(super) fn is_archive(bytes: &[u8]) -> bool {
         && bytes[..bytes.len().min(300)].windows(4).any(|window| window == b".npy")
 }
 
-/// Looks at the header before the library does, which would allocate whatever length it declares.
-fn check_header(bytes: &[u8]) -> Option<()> {
-    let start = if *bytes.get(6)? == 1 { 10 } else { 12 };
-    let length =
-        bytes.get(8..start)?.iter().rev().fold(0, |sum, &byte| sum << 8 | usize::from(byte));
-    let header = bytes.get(start..)?.get(..length).filter(|_| length <= MAX_HEADER)?;
-    let (mut depth, mut digits, mut quoted) = (0_usize, 0, false);
-    for byte in header {
-        match byte {
-            b'\\' | b'"' => return None,
-            b'\'' => quoted = !quoted,
-            _ if quoted => {}
-            b'(' | b'[' | b'{' if depth == MAX_NESTING => return None,
-            b'(' | b'[' | b'{' => depth += 1,
-            b')' | b']' | b'}' => depth = depth.checked_sub(1)?,
-            _ => digits += usize::from(byte.is_ascii_digit()),
-        }
-    }
-    // With at most this many digits in all, no product of the sizes overflows.
-    let short_sizes = header.split(|byte| !byte.is_ascii_digit()).all(|number| number.len() <= 12);
-    (digits <= 18 && short_sizes).then_some(())
-}
-
 pub(super) fn read_array(bytes: &[u8]) -> Result<Mat> {
     let mut fields = read_fields(bytes, "", MATRIX_ENTRIES)?;
     let plain = fields.pop_if(|(name, _)| name.is_empty());
@@ -63,67 +27,61 @@ pub(super) fn read_array(bytes: &[u8]) -> Result<Mat> {
 }
 
 /// The array under this name, or for an array of records, each field that holds real numbers.
-pub(super) fn read_fields(mut bytes: &[u8], name: &str, most: usize) -> Result<Vec<Named>> {
-    check_header(bytes).ok_or("its .npy header is damaged, or describes no plain matrix")?;
-    let header = NpyHeader::from_reader(&mut bytes)
-        .map_err(|error| format!("it is a damaged .npy file: {error}"))?;
-    let (rows, columns) = match *header.shape() {
+pub(super) fn read_fields(bytes: &[u8], name: &str, most: usize) -> Result<Vec<Named>> {
+    let (header, bytes) =
+        Header::read(bytes).ok_or("its .npy header is damaged, or describes no plain matrix")?;
+    let (rows, columns) = match header.shape[..] {
         [] => (1, 1),
-        [rows] => (rows as usize, 1),
-        [rows, columns] => (rows as usize, columns as usize),
+        [rows] => (rows, 1),
+        [rows, columns] => (rows, columns),
         ref shape => {
             return Err(format!("the array has the shape {shape:?}, but a matrix has two axes"));
         }
     };
     check_size_within(rows, columns, most)?;
-    let not_real = || format!("the array holds {}, not real numbers", header.dtype().descr());
-    let fields = match header.dtype() {
-        DType::Record(fields) => {
-            fields.into_iter().map(|field| (field.name, field.dtype)).collect()
+    let not_real = || match &header.fields[..] {
+        [plain] if plain.name.is_empty() => {
+            format!("the array holds '{}', not real numbers", plain.code)
         }
-        plain => vec![(String::new(), plain)],
+        _ => "the array holds records, not real numbers".to_string(),
     };
-    let stride = header.dtype().num_bytes().filter(|&stride| stride > 0).ok_or_else(not_real)?;
+    let stride = total_bytes(&header.fields).filter(|&stride| stride > 0).ok_or_else(not_real)?;
     let data = (rows * columns).checked_mul(stride).and_then(|length| bytes.get(..length));
     let data = data.ok_or("it is a damaged .npy file: it ends too soon")?;
 
     let (mut arrays, mut offset) = (Vec::new(), 0);
-    for (field, kind) in fields {
-        let place = offset..offset + kind.num_bytes().ok_or_else(not_real)?;
+    for field in &header.fields {
+        let place = offset..offset + field.bytes.ok_or_else(not_real)?;
         offset = place.end;
-        let DType::Plain(kind) = kind else { continue };
-        let entries = data.chunks(stride).map(|record| number(&kind, &record[place.clone()]));
+        let entries = data.chunks(stride).map(|record| number(field, &record[place.clone()]));
         let Some(entries) = entries.collect::<Option<Vec<f64>>>() else { continue };
-        let array = match header.order() {
-            Order::C => Mat::from_row_slice(rows, columns, &entries),
-            Order::Fortran => Mat::from_vec(rows, columns, entries),
+        let array = match header.is_by_columns {
+            true => Mat::from_vec(rows, columns, entries),
+            false => Mat::from_row_slice(rows, columns, &entries),
         };
-        let separator = if name.is_empty() || field.is_empty() { "" } else { "." };
-        arrays.push((format!("{name}{separator}{field}"), array));
+        let separator = if name.is_empty() || field.name.is_empty() { "" } else { "." };
+        arrays.push((format!("{name}{separator}{}", field.name), array));
     }
     if arrays.is_empty() { Err(not_real()) } else { Ok(arrays) }
 }
 
 /// `None` if the type is no real number of up to 8 bytes. A date or a duration is in seconds.
-fn number(kind: &TypeStr, bytes: &[u8]) -> Option<f64> {
+fn number(field: &Field, bytes: &[u8]) -> Option<f64> {
+    let [byte_order, kind] = *field.code.as_bytes().first_chunk()?;
     let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-    let bits = match kind.endianness() {
-        Endianness::Big => bytes.iter().fold(0, append),
+    let bits = match byte_order {
+        b'>' => bytes.iter().fold(0, append),
         _ => bytes.iter().rev().fold(0, append),
     };
     let unused = 64_usize.checked_sub(8 * bytes.len()).filter(|&unused| unused < 64)?;
-    Some(match (kind.type_char(), bytes.len()) {
-        (TypeChar::Uint | TypeChar::Bool, _) => bits as f64,
-        (TypeChar::Int, _) => ((bits << unused) as i64 >> unused) as f64,
-        (TypeChar::DateTime | TypeChar::TimeDelta, 8) if bits as i64 == i64::MIN => f64::NAN,
-        (TypeChar::DateTime | TypeChar::TimeDelta, 8) => {
-            let (_, per_second) =
-                TICKS.into_iter().find(|(unit, _)| kind.time_units() == Some(*unit))?;
-            bits as i64 as f64 / per_second
-        }
-        (TypeChar::Float, 2) => half(bits as u16),
-        (TypeChar::Float, 4) => f64::from(f32::from_bits(bits as u32)),
-        (TypeChar::Float, 8) => f64::from_bits(bits),
+    Some(match (kind, bytes.len()) {
+        (b'u' | b'b', _) => bits as f64,
+        (b'i', _) => ((bits << unused) as i64 >> unused) as f64,
+        (b'M' | b'm', 8) if bits as i64 == i64::MIN => f64::NAN,
+        (b'M' | b'm', 8) => bits as i64 as f64 / field.ticks()?,
+        (b'f', 2) => half(bits as u16),
+        (b'f', 4) => f64::from(f32::from_bits(bits as u32)),
+        (b'f', 8) => f64::from_bits(bits),
         _ => return None,
     })
 }

@@ -1,6 +1,6 @@
 //! Sums and products with about 20 extra bits, for residuals whose terms cancel.
 
-use super::{Mat, max_abs, tr_mul};
+use super::{Mat, max_abs, tr_mul, transpose};
 
 /// The unevaluated sum `high + low`.
 pub(crate) struct Compensated {
@@ -36,7 +36,7 @@ impl Compensated {
     }
 
     pub(crate) fn transpose(&self) -> Self {
-        Self { high: self.high.transpose(), low: self.low.transpose() }
+        Self { high: transpose(&self.high), low: transpose(&self.low) }
     }
 
     /// What [`rounded`](Self::rounded) leaves out.

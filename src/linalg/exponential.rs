@@ -4,7 +4,8 @@
 //! so slow modes survive the many squarings that fast modes need.
 
 use super::{
-    Mat, add_scaled, block, congruence, from_blocks, mul, one_norm, shifted, symmetrised, tr_mul,
+    Mat, Square, add_scaled, block, congruence, from_blocks, mul, one_norm, shifted, symmetrised,
+    tr_mul,
 };
 
 /// The norm up to which the degree-12 Taylor polynomial is exact to rounding.
@@ -39,36 +40,39 @@ fn squared(increment: &Mat) -> Mat {
 /// `e^(M/2ˢ) − I` and s, for the least s at which the series is exact.
 ///
 /// The powers' norms bound the series more tightly than M's own (Al-Mohy and Higham, 2009).
-pub(crate) fn exp_of_fraction(mut m: Mat) -> Option<(Mat, u32)> {
-    let most = halvings(one_norm(&m))?;
-    let mut square = mul(&m, &m);
-    let mut cube = mul(&square, &m);
+#[inline(always)]
+pub(crate) fn exp_of_fraction<M: Square>(mut m: M) -> Option<(M, u32)> {
+    let most = halvings(m.one_norm())?;
+    let mut square = m.times(&m);
+    let mut cube = square.times(&m);
     let count =
-        if most == 0 { 0 } else { halvings(one_norm(&square).sqrt().max(one_norm(&cube).cbrt()))? };
+        if most == 0 { 0 } else { halvings(square.one_norm().sqrt().max(cube.one_norm().cbrt()))? };
     if count > 0 {
         let factor = ((1_u128 << count) as f64).recip();
-        m *= factor;
-        square *= factor.powi(2);
-        cube *= factor.powi(3);
+        m = m.scaled(factor);
+        square = square.scaled(factor.powi(2));
+        cube = cube.scaled(factor.powi(3));
     }
     Some((series(&m, &square, &cube), count))
 }
 
 /// The Taylor polynomial of `eᴹ − I`, in three more products (Paterson–Stockmeyer).
-fn series(m: &Mat, square: &Mat, cube: &Mat) -> Mat {
+#[inline(always)]
+fn series<M: Square>(m: &M, square: &M, cube: &M) -> M {
     let mut coefficients = [1.0; 13];
     for degree in 1..13 {
         coefficients[degree] = coefficients[degree - 1] / degree as f64;
     }
-    let mut sum = Mat::zeros(m.nrows(), m.ncols());
+    let mut sum = M::from_fn(m.size(), |_, _| 0.0);
     for degree in [9, 6, 3, 0] {
-        let [first, second, third] = [1, 2, 3].map(|offset| coefficients[degree + offset]);
-        let powers = m.as_slice().iter().zip(square.as_slice()).zip(cube.as_slice());
-        for (entry, ((m, square), cube)) in sum.as_mut_slice().iter_mut().zip(powers) {
+        let [first, second, third] =
+            [coefficients[degree + 1], coefficients[degree + 2], coefficients[degree + 3]];
+        let powers = m.entries().iter().zip(square.entries()).zip(cube.entries());
+        for (entry, ((m, square), cube)) in sum.entries_mut().iter_mut().zip(powers) {
             *entry += third * cube + second * square + first * m;
         }
         if degree > 0 {
-            sum = mul(&sum, cube);
+            sum = sum.times(cube);
         }
     }
     sum

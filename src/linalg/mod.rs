@@ -2,32 +2,40 @@
 //!
 //! nalgebra's matrices are the currency, but its `exp`, SVD and eigenvalue routines can hang or
 //! go silently wrong on the wild and rank-deficient matrices that a learner produces. This module
-//! is the one place that replaces them. Small sizes use unrolled kernels; large ones use faer,
-//! which picks its vector instructions at run time.
+//! is the one place that replaces them. Small sizes use unrolled kernels; large products go to
+//! matrixmultiply, which picks its vector instructions at run time.
 
 mod compensated;
+mod eigenvalues;
 mod exponential;
+mod jacobi;
+mod lu;
 mod product;
 mod slices;
+mod small_lu;
 mod solve;
-mod spectral;
+pub(crate) mod spare;
+mod square;
 mod subspace;
 mod triangular;
 mod wide;
 mod wide_matrix;
 
 pub(crate) use compensated::Compensated;
+pub(crate) use eigenvalues::{eigenvalues, hessenberg};
 pub(crate) use exponential::{exp_of_fraction, exp_with_gramian, exp_with_integral, halvings};
+pub(crate) use jacobi::{min_norm_solve, symmetric_eigen, symmetric_root};
+pub(crate) use lu::Lu;
 pub(crate) use product::{add_mul_tr_symmetric, add_tr_mul_symmetric, mul, mul_tr, tr_mul};
 pub(crate) use slices::{add_product_of_slices, add_transposed_product};
 pub(crate) use solve::{solve, solve_each};
-pub(crate) use spectral::{
-    eigenvalues, min_norm_solve, singular_values, symmetric_eigen, symmetric_root,
-};
-pub(crate) use subspace::{complement, echelon, invariant_span};
+pub(crate) use square::{Fixed, Square};
+pub(crate) use subspace::{complement, echelon, invariant_span, thin_root};
 pub(crate) use triangular::Triangular;
 pub(crate) use wide::Wide;
 pub(crate) use wide_matrix::WideMatrix;
+
+use nalgebra::{DVector, Dyn, VecStorage};
 
 pub(crate) type Mat = nalgebra::DMatrix<f64>;
 
@@ -49,22 +57,47 @@ macro_rules! by_size {
 }
 use by_size;
 
-fn view(m: &Mat) -> faer::MatRef<'_, f64> {
-    faer::MatRef::from_column_major_slice(m.as_slice(), m.nrows(), m.ncols())
+/// As nalgebra's `from_vec`, which passes over the entries once more.
+#[inline]
+pub(crate) fn from_entries(rows: usize, columns: usize, entries: Vec<f64>) -> Mat {
+    Mat::from_data(VecStorage::new(Dyn(rows), Dyn(columns), entries))
 }
 
-fn view_mut(m: &mut Mat) -> faer::MatMut<'_, f64> {
-    let (rows, columns) = m.shape();
-    faer::MatMut::from_column_major_slice_mut(m.as_mut_slice(), rows, columns)
+/// nalgebra's `clone_from` allocates anew.
+pub(crate) fn overwrite(vector: &mut DVector<f64>, values: &DVector<f64>) {
+    match vector.len() == values.len() {
+        true => vector.as_mut_slice().copy_from_slice(values.as_slice()),
+        false => *vector = values.clone(),
+    }
+}
+
+/// Several times as fast as nalgebra's.
+pub(crate) fn transpose(m: &Mat) -> Mat {
+    let ((rows, columns), source) = (m.shape(), m.as_slice());
+    let mut entries = Vec::with_capacity(m.len());
+    for row in 0..rows {
+        entries.extend((0..columns).map(|column| source[column * rows + row]));
+    }
+    from_entries(columns, rows, entries)
+}
+
+/// `m` divided by its largest entry, and that entry, so that no square overflows. `None` unless finite.
+fn normalised(m: &Mat) -> Option<(Mat, f64)> {
+    let scale = max_abs(m.as_slice()).max(f64::MIN_POSITIVE);
+    scale.is_finite().then(|| (m / scale, scale))
 }
 
 /// Folds in several independent lanes, which the compiler turns into vector instructions.
+#[inline]
 fn fold_lanes(
     values: &[f64],
     step: impl Fn(f64, f64) -> f64,
     join: impl Fn(f64, f64) -> f64,
 ) -> f64 {
     let (chunks, rest) = values.as_chunks::<8>();
+    if chunks.is_empty() {
+        return rest.iter().fold(0.0, |total, &value| step(total, value));
+    }
     let mut lanes = [0.0; 8];
     for chunk in chunks {
         lanes = std::array::from_fn(|i| step(lanes[i], chunk[i]));
@@ -73,12 +106,17 @@ fn fold_lanes(
     rest.iter().fold(join(join(a, c), join(b, d)), |total, &value| step(total, value))
 }
 
+#[inline]
 pub(crate) fn all_finite(values: &[f64]) -> bool {
+    if values.len() < 16 {
+        return values.iter().all(|value| value.is_finite());
+    }
     // Zero times anything but a finite number is NaN.
     fold_lanes(values, |sum, value| sum + 0.0 * value, |a, b| a + b) == 0.0
 }
 
 /// The largest absolute entry, or infinity if any entry is not finite.
+#[inline]
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
     let larger = |a: f64, b: f64| if b > a { b } else { a };
     match all_finite(values) {
@@ -87,14 +125,14 @@ pub(crate) fn max_abs(values: &[f64]) -> f64 {
     }
 }
 
+#[inline]
 pub(crate) fn abs_sum(values: &[f64]) -> f64 {
     fold_lanes(values, |sum, value| sum + value.abs(), |a, b| a + b)
 }
 
 /// The largest absolute column sum, or infinity if any entry is not finite.
 pub(crate) fn one_norm(m: &Mat) -> f64 {
-    let sums = m.as_slice().chunks(m.nrows().max(1)).map(abs_sum);
-    sums.fold(0.0, |largest, sum| if sum.is_nan() { f64::INFINITY } else { sum.max(largest) })
+    m.one_norm()
 }
 
 /// A value cut to so many significant digits, so that a message does not show rounding error.
@@ -105,17 +143,34 @@ pub(crate) fn rounded(value: f64, digits: usize) -> f64 {
 /// `m += factor * other`.
 pub(crate) fn add_scaled(m: &mut Mat, factor: f64, other: &Mat) {
     assert_eq!(m.shape(), other.shape());
-    for (entry, addend) in m.as_mut_slice().iter_mut().zip(other.as_slice()) {
-        *entry += factor * addend;
-    }
+    add_multiple(m.as_mut_slice(), factor, other.as_slice());
+}
+
+/// `sum += factor * values`.
+#[inline]
+fn add_multiple(sum: &mut [f64], factor: f64, values: &[f64]) {
+    sum.iter_mut().zip(values).for_each(|(total, value)| *total += factor * value);
 }
 
 /// `sum += m x`.
 pub(crate) fn add_product(sum: &mut [f64], m: &Mat, x: &[f64]) {
     assert_eq!(m.shape(), (sum.len(), x.len()));
-    for (column, weight) in m.as_slice().chunks_exact(sum.len().max(1)).zip(x) {
-        sum.iter_mut().zip(column).for_each(|(total, entry)| *total += weight * entry);
+    let columns = m.as_slice().chunks(sum.len().max(1)).zip(x);
+    by_size!(
+        sum.len(),
+        add_columns(sum, m.as_slice(), x),
+        columns.for_each(|(column, weight)| add_multiple(sum, *weight, column))
+    );
+}
+
+#[inline]
+fn add_columns<const N: usize>(sum: &mut [f64], columns: &[f64], weights: &[f64]) {
+    let place = &mut sum.as_chunks_mut::<N>().0[0];
+    let mut sum = *place;
+    for (column, weight) in columns.as_chunks::<N>().0.iter().zip(weights) {
+        add_multiple(&mut sum, *weight, column);
     }
+    *place = sum;
 }
 
 /// Updates a covariance for a measurement of one entry, with an error of this variance. Returns the
@@ -177,8 +232,20 @@ pub(crate) fn congruence(m: &Mat, t: &Mat) -> Mat {
 
 /// `xᵀ m x`.
 pub(crate) fn quadratic_form(m: &Mat, x: &[f64]) -> f64 {
-    let columns = m.as_slice().chunks(x.len().max(1));
-    columns.zip(x).map(|(column, weight)| weight * dot(column, x)).sum()
+    let large = || {
+        m.as_slice()
+            .chunks(x.len().max(1))
+            .zip(x)
+            .map(|(column, weight)| weight * dot(column, x))
+            .sum()
+    };
+    by_size!(x.len(), small_form(m.as_slice(), x), large())
+}
+
+fn small_form<const N: usize>(m: &[f64], x: &[f64]) -> f64 {
+    let mut image = [0.0; N];
+    add_columns::<N>(&mut image, &m[..N * N], &x[..N]);
+    dot(&image, &x[..N])
 }
 
 /// `√(xᵀMx)` for a semidefinite M, where rounding may leave the form just below zero.
@@ -186,8 +253,21 @@ pub(crate) fn weighted_norm(m: &Mat, x: &[f64]) -> f64 {
     quadratic_form(m, x).max(0.0).sqrt()
 }
 
+#[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// The same for long vectors, summed in several lanes.
+#[inline]
+fn fast_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut lanes = [0.0; 8];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        lanes = std::array::from_fn(|i| lanes[i] + a[i] * b[i]);
+    }
+    let [w, x, y, z] = std::array::from_fn(|i| lanes[i] + lanes[i + 4]);
+    (w + y) + (x + z) + dot(a_rest, b_rest)
 }
 
 /// A copy of the block of `shape` whose first entry is at `corner`.
@@ -196,7 +276,7 @@ pub(crate) fn block(m: &Mat, corner: (usize, usize), shape: (usize, usize)) -> M
     for column in corner.1..corner.1 + shape.1 {
         entries.extend_from_slice(&m.as_slice()[column * m.nrows() + corner.0..][..shape.0]);
     }
-    Mat::from_vec(shape.0, shape.1, entries)
+    from_entries(shape.0, shape.1, entries)
 }
 
 /// The matrix `[[a, b], [c, d]]`.
@@ -211,7 +291,7 @@ pub(crate) fn from_blocks([[a, b], [c, d]]: [[&Mat; 2]; 2]) -> Mat {
             }
         }
     }
-    Mat::from_vec(rows, columns, entries)
+    from_entries(rows, columns, entries)
 }
 
 /// A full-rank matrix with no structure, for tests.

@@ -1,43 +1,78 @@
 //! Matrix products.
 
-use super::{Mat, add_scaled, by_size, for_each_mirrored, symmetrised, view, view_mut};
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::{Accum, MatRef, Par, linalg::matmul::matmul};
+use super::{
+    Mat, add_multiple, add_scaled, by_size, fast_dot, for_each_mirrored, from_entries, symmetrised,
+    transpose,
+};
+use multiversion::multiversion;
+use nalgebra::{DMatrixView, DMatrixViewMut, Dyn};
+
+/// A block of a matrix or of its transpose.
+pub(super) type View<'a> = DMatrixView<'a, f64, Dyn, Dyn>;
+pub(super) type ViewMut<'a> = DMatrixViewMut<'a, f64, Dyn, Dyn>;
+
+/// nalgebra hands a product to matrixmultiply only if every size is over this.
+const THIN: usize = 5;
+/// Half of a symmetric product is worked out in bands of so many columns.
+const BAND: usize = 32;
+
+/// A matrix of so many rows, from its columns.
+pub(super) fn view(entries: &[f64], rows: usize) -> View<'_> {
+    View::from_slice_with_strides(entries, rows, entries.len() / rows, 1, rows)
+}
+
+pub(super) fn view_mut(entries: &mut [f64], rows: usize) -> ViewMut<'_> {
+    ViewMut::from_slice_with_strides_mut(entries, rows, entries.len() / rows, 1, rows)
+}
+
+fn plain(m: &Mat) -> View<'_> {
+    view(m.as_slice(), m.nrows())
+}
+
+fn transposed(m: &Mat) -> View<'_> {
+    View::from_slice_with_strides(m.as_slice(), m.ncols(), m.nrows(), m.nrows(), 1)
+}
+
+/// `sum += factor · a b`. Every large product comes here, so that it is compiled once.
+#[inline(never)]
+pub(super) fn add_large(mut sum: ViewMut, factor: f64, a: View, b: View) {
+    sum.gemm(factor, &a, &b, 1.0);
+}
 
 /// `a b`.
 pub(crate) fn mul(a: &Mat, b: &Mat) -> Mat {
     assert_eq!(a.ncols(), b.nrows());
     let strides = (1, b.nrows());
-    by_size!(a.nrows(), combine_columns(a, b, b.ncols(), strides), large(view(a), view(b)))
+    by_size!(a.nrows(), combine_columns(a, b), large(a, b, b.ncols(), strides))
 }
 
 /// `a bᵀ`.
 pub(crate) fn mul_tr(a: &Mat, b: &Mat) -> Mat {
     assert_eq!(a.ncols(), b.ncols());
     let strides = (b.nrows(), 1);
-    by_size!(
-        a.nrows(),
-        combine_columns(a, b, b.nrows(), strides),
-        large(view(a), view(b).transpose())
-    )
+    if a.nrows() <= 8 { mul(a, &transpose(b)) } else { large(a, b, b.nrows(), strides) }
 }
 
 /// `aᵀ b`.
 pub(crate) fn tr_mul(a: &Mat, b: &Mat) -> Mat {
     assert_eq!(a.nrows(), b.nrows());
-    by_size!(a.nrows(), dot_columns(a, b), large(view(a).transpose(), view(b)))
+    by_size!(a.nrows(), dot_columns(a, b), large_transposed(a, b))
 }
 
 /// `sum + a bᵀ`, where that is known to be symmetric. Of a large one, only half is computed.
 pub(crate) fn add_mul_tr_symmetric(sum: &Mat, a: &Mat, b: &Mat) -> Mat {
-    half_product(sum, view(a), view(b).transpose())
-        .unwrap_or_else(|| symmetric_sum(mul_tr(a, b), sum))
+    match sum.nrows() >= 2 * BAND && a.ncols() > THIN {
+        true => half_product(sum, plain(a), transposed(b)),
+        false => symmetric_sum(mul_tr(a, b), sum),
+    }
 }
 
 /// `sum + aᵀ b`, likewise.
 pub(crate) fn add_tr_mul_symmetric(sum: &Mat, a: &Mat, b: &Mat) -> Mat {
-    half_product(sum, view(a).transpose(), view(b))
-        .unwrap_or_else(|| symmetric_sum(tr_mul(a, b), sum))
+    match sum.nrows() >= 2 * BAND && a.nrows() > THIN {
+        true => half_product(sum, transposed(a), plain(b)),
+        false => symmetric_sum(tr_mul(a, b), sum),
+    }
 }
 
 fn symmetric_sum(mut product: Mat, sum: &Mat) -> Mat {
@@ -45,43 +80,45 @@ fn symmetric_sum(mut product: Mat, sum: &Mat) -> Mat {
     symmetrised(product)
 }
 
-fn half_product(sum: &Mat, a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Option<Mat> {
-    use BlockStructure::{Rectangular, TriangularLower};
-    let mut result = (sum.nrows() >= 48).then(|| sum.clone())?;
-    triangular::matmul(
-        view_mut(&mut result),
-        TriangularLower,
-        Accum::Add,
-        a,
-        Rectangular,
-        b,
-        Rectangular,
-        1.0,
-        Par::Seq,
-    );
+fn half_product(sum: &Mat, a: View, b: View) -> Mat {
+    let n = sum.nrows();
+    let mut result = sum.clone();
+    let mut whole = view_mut(result.as_mut_slice(), n);
+    let bands = n / BAND;
+    for band in 0..bands {
+        let (first, end) = (band * BAND, if band + 1 == bands { n } else { (band + 1) * BAND });
+        let lower = whole.view_range_mut(first.., first..end);
+        add_large(lower, 1.0, a.rows_range(first..), b.columns_range(first..end));
+    }
     for_each_mirrored(&mut result, |_, lower| lower);
-    Some(result)
+    result
 }
 
 /// Each column of the result is a weighted sum of the columns of `a`, kept in registers.
-fn combine_columns<const N: usize>(
-    a: &Mat,
-    weights: &Mat,
-    columns: usize,
-    (inner_stride, outer_stride): (usize, usize),
-) -> Mat {
-    let (sources, weights) = (a.as_slice().as_chunks::<N>().0, weights.as_slice());
-    let combine = |column: usize| {
-        let mut sum = [0.0; N];
-        for (k, source) in sources.iter().enumerate() {
-            let weight = weights[k * inner_stride + column * outer_stride];
-            for i in 0..N {
-                sum[i] += weight * source[i];
-            }
+#[multiversion(targets("x86_64+avx2"))]
+fn combine_columns<const N: usize>(a: &Mat, b: &Mat) -> Mat {
+    let sources = a.as_slice().as_chunks::<N>().0;
+    let (inner, mut columns) = (sources.len(), Vec::with_capacity(b.ncols()));
+    for column in 0..b.ncols() {
+        let weights = &b.as_slice()[column * inner..][..inner];
+        // The loops unroll wholly for a square `a`, which is the usual one.
+        columns.push(match inner == N {
+            true => combination(&sources[..N], &weights[..N]),
+            false => combination(sources, weights),
+        });
+    }
+    from_entries(N, b.ncols(), columns.into_flattened())
+}
+
+#[inline(always)]
+fn combination<const N: usize>(sources: &[[f64; N]], weights: &[f64]) -> [f64; N] {
+    let mut sum = [0.0; N];
+    for (source, weight) in sources.iter().zip(weights) {
+        for i in 0..N {
+            sum[i] += weight * source[i];
         }
-        sum
-    };
-    Mat::from_vec(N, columns, (0..columns).map(combine).collect::<Vec<_>>().into_flattened())
+    }
+    sum
 }
 
 fn dot_columns<const N: usize>(a: &Mat, b: &Mat) -> Mat {
@@ -90,12 +127,37 @@ fn dot_columns<const N: usize>(a: &Mat, b: &Mat) -> Mat {
         let lefts = a.as_slice().as_chunks::<N>().0.iter();
         entries.extend(lefts.map(|left| (0..N).map(|i| left[i] * right[i]).sum::<f64>()));
     }
-    Mat::from_vec(a.ncols(), b.ncols(), entries)
+    from_entries(a.ncols(), b.ncols(), entries)
 }
 
-fn large(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat {
-    let mut product = Mat::zeros(a.nrows(), b.ncols());
-    matmul(view_mut(&mut product), Accum::Replace, a, b, 1.0, Par::Seq);
+fn large(a: &Mat, b: &Mat, columns: usize, (inner_stride, outer_stride): (usize, usize)) -> Mat {
+    let (rows, inner) = a.shape();
+    let mut product = Mat::zeros(rows, columns);
+    if rows.min(inner).min(columns) > THIN {
+        let b =
+            View::from_slice_with_strides(b.as_slice(), inner, columns, inner_stride, outer_stride);
+        add_large(view_mut(product.as_mut_slice(), rows), 1.0, plain(a), b);
+        return product;
+    }
+    for (column, sum) in product.as_mut_slice().chunks_exact_mut(rows.max(1)).enumerate() {
+        for (k, source) in a.as_slice().chunks_exact(rows).enumerate() {
+            let weight = b.as_slice()[k * inner_stride + column * outer_stride];
+            add_multiple(sum, weight, source);
+        }
+    }
+    product
+}
+
+fn large_transposed(a: &Mat, b: &Mat) -> Mat {
+    let inner = a.nrows();
+    if inner.min(a.ncols()).min(b.ncols()) <= THIN {
+        let entry = |i: usize, j: usize| {
+            fast_dot(&a.as_slice()[i * inner..][..inner], &b.as_slice()[j * inner..][..inner])
+        };
+        return Mat::from_fn(a.ncols(), b.ncols(), entry);
+    }
+    let mut product = Mat::zeros(a.ncols(), b.ncols());
+    add_large(view_mut(product.as_mut_slice(), a.ncols()), 1.0, transposed(a), plain(b));
     product
 }
 
@@ -106,7 +168,7 @@ mod tests {
 
     #[test]
     fn half_products_are_whole_and_symmetric() {
-        for n in [3, 50] {
+        for n in [3, 50, 150] {
             let (a, sum) = (scrambled(n, 7), Mat::identity(n, n));
             let expected = &sum + &a * a.transpose();
             assert!((add_mul_tr_symmetric(&sum, &a, &a) - &expected).norm() < 1e-12);
@@ -120,8 +182,8 @@ mod tests {
     #[test]
     fn products_agree_with_nalgebra_on_both_sides_of_the_size_switch() {
         for rows in 0..12 {
-            for inner in [0, 1, 5, 11] {
-                let (a, b) = (scrambled(rows, inner), scrambled(inner, 3));
+            for (inner, columns) in [(0, 3), (1, 3), (5, 9), (11, 3), (11, 0), (11, 7), (6, 6)] {
+                let (a, b) = (scrambled(rows, inner), scrambled(inner, columns));
                 let expected = &a * &b;
                 assert!((mul(&a, &b) - &expected).norm() < 1e-13);
                 assert!((mul_tr(&a, &b.transpose()) - &expected).norm() < 1e-13);

@@ -1,6 +1,6 @@
-//! Orthonormal bases of invariant subspaces, by Gram–Schmidt on a Krylov sequence.
+//! Bases of subspaces: invariant ones by Gram–Schmidt on a Krylov sequence, and a form's range.
 
-use super::{Mat, max_abs};
+use super::{Mat, add_multiple, add_product, fast_dot, max_abs};
 use nalgebra::DVector;
 
 /// Adds what is new in `vector` to the basis, if that is longer than `threshold`.
@@ -11,7 +11,8 @@ fn extend(basis: &mut Vec<DVector<f64>>, mut vector: DVector<f64>, threshold: f6
     // The second pass restores the orthogonality that cancellation took from the first.
     for _ in 0..2 {
         for known in basis.iter() {
-            vector.axpy(-known.dot(&vector), known, 1.0);
+            let along = fast_dot(known.as_slice(), vector.as_slice());
+            add_multiple(vector.as_mut_slice(), -along, known.as_slice());
         }
     }
     let length = vector.norm();
@@ -38,7 +39,8 @@ pub(crate) fn invariant_span(a: &Mat, seeds: &[&Mat], tolerance: f64) -> Mat {
     let threshold = tolerance * max_abs(a.as_slice());
     let mut next = 0;
     while next < basis.len() && basis.len() < a.nrows() {
-        let image = a * &basis[next];
+        let mut image = DVector::zeros(a.nrows());
+        add_product(image.as_mut_slice(), a, basis[next].as_slice());
         extend(&mut basis, image, threshold);
         next += 1;
     }
@@ -55,6 +57,31 @@ pub(crate) fn complement(span: &Mat) -> Mat {
         extend(&mut basis, axis, 0.5 / (n as f64).sqrt());
     }
     as_columns(n, &basis[span.ncols()..])
+}
+
+/// A matrix Z with `ZZᵀ = m` to rounding, for a semidefinite m, by Cholesky's method with pivoting.
+/// `None` if that takes more than so many columns.
+pub(crate) fn thin_root(m: &Mat, most: usize) -> Option<Mat> {
+    let n = m.nrows();
+    let mut left = m.diagonal();
+    let negligible = 8.0 * f64::EPSILON * left.max();
+    let mut root: Vec<f64> = Vec::new();
+    for rank in 0..=most {
+        let (pivot, largest) = left.argmax();
+        if largest <= negligible {
+            return Some(Mat::from_vec(n, rank, root));
+        }
+        root.extend_from_slice(&m.as_slice()[pivot * n..][..n]);
+        let (earlier, column) = root.split_at_mut(rank * n);
+        earlier.chunks_exact(n).for_each(|other| add_multiple(column, -other[pivot], other));
+        let factor = largest.sqrt().recip();
+        for (entry, left) in column.iter_mut().zip(left.as_mut_slice()) {
+            *entry *= factor;
+            *left -= *entry * *entry;
+        }
+        left[pivot] = 0.0;
+    }
+    None
 }
 
 /// Independent rows recombined so that some columns form the identity, and which columns those are.
@@ -74,6 +101,15 @@ pub(crate) fn echelon(mut rows: Mat) -> (Mat, Vec<usize>) {
 mod tests {
     use super::*;
     use nalgebra::dmatrix;
+
+    #[test]
+    fn a_root_has_the_rank_of_its_form() {
+        let factor = crate::linalg::scrambled(9, 3);
+        let form = &factor * factor.transpose();
+        let root = thin_root(&form, 4).unwrap();
+        assert!(root.ncols() == 3 && (&root * root.transpose() - &form).amax() < 1e-14);
+        assert!(thin_root(&form, 2).is_none());
+    }
 
     #[test]
     fn a_decoupled_state_is_left_in_the_complement() {

@@ -1,6 +1,6 @@
 //! The R of a QR factorisation, updated a row at a time.
 
-use super::{Mat, all_finite, min_norm_solve};
+use super::{Mat, add_multiple, all_finite, from_entries, min_norm_solve};
 
 /// All that a regression `X θ ≈ Y` needs to know of its rows, in constant space.
 ///
@@ -77,7 +77,11 @@ impl Triangular {
     }
 
     fn columns(&self, first: usize, count: usize) -> Mat {
-        Mat::from_fn(self.regressors, count, |i, j| self.entries[i * self.width + first + j])
+        let mut entries = Vec::with_capacity(self.regressors * count);
+        for column in first..first + count {
+            entries.extend((0..self.regressors).map(|row| self.entries[row * self.width + column]));
+        }
+        from_entries(self.regressors, count, entries)
     }
 
     /// The matrix R.
@@ -87,10 +91,13 @@ impl Triangular {
 
     fn back_substitute(&self, mut right: Mat) -> Mat {
         let size = self.regressors;
-        for column in right.as_mut_slice().chunks_mut(size.max(1)) {
-            for i in (0..size).rev() {
-                let row = &self.entries[i * self.width..][..size];
-                column[i] = (column[i] - super::dot(&row[i + 1..], &column[i + 1..])) / row[i];
+        let (columns, entries) = (right.ncols(), right.as_mut_slice());
+        // A row at a time, so that the columns' divisions need not wait for each other.
+        for i in (0..size).rev() {
+            let row = &self.entries[i * self.width..][i..size];
+            for column in 0..columns {
+                let part = &mut entries[column * size..][i..size];
+                part[0] = (part[0] - super::dot(&row[1..], &part[1..])) / row[0];
             }
         }
         right
@@ -104,6 +111,25 @@ impl Triangular {
     /// `R⁻¹`, a square root of `(XᵀX)⁻¹`. Not finite if R is singular.
     pub(crate) fn inverse(&self) -> Mat {
         self.back_substitute(Mat::identity(self.regressors, self.regressors))
+    }
+
+    /// R's least singular value and its direction, by inverse iteration. The value is never too low,
+    /// and is close if R is nearly singular. If it is zero, the direction is not finite.
+    pub(crate) fn weakest(&self) -> (f64, Mat) {
+        let size = self.regressors;
+        let mut vector = Mat::from_fn(size, 1, |i, _| (1.0 + (i * i) as f64).sin()).normalize();
+        let mut growth = 0.0;
+        for _ in 0..2 {
+            // Rᵀ first, a row of R at a time.
+            for (i, row) in self.rows().enumerate() {
+                let (known, later) = vector.as_mut_slice().split_at_mut(i + 1);
+                known[i] /= row[i];
+                add_multiple(later, -known[i], &row[i + 1..]);
+            }
+            vector = self.back_substitute(vector.normalize());
+            growth = vector.normalize_mut();
+        }
+        (if growth.is_normal() { growth.recip() } else { 0.0 }, vector)
     }
 
     /// Whether R is safely invertible: the product of the norms bounds its condition number.
@@ -145,6 +171,18 @@ mod tests {
         assert!((factor.solve() - &expected).norm() < 1e-13);
         let residual = (x * expected - y).column(1).norm_squared();
         assert!((factor.unexplained()[1] - residual).abs() < 1e-13);
+    }
+
+    #[test]
+    fn the_least_singular_value_is_found_when_it_is_small() {
+        let axes = scrambled(6, 6).qr().q();
+        for least in [1e-2, 1e-10, 0.0] {
+            let values = nalgebra::dvector![3.0, least, 1.0, 2.0, 1.0, 5.0];
+            let (m, mut factor) =
+                (&axes * Mat::from_diagonal(&values) * &axes, Triangular::new(6, 0, 0.0));
+            m.column_iter().for_each(|row| factor.absorb(&mut row.as_slice().to_vec()));
+            assert!((factor.weakest().0 - least).abs() < 1e-15 + 1e-6 * least);
+        }
     }
 
     #[test]

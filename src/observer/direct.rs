@@ -2,6 +2,7 @@
 
 use super::{Observation, Observer, Reading};
 use crate::error::Result;
+use crate::linalg::{overwrite, spare};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -17,9 +18,9 @@ impl Observer for Direct {
     fn observe(&mut self, reading: &Reading) -> Result<Observation> {
         let last = self.last.get_or_insert_with(|| reading.task.target.clone());
         if let Some(measurement) = reading.measurement {
-            last.copy_from(measurement);
+            overwrite(last, measurement);
         }
-        Ok(Observation::new(last.clone()))
+        Ok(Observation::new(spare::copy(last)))
     }
 
     fn description(&self) -> &'static str {

@@ -2,7 +2,7 @@
 
 use super::{Now, Request};
 use crate::error::{Error, Result};
-use crate::linalg::all_finite;
+use crate::linalg::{all_finite, spare};
 use nalgebra::{DMatrix, DVector};
 
 /// The plan `u = u* − K (x − target)`, where u* is the input that holds the target in the model.
@@ -41,7 +41,10 @@ impl Feedback {
         let index = now.step.saturating_sub(self.first_step) / self.hold.max(1);
         match self.gains.get(index).or(self.gains.last()) {
             Some(gain) => {
-                regulate(gain, &now.error(&self.steady_input, gain.ncols()), &self.steady_input)
+                let error = now.error(&self.steady_input, gain.ncols());
+                let control = regulate(gain, &error, &self.steady_input);
+                spare::leave(error);
+                control
             }
             None => now.task.idle_input(),
         }
@@ -54,8 +57,8 @@ pub(crate) fn regulate(
     error: &DVector<f64>,
     steady_input: &DVector<f64>,
 ) -> DVector<f64> {
-    let mut control = steady_input.clone();
-    for (column, deviation) in gain.as_slice().chunks(gain.nrows()).zip(error) {
+    let mut control = spare::copy(steady_input);
+    for (column, deviation) in gain.as_slice().chunks(gain.nrows()).zip(error.as_slice()) {
         control.as_mut_slice().iter_mut().zip(column).for_each(|(u, k)| *u -= k * deviation);
     }
     control

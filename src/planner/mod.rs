@@ -35,6 +35,7 @@ pub use thompson::Thompson;
 use crate::component::Rng;
 use crate::error::Result;
 use crate::estimator::{LazyUncertainty, Uncertainty};
+use crate::linalg::spare;
 use crate::problem::{Dynamics, Model, Noise, Task};
 use crate::riccati::Cost;
 use nalgebra::DVector;
@@ -213,11 +214,13 @@ impl<'a> Now<'a> {
     /// How far the state is from the target. If `length` is n + m, then also how far the actuators
     /// are from the steady input.
     pub fn error(&self, steady_input: &DVector<f64>, length: usize) -> DVector<f64> {
-        let values = self.state.iter().chain(self.actuators.unwrap_or(steady_input));
-        let errors = values
-            .zip(self.task.target.iter().chain(steady_input))
-            .map(|(value, goal)| value - goal);
-        DVector::from_vec(errors.take(length).collect())
+        let pairs = [
+            (self.state, &self.task.target),
+            (self.actuators.unwrap_or(steady_input), steady_input),
+        ];
+        let [states, actuators] =
+            pairs.map(|(values, goals)| values.as_slice().iter().zip(goals.as_slice()));
+        spare::collect(states.chain(actuators).take(length).map(|(value, goal)| value - goal))
     }
 
     /// The time at which this control will act, as far as the delay is declared.

@@ -4,7 +4,7 @@ use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
 use crate::bounds::STATES;
 use crate::component::Matrix;
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, dot, max_abs, quadratic_form};
+use crate::linalg::{Mat, add_product, max_abs, quadratic_form, spare};
 use crate::problem::Model;
 use crate::riccati::HeldStep;
 use nalgebra::DVector;
@@ -84,7 +84,7 @@ pub(crate) struct Exact {
     duration: f64,
     /// The set point and its steady input.
     goal: [DVector<f64>; 2],
-    /// A column per state. Both act on `[x − target; u − steady input; 1]`.
+    /// Both act on `[x − target; u − steady input; 1]`.
     transition: Mat,
     weight: Mat,
     deviation: Vec<f64>,
@@ -113,11 +113,13 @@ impl Exact {
                 .extend(values.as_slice().iter().zip(reference.as_slice()).map(|(v, r)| v - r));
         }
         self.deviation.push(1.0);
-        let rows =
-            self.transition.as_slice().chunks(self.deviation.len()).zip(step.target.as_slice());
-        let state = DVector::from_vec(
-            rows.map(|(row, target)| target + dot(row, &self.deviation)).collect(),
-        );
+        let mut state = spare::collect(step.target.as_slice().iter().map(|_| 0.0));
+        add_product(state.as_mut_slice(), &self.transition, &self.deviation);
+        state
+            .as_mut_slice()
+            .iter_mut()
+            .zip(step.target.as_slice())
+            .for_each(|(value, goal)| *value += goal);
         let cost = quadratic_form(&self.weight, &self.deviation);
         if max_abs(state.as_slice()).is_infinite() || !cost.is_finite() {
             return Err(overflow());
@@ -139,8 +141,7 @@ impl Exact {
         };
         let mut transition = held.a().resize_horizontally(n + m + 1, 0.0);
         transition.columns_mut(n, m + 1).copy_from(held.b());
-        (self.duration, self.transition, self.weight) =
-            (step.duration, transition.transpose(), held.weight());
+        (self.duration, self.transition, self.weight) = (step.duration, transition, held.weight());
         Ok(())
     }
 }

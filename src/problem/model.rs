@@ -110,8 +110,8 @@ impl Model {
     /// The constant input that comes nearest to holding `target`. Of several, the cheapest.
     pub fn steady_input(&self, target: &DVector<f64>, cost: &Cost) -> Result<DVector<f64>> {
         self.check_shape(target.len(), cost.r().nrows()).map_err(Error::Failed)?;
-        if target.iter().chain(&self.offset).all(|&entry| entry == 0.0) {
-            return Ok(DVector::zeros(self.inputs()));
+        if target.as_slice().iter().chain(self.offset.as_slice()).all(|&entry| entry == 0.0) {
+            return Ok(vec![0.0; self.inputs()].into());
         }
         let drift = -self.drift(target, &DVector::zeros(self.inputs()));
         cheapest_input(&self.b, &drift, cost)
@@ -172,11 +172,15 @@ pub(crate) fn check_entries(
     all_finite(entries).then_some(()).ok_or_else(|| format!("{what} with a NaN or an infinity"))
 }
 
+#[inline]
 pub(crate) fn check_vector(
     what: &str,
     vector: &DVector<f64>,
     length: usize,
 ) -> std::result::Result<(), String> {
+    if vector.len() == length && all_finite(vector.as_slice()) {
+        return Ok(());
+    }
     if vector.len() != length {
         return Err(format!("{what} of length {}, not {length}", vector.len()));
     }

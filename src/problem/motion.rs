@@ -1,7 +1,7 @@
 //! Where a model takes the state in one step.
 
 use super::Model;
-use crate::linalg::{Mat, add_product, all_finite, block, exp_with_integral, mul, shifted};
+use crate::linalg::{Mat, add_product, all_finite, block, exp_with_integral, mul, shifted, spare};
 use nalgebra::{DMatrix, DVector};
 
 /// A model's exact step under a held command, with any lag of its actuators.
@@ -52,7 +52,7 @@ impl Motion {
         actuators: &DVector<f64>,
         command: &DVector<f64>,
     ) -> DVector<f64> {
-        let mut next = self.drift.clone();
+        let mut next = spare::copy(&self.drift);
         add_product(next.as_mut_slice(), &self.transition, state.as_slice());
         add_product(next.as_mut_slice(), &self.from_command, command.as_slice());
         if let Some(from_actuators) = &self.from_actuators {

@@ -2,7 +2,9 @@
 
 use super::flow::Flow;
 use super::frame::{Frame, Timing};
-use super::stabilising::{self, Defect, Equation, cost_under};
+use super::low_rank;
+use super::shift::{LARGE, Rates};
+use super::stabilising::{self, Defect, Equation, Stein, cost_under};
 use super::{Cost, Result, Solution};
 use crate::linalg::{Compensated, Mat, congruence, one_norm, shifted, solve, symmetrised};
 use nalgebra::DMatrix;
@@ -25,7 +27,7 @@ fn cayley(m: &Mat, rate: f64) -> Mat {
 impl Equation for Frame<'_> {
     fn flow(&self) -> Flow {
         // A rate this high keeps the transform clear of the Hamiltonian's unstable eigenvalues.
-        let hamiltonian = self.hamiltonian();
+        let hamiltonian: Mat = self.hamiltonian();
         Flow::from_symplectic(&cayley(&hamiltonian, one_norm(&hamiltonian) / 1.5), false)
     }
 
@@ -46,11 +48,18 @@ impl Equation for Frame<'_> {
         Defect { closed_loop: closed.rounded(), residual, terms }
     }
 
-    fn newton_step(&self, Defect { closed_loop, residual, .. }: Defect) -> (Mat, Mat) {
-        let rate = 0.5 * closed_loop.norm() / (closed_loop.nrows() as f64).sqrt();
+    fn newton_step(&self, Defect { closed_loop, residual, .. }: Defect) -> Stein {
+        let n = closed_loop.nrows();
+        let usual = 0.5 * closed_loop.norm() / (n as f64).sqrt();
+        let rates = (n >= LARGE).then(|| Rates::of(&closed_loop)).flatten();
+        let rate = rates.map_or(usual, |rates| usual.min(0.5 * rates.middle()));
         let increment = cayley(&closed_loop, rate);
         let source = congruence(&residual, &shifted(&increment * 0.5, 1.0)) / rate;
-        (increment, source)
+        Stein { increment, source, saved: (usual / rate).log2().ceil() as u32 }
+    }
+
+    fn head_start(&self, most: u32) -> Option<(Flow, u32)> {
+        low_rank::head_start(self, most)
     }
 }
 

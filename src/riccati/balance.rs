@@ -44,11 +44,12 @@ impl Parts<'_> {
     fn best_factor(&self, i: usize) -> f64 {
         let (n, [a, q, g]) = (self.a.nrows(), [&*self.a, self.q, self.g].map(Mat::as_slice));
         let (mut outflow, mut inflow) = (0.0, 0.0);
+        let [a_column, q, g] = [a, q, g].map(|m| &m[i * n..][..n]);
         for j in (0..n).filter(|&j| j != i) {
-            outflow += 2.0 * (a[i * n + j].abs() + q[i * n + j].abs());
-            inflow += 2.0 * (a[j * n + i].abs() + g[i * n + j].abs());
+            outflow += 2.0 * (a_column[j].abs() + q[j].abs());
+            inflow += 2.0 * (a[j * n + i].abs() + g[j].abs());
         }
-        let (weight, drive) = (self.q[(i, i)].abs(), self.g[(i, i)].abs());
+        let (weight, drive) = (q[i].abs(), g[i].abs());
         // A state coupled in one direction only would be scaled without end. Its coupling is
         // brought to the size of a rate that no scaling changes.
         let one_way = (outflow + weight == 0.0) != (inflow + drive == 0.0);

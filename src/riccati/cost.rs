@@ -2,7 +2,7 @@
 
 use super::{Result, RiccatiError};
 use crate::linalg::{
-    Mat, block, congruence, from_blocks, max_abs, symmetric_eigen, symmetrised, tr_mul,
+    Mat, block, congruence, from_blocks, max_abs, shifted, symmetric_eigen, symmetrised, tr_mul,
 };
 use nalgebra::DMatrix;
 
@@ -217,7 +217,11 @@ pub(super) fn check_matrix(
 }
 
 fn symmetric(name: &'static str, m: Mat) -> Result<Mat> {
-    check_matrix(name, &m, (m.nrows(), m.nrows()))?;
+    if !m.is_square() {
+        let reason = format!("is {}×{}, but must be square", m.nrows(), m.ncols());
+        return Err(RiccatiError::invalid(name, reason));
+    }
+    check_matrix(name, &m, m.shape())?;
     let floor = 1e-14 * max_abs(m.as_slice());
     for j in 0..m.ncols() {
         for i in 0..j {
@@ -256,7 +260,11 @@ fn sign(m: &Mat) -> Sign {
         return Sign::Definite;
     }
     let size = max_abs(m.as_slice()) * m.nrows() as f64;
-    match (size > 0.0).then(|| symmetric_eigen(m)).flatten() {
+    // A factorisation costs far less than the eigenvalues.
+    if size == 0.0 || is_definite(&shifted(m / size, 1e-13), 0.0) {
+        return Sign::Semidefinite;
+    }
+    match symmetric_eigen(m) {
         Some((values, _)) if values[0] < -1e-13 * size => Sign::Indefinite(values[0]),
         _ => Sign::Semidefinite,
     }

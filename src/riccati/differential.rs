@@ -1,10 +1,11 @@
 //! The continuous Riccati differential equation.
 
 use super::finite::Problem;
-use super::flow::{Flow, split_time};
+use super::flow::{Course, Flow, repeat, split_time};
 use super::frame::{Frame, Timing};
 use super::{Cost, Result, RiccatiError, Solution};
-use crate::linalg::{Mat, exp_of_fraction};
+use crate::linalg::{Fixed, Mat, Square, exp_of_fraction};
+use multiversion::multiversion;
 use nalgebra::{DMatrix, DVector};
 
 /// Solves `−Ṗ = AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
@@ -49,43 +50,60 @@ pub fn differential_path(
 
 /// Solves in double precision, with each step cut into so many `parts`.
 pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<Solution>> {
+    match frame.a.nrows() {
+        2 => solve_with::<Fixed<2>, Fixed<4>>(problem, frame, parts),
+        3 => solve_with::<Fixed<3>, Fixed<6>>(problem, frame, parts),
+        4 => solve_with::<Fixed<4>, Fixed<8>>(problem, frame, parts),
+        _ => solve_with::<Mat, Mat>(problem, frame, parts),
+    }
+}
+
+/// P is an `M`, and the Hamiltonian a `Twice`.
+fn solve_with<M: Square, Twice: Square>(
+    problem: &Problem,
+    frame: &Frame,
+    parts: u32,
+) -> Result<Vec<Solution>> {
     let Problem { time_to_go, dt, count, .. } = *problem;
     let (whole, rest) = split_time(time_to_go, dt, count)?;
-    let mut p = frame.qf.clone();
+    let mut p = M::from_matrix(&frame.qf);
     if rest > 0.0 {
-        p = Span::new(frame, rest, parts)?.advance(p, 1)?;
+        p = span_of::<M, Twice>(frame, rest, parts)?.advance(p, 1)?;
     }
-    let mut span = Span::new(frame, dt, parts)?;
+    let mut span = span_of::<M, Twice>(frame, dt, parts)?;
     if count > 1 {
         span.doublings = span.flow.coarsen(span.doublings);
     }
-    let mut path = Vec::new();
+    let mut path = Vec::with_capacity(count);
     for index in 0..count {
         p = span.advance(p, if index == 0 { whole + 1 - count as u128 } else { 1 })?;
-        path.push(frame.restore(p.clone(), frame.continuous_gain(&p), None)?);
+        let solution = p.to_matrix();
+        let gain = frame.continuous_gain(&solution);
+        path.push(frame.restore(solution, gain, None)?);
     }
     path.reverse();
     Ok(path)
 }
 
 /// A span of time, as a flow to be applied `parts` × 2^`doublings` times.
-struct Span {
-    flow: Flow,
+struct Span<M> {
+    flow: Flow<M>,
     parts: u32,
     doublings: u32,
 }
 
-impl Span {
-    fn new(frame: &Frame, time: f64, parts: u32) -> Result<Self> {
-        let exponent = frame.hamiltonian() * (time / f64::from(parts));
-        let (increment, doublings) = exp_of_fraction(exponent).ok_or(RiccatiError::Overflow)?;
-        let flow = Flow::from_symplectic(&increment, frame.cost.is_indefinite());
-        Ok(Self { flow, parts, doublings })
-    }
+#[multiversion(targets("x86_64+avx2"))]
+fn span_of<M: Square, Twice: Square>(frame: &Frame, time: f64, parts: u32) -> Result<Span<M>> {
+    let exponent = frame.hamiltonian::<Twice>().scaled(time / f64::from(parts));
+    let (increment, doublings) = exp_of_fraction(exponent).ok_or(RiccatiError::Overflow)?;
+    let flow = Flow::from_symplectic(&increment, frame.cost.is_indefinite());
+    Ok(Span { flow, parts, doublings })
+}
 
-    fn advance(&self, p: Mat, spans: u128) -> Result<Mat> {
+impl<M: Square> Span<M> {
+    fn advance(&self, p: M, spans: u128) -> Result<M> {
         let steps = (spans * u128::from(self.parts)).checked_mul(1 << self.doublings);
-        self.flow.advance(p, steps.ok_or(RiccatiError::Overflow)?)
+        repeat(&self.flow, p, Course::of(steps.ok_or(RiccatiError::Overflow)?))
     }
 }
 

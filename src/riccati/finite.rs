@@ -245,5 +245,13 @@ fn relative([one, other, least]: [&[f64]; 3]) -> f64 {
 /// Divides each column, and with `rows_too` each row, by its state's unit.
 fn in_units(m: &Mat, units: &[f64], rows_too: bool) -> Mat {
     // One after the other, as the product of two units can underflow.
-    m.map_with_location(|i, j, entry| entry / units[j] / if rows_too { units[i] } else { 1.0 })
+    let mut m = m.clone();
+    let rows = m.nrows().max(1);
+    for (column, unit) in m.as_mut_slice().chunks_exact_mut(rows).zip(units) {
+        column.iter_mut().for_each(|entry| *entry /= unit);
+        if rows_too {
+            column.iter_mut().zip(units).for_each(|(entry, unit)| *entry /= unit);
+        }
+    }
+    m
 }

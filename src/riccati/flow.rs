@@ -1,100 +1,81 @@
 //! The map that carries a cost to go back over a span of time, and its doubling.
 
 use super::{Result, RiccatiError};
-use crate::linalg::{
-    Mat, add_mul_tr_symmetric, add_scaled, add_tr_mul_symmetric, all_finite, block, eigenvalues,
-    max_abs, mul, shifted, solve_each, symmetrised, tr_mul,
-};
+use crate::linalg::{Fixed, Mat, Square, all_finite, eigenvalues, mul, symmetrised, tr_mul};
+use multiversion::multiversion;
 
 /// Doubling loses about the square of the transition's norm in accuracy, so it stops here.
 const SAFE_GROWTH: f64 = 100.0;
 /// Below this the transition's square is rounding error: the flow has forgotten its argument.
 const FORGOTTEN: f64 = 1e-12;
+/// Two steps of a flow whose transition is this small will do for a limit that is to be refined.
+const NEARLY_FORGOTTEN: f64 = 1e-4;
+/// As good as an infinite number of steps.
+const FOREVER: u128 = 1 << 64;
+
+/// How far a flow is to be followed.
+pub(super) struct Course<'a> {
+    steps: u128,
+    /// Is told how many doublings have been tried, and may end them.
+    gives_up: &'a dyn Fn(u32) -> bool,
+}
 
 /// The map `P ↦ H + Aᵀ P (I + G P)⁻¹ A`.
 ///
 /// Continuous and sampled Riccati equations both have flows of this form, and two of them compose
 /// to a third. So N steps take log₂ N compositions: structure-preserving doubling.
 #[derive(Clone)]
-pub(super) struct Flow {
+pub(super) struct Flow<M = Mat> {
     /// `A − I`, which keeps slow modes accurate over very short spans.
-    pub increment: Mat,
-    pub g: Mat,
-    pub h: Mat,
+    pub increment: M,
+    pub g: M,
+    pub h: M,
     /// Whether P can escape to −∞, so that each step must be watched.
     pub may_escape: bool,
 }
 
 /// A flow's transition under the feedback that a given P calls for.
-struct Closed {
-    increment: Mat,
-    transition: Mat,
-    g: Option<Mat>,
+struct Closed<M> {
+    increment: M,
+    transition: M,
+    g: Option<M>,
+}
+
+impl Course<'_> {
+    pub fn of(steps: u128) -> Self {
+        Self { steps, gives_up: &|_| false }
+    }
 }
 
 impl Flow {
-    /// The flow of a symplectic matrix near the identity, given as its difference from it.
-    pub fn from_symplectic(increment: &Mat, may_escape: bool) -> Self {
-        let n = increment.nrows() / 2;
-        let part = |row, column| block(increment, (row, column), (n, n));
-        let (mut increment, mut g) = (-part(0, 0), part(0, n));
-        solve_each(&shifted(part(0, 0), 1.0), &mut [&mut increment, &mut g]);
-        let h = mul(&part(n, 0), &shifted(increment.clone(), 1.0));
-        Self { increment, g: symmetrised(g), h: symmetrised(h), may_escape }
+    /// Applies the flow `steps` times to `p`.
+    pub fn advance(&self, p: Mat, steps: u128) -> Result<Mat> {
+        self.follow(p, Course::of(steps))
     }
 
-    fn transition(&self) -> Mat {
-        shifted(self.increment.clone(), 1.0)
+    /// Nearly the limit from `p`, unless it overflows, or one `gives_up` after so many doublings.
+    pub fn limit(&self, p: Mat, gives_up: &dyn Fn(u32) -> bool) -> Option<Mat> {
+        self.follow(p, Course { steps: FOREVER, gives_up }).ok()
     }
 
-    /// `(I + GP)⁻¹` applied to this flow's parts. `None` if P escapes within the span.
-    fn close(&self, p: &Mat, with_g: bool) -> Option<Closed> {
-        let coupling = mul(&self.g, p);
-        let strong = max_abs(coupling.as_slice()) > 16.0;
-        let mut increment = self.increment.clone();
-        add_scaled(&mut increment, -1.0, &coupling);
-        let w = shifted(coupling, 1.0);
-        if self.may_escape && eigenvalues(&w)?.iter().any(|value| value.re <= 0.0) {
-            return None;
+    pub fn is_near_its_limit(&self) -> bool {
+        self.has_forgotten(NEARLY_FORGOTTEN)
+    }
+
+    /// Whether it is finite, with a transition that is safe to double.
+    pub fn is_tame(&self) -> bool {
+        self.increment.is_within(SAFE_GROWTH)
+            && all_finite(self.g.entries())
+            && all_finite(self.h.entries())
+    }
+
+    fn follow(&self, p: Mat, course: Course) -> Result<Mat> {
+        match p.nrows() {
+            2 => follow_on_the_stack::<2>(self, p, course),
+            3 => follow_on_the_stack::<3>(self, p, course),
+            4 => follow_on_the_stack::<4>(self, p, course),
+            _ => repeat(self, p, course),
         }
-        // Strong feedback leaves a small transition, which I + increment would round away.
-        let mut transition = strong.then(|| self.transition());
-        let mut g = with_g.then(|| self.g.clone());
-        match (&mut transition, &mut g) {
-            (Some(x), Some(y)) => solve_each(&w, &mut [&mut increment, x, y]),
-            (Some(x), None) | (None, Some(x)) => solve_each(&w, &mut [&mut increment, x]),
-            (None, None) => solve_each(&w, &mut [&mut increment]),
-        }
-        let transition = transition.unwrap_or_else(|| shifted(increment.clone(), 1.0));
-        Some(Closed { increment, transition, g })
-    }
-
-    fn image(&self, open: &Mat, p: &Mat, closed: &Closed) -> Mat {
-        add_tr_mul_symmetric(&self.h, open, &mul(p, &closed.transition))
-    }
-
-    pub fn apply(&self, p: &Mat) -> Result<Mat> {
-        let image = match p.as_slice().iter().all(|&entry| entry == 0.0) {
-            true => self.h.clone(),
-            false => self.image(
-                &self.transition(),
-                p,
-                &self.close(p, false).ok_or(RiccatiError::Unbounded)?,
-            ),
-        };
-        all_finite(image.as_slice()).then_some(image).ok_or(RiccatiError::Overflow)
-    }
-
-    /// The flow over twice the span, unless its transition would exceed `growth`.
-    fn doubled(&self, growth: f64) -> Option<Self> {
-        let closed = self.close(&self.h, true)?;
-        let open = self.transition();
-        let mut increment = mul(&open, &closed.increment);
-        add_scaled(&mut increment, 1.0, &self.increment);
-        let g = add_mul_tr_symmetric(&self.g, &mul(&open, closed.g.as_ref()?), &open);
-        let h = self.image(&open, &self.h, &closed);
-        let safe = max_abs(increment.as_slice()) <= growth && all_finite(g.as_slice());
-        safe.then_some(Self { increment, g, h, may_escape: self.may_escape })
     }
 
     /// The flow of `P − base`. Its transition is the closed loop that `base` calls for.
@@ -109,17 +90,25 @@ impl Flow {
             may_escape: self.may_escape,
         })
     }
+}
 
-    fn has_forgotten(&self) -> bool {
-        let mut diagonal = self.increment.as_slice().iter().step_by(self.increment.nrows() + 1);
-        diagonal.all(|entry| (entry + 1.0).abs() < FORGOTTEN)
-            && max_abs(self.transition().as_slice()) < FORGOTTEN
+impl<M: Square> Flow<M> {
+    /// The flow of a symplectic matrix near the identity, given as its difference from it.
+    #[inline(always)]
+    pub fn from_symplectic(increment: &impl Square, may_escape: bool) -> Self {
+        let n = increment.size() / 2;
+        let part = |row, column| M::from_fn(n, |i, j| increment.at(row + i, column + j));
+        let (first, lower, mut g) = (part(0, 0), part(n, 0), part(0, n));
+        let mut increment = first.clone().scaled(-1.0);
+        first.plus_identity().divide([Some(&mut increment), Some(&mut g), None]);
+        let h = lower.times(&increment.clone().plus_identity());
+        Self { increment, g: g.symmetrised(), h: h.symmetrised(), may_escape }
     }
 
     /// Doubles up to `most` times, as far as is safe. Returns how many doublings are left.
     pub fn coarsen(&mut self, most: u32) -> u32 {
         for done in 0..most {
-            if self.has_forgotten() {
+            if self.has_forgotten(FORGOTTEN) {
                 break;
             }
             match self.doubled(SAFE_GROWTH) {
@@ -130,47 +119,120 @@ impl Flow {
         0
     }
 
-    /// Applies the flow `steps` times to `p`.
-    ///
-    /// Doubling describes the feedback that a terminal weight of zero calls for. An unstable mode
-    /// that Q sees weakly or not at all is left alone by that feedback, and its transition grows.
-    /// The doubling then starts again about the P reached so far, whose feedback does act on it.
-    pub fn advance(&self, mut p: Mat, mut steps: u128) -> Result<Mat> {
-        let mut flow = std::borrow::Cow::Borrowed(self);
-        let mut base: Option<Mat> = None;
-        let mut growth = SAFE_GROWTH;
-        while steps > 0 {
-            if flow.has_forgotten() {
-                steps = 1;
-            }
-            if steps % 2 == 1 {
-                p = flow.apply(&p)?;
-                steps -= 1;
-            } else if steps == 2 {
-                p = flow.apply(&flow.apply(&p)?)?;
-                steps = 0;
-            } else if let Some(doubled) = flow.doubled(growth) {
-                flow = std::borrow::Cow::Owned(doubled);
-                steps /= 2;
-            } else {
-                p = flow.apply(&flow.apply(&p)?)?;
-                steps -= 2;
-                flow = std::borrow::Cow::Owned(flow.rebased(&p)?);
-                let zero = Mat::zeros(p.nrows(), p.ncols());
-                let reached = std::mem::replace(&mut p, zero);
-                base = Some(base.map_or_else(|| reached.clone(), |base| base + &reached));
-                // Growth that no feedback can stop must not make the work linear in the steps.
-                growth = growth.powf(1.05);
-                if growth > 1e100 {
-                    return Err(RiccatiError::Overflow);
-                }
+    fn converted<N>(&self, convert: impl Fn(&M) -> N) -> Flow<N> {
+        let (increment, g, h) = (convert(&self.increment), convert(&self.g), convert(&self.h));
+        Flow { increment, g, h, may_escape: self.may_escape }
+    }
+
+    #[inline(always)]
+    fn transition(&self) -> M {
+        self.increment.clone().plus_identity()
+    }
+
+    /// `(I + GP)⁻¹` applied to this flow's parts. `None` if P escapes within the span.
+    #[inline(always)]
+    fn close(&self, p: &M, with_g: bool) -> Option<Closed<M>> {
+        let coupling = self.g.times(p);
+        let strong = !coupling.is_within(16.0);
+        let mut increment = self.increment.clone().plus(-1.0, &coupling);
+        let w = coupling.plus_identity();
+        if self.may_escape && eigenvalues(&w.to_matrix())?.iter().any(|value| value.re <= 0.0) {
+            return None;
+        }
+        let mut g = with_g.then(|| self.g.clone());
+        // Strong feedback leaves a small transition, which I + increment would round away.
+        let mut transition = strong.then(|| self.transition());
+        w.divide([Some(&mut increment), transition.as_mut(), g.as_mut()]);
+        let transition = transition.unwrap_or_else(|| increment.clone().plus_identity());
+        Some(Closed { increment, transition, g })
+    }
+
+    #[inline(always)]
+    pub fn apply(&self, p: &M) -> Result<M> {
+        let image = if p.entries().iter().all(|&entry| entry == 0.0) {
+            self.h.clone()
+        } else {
+            let closed = self.close(p, false).ok_or(RiccatiError::Unbounded)?;
+            self.h.plus_tr_mul(&self.transition(), &p.times(&closed.transition))
+        };
+        if all_finite(image.entries()) { Ok(image) } else { Err(RiccatiError::Overflow) }
+    }
+
+    /// The flow over twice the span, unless its transition would exceed `growth`.
+    #[inline(always)]
+    fn doubled(&self, growth: f64) -> Option<Self> {
+        let closed = self.close(&self.h, true)?;
+        let open = self.transition();
+        let increment = open.times(&closed.increment).plus(1.0, &self.increment);
+        let g = self.g.plus_mul_tr(&open.times(closed.g.as_ref()?), &open);
+        let h = self.h.plus_tr_mul(&open, &self.h.times(&closed.transition));
+        let safe = increment.is_within(growth) && all_finite(g.entries());
+        safe.then_some(Self { increment, g, h, may_escape: self.may_escape })
+    }
+
+    #[inline(always)]
+    fn has_forgotten(&self, least: f64) -> bool {
+        let mut diagonal = self.increment.entries().iter().step_by(self.increment.size() + 1);
+        diagonal.all(|entry| (entry + 1.0).abs() < least) && self.transition().is_within(least)
+    }
+}
+
+/// Applies a flow to `p` so many times, by doubling.
+///
+/// Doubling describes the feedback that a terminal weight of zero calls for. An unstable mode
+/// that Q sees weakly or not at all is left alone by that feedback, and its transition grows.
+/// The doubling then starts again about the P reached so far, whose feedback does act on it.
+///
+/// What it calls is inlined, so as to be compiled for the wider vectors too.
+#[multiversion(targets("x86_64+avx2"))]
+pub(super) fn repeat<M: Square>(flow: &Flow<M>, mut p: M, course: Course) -> Result<M> {
+    let (mut steps, mut tried) = (course.steps, 0);
+    let mut flow = flow.clone();
+    let mut base: Option<M> = None;
+    let mut growth = SAFE_GROWTH;
+    while steps > 0 {
+        if flow.has_forgotten(FORGOTTEN) {
+            steps = 1;
+        } else if course.steps == FOREVER && flow.has_forgotten(NEARLY_FORGOTTEN) {
+            steps = 2;
+        } else if (course.gives_up)(tried) {
+            return Err(RiccatiError::Overflow);
+        }
+        tried += 1;
+        let should_double = steps % 2 == 0 && steps > 2;
+        if should_double && let Some(doubled) = flow.doubled(growth) {
+            flow = doubled;
+            steps /= 2;
+            continue;
+        }
+        for _ in 0..2 - steps % 2 {
+            p = flow.apply(&p)?;
+            steps -= 1;
+        }
+        if should_double {
+            // Starting again is as much work as two more doublings.
+            tried += 2;
+            let rebased = flow.converted(M::to_matrix).rebased(&p.to_matrix())?;
+            flow = rebased.converted(M::from_matrix);
+            base = Some(base.map_or_else(|| p.clone(), |base| base.plus(1.0, &p)));
+            p.entries_mut().fill(0.0);
+            // Growth that no feedback can stop must not make the work linear in the steps.
+            growth = growth.powf(1.05);
+            if growth > 1e100 {
+                return Err(RiccatiError::Overflow);
             }
         }
-        Ok(match base {
-            Some(base) => base + p,
-            None => p,
-        })
     }
+    Ok(match base {
+        Some(base) => base.plus(1.0, &p),
+        None => p,
+    })
+}
+
+fn follow_on_the_stack<const N: usize>(flow: &Flow, mut p: Mat, course: Course) -> Result<Mat> {
+    let later = repeat(&flow.converted(Fixed::<N>::from_matrix), Fixed::from_matrix(&p), course)?;
+    p.as_mut_slice().copy_from_slice(later.entries());
+    Ok(p)
 }
 
 /// Splits a time to go into whole steps of `dt` and a shorter last one, which may be zero.

@@ -4,8 +4,8 @@ use super::balance::{Parts, balance};
 use super::cost::{is_definite, joined};
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{
-    Mat, all_finite, complement, congruence, echelon, from_blocks, invariant_span, max_abs, mul,
-    shifted, solve, symmetrised, tr_mul,
+    Mat, Square, all_finite, complement, congruence, echelon, invariant_span, max_abs, mul,
+    shifted, solve, symmetrised, tr_mul, transpose,
 };
 use nalgebra::DVector;
 use std::borrow::Cow;
@@ -80,7 +80,7 @@ impl<'a> Frame<'a> {
 
     /// Works out `steer` and G from the other parts, and balances them all.
     fn completed(mut self) -> Result<Self> {
-        self.steer = solve(self.invertible_r(), self.b.transpose());
+        self.steer = solve(self.invertible_r(), transpose(&self.b));
         self.g = symmetrised(mul(&self.b, &self.steer));
         if ![&self.a, &self.g, &self.q, &self.qf].iter().all(|m| all_finite(m.as_slice())) {
             return Err(RiccatiError::Overflow);
@@ -234,9 +234,24 @@ impl<'a> Frame<'a> {
     }
 
     /// The matrix that carries `[x; Px]` backwards in time.
-    pub fn hamiltonian(&self) -> Mat {
+    #[inline(always)]
+    pub fn hamiltonian<M: Square>(&self) -> M {
         let [a, q] = self.without_cross();
-        from_blocks([[&-&*a, &self.g], [&q, &a.transpose()]])
+        let mut whole = M::from_fn(2 * a.nrows(), |_, _| 0.0);
+        let n = whole.size() / 2;
+        let (a, g, q) =
+            (&a.as_slice()[..n * n], &self.g.as_slice()[..n * n], &q.as_slice()[..n * n]);
+        // [−A G; Q Aᵀ], by columns.
+        let (left, right) = whole.entries_mut().split_at_mut(2 * n * n);
+        for j in 0..n {
+            for i in 0..n {
+                left[2 * n * j + i] = -a[j * n + i];
+                left[2 * n * j + n + i] = q[j * n + i];
+                right[2 * n * j + i] = g[j * n + i];
+                right[2 * n * j + n + i] = a[i * n + j];
+            }
+        }
+        whole
     }
 
     /// P and K in the caller's coordinates.
@@ -245,15 +260,12 @@ impl<'a> Frame<'a> {
             match change {
                 Change::General(forward) => (p, k) = (congruence(&p, forward), mul(&k, forward)),
                 Change::Diagonal(units) => {
-                    let (n, m) = (p.nrows(), k.nrows());
-                    for ((p, k), unit) in p
-                        .as_mut_slice()
-                        .chunks_mut(n.max(1))
-                        .zip(k.as_mut_slice().chunks_mut(m))
-                        .zip(units)
-                    {
-                        p.iter_mut().zip(units).for_each(|(entry, other)| *entry *= unit * other);
-                        k.iter_mut().for_each(|entry| *entry *= unit);
+                    let (n, m) = (units.len(), k.nrows());
+                    let (p, k) = (p.as_mut_slice(), k.as_mut_slice());
+                    for (j, unit) in units.iter().enumerate() {
+                        let column = p[j * n..][..n].iter_mut().zip(units);
+                        column.for_each(|(entry, other)| *entry *= unit * other);
+                        k[j * m..][..m].iter_mut().for_each(|entry| *entry *= unit);
                     }
                 }
             }

@@ -32,6 +32,7 @@
 
 mod algebraic;
 mod balance;
+mod blame;
 mod cost;
 mod differential;
 mod discrete;
@@ -42,8 +43,10 @@ mod finite;
 mod flow;
 mod frame;
 mod held;
+mod low_rank;
 mod modes;
 mod sampled;
+mod shift;
 mod stabilising;
 mod stationary;
 pub mod unchecked;

@@ -3,8 +3,8 @@
 use super::RiccatiError;
 use super::frame::{Frame, Timing};
 use crate::linalg::{
-    Mat, complement, eigenvalues, exp_with_integral, from_blocks, invariant_span, max_abs, mul,
-    shifted, singular_values, tr_mul,
+    Mat, Triangular, block, complement, eigenvalues, exp_with_integral, from_entries, hessenberg,
+    invariant_span, max_abs, mul, mul_tr, shifted, tr_mul,
 };
 use nalgebra::{Complex, DMatrix};
 use std::borrow::Cow;
@@ -28,7 +28,7 @@ impl Edge {
     }
 
     /// How far a mode lies beyond it. That is negative for one that decays.
-    fn excess(self, mode: Complex<f64>) -> f64 {
+    pub fn excess(self, mode: Complex<f64>) -> f64 {
         match self {
             Self::ImaginaryAxis => mode.re,
             Self::UnitCircle => mode.norm() - 1.0,
@@ -49,7 +49,7 @@ impl Edge {
         }
     }
 
-    fn least_stable(self, a: &Mat) -> Option<Complex<f64>> {
+    pub fn least_stable(self, a: &Mat) -> Option<Complex<f64>> {
         eigenvalues(a)?.into_iter().min_by(|x, y| self.excess(*y).total_cmp(&self.excess(*x)))
     }
 }
@@ -112,6 +112,35 @@ pub(super) fn unstabilisable(a: &Mat, b: &Mat, tolerance: f64, edge: Edge) -> Op
     on_edge(&hidden, None, a, edge).or(growing).map(RiccatiError::Unstabilisable)
 }
 
+/// The same by each such mode's eigenvector. It finds what rounding hides from a long Krylov sequence.
+pub(super) fn unreached_eigenvector(
+    a: &Mat,
+    b: &Mat,
+    tolerance: f64,
+    edge: Edge,
+) -> Option<RiccatiError> {
+    let (n, size) = (a.nrows(), max_abs(a.as_slice()).max(1e-300));
+    let mut stacked = (a.transpose() / size).resize_vertically(n + b.ncols(), 0.0);
+    stacked.rows_mut(n, b.ncols()).copy_from(&unit_rows(b.transpose()));
+    let stacked = hessenberg(stacked);
+    let (banded, inputs) =
+        (block(&stacked, (0, 0), (n, n)), block(&stacked, (n, 0), (b.ncols(), n)));
+    let mut modes = eigenvalues(&banded)?.into_iter().map(|mode| mode * size);
+    let mode = modes.find(|mode| {
+        let lasts = mode.im >= 0.0 && edge.excess(*mode) >= -1e-14 * size;
+        lasts && mul_tr(&inputs, &weakest(&banded, None, mode / size).1).norm() <= tolerance
+    })?;
+    let is_on_edge = edge.excess(mode) <= 1e-14 * size;
+    Some(RiccatiError::Unstabilisable(if is_on_edge { edge.nearest(mode) } else { mode }))
+}
+
+fn unit_rows(mut rows: Mat) -> Mat {
+    for mut row in rows.row_iter_mut() {
+        row /= row.amax().max(f64::MIN_POSITIVE);
+    }
+    rows
+}
+
 /// A mode on the edge that Q does not see. Quick, but rounding can hide one from it.
 pub(super) fn plainly_unweighted(
     a: &Mat,
@@ -125,12 +154,7 @@ pub(super) fn plainly_unweighted(
 
 /// The same by the Hautus test, which is slower and surer.
 pub(super) fn unweighted(a: &Mat, q: &Mat, edge: Edge) -> Option<RiccatiError> {
-    let mut rows = q.clone();
-    for mut row in rows.row_iter_mut() {
-        row /= row.amax().max(f64::MIN_POSITIVE);
-        row *= max_abs(a.as_slice());
-    }
-    on_edge(a, Some(&rows), a, edge).map(|mode| edge.unweighted(mode))
+    on_edge(a, Some(&unit_rows(q.clone())), a, edge).map(|mode| edge.unweighted(mode))
 }
 
 /// An eigenvalue of `part` that is on the edge, to the rounding of the `whole` it was cut from, and
@@ -139,27 +163,47 @@ pub(super) fn unweighted(a: &Mat, q: &Mat, edge: Edge) -> Option<RiccatiError> {
 /// Rounding moves a repeated eigenvalue far more than it moves the matrix, so the test is whether
 /// `part − zI` is singular for a z on the edge, not whether an eigenvalue is near it.
 fn on_edge(part: &Mat, observers: Option<&Mat>, whole: &Mat, edge: Edge) -> Option<Complex<f64>> {
-    let (n, size) = (part.nrows(), max_abs(whole.as_slice()));
+    let size = max_abs(whole.as_slice()).max(1e-300);
     let distance = |mode: &Complex<f64>| edge.excess(*mode).abs();
     let mut candidates = eigenvalues(part)?;
     candidates.retain(|mode| mode.im >= 0.0 && distance(mode) <= 1e-2 * size);
     candidates.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-    let stack = |top: &Mat, bottom: &Mat| {
-        from_blocks([[top, &Mat::zeros(n, 0)], [bottom, &Mat::zeros(bottom.nrows(), 0)]])
-    };
+    if candidates.is_empty() {
+        return None;
+    }
+    // With few entries below its diagonal, this form rules most points out at little cost.
+    let banded = hessenberg(part / size);
     let is_singular_at = |point: &Complex<f64>| {
-        let moved = shifted(part.clone(), -point.re);
-        let real = observers.map_or_else(|| moved.clone(), |rows| stack(&moved, rows));
-        let imaginary = Mat::identity(real.nrows(), n) * point.im;
-        let values = singular_values(&from_blocks([[&real, &imaginary], [&-&imaginary, &real]]));
-        values.is_some_and(|values| values[values.len() - 1] <= 1e-14 * size)
+        weakest(&banded, None, point / size).0 <= 1e-12
+            && weakest(&(part / size), observers, point / size).0 <= 1e-14
     };
     let real_points: &[f64] = match edge {
-        _ if candidates.is_empty() => &[],
         Edge::ImaginaryAxis => &[0.0],
         Edge::UnitCircle => &[1.0, -1.0],
     };
     let oscillations = candidates.iter().filter(|mode| mode.im > 0.0).take(8);
     let points = real_points.iter().map(|&point| Complex::from(point));
     points.chain(oscillations.map(|&mode| edge.nearest(mode))).find(is_singular_at)
+}
+
+/// The least singular value of `m − zI` with the `observers` below it, and its direction. For a
+/// complex z, that has a row of real parts and a row of imaginary ones.
+fn weakest(m: &Mat, observers: Option<&Mat>, z: Complex<f64>) -> (f64, Mat) {
+    // A complex unknown is two real ones, side by side.
+    let parts = if z.im == 0.0 { 1 } else { 2 };
+    let mut factor = Triangular::new(parts * m.ncols(), 0, 0.0);
+    let mut equation = vec![0.0; parts * m.ncols()];
+    for (i, row) in m.row_iter().chain(observers.into_iter().flat_map(Mat::row_iter)).enumerate() {
+        for part in 0..parts {
+            equation.fill(0.0);
+            row.iter().enumerate().for_each(|(j, &entry)| equation[parts * j + part] = entry);
+            if i < m.nrows() {
+                equation[parts * i + part] -= z.re;
+                equation[parts * i + (part + 1) % parts] += [z.im, -z.im][part];
+            }
+            factor.absorb(&mut equation);
+        }
+    }
+    let (value, direction) = factor.weakest();
+    (value, from_entries(parts, m.ncols(), direction.data.into()))
 }

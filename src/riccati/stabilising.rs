@@ -3,19 +3,25 @@
 //! Doubling gives a candidate and Newton's method refines it. Each Newton step sums powers of the
 //! closed loop until they vanish, so a step that succeeds has also proved the loop stable.
 
+use super::blame::Blame;
 use super::flow::Flow;
-use super::frame::{Frame, ROUNDING};
-use super::modes::{Edge, plainly_unweighted, unstabilisable, unweighted};
+use super::frame::{Frame, Timing};
+use super::modes::Edge;
 use super::{Result, RiccatiError, Solution};
-use crate::linalg::{Compensated, Mat, add_scaled, add_tr_mul_symmetric, max_abs, mul, shifted};
+use crate::linalg::{
+    Compensated, Mat, add_scaled, add_tr_mul_symmetric, max_abs, mul, one_norm, shifted,
+};
 
-/// As good as an infinite number of steps.
-const FOREVER: u128 = 1 << 64;
+/// An equation that takes more doublings than this is checked for being hopeless before it goes on.
+const PATIENCE: u32 = 10;
 /// A loop that needs more squarings than this to vanish is stable only by rounding.
 const MAX_SQUARINGS: u32 = 56;
 /// A loop that needs more squarings than this may owe its stability to rounding in the data.
 const SLOW_SQUARINGS: u32 = 16;
 const MAX_RESIDUAL: f64 = 1e-11;
+
+const LOST: &str = "the gain may not stabilise the plant: the problem is so ill-conditioned that A − BK, \
+    rounded to double precision, has an unstable pole. It needs more inputs, or fewer unstable modes";
 
 /// How far a candidate P is from solving its equation.
 pub(super) struct Defect {
@@ -48,8 +54,21 @@ pub(super) trait Equation {
     fn flow(&self) -> Flow;
     fn gain(&self, p: &Mat) -> Mat;
     fn defect(&self, p: &Mat) -> Defect;
-    /// `F − I` and C, such that Newton's correction X solves `X = FᵀXF + C`.
-    fn newton_step(&self, defect: Defect) -> (Mat, Mat);
+    fn newton_step(&self, defect: Defect) -> Stein;
+    /// A flow that is sooner at its limit but less sure, and the doublings that it has had, up to `most`.
+    fn head_start(&self, _most: u32) -> Option<(Flow, u32)> {
+        None
+    }
+}
+
+/// Newton's correction X solves `X = FᵀXF + C`.
+pub(super) struct Stein {
+    /// `F − I`.
+    pub increment: Mat,
+    /// C.
+    pub source: Mat,
+    /// The squarings that its shift has saved. They count in judging how slow the loop is.
+    pub saved: u32,
 }
 
 struct Verified {
@@ -63,35 +82,34 @@ pub(super) fn solve<'a, E: Equation>(
     frame: &Frame<'a>,
     pose: impl Fn(&Frame<'a>) -> Result<E>,
 ) -> Result<Solution> {
-    let ([a, q], b) = (frame.without_cross(), &frame.b);
-    let (a, q, edge) = (&*a, &*q, Edge::of(frame.timing));
-    let may_be_blind = !frame.cost.weighs_every_state();
-    let blame = |tolerance| {
-        let cause = unstabilisable(a, b, tolerance, edge)
-            .or_else(|| may_be_blind.then(|| unweighted(a, q, edge)).flatten());
-        cause.map_or(Ok(()), Err)
-    };
-    // Rounding would give such a mode a slight weight, and so a loop that only seems stable.
-    if let Some(cause) = may_be_blind.then(|| plainly_unweighted(a, q, ROUNDING, edge)).flatten() {
-        return Err(unstabilisable(a, b, ROUNDING, edge).unwrap_or(cause));
-    }
+    let blame = Blame::new(frame);
+    let refuse = |cause: Option<RiccatiError>| cause.map_or(Ok(()), Err);
+    refuse(blame.beforehand())?;
     let finish = |frame: &Frame, equation: &E, Verified { p, residual, squarings }| {
         if squarings > SLOW_SQUARINGS {
-            blame(1e-12)?;
+            refuse(blame.certain_mode())?;
         }
         let k = equation.gain(&p);
         frame.restore(p, k, Some(residual))
     };
 
     let equation = pose(frame)?;
-    if let Some(found) = from_zero(&equation) {
+    let is_hopeless = |doublings: u32| doublings >= PATIENCE && blame.certain().is_some();
+    if let Some((flow, done)) = equation.head_start(PATIENCE) {
+        if let Some(found) = from_zero(&equation, &flow, &|more| is_hopeless(done + more)) {
+            return finish(frame, &equation, found);
+        }
+        refuse(blame.certain())?;
+    }
+    if let Some(found) = from_zero(&equation, &equation.flow(), &is_hopeless) {
         return finish(frame, &equation, found);
     }
-    blame(ROUNDING)?;
+    refuse(blame.certain())?;
     if let Some(found) = from_definite(&equation) {
         return finish(frame, &equation, found);
     }
-    blame(1e-11)?;
+    refuse(blame.within(1e-11))?;
+    let original = frame;
     let mut better = frame.clone().aligned();
     for _ in 0..3 {
         let Ok((frame, equation)) =
@@ -99,12 +117,17 @@ pub(super) fn solve<'a, E: Equation>(
         else {
             break;
         };
-        if let Some(found) = from_zero(&equation).or_else(|| from_definite(&equation)) {
-            return finish(&frame, &equation, found);
+        let found = from_zero(&equation, &equation.flow(), &|_| false);
+        if let Some(found) = found.or_else(|| from_definite(&equation)) {
+            let mut solution = finish(&frame, &equation, found)?;
+            solution
+                .warnings
+                .extend(is_lost_in_rounding(original, &solution.k).then(|| LOST.into()));
+            return Ok(solution);
         }
         better = frame.whitened(&rough_solution(&equation));
     }
-    blame(1e-8)?;
+    refuse(blame.within(1e-8))?;
     Err(if frame.cost.is_indefinite() {
         RiccatiError::Unbounded
     } else {
@@ -112,13 +135,21 @@ pub(super) fn solve<'a, E: Equation>(
     })
 }
 
-fn limit(equation: &impl Equation, flow: &Flow, start: Mat) -> Option<Verified> {
-    refine(equation, flow.advance(start, FOREVER).ok()?)
+/// A gain that was shown to stabilise in other axes may not do so once it is rounded in the caller's.
+fn is_lost_in_rounding(frame: &Frame, gain: &Mat) -> bool {
+    let units = frame.units();
+    let gain = gain.map_with_location(|_, j, entry| entry / units[j]);
+    let edge = Edge::of(frame.timing);
+    let least_stable = edge.least_stable(&(&frame.a - mul(&frame.b, &gain)));
+    frame.timing != Timing::Held && least_stable.is_none_or(|pole| edge.excess(pole) > 0.0)
 }
 
-fn from_zero(equation: &impl Equation) -> Option<Verified> {
-    let flow = equation.flow();
-    limit(equation, &flow, Mat::zeros(flow.h.nrows(), flow.h.nrows()))
+fn from_zero(
+    equation: &impl Equation,
+    flow: &Flow,
+    gives_up: &dyn Fn(u32) -> bool,
+) -> Option<Verified> {
+    refine(equation, flow.limit(Mat::zeros(flow.h.nrows(), flow.h.nrows()), gives_up)?)
 }
 
 /// From zero, the flow leaves unweighted unstable modes alone. From a definite start it does not.
@@ -126,8 +157,8 @@ fn from_zero(equation: &impl Equation) -> Option<Verified> {
 fn from_definite(equation: &impl Equation) -> Option<Verified> {
     let flow = equation.flow();
     let (start, rate) = definite_start(&flow);
-    limit(equation, &flow, start.clone())
-        .or_else(|| limit(equation, &Flow { h: &start * rate, ..flow }, start * 0.0))
+    let found = flow.limit(start.clone(), &|_| false).and_then(|p| refine(equation, p));
+    found.or_else(|| from_zero(equation, &Flow { h: start * rate, ..flow }, &|_| false))
 }
 
 /// A multiple of the identity whose feedback is as fast as the flow, and that speed.
@@ -154,11 +185,12 @@ fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
     for _ in 0..100 {
         let defect = equation.defect(&p);
         let residual = defect.relative();
-        let (increment, source) = equation.newton_step(defect);
-        let Some((correction, squarings)) = sum_powers(increment, source) else { break };
+        let Some((correction, squarings)) = equation.newton_step(defect).solve() else { break };
         let change = relative_change(&correction, &p);
-        // So far inside the margin of stability that the proof holds for the corrected P too.
-        if change * f64::from(squarings).exp2() < 1e-9 {
+        // So far inside the margin of stability that the proof holds for the corrected P too, and so
+        // small that a further step would change nothing.
+        let reach = change * f64::from(squarings).exp2();
+        if reach < 1e-9 || (reach < 1e-4 && change * reach.max(1e-6) < 1e-16) {
             add_scaled(&mut p, 1.0, &correction);
             best =
                 Some((change, Verified { residual: equation.defect(&p).relative(), p, squarings }));
@@ -182,17 +214,20 @@ fn relative_change(correction: &Mat, p: &Mat) -> f64 {
     max_abs(correction.as_slice()) / max_abs(p.as_slice()).max(f64::MIN_POSITIVE)
 }
 
-/// `Σ (Fᵀ)ᵏ source Fᵏ` by squaring (Smith's method), and the squarings. `None` if F is unstable.
-fn sum_powers(mut increment: Mat, mut sum: Mat) -> Option<(Mat, u32)> {
-    for squarings in 0..MAX_SQUARINGS {
-        let power = shifted(increment.clone(), 1.0);
-        match max_abs(power.as_slice()) * power.nrows() as f64 {
-            norm if norm < 1e-3 => return Some((sum, squarings)),
-            f64::INFINITY => return None,
-            _ => {}
+impl Stein {
+    /// `Σ (Fᵀ)ᵏ C Fᵏ` by squaring (Smith's method), and the squarings. `None` if F is unstable.
+    fn solve(self) -> Option<(Mat, u32)> {
+        let Self { mut increment, source: mut sum, saved } = self;
+        for squarings in saved..MAX_SQUARINGS {
+            let power = shifted(increment.clone(), 1.0);
+            match one_norm(&power) {
+                norm if norm < 1e-3 => return Some((sum, squarings)),
+                f64::INFINITY => return None,
+                _ => {}
+            }
+            sum = add_tr_mul_symmetric(&sum, &power, &mul(&sum, &power));
+            increment = mul(&increment, &shifted(power, 1.0));
         }
-        sum = add_tr_mul_symmetric(&sum, &power, &mul(&sum, &power));
-        increment = mul(&increment, &shifted(power, 1.0));
+        None
     }
-    None
 }

@@ -2,7 +2,7 @@
 
 use super::HeldStep;
 use super::flow::Flow;
-use super::stabilising::{Defect, Equation};
+use super::stabilising::{Defect, Equation, Stein};
 use crate::linalg::{Compensated, Mat, symmetrised, tr_mul};
 
 pub(super) struct Stationary {
@@ -38,7 +38,7 @@ impl Equation for Stationary {
         Defect { closed_loop: increment, residual: source, terms }
     }
 
-    fn newton_step(&self, defect: Defect) -> (Mat, Mat) {
-        (defect.closed_loop, defect.residual)
+    fn newton_step(&self, defect: Defect) -> Stein {
+        Stein { increment: defect.closed_loop, source: defect.residual, saved: 0 }
     }
 }

@@ -8,8 +8,10 @@ use super::node::{Entry, Kind, Node};
 use super::print::to_node;
 use crate::bounds::MATRIX_BYTES;
 use crate::error::Result;
-use crate::input::{FileMatrix, ONE_COLUMN_ADVICE, decode, read_bytes, read_matrix};
+#[cfg(feature = "files")]
+use crate::input::{ONE_COLUMN_ADVICE, read_matrix};
 use crate::problem::Estimate;
+use crate::text::{self, decode, read_bytes};
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -21,17 +23,9 @@ pub(super) fn load_matrices(root: &mut Node, key: &str, folder: &Path) -> Result
     root.rewrite(key, &mut |key, node| -> Result<()> {
         let Some((path, variable)) = reference(node)? else { return Ok(()) };
         let path = locate(folder, path);
-        let file = read_bytes(&path, MATRIX_BYTES)
-            .and_then(|bytes| read_matrix(bytes, variable))
-            .map_err(|reason| {
-            node.error(format!("cannot read {}: {reason}", path.display()))
-        })?;
-        node.kind = as_written(&file);
-        let mut doubts = file.warnings;
-        // B sets the number of inputs, so it is the one matrix whose misreading no shape would show.
-        if file.may_be_one_column && key == "b" {
-            doubts.push(format!("is read as two columns of B; {ONE_COLUMN_ADVICE}"));
-        }
+        let (matrix, doubts) = matrix_in(&path, variable, key)
+            .map_err(|reason| node.error(format!("cannot read {}: {reason}", path.display())))?;
+        node.kind = matrix;
         warnings.extend(doubts.iter().map(|doubt| format!("{} {doubt}", path.display())));
         Ok(())
     })?;
@@ -107,12 +101,25 @@ fn locate(folder: &Path, path: &str) -> PathBuf {
     if !as_given.exists() && with_slashes.exists() { with_slashes } else { as_given }
 }
 
-/// The matrix as a scenario would write it.
-fn as_written(file: &FileMatrix) -> Kind {
+/// A file's matrix as if it were written in the scenario under this key, and any doubts about it.
+#[cfg(feature = "files")]
+fn matrix_in(path: &Path, variable: Option<&str>, key: &str) -> text::Result<(Kind, Vec<String>)> {
+    let file = read_matrix(read_bytes(path, MATRIX_BYTES)?, variable)?;
     let mut rows = Vec::new();
     for row in file.matrix.row_iter() {
         rows.push(Node::list(row.iter().map(|&entry| Kind::Float(entry).into())));
     }
-    let rows = Node::list(rows);
-    if file.may_have_header { Kind::Call("MaybeHeaded".into(), vec![rows]) } else { rows.kind }
+    let (rows, mut doubts) = (Node::list(rows), file.warnings);
+    if file.may_be_one_column && key == "b" {
+        doubts.push(format!("is read as two columns of B; {ONE_COLUMN_ADVICE}"));
+    }
+    match file.may_have_header {
+        true => Ok((Kind::Call("MaybeHeaded".into(), vec![rows]), doubts)),
+        false => Ok((rows.kind, doubts)),
+    }
+}
+
+#[cfg(not(feature = "files"))]
+fn matrix_in(_: &Path, _: Option<&str>, _: &str) -> text::Result<(Kind, Vec<String>)> {
+    Err("this program was built without lqrlab's feature `files`".into())
 }

@@ -3,7 +3,7 @@
 use super::node::{Entry, Kind, Node, located};
 use crate::bounds::{CASES, LABELS};
 use crate::error::{Result, suggest};
-use crate::input::excerpt;
+use crate::text::excerpt;
 
 /// The fields that make a controller, as opposed to the problem that it faces.
 pub(crate) const CONTROLLER_FIELDS: [&str; 10] = [
@@ -18,6 +18,9 @@ pub(crate) const CONTROLLER_FIELDS: [&str; 10] = [
     "guess",
     "terms",
 ];
+/// Those of them that change nothing of what the baseline meets or is told.
+const DESIGN_FIELDS: [&str; 6] =
+    ["observer", "scheme", "estimator", "planner", "round", "prior_error"];
 /// The label of the only controller when there is no `compare`.
 const DEFAULT_LABEL: &str = "default";
 
@@ -131,6 +134,27 @@ impl Grid {
             tree.put(key, value.clone());
         }
         Ok(tree)
+    }
+
+    /// For each case, the first that differs from it only in the controller's design.
+    pub fn problems(&self) -> Vec<usize> {
+        let is_design = |key: &str| DESIGN_FIELDS.contains(&top_field(key));
+        let told = |label: &String| -> Vec<&Entry> {
+            let own = self.base.get("compare").and_then(|compare| compare.get(label));
+            own.into_iter().flat_map(Node::entries).filter(|entry| !is_design(&entry.key)).collect()
+        };
+        let told: Vec<_> = self.labels.iter().map(told).collect();
+        let first_alike = |label: usize| (0..label).find(|&other| told[other] == told[label]);
+        let labels: Vec<usize> =
+            (0..told.len()).map(|label| first_alike(label).unwrap_or(label)).collect();
+        let problem = |case: usize| {
+            let axes = (0..self.axes.len()).filter(|&axis| is_design(&self.axes[axis].0.key));
+            let along_axes: usize =
+                axes.map(|axis| self.position(case, axis) * self.stride(axis)).sum();
+            let label = case % labels.len();
+            case - along_axes - label + labels[label]
+        };
+        (0..self.cases()).map(problem).collect()
     }
 
     /// Whether every label sets the field that this dotted path is in.

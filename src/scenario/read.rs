@@ -7,7 +7,7 @@
 use super::node::{Entry, Kind, Node, Origin, located};
 use crate::component::adapter_for;
 use crate::error::suggest;
-use crate::input::excerpt;
+use crate::text::excerpt;
 use serde::de::value::{MapAccessDeserializer, StrDeserializer};
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, Unexpected, Visitor};
 use std::cell::{Cell, RefCell};

@@ -3,7 +3,6 @@
 use super::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
 use crate::error::{Result, require};
 use crate::scheme::Round;
-use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 /// Finite differences over blocks of `order` steps, during which the control is held.
@@ -82,21 +81,21 @@ impl DerivativeScheme for FiniteDifference {
 
     fn push(&mut self, step: &Transition) -> Result<Option<Sample>> {
         // The trajectory has a kink where the control jumps, so a new block begins there.
-        let held = self.block.take().filter(|block| block.sample.input == step.input);
-        let mut block = held.unwrap_or_else(|| Block {
-            sample: Sample::new(
-                step.from.clone(),
-                step.input.clone(),
-                DVector::zeros(step.from.len()),
-            ),
-            steps: 0,
-            duration: 0.0,
+        if let Some(broken) =
+            self.block.take_if(|block| block.sample.input.as_slice() != step.input.as_slice())
+        {
+            broken.sample.recycle();
+        }
+        let mut block = self.block.take().unwrap_or_else(|| {
+            let mut sample = Sample::copied(&step.from, &step.input, &step.from);
+            sample.rate.fill(0.0);
+            Block { sample, steps: 0, duration: 0.0 }
         });
         let weight = self.weights[block.steps];
-        block
-            .sample
-            .rate
-            .zip_zip_apply(&step.to, &step.from, |sum, to, from| *sum += weight * (to - from));
+        let changes = step.to.as_slice().iter().zip(step.from.as_slice());
+        for (sum, (to, from)) in block.sample.rate.as_mut_slice().iter_mut().zip(changes) {
+            *sum += weight * (to - from);
+        }
         if block.steps == self.order / 2 {
             block.sample.state.copy_from(&step.from);
         }

@@ -9,6 +9,7 @@ pub use integral::Integral;
 pub use round::Round;
 
 use crate::error::{Error, Result};
+use crate::linalg::spare;
 use nalgebra::DVector;
 
 /// Estimates the state's rate of change from measured steps.
@@ -110,6 +111,10 @@ impl Transition {
     ) -> Self {
         Self { time, duration, from, to, input, starts_segment: false, missed_inputs: Vec::new() }
     }
+
+    pub(crate) fn recycle(self) {
+        [self.from, self.to, self.input].into_iter().for_each(spare::leave);
+    }
 }
 
 /// One equation for the regression: `rate ≈ A state + B input + c`.
@@ -128,6 +133,14 @@ impl Sample {
     /// A sample from its three parts.
     pub fn new(state: DVector<f64>, input: DVector<f64>, rate: DVector<f64>) -> Self {
         Self { state, input, rate }
+    }
+
+    pub(crate) fn copied(state: &DVector<f64>, input: &DVector<f64>, rate: &DVector<f64>) -> Self {
+        Self::new(spare::copy(state), spare::copy(input), spare::copy(rate))
+    }
+
+    pub(crate) fn recycle(self) {
+        [self.state, self.input, self.rate].into_iter().for_each(spare::leave);
     }
 }
 

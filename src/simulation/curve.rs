@@ -17,7 +17,7 @@ pub struct Curve {
 }
 
 /// Where a run stood at one of those instants.
-pub(super) struct Mark {
+pub(crate) struct Mark {
     pub cost: f64,
     pub model_error: f64,
 }

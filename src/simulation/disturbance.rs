@@ -4,7 +4,7 @@ use super::Hidden;
 use super::truth::Piece;
 use crate::component::{Rng, Stream};
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, block, exp_with_gramian, from_blocks, symmetric_root};
+use crate::linalg::{Mat, block, exp_with_gramian, from_blocks, overwrite, symmetric_root};
 use crate::problem::{Model, Noise, Task};
 use nalgebra::DVector;
 
@@ -50,7 +50,7 @@ impl Disturbance {
         with_spikes: bool,
     ) -> &DVector<f64> {
         let is_noisy = !is_zero(&self.noise.measurement);
-        self.measured.clone_from(state);
+        overwrite(&mut self.measured, state);
         for (i, value) in self.measured.as_mut_slice().iter_mut().enumerate() {
             if is_noisy {
                 *value += self.noise.measurement[i] * self.measurement.normal();
@@ -61,7 +61,7 @@ impl Disturbance {
             {
                 *value += hidden.spike_size[i].copysign(self.spikes.uniform() - 0.5);
             }
-            let steps = *value / hidden.resolution[i];
+            let steps = *value / hidden.resolution.as_slice()[i];
             if steps.is_finite() {
                 *value = steps.round() * hidden.resolution[i];
             }

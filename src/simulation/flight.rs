@@ -6,7 +6,7 @@ use super::rig::Rig;
 use super::{Trajectory, Truth};
 use crate::controller::{Controller, Learnt};
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, max_abs};
+use crate::linalg::{Mat, max_abs, overwrite};
 use crate::problem::{Measured, Model};
 use nalgebra::DVector;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -103,8 +103,8 @@ impl Flight<'_> {
             if self.stop.load(Ordering::Relaxed) {
                 return Err(Error::stopped());
             }
-            measured.clone_from(self.rig.measure(self.step, P::MEETS_SPIKES));
-            command.clone_from(pilot.control(self.rig.truth, self.step, &measured)?);
+            overwrite(&mut measured, self.rig.measure(self.step, P::MEETS_SPIKES));
+            overwrite(&mut command, pilot.control(self.rig.truth, self.step, &measured)?);
             self.record(pilot, &command);
             self.step += 1;
             self.cost += self.rig.advance(self.step - 1, &command)?;

@@ -7,12 +7,14 @@ mod flight;
 mod foresight;
 mod hidden;
 mod informed;
+mod reference;
 mod result;
 mod rig;
 mod truth;
 
 pub use curve::Curve;
 pub(crate) use hidden::Hidden;
+pub(crate) use reference::Reference;
 pub use result::{RunResult, Status, Trace, Trajectory};
 pub(crate) use truth::{Truth, checked_step};
 
@@ -21,11 +23,9 @@ use crate::controller::{Controller, Design};
 use crate::error::{Error, Result};
 use crate::plant::{Outline, Plant};
 use crate::problem::{Measured, Model, Task, check_vector};
-use baseline::Baseline;
 use curve::Mark;
 use disturbance::Disturbance;
 use flight::{Flight, Pilot};
-use informed::Informed;
 use nalgebra::DVector;
 use rig::Rig;
 use std::sync::Arc;
@@ -64,11 +64,6 @@ pub struct Simulation {
     trial: usize,
     /// Once it is set, a run fails at its next step.
     pub(crate) stop: Arc<AtomicBool>,
-}
-
-/// Equal controls reached by different routes differ by rounding, which is no negative regret.
-fn regret(cost: f64, known: f64) -> f64 {
-    if (cost - known).abs() <= 1e-13 * known.abs() { 0.0 } else { cost - known }
 }
 
 /// The first set point and the later ones, each with the time from which it holds.
@@ -158,89 +153,50 @@ impl Simulation {
 
     /// Runs a controller of this design, then the baseline, and scores it.
     pub fn run(&mut self, design: Design) -> RunResult {
-        self.score(design, None, None).0
+        let (result, marks) = self.try_out(design, None);
+        let reference = self.reference(false);
+        self.score(result, &marks, &reference).0
     }
 
     /// As [`run`](Self::run), and also keeps the paths.
     pub fn trace(&mut self, design: Design) -> Trace {
-        let (mut learner, mut baseline) =
-            (Trajectory::new(&self.task), Trajectory::new(&self.task));
-        let (result, _) = self.score(design, Some(&mut learner), Some(&mut baseline));
-        let (truth, outline) =
-            (self.truth_after(self.steps - 1).clone(), self.truth.outline.clone());
-        Trace { result, learner, baseline, truth, outline }
+        self.trace_beside(design, |simulation| Arc::new(simulation.reference(true)))
     }
 
-    pub(crate) fn score(
+    pub(crate) fn trace_beside(
+        &mut self,
+        design: Design,
+        reference: impl FnOnce(&mut Self) -> Arc<Reference>,
+    ) -> Trace {
+        let mut learner = Trajectory::new(&self.task);
+        let (result, marks) = self.try_out(design, Some(&mut learner));
+        let reference = reference(self);
+        Trace {
+            result: self.score(result, &marks, &reference).0,
+            learner,
+            baseline: Arc::try_unwrap(reference)
+                .map_or_else(|shared| shared.path.clone(), |own| own.path)
+                .unwrap_or_default(),
+            truth: self.truth_after(self.steps - 1).clone(),
+            outline: self.truth.outline.clone(),
+        }
+    }
+
+    /// Runs a controller of this design. Its result has yet to be scored.
+    pub(crate) fn try_out(
         &mut self,
         mut design: Design,
         path: Option<&mut Trajectory>,
-        baseline_path: Option<&mut Trajectory>,
-    ) -> (RunResult, Curve) {
+    ) -> (RunResult, Vec<Mark>) {
         design.rng.get_or_insert_with(|| Rng::for_trial(self.seed, self.trial, Stream::Controller));
         let started = Instant::now();
-        let (mut result, marks) = match Controller::new(self.task().clone(), design) {
-            Ok(mut controller) => {
-                let (progress, outcome) = self.fly(&mut controller, path);
-                let seconds = started.elapsed().as_secs_f64();
-                (
-                    RunResult { seconds, ..self.describe(&controller, &progress, outcome) },
-                    progress.marks,
-                )
-            }
-            Err(error) => (RunResult::failed(&error), Vec::new()),
+        let mut controller = match Controller::new(self.task().clone(), design) {
+            Ok(controller) => controller,
+            Err(error) => return (RunResult::failed(&error), Vec::new()),
         };
-        result.warnings.extend(self.task.cost.warnings());
-        result.warnings.extend(self.truth.target_warning(&self.task, self.steps));
-        let mut doubts = Vec::new();
-        let is_linear = self.task.form.is_none();
-        if is_linear {
-            match baseline::optimal_cost(&self.truth, &self.task, self.steps, &self.x0, &mut doubts)
-            {
-                Ok(cost) => result.optimal_cost = cost,
-                Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
-            }
-        }
-        let mut curve = Curve::new(self.steps, self.task.dt, &marks, &[]);
-        let has_outputs = self.truth.outputs.is_some();
-        match self.fly_baseline(has_outputs, baseline_path, &mut doubts) {
-            Ok(known) => {
-                result.known_model_cost = Some(known.cost);
-                result.deterministic &= !known.is_disturbed;
-                curve = Curve::new(self.steps, self.task.dt, &marks, &known.marks);
-            }
-            Err(error) => {
-                doubts.push(format!("there is no known-model baseline, so no regret: {error}"));
-            }
-        }
-        let noise = self.truth.hidden.with_noise(&self.task.noise);
-        if has_outputs {
-            result.lqg_cost = result.known_model_cost;
-        } else if is_linear && foresight::sensor_variances(&self.truth, &noise).amax() > 0.0 {
-            result.lqg_cost = self.fly_baseline(true, None, &mut doubts).ok().map(|lqg| lqg.cost);
-        }
-        doubts.dedup();
-        result.warnings.extend(doubts);
-        result.regret =
-            result.cost.zip(result.known_model_cost).map(|(cost, known)| regret(cost, known));
-        (result, curve)
-    }
-
-    fn fly_baseline(
-        &mut self,
-        is_filtered: bool,
-        path: Option<&mut Trajectory>,
-        doubts: &mut Vec<String>,
-    ) -> Result<Progress> {
-        if let Some(mut informed) = Informed::new(&self.truth, &self.task)? {
-            let (progress, outcome) = self.fly(&mut informed, path);
-            return outcome.map(|()| progress);
-        }
-        let task = self.task.clone();
-        let mut baseline = Baseline::new(&self.truth, &task, self.steps, is_filtered)?;
-        let (progress, outcome) = self.fly(&mut baseline, path);
-        doubts.append(&mut baseline.warnings);
-        outcome.map(|()| progress)
+        let (progress, outcome) = self.fly(&mut controller, path);
+        let seconds = started.elapsed().as_secs_f64();
+        (RunResult { seconds, ..self.describe(&controller, &progress, outcome) }, progress.marks)
     }
 
     fn describe(

@@ -3,7 +3,7 @@
 use super::disturbance::Disturbance;
 use super::truth::{Phase, Piece, Truth, checked_step, pieces};
 use crate::error::Result;
-use crate::linalg::quadratic_form;
+use crate::linalg::{quadratic_form, spare};
 use crate::plant::{Exact, Outcome, Step};
 use crate::problem::Task;
 use crate::riccati::Cost;
@@ -21,6 +21,8 @@ pub(super) struct Rig<'a> {
     /// Where the actuators stand, if they lag.
     actuators: DVector<f64>,
     correction: Option<Correction>,
+    /// For each phase, whether the rig adds nothing to the plant's own model.
+    is_plain: Vec<bool>,
 }
 
 /// A plant can only be stepped under a held input, with no further load. What a lag or a load adds
@@ -42,7 +44,8 @@ impl<'a> Rig<'a> {
     ) -> Self {
         let idle = task.first_input();
         let queue = vec![idle.clone(); task.delay + truth.hidden.delay].into();
-        Self { truth, task, state, disturbance, queue, actuators: idle, correction: None }
+        let is_plain = truth.phases.iter().map(|phase| phase.model == phase.plant_model).collect();
+        Self { truth, task, state, disturbance, queue, actuators: idle, correction: None, is_plain }
     }
 
     /// Measures the state as a step begins, after any push.
@@ -61,7 +64,7 @@ impl<'a> Rig<'a> {
         let delayed = self.queue.pop_front().inspect(|_| self.queue.push_back(command.clone()));
         let command = delayed.as_ref().unwrap_or(command);
         let mut total = 0.0;
-        let Self { truth, task, state, disturbance, actuators, correction, .. } = self;
+        let Self { truth, task, state, disturbance, actuators, correction, is_plain, .. } = self;
         for piece in pieces(&truth.phases, step, task.dt) {
             let phase = &truth.phases[piece.phase];
             let held = Step {
@@ -73,7 +76,7 @@ impl<'a> Rig<'a> {
                 target: &phase.target,
                 steady_input: &phase.steady_input,
             };
-            let outcome = if phase.model == phase.plant_model {
+            let outcome = if is_plain[piece.phase] {
                 checked_step(&mut *truth.plant, &held)?
             } else {
                 let delivered = mean_position(actuators, command, phase, &piece)
@@ -87,7 +90,7 @@ impl<'a> Rig<'a> {
                 correction.apply(&mut outcome, &held, &delivered, actuators)?;
                 outcome
             };
-            *state = outcome.state;
+            spare::leave(std::mem::replace(state, outcome.state));
             total += outcome.cost + disturbance.shake(state, &piece, &phase.model, task)?;
         }
         Ok(total)

@@ -1,5 +1,6 @@
 //! Tests of the library through its public API, in one binary so that it links once.
 
+mod allocation;
 mod broken_components;
 mod built_ins;
 mod discrete;
@@ -23,8 +24,10 @@ mod released_plugins;
 mod riccati_collection;
 mod riccati_discrete;
 mod riccati_finite;
+mod riccati_large;
 mod riccati_properties;
 mod rigs;
 mod robustness;
 mod scenario_format;
+mod shared_baselines;
 mod support;

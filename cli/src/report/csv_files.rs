@@ -67,10 +67,10 @@ pub fn write_runs(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
     csv.flush()
 }
 
-/// Each run is done again and written at once, so only one path is ever in memory.
+/// Each path is written as it comes, so only one path is ever in memory.
 pub fn write_trajectories(
     findings: &Findings,
-    runs: impl Iterator<Item = usize>,
+    traces: impl Iterator<Item = (usize, lqrlab::Trace)>,
     out: &mut dyn Write,
 ) -> io::Result<()> {
     // A sweep can change the sizes. Smaller plants leave cells empty.
@@ -86,7 +86,7 @@ pub fn write_trajectories(
         header.extend((1..=count).map(|i| format!("{prefix}{i}")));
     }
     csv.write_record(header)?;
-    for (run, trace) in runs.filter_map(|run| Some((run, findings.experiment.trace(run).ok()?))) {
+    for (run, trace) in traces {
         let ([_, cells], ours, known) = (identity(findings, run), &trace.learner, &trace.baseline);
         for (step, &time) in ours.time.iter().enumerate() {
             let regret = known.cost.get(step).map(|cost| ours.cost[step] - cost);

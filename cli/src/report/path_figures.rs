@@ -16,55 +16,81 @@ const MAX_SERIES: usize = 8;
 const MAX_ENTRIES: usize = 20;
 
 /// Draws together the runs that face the same problem, and so have the same baseline.
-pub fn add_all(page: &mut Page, folder: &mut Folder, findings: &Findings) -> Result<()> {
-    let mut problems: Vec<Vec<(usize, Run)>> = Vec::new();
-    let mut left_out = 0;
-    for index in findings.first_runs(1) {
-        let run = findings.experiment.label(index, findings.results[&index].clone());
-        let baseline = |result: &RunResult| (result.known_model_cost, result.optimal_cost);
-        let same = problems.iter().position(|runs| {
-            runs.len() < COLOURS && baseline(&runs[0].1.result) == baseline(&run.result)
-        });
-        match same {
-            Some(problem) => problems[problem].push((index, run)),
-            None if problems.len() < MAX_PROBLEMS => problems.push(vec![(index, run)]),
-            None => left_out += 1,
-        }
+pub struct Paths {
+    problems: Vec<Problem>,
+    left_out: usize,
+}
+
+struct Problem {
+    runs: Vec<(usize, Run)>,
+    drawing: Drawing,
+}
+
+impl Problem {
+    /// The values of the sweep that all its runs have.
+    fn shared(&self) -> Vec<(&str, &str)> {
+        let is_shared = |&(key, value): &(&str, &str)| {
+            self.runs.iter().all(|(_, run)| run.point.get(key) == Some(value))
+        };
+        self.runs[0].1.point.iter().filter(is_shared).collect()
     }
-    for (number, runs) in problems.iter().enumerate() {
-        let first = &runs[0].1;
-        let shared: Vec<(&str, &str)> = first
-            .point
-            .iter()
-            .filter(|&(key, value)| runs.iter().all(|(_, run)| run.point.get(key) == Some(value)))
-            .collect();
-        let values: String = shared
-            .iter()
-            .map(|(key, value)| format!(", {key} = {}", shortened(value, 40)))
-            .collect();
-        page.heading(&format!("Trial {}{values}", first.trial));
-        let keys: Vec<&str> = shared.iter().map(|(key, _)| *key).collect();
-        let mut drawing = Drawing::default();
-        for (index, run) in runs {
-            if let Ok(trace) = findings.experiment.trace(*index) {
-                drawing.add_run(case_name(&run.label, &run.point, &keys), &trace);
+}
+
+impl Paths {
+    /// Chooses the runs to draw.
+    pub fn new(findings: &Findings) -> Self {
+        let (mut problems, mut left_out) = (Vec::<Problem>::new(), 0);
+        for index in findings.first_runs(1) {
+            let run = findings.experiment.label(index, findings.results[&index].clone());
+            let baseline = |result: &RunResult| (result.known_model_cost, result.optimal_cost);
+            let same = problems.iter().position(|Problem { runs, .. }| {
+                runs.len() < COLOURS && baseline(&runs[0].1.result) == baseline(&run.result)
+            });
+            match same {
+                Some(problem) => problems[problem].runs.push((index, run)),
+                None if problems.len() < MAX_PROBLEMS => {
+                    problems
+                        .push(Problem { runs: vec![(index, run)], drawing: Drawing::default() });
+                }
+                None => left_out += 1,
             }
         }
-        page.figures(
-            folder,
-            drawing.figures(&if problems.len() > 1 {
-                format!("-{}", number + 1)
-            } else {
-                String::new()
-            }),
-        )?;
+        Self { problems, left_out }
     }
-    if left_out > 0 {
-        page.paragraph(&format!(
-            "The paths of {left_out} more cases are not drawn. They are in trajectories.csv."
-        ));
+
+    /// The runs that were chosen.
+    pub fn runs(&self) -> Vec<usize> {
+        self.problems.iter().flat_map(|problem| &problem.runs).map(|(index, _)| *index).collect()
     }
-    Ok(())
+
+    /// Draws a run, if it was chosen.
+    pub fn draw(&mut self, index: usize, trace: &Trace) {
+        for problem in &mut self.problems {
+            if let Some((_, run)) = problem.runs.iter().find(|(own, _)| *own == index) {
+                let keys: Vec<&str> = problem.shared().iter().map(|(key, _)| *key).collect();
+                let name = case_name(&run.label, &run.point, &keys);
+                problem.drawing.add_run(name, trace);
+            }
+        }
+    }
+
+    pub fn add_to(self, page: &mut Page, folder: &mut Folder) -> Result<()> {
+        let has_several = self.problems.len() > 1;
+        for (number, problem) in self.problems.into_iter().enumerate() {
+            let setting = |(key, value)| format!(", {key} = {}", shortened(value, 40));
+            let values: String = problem.shared().into_iter().map(setting).collect();
+            page.heading(&format!("Trial {}{values}", problem.runs[0].1.trial));
+            let suffix = if has_several { format!("-{}", number + 1) } else { String::new() };
+            page.figures(folder, problem.drawing.figures(&suffix))?;
+        }
+        if self.left_out > 0 {
+            page.paragraph(&format!(
+                "The paths of {} more cases are not drawn. They are in trajectories.csv.",
+                self.left_out
+            ));
+        }
+        Ok(())
+    }
 }
 
 /// The panels for one problem. Paths are thinned as they come, so none is kept whole.

@@ -1,7 +1,8 @@
 //! The output folder of an experiment.
 
 use super::page::Page;
-use super::{band_figures, csv_files, equations, path_figures, summary_figures};
+use super::path_figures::Paths;
+use super::{band_figures, csv_files, equations, summary_figures};
 use crate::FORMAT;
 use crate::failure::Result;
 use crate::folder::Folder;
@@ -89,9 +90,14 @@ pub fn write_study(
     folder.write("scenario.ron", |out| out.write_all(scenario.as_bytes()))?;
     folder.write("results.json", |out| findings.write_json(out))?;
     folder.write("runs.csv", |out| csv_files::write_runs(findings, out))?;
+    // Paths are not stored. A run is done once more, for the file and the figures together.
+    let mut paths = Paths::new(findings);
+    let traced = |run: usize| Some((run, findings.experiment.trace(run).ok()?));
     if let Some(count) = traced_trials.or((shard == Shard::WHOLE).then_some(1)) {
+        let traces = findings.first_runs(count).filter_map(traced);
+        let traces = traces.inspect(|(run, trace)| paths.draw(*run, trace));
         folder.write("trajectories.csv", |out| {
-            csv_files::write_trajectories(findings, findings.first_runs(count), out)
+            csv_files::write_trajectories(findings, traces, out)
         })?;
     }
     // A shard's figures would mislead; `merge` draws them for the whole.
@@ -120,7 +126,14 @@ pub fn write_study(
         let curves = journal::read_curves(folder.path()).unwrap_or_default();
         page.figures(folder, band_figures::all(findings, &curves))?;
         page.figures(folder, summary_figures::all(findings))?;
-        path_figures::add_all(&mut page, folder, findings)?;
+        if traced_trials == Some(0) {
+            paths
+                .runs()
+                .into_iter()
+                .filter_map(traced)
+                .for_each(|(run, trace)| paths.draw(run, &trace));
+        }
+        paths.add_to(&mut page, folder)?;
         page.heading("The scenario, with its defaults");
         page.code(if scenario.len() <= SCENARIO_SHOWN { &scenario } else { "See scenario.ron." });
         page.write(folder)?;

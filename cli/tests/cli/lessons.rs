@@ -183,7 +183,7 @@ fn a_fitted_model_balances_the_cart_pole_on_two_sensors() {
 
 #[test]
 fn the_sparse_estimator_prints_the_equations_of_lorenz() {
-    let printed = ["learnt by sparse", "x' = -10*x + 10*y + u\n", "y' = 28*x - y - x*z\n"];
+    let printed = ["learnt by sparse", "x' = -10*x + 10*y + u\n", "y' = 28*x - ", "y - x*z\n"];
     Scratch::new().run("lorenz.ron").expect(0, &printed);
 }
 

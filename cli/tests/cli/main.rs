@@ -10,5 +10,6 @@ mod loads;
 mod released;
 mod running;
 mod shards;
+mod slurm;
 mod solve;
 mod support;

@@ -100,7 +100,10 @@ impl Adapter {
             for (name, value) in &self.fields {
                 fields.set_item(name, value.to_python(py)?)?;
             }
-            self.class.call(py, (), Some(&fields))
+            Ok(py
+                .import("lqrlab._registry")?
+                .call_method1("create", (&self.class, fields))?
+                .unbind())
         })?);
         Ok(())
     }

@@ -1,9 +1,15 @@
 //! From a file to its text.
 
-use super::Result;
+mod literal;
+
+pub(crate) use literal::matlab_literal;
+
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
+
+/// A reader's complaint. The caller adds which file it is about.
+pub(crate) type Result<T> = std::result::Result<T, String>;
 
 /// A file's bytes, unless there are more than `limit`.
 pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {

@@ -1,0 +1,246 @@
+//! The eigenvalues of a real matrix, by Francis's double-shift QR iteration (Golub and Van Loan,
+//! Matrix Computations, section 7.5).
+//!
+//! nalgebra's has no exceptional shifts, and so never ends on a matrix such as a cyclic permutation.
+
+use super::{Mat, add_multiple, all_finite, fast_dot, normalised};
+use multiversion::multiversion;
+use nalgebra::Complex;
+
+/// After so many sweeps with no eigenvalue found, one sweep takes a shift that breaks any symmetry.
+const PATIENCE: usize = 10;
+const MAX_SWEEPS: usize = 1000;
+
+/// The eigenvalues, largest real part first. `None` if the matrix is not finite.
+pub(crate) fn eigenvalues(m: &Mat) -> Option<Vec<Complex<f64>>> {
+    let (m, scale) = normalised(&balanced(m))?;
+    let mut values = of_hessenberg(hessenberg(m))?;
+    values.iter_mut().for_each(|value| *value *= scale);
+    values.sort_by(|a, b| b.re.total_cmp(&a.re).then(b.im.total_cmp(&a.im)));
+    values.iter().all(|value| value.re.is_finite() && value.im.is_finite()).then_some(values)
+}
+
+/// An orthogonally similar matrix that is zero below its first subdiagonal. Any rows below the
+/// square are turned to the same axes.
+///
+/// Each column's largest entry is first swapped to the top, so a plant in modal form needs no more.
+#[multiversion(targets("x86_64+avx2"))]
+pub(crate) fn hessenberg(mut m: Mat) -> Mat {
+    let (length, n) = m.shape();
+    for top in 1..n.saturating_sub(1) {
+        let column = (top - 1) * length + top..(top - 1) * length + n;
+        let size = |i: &usize| m[(*i, top - 1)].abs();
+        let pivot = (top..n).rev().max_by(|i, j| size(i).total_cmp(&size(j))).unwrap_or(top);
+        m.swap_rows(top, pivot);
+        m.swap_columns(top, pivot);
+        let part = &mut m.as_mut_slice()[column];
+        let largest = part[0];
+        if part[1..].iter().all(|&entry| entry == 0.0) {
+            continue;
+        }
+        let mut normal: Vec<f64> = part.iter().map(|entry| entry / largest).collect();
+        let norm = fast_dot(&normal, &normal).sqrt();
+        normal[0] += norm;
+        part.fill(0.0);
+        part[0] = -norm * largest;
+        let (factor, mut image) = (-1.0 / (norm * normal[0]), vec![0.0; length]);
+        let columns = &mut m.as_mut_slice()[top * length..];
+        for (column, weight) in columns.chunks_exact_mut(length).zip(&normal) {
+            let along = fast_dot(&normal, &column[top..n]);
+            add_multiple(&mut column[top..n], factor * along, &normal);
+            add_multiple(&mut image, *weight, column);
+        }
+        for (column, weight) in columns.chunks_exact_mut(length).zip(&normal) {
+            add_multiple(column, factor * weight, &image);
+        }
+    }
+    m
+}
+
+/// A similar matrix whose rows and columns are of like size, so that units cost no digits.
+fn balanced(m: &Mat) -> Mat {
+    let mut m = m.clone();
+    for _ in 0..if all_finite(m.as_slice()) { 50 } else { 0 } {
+        let mut settled = true;
+        for i in 0..m.nrows() {
+            let ratio = m.row(i).lp_norm(1) / m.column(i).lp_norm(1);
+            if ratio.is_normal() && !(0.25..=4.0).contains(&ratio) {
+                let factor = (0.5 * ratio.log2()).round().exp2();
+                m.row_mut(i).unscale_mut(factor);
+                m.column_mut(i).scale_mut(factor);
+                settled = false;
+            }
+        }
+        if settled {
+            break;
+        }
+    }
+    m
+}
+
+/// Sweeps the last unbroken block of the diagonal until one or two eigenvalues split off its end.
+fn of_hessenberg(mut h: Mat) -> Option<Vec<Complex<f64>>> {
+    let (mut values, mut sweeps) = (Vec::with_capacity(h.nrows()), 0);
+    while values.len() < h.nrows() {
+        let last = h.nrows() - values.len() - 1;
+        // Beside a repeated zero eigenvalue, only the whole matrix's size can say what is small.
+        let floor = if sweeps > 2 * PATIENCE { f64::EPSILON } else { 1e-100 };
+        let is_cut = |row: &usize| {
+            let neighbours = h[(row - 1, row - 1)].abs() + h[(*row, *row)].abs();
+            h[(*row, row - 1)].abs() <= floor.max(f64::EPSILON * neighbours)
+        };
+        let first = (1..=last).rev().find(is_cut).unwrap_or(0);
+        if first > 0 {
+            h[(first, first - 1)] = 0.0;
+        }
+        match last - first {
+            0 => values.push(h[(last, last)].into()),
+            1 => values.extend(of_corner(&h, last)),
+            _ if sweeps == MAX_SWEEPS => return None,
+            _ => {
+                sweeps += 1;
+                let shift = shift(&h, last, sweeps % PATIENCE == 0);
+                sweep(&mut h, first, last, shift);
+                continue;
+            }
+        }
+        sweeps = 0;
+    }
+    Some(values)
+}
+
+/// Those of the 2×2 block that ends at `last`. If they are real, the first is nearer its last entry.
+fn of_corner(h: &Mat, last: usize) -> [Complex<f64>; 2] {
+    let (upper, lower) = (h[(last - 1, last - 1)], h[(last, last)]);
+    let coupling = h[(last - 1, last)] * h[(last, last - 1)];
+    let half_gap = 0.5 * (upper - lower);
+    let discriminant = half_gap * half_gap + coupling;
+    if discriminant <= 0.0 {
+        let value = Complex::new(lower + half_gap, discriminant.abs().sqrt());
+        return [value, Complex::new(value.re, 0.0 - value.im)];
+    }
+    let far = half_gap + discriminant.sqrt().copysign(half_gap);
+    [(lower - coupling / far).into(), (upper + coupling / far).into()]
+}
+
+fn shift(h: &Mat, last: usize, is_exceptional: bool) -> Complex<f64> {
+    if !is_exceptional {
+        return of_corner(h, last)[0];
+    }
+    let size = h[(last, last - 1)].abs() + h[(last - 1, last - 2)].abs();
+    Complex::new(h[(last, last)] + 0.75 * size, 0.66 * size)
+}
+
+/// One QR step with a shift and its conjugate: a bulge is made at `first` and chased out at `last`.
+#[multiversion(targets("x86_64+avx2"))]
+fn sweep(h: &mut Mat, first: usize, last: usize, shift: Complex<f64>) {
+    let (n, gap, below) = (h.nrows(), h[(first, first)] - shift.re, h[(first + 1, first)]);
+    let mut bulge = [
+        gap * gap + shift.im * shift.im + h[(first, first + 1)] * below,
+        below * (gap + (h[(first + 1, first + 1)] - shift.re)),
+        below * h[(first + 2, first + 1)],
+    ];
+    let entries = h.as_mut_slice();
+    for k in first..last - 1 {
+        reflect(entries, n, bulge, [first, k, last]);
+        bulge = [1, 2, 3].map(|i| if k + i <= last { entries[k * n + k + i] } else { 0.0 });
+    }
+    reflect(entries, n, [bulge[0], bulge[1]], [first, last - 1, last]);
+}
+
+/// Applies, on both sides and from row `k` on, the reflection that leaves `vector` one entry.
+#[inline(always)]
+fn reflect<const N: usize>(
+    h: &mut [f64],
+    n: usize,
+    vector: [f64; N],
+    [first, k, last]: [usize; 3],
+) {
+    let size: f64 = vector.iter().map(|entry| entry.abs()).sum();
+    if !size.is_normal() {
+        return;
+    }
+    let mut normal = vector.map(|entry| entry / size);
+    let length = super::dot(&normal, &normal).sqrt().copysign(normal[0]);
+    normal[0] += length;
+    let scaled = normal.map(|entry| entry / (length * normal[0]));
+    let mirrored = |part: [f64; N]| -> [f64; N] {
+        let along = super::dot(&scaled, &part);
+        std::array::from_fn(|i| part[i] - along * normal[i])
+    };
+    if k > first {
+        h[(k - 1) * n + k..][..N].fill(0.0);
+        h[(k - 1) * n + k] = -length * size;
+    }
+    for column in h.chunks_exact_mut(n).take(last + 1).skip(k) {
+        let part = &mut column[k..k + N];
+        part.copy_from_slice(&mirrored(std::array::from_fn(|i| part[i])));
+    }
+    let (mut columns, rows) = (h[k * n..].chunks_exact_mut(n), first..last.min(k + 3) + 1);
+    let mut columns: [&mut [f64]; N] = std::array::from_fn(|_| {
+        columns.next().map_or(&mut [][..], |column| &mut column[rows.clone()])
+    });
+    assert!(columns.iter().all(|column| column.len() == rows.len()));
+    for row in 0..rows.len() {
+        let part = mirrored(std::array::from_fn(|j| columns[j][row]));
+        columns.iter_mut().zip(part).for_each(|(column, entry)| column[row] = entry);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::component::Rng;
+    use crate::linalg::scrambled;
+
+    #[test]
+    fn a_cyclic_permutation_has_the_roots_of_unity() {
+        for n in 0..20 {
+            let shift = Mat::from_fn(n, n, |i, j| f64::from((i + 1) % n == j));
+            let values = eigenvalues(&shift).unwrap();
+            assert_eq!(values.len(), n);
+            assert!(values.iter().all(|v| (v.powu(n as u32) - 1.0).norm() < 1e-12));
+        }
+    }
+
+    #[test]
+    fn a_turned_matrix_keeps_its_eigenvalues_at_any_scale() {
+        let pair = |i: usize| (i / 2 + 1) as f64;
+        let blocks = Mat::from_fn(40, 40, |i, j| match i / 2 == j / 2 {
+            true => pair(i) * (2.0 * (i as f64 - j as f64) - f64::from(i == j)),
+            false => 0.0,
+        });
+        let axes = scrambled(40, 40).qr().q();
+        for scale in [1e-200, 1.0, 1e200] {
+            let values = eigenvalues(&(&axes * &blocks * axes.transpose() * scale)).unwrap();
+            for (i, value) in values.iter().enumerate() {
+                let expected = Complex::new(-1.0, [2.0, -2.0][i % 2]) * pair(i);
+                assert!((value / scale - expected).norm() < 1e-12);
+            }
+        }
+    }
+
+    /// Small whole entries give the repeated eigenvalues and the symmetries that stall an iteration.
+    #[test]
+    fn the_sums_of_their_powers_are_the_traces_of_its_powers() {
+        let mut rng = Rng::new(0);
+        for case in 0..20_000 {
+            let (n, spread) = (1 + case % 9, [0.3, 0.5, 2.0, 0.4][case % 4]);
+            let m = Mat::from_fn(n, n, |_, _| (spread * rng.normal()).round());
+            let (values, mut power) = (eigenvalues(&m).unwrap(), m.clone());
+            for degree in 1..=n as u32 {
+                let sum: Complex<f64> = values.iter().map(|value| value.powu(degree)).sum();
+                assert!(
+                    (sum - power.trace()).norm() <= 1e-13 * m.norm().powi(degree as i32),
+                    "{m}"
+                );
+                power *= &m;
+            }
+        }
+    }
+
+    #[test]
+    fn nan_is_refused_promptly() {
+        assert!(eigenvalues(&Mat::from_element(3, 3, f64::NAN)).is_none());
+    }
+}

@@ -1,0 +1,230 @@
+//! Square matrices, on the heap or the stack, for an iteration that is written once for both.
+
+use super::small_lu::SmallLu;
+use super::{
+    Mat, abs_sum, add_mul_tr_symmetric, add_tr_mul_symmetric, from_entries, mul, solve_each,
+    symmetrised,
+};
+use multiversion::multiversion;
+
+pub(crate) trait Square: Clone {
+    fn from_fn(size: usize, entry: impl Fn(usize, usize) -> f64) -> Self;
+    fn size(&self) -> usize;
+    /// Column by column.
+    fn entries(&self) -> &[f64];
+    fn entries_mut(&mut self) -> &mut [f64];
+    fn times(&self, other: &Self) -> Self;
+    /// `self + a bᵀ`, where that is known to be symmetric.
+    fn plus_mul_tr(&self, a: &Self, b: &Self) -> Self;
+    /// `self + aᵀ b`, likewise.
+    fn plus_tr_mul(&self, a: &Self, b: &Self) -> Self;
+    /// Overwrites each of `rights` that is given with the inverse times itself.
+    fn divide(&self, rights: [Option<&mut Self>; 3]);
+
+    #[inline(always)]
+    fn from_matrix(m: &Mat) -> Self {
+        let entries = m.as_slice();
+        Self::from_fn(m.nrows(), |i, j| entries[j * m.nrows() + i])
+    }
+
+    #[inline(always)]
+    fn at(&self, row: usize, column: usize) -> f64 {
+        self.entries()[column * self.size() + row]
+    }
+
+    /// The largest absolute column sum, or infinity if any entry is not finite.
+    #[inline(always)]
+    fn one_norm(&self) -> f64 {
+        let sums = self.entries().chunks_exact(self.size().max(1)).map(abs_sum);
+        sums.fold(0.0, |largest, sum| if sum.is_nan() { f64::INFINITY } else { sum.max(largest) })
+    }
+
+    #[inline(always)]
+    fn scaled(mut self, factor: f64) -> Self {
+        self.entries_mut().iter_mut().for_each(|entry| *entry *= factor);
+        self
+    }
+
+    fn symmetrised(self) -> Self;
+
+    fn to_matrix(&self) -> Mat {
+        from_entries(self.size(), self.size(), self.entries().to_vec())
+    }
+
+    /// Whether no entry is larger than this, or NaN.
+    #[inline(always)]
+    fn is_within(&self, bound: f64) -> bool {
+        self.entries().iter().fold(true, |is_within, entry| is_within & (entry.abs() <= bound))
+    }
+
+    #[inline(always)]
+    fn plus_identity(mut self) -> Self {
+        let size = self.size();
+        (0..size).for_each(|i| self.entries_mut()[i * (size + 1)] += 1.0);
+        self
+    }
+
+    /// `self + factor · other`.
+    #[inline(always)]
+    fn plus(mut self, factor: f64, other: &Self) -> Self {
+        let pairs = self.entries_mut().iter_mut().zip(other.entries());
+        pairs.for_each(|(entry, addend)| *entry += factor * addend);
+        self
+    }
+}
+
+impl Square for Mat {
+    fn from_fn(size: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut entries = Vec::with_capacity(size * size);
+        (0..size).for_each(|j| entries.extend((0..size).map(|i| entry(i, j))));
+        from_entries(size, size, entries)
+    }
+
+    fn symmetrised(self) -> Self {
+        symmetrised(self)
+    }
+
+    fn size(&self) -> usize {
+        self.nrows()
+    }
+
+    fn entries(&self) -> &[f64] {
+        self.as_slice()
+    }
+
+    fn entries_mut(&mut self) -> &mut [f64] {
+        self.as_mut_slice()
+    }
+
+    fn times(&self, other: &Self) -> Self {
+        mul(self, other)
+    }
+
+    fn plus_mul_tr(&self, a: &Self, b: &Self) -> Self {
+        add_mul_tr_symmetric(self, a, b)
+    }
+
+    fn plus_tr_mul(&self, a: &Self, b: &Self) -> Self {
+        add_tr_mul_symmetric(self, a, b)
+    }
+
+    fn divide(&self, rights: [Option<&mut Self>; 3]) {
+        solve_each(self, &mut rights.into_iter().flatten().collect::<Vec<_>>());
+    }
+}
+
+/// Its columns. At this size, allocating a matrix takes as long as multiplying two.
+#[derive(Clone, Copy)]
+pub(crate) struct Fixed<const N: usize>([[f64; N]; N]);
+
+impl<const N: usize> Fixed<N> {
+    #[inline(always)]
+    fn transposed(&self) -> Self {
+        Self::from_fn(N, |i, j| self.0[i][j])
+    }
+}
+
+impl<const N: usize> Square for Fixed<N> {
+    #[inline(always)]
+    fn from_fn(_: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut columns = [[0.0; N]; N];
+        for (j, column) in columns.iter_mut().enumerate() {
+            for (i, place) in column.iter_mut().enumerate() {
+                *place = entry(i, j);
+            }
+        }
+        Self(columns)
+    }
+
+    /// Adds to every entry, as a vector is slow to load just after part of it was stored.
+    #[inline(always)]
+    fn plus_identity(self) -> Self {
+        Self::from_fn(N, |i, j| self.0[j][i] + f64::from(i == j))
+    }
+
+    #[inline(always)]
+    fn symmetrised(self) -> Self {
+        Self::from_fn(N, |i, j| 0.5 * (self.0[i][j] + self.0[j][i]))
+    }
+
+    fn size(&self) -> usize {
+        N
+    }
+
+    fn entries(&self) -> &[f64] {
+        self.0.as_flattened()
+    }
+
+    fn entries_mut(&mut self) -> &mut [f64] {
+        self.0.as_flattened_mut()
+    }
+
+    #[inline(always)]
+    fn times(&self, other: &Self) -> Self {
+        let mut result = [[0.0; N]; N];
+        product(&self.0, &other.0, &mut result);
+        Self(result)
+    }
+
+    #[inline(always)]
+    fn plus_mul_tr(&self, a: &Self, b: &Self) -> Self {
+        a.times(&b.transposed()).plus(1.0, self).symmetrised()
+    }
+
+    #[inline(always)]
+    fn plus_tr_mul(&self, a: &Self, b: &Self) -> Self {
+        a.transposed().times(b).plus(1.0, self).symmetrised()
+    }
+
+    #[inline(always)]
+    fn divide(&self, rights: [Option<&mut Self>; 3]) {
+        divide(self, rights);
+    }
+}
+
+/// The compiler vectorises this well only while it stands alone.
+#[multiversion(targets("x86_64+avx2"))]
+#[inline(never)]
+fn product<const N: usize>(a: &[[f64; N]; N], b: &[[f64; N]; N], result: &mut [[f64; N]; N]) {
+    for (place, weights) in result.iter_mut().zip(b) {
+        let mut sum = [0.0; N];
+        for i in 0..N {
+            sum[i] = weights[0] * a[0][i];
+        }
+        for k in 1..N {
+            for i in 0..N {
+                sum[i] += weights[k] * a[k][i];
+            }
+        }
+        *place = sum;
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+#[inline(never)]
+fn divide<const N: usize>(divisor: &Fixed<N>, rights: [Option<&mut Fixed<N>>; 3]) {
+    let lu = SmallLu::new(divisor.0);
+    for right in rights.into_iter().flatten() {
+        let mut rows = right.transposed();
+        lu.solve(&mut rows.0);
+        *right = rows.transposed();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::scrambled;
+
+    fn every_operation<S: Square>() -> Mat {
+        let (a, one) = (S::from_matrix(&scrambled(3, 3)), S::from_matrix(&Mat::identity(3, 3)));
+        let mut b = a.times(&a).plus_identity().plus(-2.0, &a);
+        a.divide([None, Some(&mut b), None]);
+        one.plus_mul_tr(&a, &b).plus_tr_mul(&b, &a).to_matrix()
+    }
+
+    #[test]
+    fn the_stack_gives_what_the_heap_does() {
+        assert!((every_operation::<Fixed<3>>() - every_operation::<Mat>()).amax() < 1e-13);
+    }
+}

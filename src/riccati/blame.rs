@@ -1,0 +1,94 @@
+//! Whether an algebraic equation is hopeless, and why.
+
+use super::RiccatiError;
+use super::frame::{Frame, ROUNDING, Timing};
+use super::modes::{Edge, plainly_unweighted, unreached_eigenvector, unstabilisable, unweighted};
+use super::shift::LARGE;
+use crate::linalg::{Mat, eigenvalues, max_abs, shifted, symmetrised, thin_root};
+use std::borrow::Cow;
+use std::cell::OnceCell;
+
+/// Each test is done at most once, and only when it is asked for.
+pub(super) struct Blame<'a> {
+    frame: &'a Frame<'a>,
+    a: Cow<'a, Mat>,
+    q: Cow<'a, Mat>,
+    edge: Edge,
+    is_dissipative: OnceCell<bool>,
+    unweighted: OnceCell<Option<RiccatiError>>,
+    certain_mode: OnceCell<Option<RiccatiError>>,
+    is_unbounded: OnceCell<bool>,
+}
+
+impl<'a> Blame<'a> {
+    pub fn new(frame: &'a Frame<'a>) -> Self {
+        let ([a, q], edge) = (frame.without_cross(), Edge::of(frame.timing));
+        let (is_dissipative, unweighted, certain_mode, is_unbounded) = Default::default();
+        Self { frame, a, q, edge, is_dissipative, unweighted, certain_mode, is_unbounded }
+    }
+
+    /// A mode on the edge that Q misses. It must be found before solving, since rounding would give it
+    /// a slight weight, and so a loop that only seems stable.
+    pub fn beforehand(&self) -> Option<RiccatiError> {
+        if self.frame.cost.weighs_every_state() || self.is_dissipative() {
+            return None;
+        }
+        let cause = plainly_unweighted(&self.a, &self.q, ROUNDING, self.edge)?;
+        Some(unstabilisable(&self.a, &self.frame.b, ROUNDING, self.edge).unwrap_or(cause))
+    }
+
+    /// A mode that stands in the way to rounding, which grows in the search for one.
+    pub fn certain_mode(&self) -> Option<RiccatiError> {
+        let by_eigenvector = || {
+            let is_worth_it = self.a.nrows() >= LARGE && !self.is_dissipative();
+            is_worth_it.then(|| unreached_eigenvector(&self.a, &self.frame.b, 1e-12, self.edge))?
+        };
+        self.certain_mode.get_or_init(|| self.within(1e-12).or_else(by_eigenvector)).clone()
+    }
+
+    /// That, or weights that leave the cost no lower bound.
+    pub fn certain(&self) -> Option<RiccatiError> {
+        let is_unbounded = || *self.is_unbounded.get_or_init(|| self.is_unbounded());
+        self.certain_mode().or_else(|| is_unbounded().then_some(RiccatiError::Unbounded))
+    }
+
+    /// A mode that stands in the way, if couplings below this share of the largest count as zero.
+    pub fn within(&self, tolerance: f64) -> Option<RiccatiError> {
+        if self.is_dissipative() {
+            return None;
+        }
+        let may_be_blind = !self.frame.cost.weighs_every_state();
+        let unweighted = || may_be_blind.then(|| unweighted(&self.a, &self.q, self.edge)).flatten();
+        unstabilisable(&self.a, &self.frame.b, tolerance, self.edge)
+            .or_else(|| self.unweighted.get_or_init(unweighted).clone())
+    }
+
+    /// Whether the state's length always falls, in the caller's units. Then every mode decays.
+    fn is_dissipative(&self) -> bool {
+        let (n, a) = (self.a.nrows(), &self.a);
+        *self.is_dissipative.get_or_init(|| {
+            if self.edge == Edge::UnitCircle || (0..n).any(|i| a[(i, i)] >= 0.0) {
+                return false;
+            }
+            let units = self.frame.units();
+            let loss = Mat::from_fn(n, n, |i, j| -a[(i, j)] * units[j] / units[i]);
+            let margin = 1e-9 * max_abs(loss.as_slice());
+            thin_root(&shifted(symmetrised(loss), -margin), n).is_some_and(|root| root.is_square())
+        })
+    }
+
+    /// The Hamiltonian's eigenvalues are mirrored in the imaginary axis. One that is its own image
+    /// leaves the equation with no solution (Willems, 1971).
+    fn is_unbounded(&self) -> bool {
+        if !self.frame.cost.is_indefinite() || self.frame.timing != Timing::Continuous {
+            return false;
+        }
+        let hamiltonian: Mat = self.frame.hamiltonian();
+        let (size, values) =
+            (max_abs(hamiltonian.as_slice()), eigenvalues(&hamiltonian).unwrap_or_default());
+        let mut on_axis = values.iter().filter(|value| value.re.abs() <= 1e-11 * size);
+        on_axis.any(|value| {
+            values.iter().filter(|other| (*other - value).norm() <= 1e-4 * size).count() == 1
+        })
+    }
+}

@@ -1,0 +1,65 @@
+//! The shift of a Cayley transform.
+//!
+//! The transform contracts best the modes whose rate is near its shift. The geometric mean of the
+//! fastest rate and the slowest serves both ends alike, and so halves the number of doublings.
+
+use crate::linalg::{Lu, Mat, mul};
+
+/// From this many states on, a good shift saves more than it costs to find.
+pub(super) const LARGE: usize = 24;
+/// A rate further below the fastest than this may be a zero.
+const WIDEST_SPREAD: f64 = 1e12;
+
+/// Roughly the least and the largest modulus of a matrix's eigenvalues.
+pub(super) struct Rates {
+    slowest: f64,
+    fastest: f64,
+}
+
+impl Rates {
+    pub fn of(m: &Mat) -> Option<Self> {
+        let fastest = growth(m.nrows(), |vector| *vector = mul(m, vector));
+        let factors = Lu::new(m.clone());
+        let slowest = growth(m.nrows(), |vector| factors.solve(vector)).recip();
+        let slowest = slowest.max(fastest / WIDEST_SPREAD);
+        (slowest * fastest).is_normal().then_some(Self { slowest, fastest })
+    }
+
+    pub fn middle(&self) -> f64 {
+        (self.slowest * self.fastest).sqrt()
+    }
+
+    /// The middles of equal bands that cover the rates, each of which spans up to this ratio.
+    pub fn shifts(&self, ratio: f64) -> impl Iterator<Item = f64> {
+        let spread = self.fastest / self.slowest;
+        let bands = spread.log(ratio).ceil().max(1.0);
+        (0..bands as usize).map(move |band| self.slowest * spread.powf((band as f64 + 0.5) / bands))
+    }
+}
+
+/// The power method. Pairs of eigenvalues have the same modulus, so it takes an even number of steps.
+fn growth(size: usize, apply: impl Fn(&mut Mat)) -> f64 {
+    let mut vector = Mat::from_fn(size, 1, |i, _| (1.0 + (i * i) as f64).sin());
+    let mut product = 1.0;
+    for step in 0..6 {
+        apply(&mut vector);
+        let length = vector.normalize_mut();
+        if step >= 2 {
+            product *= length.powf(0.25);
+        }
+    }
+    product
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_is_near_the_geometric_mean_of_the_ends() {
+        let rates = Mat::from_fn(30, 30, |i, j| f64::from(i == j) * (-2.0_f64).powi(i as i32 - 9));
+        let ratio = Rates::of(&rates).unwrap().middle() / 2_f64.powf(5.5);
+        assert!((0.7..1.4).contains(&ratio), "{ratio}");
+        assert!(Rates::of(&Mat::zeros(30, 30)).is_none());
+    }
+}

@@ -1,0 +1,102 @@
+//! What the true model achieves in a trial, which is the same whatever controller it is set beside.
+
+use super::baseline::{self, Baseline};
+use super::curve::{Curve, Mark};
+use super::informed::Informed;
+use super::{Progress, RunResult, Simulation, Trajectory, foresight};
+use crate::error::Result;
+
+#[derive(Default)]
+pub(crate) struct Reference {
+    optimal_cost: Option<f64>,
+    known_model_cost: Option<f64>,
+    lqg_cost: Option<f64>,
+    /// Whether the baseline met any noise.
+    is_disturbed: bool,
+    marks: Vec<Mark>,
+    warnings: Vec<String>,
+    /// The baseline's, if it was asked for.
+    pub(super) path: Option<Trajectory>,
+}
+
+/// Equal controls reached by different routes differ by rounding, which is no negative regret.
+fn regret(cost: f64, known: f64) -> f64 {
+    if (cost - known).abs() <= 1e-13 * known.abs() { 0.0 } else { cost - known }
+}
+
+impl Simulation {
+    pub(crate) fn reference(&mut self, with_path: bool) -> Reference {
+        let (mut reference, mut doubts) = (Reference::default(), Vec::new());
+        if self.is_linear() {
+            match baseline::optimal_cost(&self.truth, &self.task, self.steps, &self.x0, &mut doubts)
+            {
+                Ok(cost) => reference.optimal_cost = cost,
+                Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
+            }
+        }
+        let has_outputs = self.truth.outputs.is_some();
+        reference.path = with_path.then(|| Trajectory::new(&self.task));
+        match self.fly_baseline(has_outputs, reference.path.as_mut(), &mut doubts) {
+            Ok(known) => {
+                reference.known_model_cost = Some(known.cost);
+                reference.is_disturbed = known.is_disturbed;
+                reference.marks = known.marks;
+            }
+            Err(error) => {
+                doubts.push(format!("there is no known-model baseline, so no regret: {error}"));
+            }
+        }
+        let noise = self.truth.hidden.with_noise(&self.task.noise);
+        if has_outputs {
+            reference.lqg_cost = reference.known_model_cost;
+        } else if self.is_linear() && foresight::sensor_variances(&self.truth, &noise).amax() > 0.0
+        {
+            reference.lqg_cost =
+                self.fly_baseline(true, None, &mut doubts).ok().map(|lqg| lqg.cost);
+        }
+        doubts.dedup();
+        reference.warnings = self.task.cost.warnings();
+        reference.warnings.extend(self.truth.target_warning(&self.task, self.steps));
+        reference.warnings.extend(doubts);
+        reference
+    }
+
+    /// Sets a controller's result beside the reference.
+    pub(crate) fn score(
+        &self,
+        mut result: RunResult,
+        marks: &[Mark],
+        reference: &Reference,
+    ) -> (RunResult, Curve) {
+        let known = reference.known_model_cost;
+        result.optimal_cost = reference.optimal_cost;
+        result.known_model_cost = known;
+        result.lqg_cost = reference.lqg_cost;
+        result.regret = result.cost.zip(known).map(|(cost, known)| regret(cost, known));
+        result.deterministic &= !reference.is_disturbed;
+        result.warnings.extend_from_slice(&reference.warnings);
+        (result, Curve::new(self.steps, self.task.dt, marks, &reference.marks))
+    }
+
+    /// Whether the controller's model is, and so the baseline's.
+    pub(crate) fn is_linear(&self) -> bool {
+        self.task.form.is_none()
+    }
+
+    fn fly_baseline(
+        &mut self,
+        is_filtered: bool,
+        path: Option<&mut Trajectory>,
+        doubts: &mut Vec<String>,
+    ) -> Result<Progress> {
+        if let Some(mut informed) = Informed::new(&self.truth, &self.task)? {
+            let (progress, outcome) = self.fly(&mut informed, path);
+            return outcome.map(|()| progress);
+        }
+        let task = self.task.clone();
+        let mut baseline = Baseline::new(&self.truth, &task, self.steps, is_filtered)?;
+        let (progress, outcome) = self.fly(&mut baseline, path);
+        doubts.append(&mut baseline.warnings);
+        outcome.map(|()| progress)
+    }
+}

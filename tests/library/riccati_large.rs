@@ -1,0 +1,76 @@
+//! Algebraic equations that are large, stiff, lightly damped or hopeless.
+
+use lqrlab::Rng;
+use lqrlab::nalgebra::{DMatrix, DVector};
+use lqrlab::riccati::{self, Cost, RiccatiError};
+
+type Matrix = DMatrix<f64>;
+
+fn random(rows: usize, columns: usize, rng: &mut Rng) -> Matrix {
+    Matrix::from_fn(rows, columns, |_, _| rng.normal() / (rows as f64).sqrt())
+}
+
+fn solve(a: &Matrix, b: &Matrix, q: Matrix) -> Result<riccati::Solution, RiccatiError> {
+    riccati::algebraic(a, b, &Cost::new(q, Matrix::identity(b.ncols(), b.ncols()))?)
+}
+
+/// With A skew less a damping D, and Q = BBᵀ + 2D, the solution is the identity.
+#[test]
+fn a_collocated_structure_has_its_energy_for_a_solution() {
+    let mut rng = Rng::new(1);
+    for (modes, inputs, damping, spread) in
+        [(15, 1, 0.0, 10.0), (30, 2, 0.0, 1e3), (30, 2, 0.01, 1e4), (20, 9, 1.0, 1e6)]
+    {
+        let n = 2 * modes;
+        let rate = |i: usize| f64::powf(spread, (i / 2) as f64 / modes as f64);
+        let loss = Matrix::from_diagonal(&DVector::from_fn(n, |i, _| damping * rate(i)));
+        let swing = Matrix::from_fn(n, n, |i, j| {
+            f64::from(i / 2 == j / 2) * (i as f64 - j as f64) * rate(i)
+        });
+        let b = random(n, inputs, &mut rng) * 10.0;
+        let p = solve(&(swing - &loss), &b, &b * b.transpose() + loss * 2.0).unwrap().p;
+        assert!((p - Matrix::identity(n, n)).amax() < 1e-12, "{modes} modes");
+    }
+}
+
+#[test]
+fn few_inputs_and_outputs_give_the_limit_of_the_differential_equation() {
+    let mut rng = Rng::new(2);
+    for (n, shift) in [(24, 0.8), (40, 1.0), (70, 3.0)] {
+        let a = random(n, n, &mut rng) - Matrix::identity(n, n) * shift;
+        let (b, c) = (random(n, 2, &mut rng), random(n, 3, &mut rng));
+        let cost = Cost::new(&c * c.transpose(), Matrix::identity(2, 2)).unwrap();
+        let limit = riccati::differential(&a, &b, &cost, 1e5).unwrap().p;
+        assert!(
+            (riccati::algebraic(&a, &b, &cost).unwrap().p - &limit).amax() < 1e-9 * limit.amax()
+        );
+    }
+}
+
+#[test]
+fn a_hidden_mode_is_named_in_any_axes() {
+    for seed in 0..6 {
+        let (mut rng, n, rate) = (Rng::new(seed), 60, (seed % 2) as f64);
+        let (mut a, mut b) = (random(n, n, &mut rng), random(n, 12, &mut rng));
+        a.row_mut(0).fill(0.0);
+        b.row_mut(0).fill(0.0);
+        a[0] = rate;
+        let axes = random(n, n, &mut rng).qr().q();
+        let error = solve(&(&axes * a * axes.transpose()), &(&axes * b), Matrix::identity(n, n));
+        assert!(
+            matches!(error, Err(RiccatiError::Unstabilisable(mode)) if (mode - rate).norm() < 1e-9),
+            "{seed}"
+        );
+    }
+}
+
+#[test]
+fn a_gain_that_rounding_makes_unstable_is_not_given_in_silence() {
+    for (seed, n) in [(0, 30), (1, 45), (2, 50), (3, 50)] {
+        let mut rng = Rng::new(seed);
+        let (a, b) = (random(n, n, &mut rng), random(n, 1, &mut rng));
+        let Ok(solution) = solve(&a, &b, Matrix::identity(n, n)) else { continue };
+        let is_stable = riccati::poles(&(a - b * &solution.k)).unwrap()[0].re < 0.0;
+        assert_eq!(solution.warnings.is_empty(), is_stable, "{n} states");
+    }
+}

@@ -2,6 +2,7 @@
 //!
 //! - `scenario FILE [KEY=VALUE]...`: the time of the first run, and its cost.
 //! - `riccati FILE`: the solvers' times and answers.
+//! - `algebraic FILE`: the time of that solver, and its answer if it has one.
 //! - `latency DESIGN STATES STEPS`: percentiles of `Controller::step`, and time and memory by tenths.
 //! - `step SCENARIO STEPS`: the median time of `Controller::step`, for a state of ones.
 //! - `swing_up`: the times of `Controller::step` in the bundled swing-up.
@@ -20,6 +21,7 @@ fn main() -> Result<()> {
     let report = match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["scenario", file, settings @ ..] => scenario(file, settings)?,
         ["riccati", file] => solvers(file)?,
+        ["algebraic", file] => algebraic(file)?,
         ["latency", design, states, steps] => latency(design, states.parse()?, steps.parse()?)?,
         ["step", text, steps] => step(text, steps.parse()?)?,
         ["swing_up"] => swing_up()?,
@@ -80,6 +82,17 @@ fn solvers(file: &str) -> Result<Value> {
     Ok(
         json!({ "algebraic": algebraic, "differential": time(&|cost| riccati::differential(a, b, cost, horizon))? }),
     )
+}
+
+fn algebraic(file: &str) -> Result<Value> {
+    let (problem, mut p) = (Scenario::load(file)?.known_problem()?, None);
+    let seconds = fastest(|| {
+        let started = Instant::now();
+        let cost = Cost::new(problem.cost.q().clone(), problem.cost.r().clone())?;
+        p = riccati::algebraic(&problem.model.a, &problem.model.b, &cost).ok().map(|own| own.p);
+        Ok(started.elapsed().as_secs_f64())
+    })?;
+    Ok(json!({ "seconds": seconds, "p": p.as_ref().map(DMatrix::as_slice) }))
 }
 
 /// A random plant at 1 kHz, kept moving by process noise.

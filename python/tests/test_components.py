@@ -140,7 +140,13 @@ def test_an_exception_fails_its_own_run_and_keeps_its_traceback():
 
 @pytest.mark.parametrize(
     ("fault", "part"),
-    [("shape", "shape"), ("nan", "NaN"), ("none", "NoneType"), ("doubt", "covariance"), ("sign", "negative")],
+    [
+        ("shape", "shape"),
+        ("nan", "NaN"),
+        ("none", "NoneType"),
+        ("doubt", "covariance"),
+        ("sign", "negative"),
+    ],
 )
 def test_a_wrong_answer_is_named(fault, part):
     with pytest.warns(lqrlab.LqrlabWarning):

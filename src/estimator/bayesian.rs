@@ -24,6 +24,9 @@ use std::sync::Arc;
 /// | `prior_mean` | 0 | the prior mean of Θ, or of A alone |
 /// | `prior_covariance` | n·m·I | Σ₀, the same for each row |
 /// | `prior_std` | none | instead, a deviation per entry of Θ. Zero fixes an entry |
+///
+/// Source: Pacifico, Pesare and Falcone, *A New Algorithm for the LQR Problem with Partially Unknown
+/// Dynamics*.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Bayesian {

@@ -19,6 +19,8 @@ use serde::{Deserialize, Serialize};
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `forgetting` | 0.98 | above 0 and at most 1, which forgets nothing |
+///
+/// Source: Haykin, *Adaptive Filter Theory*.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct RecursiveLeastSquares {

@@ -1,5 +1,5 @@
 //! The eigenvalues of a real matrix, by Francis's double-shift QR iteration (Golub and Van Loan,
-//! Matrix Computations, section 7.5).
+//! Matrix Computations, chapter 7).
 //!
 //! nalgebra's has no exceptional shifts, and so never ends on a matrix such as a cyclic permutation.
 

@@ -1,5 +1,5 @@
 //! Symmetric eigenvalues and singular values, by Jacobi's rotations (Golub and Van Loan, Matrix
-//! Computations, sections 8.5 and 8.6). Each function returns `None` on input that is not finite.
+//! Computations, chapter 8). Each function returns `None` on input that is not finite.
 //!
 //! They always converge, and are right on matrices of low rank, where nalgebra's SVD can be wrong.
 

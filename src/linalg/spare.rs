@@ -9,16 +9,27 @@ use std::cell::RefCell;
 /// A plugin's vectors are left here and may never be taken, so there is a limit.
 const MOST: usize = 4096;
 
-thread_local! {
-    static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) };
+struct Store {
+    vectors: Vec<Vec<f64>>,
+    /// Each has room for this many entries, so that it can serve for any.
+    longest: usize,
 }
 
+thread_local! {
+    static STORE: RefCell<Store> = const { RefCell::new(Store { vectors: Vec::new(), longest: 0 }) };
+}
+
+#[inline]
 pub(crate) fn leave(vector: DVector<f64>) {
+    let mut vector: Vec<f64> = vector.data.into();
     // A thread that is ending has no store.
-    _ = SPARE.try_with(|spare| {
-        let mut spare = spare.borrow_mut();
-        if spare.len() < MOST {
-            spare.push(vector.data.into());
+    _ = STORE.try_with(|store| {
+        let mut store = store.borrow_mut();
+        if store.vectors.len() < MOST {
+            store.longest = store.longest.max(vector.len());
+            vector.clear();
+            vector.reserve(store.longest);
+            store.vectors.push(vector);
         }
     });
 }
@@ -36,8 +47,5 @@ pub(crate) fn copy(vector: &DVector<f64>) -> DVector<f64> {
 
 #[inline]
 fn take() -> Vec<f64> {
-    let spare = SPARE.try_with(|spare| spare.borrow_mut().pop());
-    let mut vector = spare.ok().flatten().unwrap_or_default();
-    vector.clear();
-    vector
+    STORE.try_with(|store| store.borrow_mut().vectors.pop()).ok().flatten().unwrap_or_default()
 }

@@ -32,6 +32,8 @@ const PERSISTENCE: f64 = 10.0;
 ///
 /// For a known model with `outputs` it is the plain filter of LQG, for the declared noise. That starts
 /// again whenever a measurement refutes it, and passes over nothing.
+///
+/// Source: Kalman, *A New Approach to Linear Filtering and Prediction Problems*, 1960.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Kalman {
     #[serde(skip)]

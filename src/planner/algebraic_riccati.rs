@@ -11,6 +11,8 @@ use serde::{Deserialize, Serialize};
 ///
 /// There is no plan for a model that cannot be stabilised. The usual first estimate, A = 0, is one
 /// such unless every state has its own input, so the first round often applies no control.
+///
+/// Source: Kalman, *Contributions to the Theory of Optimal Control*, 1960.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct AlgebraicRiccati {
     #[serde(skip)]

@@ -20,6 +20,8 @@ use serde::{Deserialize, Serialize};
 ///
 /// By default the noise at first costs a twentieth of what the first deviation from the target
 /// does. If that costs nothing, the state is taken to be of size 1.
+///
+/// Source: Simchowitz and Foster, *Naive Exploration is Optimal for Online LQR*, 2020, for the idea.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Probing {

@@ -12,6 +12,9 @@ use serde::{Deserialize, Serialize};
 /// The gain is the one for a control that varies continuously. Held over a long step it is not
 /// optimal, and can even destabilise; [`SampledRiccati`](super::SampledRiccati) allows for that.
 /// On a discrete plant the two are the same.
+///
+/// Source: Pacifico, Pesare and Falcone, *A New Algorithm for the LQR Problem with Partially Unknown
+/// Dynamics*.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Riccati {
     #[serde(skip)]

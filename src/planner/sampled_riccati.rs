@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 /// Minimises the continuous cost over controls that are held as the controller holds them, so it
 /// is optimal for the model at any `dt`. On a discrete plant it is `dlqr`'s regulator. With no
 /// horizon it plans for an infinite one. It has no fields.
+///
+/// Source: Van Loan, *Computing Integrals Involving the Matrix Exponential*, 1978, for the step's cost.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct SampledRiccati {
     #[serde(skip)]

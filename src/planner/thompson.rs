@@ -11,6 +11,8 @@ use serde::{Deserialize, Serialize};
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `planner` | `SampledRiccati` | plans for the drawn model |
+///
+/// Source: Abeille and Lazaric, *Thompson Sampling for Linear-Quadratic Control Problems*, 2017.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Thompson {

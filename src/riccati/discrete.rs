@@ -90,8 +90,13 @@ pub fn discrete_algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Re
         false => RiccatiError::FreeInput,
     };
     let is_minimum = |p: &Mat| Curvature::new(b, cost.r(), p).is_definite(NEGLIGIBLE);
+    // Rounding can leave a trace of cost where there is none, which a start from zero does not.
+    let may_be_a_trace = |p: &Mat| !cost.is_indefinite() && p.diagonal().min() < 1e-14 * p.amax();
     match solution {
         Ok(solution) if !is_minimum(&solution.p) => Err(failure),
+        Ok(solution) if may_be_a_trace(&solution.p) && !is_minimum(&settled_cost(a, b, cost)) => {
+            Err(failure)
+        }
         Err(RiccatiError::IllConditioned) if !is_minimum(&settled_cost(a, b, cost)) => Err(failure),
         Ok(solution) if !cost.r_is_definite() => refuse_a_pole_on_the_circle(a, b, solution),
         other => other,

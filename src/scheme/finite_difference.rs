@@ -14,6 +14,9 @@ use serde::{Deserialize, Serialize};
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `order` | 1 | 1, 2, 4, 6 or 8 |
+///
+/// Source: Pacifico, Pesare and Falcone, *A New Algorithm for the LQR Problem with Partially Unknown
+/// Dynamics*.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct FiniteDifference {

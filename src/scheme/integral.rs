@@ -20,6 +20,8 @@ use std::collections::VecDeque;
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `window` | 8 | steps in the window |
+///
+/// Source: Schaeffer and McCalla, *Sparse Model Selection via Integral Terms*, 2017.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Integral {

@@ -31,7 +31,7 @@ impl Plant for Counted {
 #[test]
 fn three_controllers_take_four_runs_a_trial() {
     let text = r#"(plant: Counted, x0: 1, horizon: 1, dt: 0.1, cost: (q: 1, r: 1), trials: 2,
-        noise: (process: 0.1), sweep: {"estimator": [Bayesian, LeastSquares, Fixed]})"#;
+        noise: (process: 0.1), sweep: {"estimator": [Bayesian, LeastSquares, ExactHold]})"#;
     let experiment = experiment(text, &[]);
     STEPS.store(0, Relaxed);
     assert_eq!(experiment.run_all().len(), 6);

@@ -61,3 +61,29 @@ fn the_other_commands_keep_their_keys_and_the_other_plants_their_fields() {
         scratch.run(&format!("check test1.ron --set x0=0 --set 'plant={plant}'")).expect(0, &[]);
     }
 }
+
+/// Folders of tests/fixtures/later.
+const LATER: [&str; 5] = ["rig", "discrete", "outputs", "guess", "terms"];
+
+#[test]
+fn the_later_fields_and_saved_forms_still_open() {
+    let scratch = Scratch::new();
+    for name in LATER {
+        let file = |file: &str| format!("../later/{name}/{file}");
+        let scenario = format!("'{}'", fixture(&file("scenario.ron")));
+        let then = stored(&file("out/results.json"));
+        assert_has_the_keys_of(&scratch.json(&scenario), &then);
+        let merged = scratch.json(&format!("merge '{}' --out {name}", fixture(&file("out"))));
+        for (key, value) in then["runs"][0].as_object().unwrap() {
+            assert_eq!(&merged["runs"][0][key], value, "{name}: {key}");
+        }
+        assert!(scratch.path(&format!("{name}/figures/bands.svg")).exists());
+        let start = format!("'start_from={:?}'", fixture(&file("model.json")));
+        let started = scratch.json(&format!("{scenario} --set prior_error=None --set {start}"));
+        assert_eq!(started["runs"][0]["status"], "ok", "{name}");
+    }
+    let fitted = format!("'start_from={:?}'", fixture("../later/outputs/identified.json"));
+    let started =
+        scratch.json(&format!("'{}' --set {fitted}", fixture("../later/outputs/scenario.ron")));
+    assert_eq!(started["runs"][0]["status"], "ok");
+}

@@ -2,7 +2,7 @@
 
 use crate::support::{Finished, LQRLAB, Scratch, checkout, timeless};
 use std::net::TcpListener;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 const STUDY: &str = "random.ron --trials 1500 --set noise.process=0.01";
@@ -19,6 +19,7 @@ TaskPlugin=task/none
 MpiDefault=none
 MailProg=/bin/true
 SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 StateSaveLocation=FOLDER/state
 SlurmdSpoolDir=FOLDER/spool
@@ -73,7 +74,7 @@ impl Cluster {
     }
 
     fn launch(&mut self, daemon: &str) {
-        let started = self.shell(&format!("exec {daemon}")).stdout(Stdio::null()).spawn();
+        let started = self.shell(&format!("exec {daemon} >> daemons.log 2>&1")).spawn();
         self.daemons.push(started.unwrap());
     }
 
@@ -85,6 +86,12 @@ impl Cluster {
 impl Drop for Cluster {
     fn drop(&mut self) {
         _ = self.shell("timeout 5 scancel --name lqrlab").status();
+        if std::thread::panicking() {
+            eprintln!(
+                "{}",
+                std::fs::read_to_string(self.scratch.path("daemons.log")).unwrap_or_default()
+            );
+        }
         for daemon in self.daemons.iter_mut().rev() {
             _ = daemon.kill().and_then(|()| daemon.wait());
         }

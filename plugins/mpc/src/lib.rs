@@ -17,6 +17,9 @@ use serde::{Deserialize, Serialize};
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `steps` | 30 | how many controls ahead the limits are foreseen; times the inputs, at most 1000 |
+///
+/// Source: Rawlings, Mayne and Diehl, *Model Predictive Control*, 2017. The solver is Clarabel
+/// (Goulart and Chen, 2024).
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Mpc {

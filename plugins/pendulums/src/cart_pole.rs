@@ -16,6 +16,8 @@ use serde::{Deserialize, Serialize};
 /// | `pole_mass` | 0.1 kg |
 /// | `half_length` | 0.5 m |
 /// | `gravity` | 9.81 m/s² |
+///
+/// Source: Florian, *Correct Equations for the Dynamics of the Cart-Pole System*.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct CartPole {

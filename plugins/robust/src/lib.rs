@@ -33,6 +33,9 @@ const SPARE_STEPS: usize = 3;
 /// |---|---|---|
 /// | `level` | 0.95 | the credible level, between 0 and 1 |
 /// | `planner` | `Dual` | controls and explores until there is a guarantee |
+///
+/// Source: Petersen and McFarlane, *Optimal Guaranteed Cost Control and Filtering for Uncertain Linear
+/// Systems*, 1994. For the credible set: Umenberger, Ferizbegovic, Schön and Hjalmarsson, 2019.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Robust {

@@ -18,6 +18,9 @@ use std::collections::VecDeque;
 /// |---|---|---|
 /// | `window` | 9 | measurements in the window, from 2 to 10,001 |
 /// | `degree` | 2 | the polynomial's degree: below `window`, and from 1 to 10 |
+///
+/// Source: Savitzky and Golay, *Smoothing and Differentiation of Data by Simplified Least Squares
+/// Procedures*, 1964.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct SavitzkyGolay {

@@ -30,6 +30,9 @@ const KEPT_STEPS: f64 = 10.0;
 ///
 /// When its errors stay too large, it looks for a new load. If that does not mend them, it all but
 /// forgets the steps so far.
+///
+/// Source: Chen, Ohlsson and Ljung, *On the Estimation of Transfer Functions, Regularizations and
+/// Gaussian Processes, Revisited*, 2012, for a prior that fades with the lag.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Arx {
     #[serde(skip)]

@@ -26,6 +26,8 @@ const LEAST_PACE: f64 = 0.01;
 /// covered, so that units do not matter. Each coefficient then has a Gaussian prior of its own, whose
 /// variance grows or shrinks with the coefficient. The noise is found too. Declared measurement noise
 /// cancels from one step to the next, and the samples are weighed to make use of that.
+///
+/// Source: Tipping, *Sparse Bayesian Learning and the Relevance Vector Machine*, 2001.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Relevance {
     #[serde(skip)]

@@ -78,6 +78,8 @@ const MAX_EXCESS: f64 = 30.0;
 /// the horizon is never cut short, and the share is greater by d.
 ///
 /// An estimator with no uncertainty gets neither caution nor exploration.
+///
+/// Source: Feldbaum, *Dual Control Theory*, 1960, for the idea. The rules are our own.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Dual {
     #[serde(skip)]

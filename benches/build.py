@@ -1,0 +1,50 @@
+"""The CPU time of the first command, beside the first release's, and of a build after an edit."""
+
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+from harness import ROOT, print_table
+
+FIRST_RELEASE = "d97d9f4"
+COMMAND = ["cargo", "run", "--quiet", "--", "scenarios/test2.ron"]
+
+
+def checked_out(commit: str, folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", f"--prefix={commit}/", commit], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    subprocess.run(["cargo", "fetch", "--quiet"], cwd=folder / commit, check=True)
+    return folder / commit
+
+
+def cpu_seconds(checkout: Path) -> float:
+    own = {name: value for name, value in os.environ.items() if name != "CARGO_TARGET_DIR"}
+    before = os.times()
+    subprocess.run(COMMAND, cwd=checkout, env=own, check=True, stdout=subprocess.DEVNULL)
+    after = os.times()
+    return (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
+
+
+def after_an_edit(checkout: Path, source: Path) -> float:
+    start = "fn description(&self) -> &'static str {"
+    source.write_text(source.read_text().replace(start, start + " std::hint::black_box(1);"))
+    return cpu_seconds(checkout)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        then = cpu_seconds(checked_out(FIRST_RELEASE, Path(folder)))
+        checkout = checked_out("HEAD", Path(folder))
+        now = cpu_seconds(checkout)
+        plugins = [checkout / "plugins" / name / "src/lib.rs" for name in ("gradient", "mpc")]
+        edits = [after_an_edit(checkout, source) for source in plugins]
+    header = ["First release", "Now", "Ratio", "After an edit to `Gradient`", "To `Mpc`"]
+    cells = [f"{then:.0f} s", f"{now:.0f} s", f"{now / then:.2f}"]
+    print_table(header, [cells + [f"{seconds:.1f} s" for seconds in edits]])
+
+
+if __name__ == "__main__":
+    main()

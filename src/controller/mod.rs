@@ -166,6 +166,7 @@ impl Controller {
     }
 
     /// The task that it was given, with the set point as it is now.
+    #[expect(clippy::misnamed_getters, reason = "the field `task` is the planner's view of it")]
     pub fn task(&self) -> &Task {
         &self.given
     }

@@ -12,6 +12,7 @@ pub(super) struct SmallLu<const N: usize> {
     pub pivots: Option<[usize; N]>,
 }
 
+#[expect(clippy::needless_range_loop, reason = "loops of a fixed length unroll wholly")]
 impl<const N: usize> SmallLu<N> {
     #[inline(always)]
     pub fn new(mut factors: [[f64; N]; N]) -> Self {

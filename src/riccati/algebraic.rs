@@ -58,8 +58,8 @@ impl Equation for Frame<'_> {
         Stein { increment, source, saved: (usual / rate).log2().ceil() as u32 }
     }
 
-    fn head_start(&self, most: u32) -> Option<(Flow, u32)> {
-        low_rank::head_start(self, most)
+    fn head_start(&self, gives_up: &dyn Fn(u32) -> bool) -> Option<Flow> {
+        low_rank::head_start(self, gives_up)
     }
 }
 

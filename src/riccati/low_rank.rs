@@ -7,28 +7,45 @@
 use super::flow::Flow;
 use super::frame::Frame;
 use super::shift::{LARGE, Rates};
-use crate::linalg::{Mat, Square, mul, mul_tr, shifted, solve, thin_root, tr_mul};
+use crate::linalg::{Mat, Square, mul, mul_tr, shifted, solve, solve_each, thin_root, tr_mul};
 
 /// A rank of up to this share of the states is worth factoring for.
 const THIN: f64 = 0.6;
+const MAX_DOUBLINGS: u32 = 30;
 /// While a further shift is cheap, there is one for each such ratio of rates.
 const BAND: f64 = 50.0;
 
-/// The equation's flow, doubled while that is cheap and at most so often, and how often that was.
-pub(super) fn head_start(frame: &Frame, most: u32) -> Option<(Flow, u32)> {
-    let n = frame.a.nrows();
-    if n < LARGE || frame.cost.is_indefinite() {
+/// The equation's flow, doubled until it is near its limit or no longer tame, or one `gives_up` after
+/// so many doublings.
+pub(super) fn head_start(frame: &Frame, gives_up: &dyn Fn(u32) -> bool) -> Option<Flow> {
+    if frame.a.nrows() < LARGE || frame.cost.is_indefinite() {
         return None;
     }
-    let mut flow = first_flow(frame)?;
-    for done in 0..most {
-        let Some(longer) = (!flow.is_near_its_limit()).then(|| composed(&flow, &flow)).flatten()
-        else {
-            return Some((flow, done));
-        };
+    let (mut flow, mut is_thin) = (first_flow(frame)?, true);
+    for done in 0..MAX_DOUBLINGS {
+        if flow.is_near_its_limit() || gives_up(done) {
+            break;
+        }
+        let by_factors = if is_thin { composed(&flow, &flow) } else { None };
+        is_thin = by_factors.is_some();
+        let Some(longer) = by_factors.or_else(|| doubled(&flow)) else { break };
         flow = longer;
     }
-    Some((flow, most))
+    Some(flow)
+}
+
+/// As a flow doubles itself, but with no care for the last digits of a slow mode.
+fn doubled(flow: &Flow) -> Option<Flow> {
+    let open = flow.increment.clone().plus_identity();
+    let (mut closed, mut g) = (open.clone(), flow.g.clone());
+    solve_each(&mul(&flow.g, &flow.h).plus_identity(), &mut [&mut closed, &mut g]);
+    let longer = Flow {
+        increment: shifted(mul(&open, &closed), -1.0),
+        g: flow.g.plus_mul_tr(&mul(&open, &g), &open),
+        h: flow.h.plus_tr_mul(&open, &mul(&flow.h, &closed)),
+        may_escape: false,
+    };
+    Some(longer).filter(Flow::is_tame)
 }
 
 /// Those of the Hamiltonian's Cayley transforms, one after another, with shifts across its spectrum.
@@ -96,13 +113,13 @@ mod tests {
 
     #[test]
     fn it_is_the_plain_doubling_and_has_the_same_limit() {
-        let (n, c) = (40, scrambled(2, 40));
-        let a = shifted(scrambled(n, n) * 0.1, -1.0);
+        let (n, c, skew) = (40, scrambled(2, 40), scrambled(40, 40));
+        let a = shifted(&skew - skew.transpose(), -0.01);
         let (b, cost) = (scrambled(n, 1), Cost::new(tr_mul(&c, &c), Mat::identity(1, 1)).unwrap());
         let frame = Frame::balanced(&a, &b, &cost, Timing::Continuous).unwrap();
-        let (quick, doublings) = head_start(&frame, 3).unwrap();
+        let quick = head_start(&frame, &|done| done == 4).unwrap();
         let mut plain = first_flow(&frame).unwrap();
-        assert_eq!((doublings, plain.coarsen(3)), (3, 0));
+        assert_eq!(plain.coarsen(4), 0);
         for (ours, theirs) in
             [(&quick.increment, plain.increment), (&quick.g, plain.g), (&quick.h, plain.h)]
         {

@@ -29,11 +29,13 @@ impl Rates {
         (self.slowest * self.fastest).sqrt()
     }
 
-    /// The middles of equal bands that cover the rates, each of which spans up to this ratio.
+    /// Shifts that cover the rates, about this ratio apart. A rate at either end has only one shift
+    /// beside it, so there the gap is halved.
     pub fn shifts(&self, ratio: f64) -> impl Iterator<Item = f64> {
         let spread = self.fastest / self.slowest;
-        let bands = spread.log(ratio).ceil().max(1.0);
-        (0..bands as usize).map(move |band| self.slowest * spread.powf((band as f64 + 0.5) / bands))
+        let count = spread.log(ratio).ceil().max(1.0);
+        let gap = (4.0 * spread).powf(count.recip());
+        (0..count as i32).map(move |index| 0.5 * self.slowest * gap.sqrt() * gap.powi(index))
     }
 }
 

@@ -55,8 +55,8 @@ pub(super) trait Equation {
     fn gain(&self, p: &Mat) -> Mat;
     fn defect(&self, p: &Mat) -> Defect;
     fn newton_step(&self, defect: Defect) -> Stein;
-    /// A flow that is sooner at its limit but less sure, and the doublings that it has had, up to `most`.
-    fn head_start(&self, _most: u32) -> Option<(Flow, u32)> {
+    /// A flow that is sooner at its limit but less sure. One may give it up after so many doublings.
+    fn head_start(&self, _gives_up: &dyn Fn(u32) -> bool) -> Option<Flow> {
         None
     }
 }
@@ -95,8 +95,9 @@ pub(super) fn solve<'a, E: Equation>(
 
     let equation = pose(frame)?;
     let is_hopeless = |doublings: u32| doublings >= PATIENCE && blame.certain().is_some();
-    if let Some((flow, done)) = equation.head_start(PATIENCE) {
-        if let Some(found) = from_zero(&equation, &flow, &|more| is_hopeless(done + more)) {
+    if let Some(flow) = equation.head_start(&is_hopeless) {
+        // A flow that stopped short of its limit has already spent the patience.
+        if let Some(found) = from_zero(&equation, &flow, &|more| is_hopeless(PATIENCE + more)) {
             return finish(frame, &equation, found);
         }
         refuse(blame.certain())?;

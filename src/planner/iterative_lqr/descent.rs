@@ -34,7 +34,7 @@ pub(super) fn improve(path: &mut Path, problem: &mut Problem) -> Option<f64> {
             return Some(saved);
         }
     }
-    path.damping = (path.damping * 30.0).max(0.1).min(DAMPINGS[1]);
+    path.damping = (path.damping * 30.0).clamp(0.1, DAMPINGS[1]);
     (path.damping < DAMPINGS[1]).then_some(0.0)
 }
 

@@ -30,7 +30,8 @@ pub(super) struct Rival {
 impl Rival {
     pub fn new(best: &Path, problem: &mut Problem, rng: &mut Rng) -> Self {
         let staying = problem.distance(&problem.tail, problem.state.as_slice());
-        let urgency = (URGENCY * best.cost / staying).max(1.0).min(1e4);
+        let urgency = URGENCY * best.cost / staying;
+        let urgency = if urgency.is_nan() { 1.0 } else { urgency.clamp(1.0, 1e4) };
         let mut chosen = Path::empty(problem);
         for seed in 1..=SEEDS {
             let mut path = swinging(problem, seed == SEEDS && problem.has_limits(), rng);

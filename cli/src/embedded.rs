@@ -1,4 +1,6 @@
-//! The command line's tables, JSON, folders and saved models, for a program that has its own way in.
+//! The command line's tables, JSON, folders and saved models, for the Python package.
+//!
+//! It is public only for that, and may change in any release.
 
 use crate::commands::Outcome;
 use crate::failure::Failure;

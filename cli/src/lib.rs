@@ -14,6 +14,7 @@
 mod args;
 mod commands;
 mod disk;
+#[doc(hidden)]
 pub mod embedded;
 mod failure;
 mod folder;

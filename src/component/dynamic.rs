@@ -8,6 +8,9 @@ static ADAPTERS: RwLock<BTreeMap<String, &'static str>> = RwLock::new(BTreeMap::
 /// From now on, a component that a scenario calls `name` is read by the linked component `adapter`.
 ///
 /// The adapter is given the whole value: the name alone, or a map from the name to its fields.
+///
+/// It is public only for the Python package, and may change in any release.
+#[doc(hidden)]
 pub fn register_name(name: &str, adapter: &'static str) {
     ADAPTERS.write().unwrap_or_else(PoisonError::into_inner).insert(name.into(), adapter);
 }

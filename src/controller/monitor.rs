@@ -42,6 +42,9 @@ pub(super) struct Monitor {
     /// For each input.
     spells: Vec<Spell>,
     error: Vec<f64>,
+    /// These two would otherwise be written out again at every step.
+    has_said_growth: bool,
+    has_said_prediction: bool,
 }
 
 impl Monitor {
@@ -55,10 +58,12 @@ impl Monitor {
         let levels = glimpse.noise.measurement.as_slice().iter().enumerate();
         let noise: f64 = levels.map(|(i, level)| task.cost.q()[(i, i)] * level * level).sum();
         let mut warnings = Vec::new();
-        if self.growth.has_run_away(distance, noise.sqrt()) {
+        if self.growth.has_run_away(distance, noise.sqrt()) && !self.has_said_growth {
+            self.has_said_growth = true;
             warnings.push(GROWTH.into());
         }
-        if self.prediction.is_poor(glimpse) {
+        if !self.has_said_prediction && self.prediction.is_poor(glimpse) {
+            self.has_said_prediction = true;
             warnings.push(PREDICTION.into());
         }
         if glimpse.dynamics.is_none() && self.expense.is_excessive(glimpse, &self.error) {

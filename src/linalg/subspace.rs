@@ -73,7 +73,9 @@ pub(crate) fn thin_root(m: &Mat, most: usize) -> Option<Mat> {
         }
         root.extend_from_slice(&m.as_slice()[pivot * n..][..n]);
         let (earlier, column) = root.split_at_mut(rank * n);
-        earlier.chunks_exact(n).for_each(|other| add_multiple(column, -other[pivot], other));
+        for other in earlier.chunks_exact(n).filter(|other| other[pivot] != 0.0) {
+            add_multiple(column, -other[pivot], other);
+        }
         let factor = largest.sqrt().recip();
         for (entry, left) in column.iter_mut().zip(left.as_mut_slice()) {
             *entry *= factor;

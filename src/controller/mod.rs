@@ -211,7 +211,7 @@ impl Controller {
         self.failed_plans
     }
 
-    /// The time since which every plan has been [guaranteed](Request::is_guaranteed) to stabilise
+    /// The time since which every plan has been [guaranteed](crate::planner::Request::is_guaranteed) to stabilise
     /// the plant, if the present one is.
     pub fn guaranteed_from(&self) -> Option<f64> {
         self.guaranteed_from.map(|step| step as f64 * self.task.dt)

@@ -41,7 +41,7 @@ pub(super) fn read_fields(bytes: &[u8], name: &str, most: usize) -> Result<Vec<N
     check_size_within(rows, columns, most)?;
     let not_real = || match &header.fields[..] {
         [plain] if plain.name.is_empty() => {
-            format!("the array holds '{}', not real numbers", plain.code)
+            format!("the array holds '{}', not real numbers of up to 64 bits", plain.code)
         }
         _ => "the array holds records, not real numbers".to_string(),
     };

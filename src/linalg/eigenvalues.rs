@@ -13,11 +13,29 @@ const MAX_SWEEPS: usize = 1000;
 
 /// The eigenvalues, largest real part first. `None` if the matrix is not finite.
 pub(crate) fn eigenvalues(m: &Mat) -> Option<Vec<Complex<f64>>> {
-    let (m, scale) = normalised(&balanced(m))?;
-    let mut values = of_hessenberg(hessenberg(m))?;
+    let coupled = all_finite(m.as_slice()).then(|| coupled_states(m))?;
+    let rest = Mat::from_fn(coupled.len(), coupled.len(), |i, j| m[(coupled[i], coupled[j])]);
+    let (rest, scale) = normalised(&balanced(rest))?;
+    let mut values = of_hessenberg(hessenberg(rest))?;
     values.iter_mut().for_each(|value| *value *= scale);
+    let isolated = (0..m.nrows()).filter(|state| coupled.binary_search(state).is_err());
+    values.extend(isolated.map(|state| Complex::from(m[(state, state)])));
     values.sort_by(|a, b| b.re.total_cmp(&a.re).then(b.im.total_cmp(&a.im)));
     values.iter().all(|value| value.re.is_finite() && value.im.is_finite()).then_some(values)
+}
+
+/// Leaves out, in turn, each state that drives no other or that no other drives. Its diagonal entry is
+/// an eigenvalue, exactly, where an iteration would scatter those of a long cascade.
+fn coupled_states(m: &Mat) -> Vec<usize> {
+    let mut states: Vec<usize> = (0..m.nrows()).collect();
+    let is_isolated = |i: usize, states: &[usize]| {
+        states.iter().all(|&j| j == i || m[(j, i)] == 0.0)
+            || states.iter().all(|&j| j == i || m[(i, j)] == 0.0)
+    };
+    while let Some(place) = states.iter().position(|&state| is_isolated(state, &states)) {
+        states.remove(place);
+    }
+    states
 }
 
 /// An orthogonally similar matrix that is zero below its first subdiagonal. Any rows below the
@@ -58,9 +76,8 @@ pub(crate) fn hessenberg(mut m: Mat) -> Mat {
 }
 
 /// A similar matrix whose rows and columns are of like size, so that units cost no digits.
-fn balanced(m: &Mat) -> Mat {
-    let mut m = m.clone();
-    for _ in 0..if all_finite(m.as_slice()) { 50 } else { 0 } {
+fn balanced(mut m: Mat) -> Mat {
+    for _ in 0..50 {
         let mut settled = true;
         for i in 0..m.nrows() {
             let ratio = m.row(i).lp_norm(1) / m.column(i).lp_norm(1);
@@ -236,6 +253,14 @@ mod tests {
                 );
                 power *= &m;
             }
+        }
+    }
+
+    #[test]
+    fn a_cascade_has_its_diagonal_in_either_direction() {
+        let cascade = Mat::from_fn(30, 30, |i, j| if i == j { 0.9 } else { f64::from(i > j) });
+        for m in [cascade.transpose(), cascade] {
+            assert_eq!(eigenvalues(&m).unwrap(), [Complex::from(0.9); 30]);
         }
     }
 

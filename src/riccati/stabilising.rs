@@ -8,9 +8,7 @@ use super::flow::Flow;
 use super::frame::{Frame, Timing};
 use super::modes::Edge;
 use super::{Result, RiccatiError, Solution};
-use crate::linalg::{
-    Compensated, Mat, add_scaled, add_tr_mul_symmetric, max_abs, mul, one_norm, shifted,
-};
+use crate::linalg::{Compensated, Mat, add_tr_mul_symmetric, max_abs, mul, one_norm, shifted};
 
 /// An equation that takes more doublings than this is checked for being hopeless before it goes on.
 const PATIENCE: u32 = 10;
@@ -21,7 +19,9 @@ const SLOW_SQUARINGS: u32 = 16;
 const MAX_RESIDUAL: f64 = 1e-11;
 
 const LOST: &str = "the gain may not stabilise the plant: the problem is so ill-conditioned that A − BK, \
-    rounded to double precision, has an unstable pole. It needs more inputs, or fewer unstable modes";
+    rounded to double precision, has an unstable pole. It may need more inputs, or a larger R";
+const LOOSE: &str = "the gain is barely determined: gains that differ widely cost the same to rounding. \
+    This one stabilises the plant; a larger R would settle it";
 
 /// How far a candidate P is from solving its equation.
 pub(super) struct Defect {
@@ -75,6 +75,8 @@ struct Verified {
     p: Mat,
     residual: f64,
     squarings: u32,
+    /// Whether a change in P's last digits moves the closed loop.
+    is_loose: bool,
 }
 
 /// Solves the equation that `pose` makes of a frame, in better coordinates if need be.
@@ -85,12 +87,14 @@ pub(super) fn solve<'a, E: Equation>(
     let blame = Blame::new(frame);
     let refuse = |cause: Option<RiccatiError>| cause.map_or(Ok(()), Err);
     refuse(blame.beforehand())?;
-    let finish = |frame: &Frame, equation: &E, Verified { p, residual, squarings }| {
+    let finish = |frame: &Frame, equation: &E, Verified { p, residual, squarings, is_loose }| {
         if squarings > SLOW_SQUARINGS {
             refuse(blame.certain_mode())?;
         }
         let k = equation.gain(&p);
-        frame.restore(p, k, Some(residual))
+        let mut solution = frame.restore(p, k, Some(residual))?;
+        solution.warnings.extend(is_loose.then(|| LOOSE.into()));
+        Ok::<_, RiccatiError>(solution)
     };
 
     let equation = pose(frame)?;
@@ -182,30 +186,34 @@ fn rough_solution(equation: &impl Equation) -> Mat {
 /// Newton's method, until the correction is rounding error or stops shrinking.
 fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
     let mut best: Option<(f64, Verified)> = None;
-    let mut stalls = 0;
+    let (mut stalls, mut defect) = (0, equation.defect(&p));
     for _ in 0..100 {
-        let defect = equation.defect(&p);
-        let residual = defect.relative();
+        let (residual, closed_loop) = (defect.relative(), defect.closed_loop.clone());
         let Some((correction, squarings)) = equation.newton_step(defect).solve() else { break };
         let change = relative_change(&correction, &p);
+        let corrected = &p + correction;
+        defect = equation.defect(&corrected);
+        let movement = relative_change(&(&defect.closed_loop - &closed_loop), &closed_loop);
+        let is_loose = change < 1e-9 && movement > 1e-5;
         // So far inside the margin of stability that the proof holds for the corrected P too, and so
         // small that a further step would change nothing.
-        let reach = change * f64::from(squarings).exp2();
-        if reach < 1e-9 || (reach < 1e-4 && change * reach.max(1e-6) < 1e-16) {
-            add_scaled(&mut p, 1.0, &correction);
-            best =
-                Some((change, Verified { residual: equation.defect(&p).relative(), p, squarings }));
+        let slowness = f64::from(squarings).exp2();
+        let reach = change * slowness;
+        let is_last = reach < 1e-9 || (reach < 1e-4 && change * reach.max(1e-6) < 1e-16);
+        if is_last && movement * slowness < 1e-3 {
+            let residual = defect.relative();
+            best = Some((change, Verified { p: corrected, residual, squarings, is_loose }));
             break;
         }
         if best.as_ref().is_none_or(|(least, _)| change < *least) {
-            best = Some((change, Verified { p: p.clone(), residual, squarings }));
+            best = Some((change, Verified { p, residual, squarings, is_loose }));
         } else if change < 1e-3 {
             stalls += 1;
         }
         if change < 1e-14 || stalls == 3 {
             break;
         }
-        add_scaled(&mut p, 1.0, &correction);
+        p = corrected;
     }
     best.filter(|(change, found)| *change < 1e-5 && found.residual < MAX_RESIDUAL)
         .map(|best| best.1)

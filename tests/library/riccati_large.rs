@@ -71,6 +71,21 @@ fn a_gain_that_rounding_makes_unstable_is_not_given_in_silence() {
         let (a, b) = (random(n, n, &mut rng), random(n, 1, &mut rng));
         let Ok(solution) = solve(&a, &b, Matrix::identity(n, n)) else { continue };
         let is_stable = riccati::poles(&(a - b * &solution.k)).unwrap()[0].re < 0.0;
-        assert_eq!(solution.warnings.is_empty(), is_stable, "{n} states");
+        assert!(is_stable || !solution.warnings.is_empty(), "{n} states");
+    }
+}
+
+#[test]
+fn a_gain_that_cheap_control_leaves_open_still_stabilises() {
+    for seed in 0..10 {
+        let (mut rng, n) = (Rng::new(seed), 24);
+        let a = Matrix::identity(n, n) + random(n, n, &mut rng) * 0.1;
+        let (b, c) = (random(n, 6, &mut rng) * 5.0, random(n, 3, &mut rng) * 5.0);
+        let cost = Cost::new(&c * c.transpose(), Matrix::identity(6, 6) * 1e-12).unwrap();
+        let Ok(solution) = riccati::discrete_algebraic(&a, &b, &cost) else { continue };
+        let poles = riccati::poles(&(a - b * &solution.k)).unwrap();
+        let is_warned =
+            solution.warnings.iter().any(|warning| warning.contains("may not stabilise"));
+        assert!(is_warned || poles.iter().all(|pole| pole.norm() < 1.0), "seed {seed}");
     }
 }

@@ -40,7 +40,7 @@ def main() -> None:
 
     # The model is known, so that every step does the same work.
     scenario = "(plant: Linear(a: Diag([1, 2, 3, 4]), b: [1, 1, 1, 1]), dt: 0.01, learn: [], \
-        cost: (q: 1, r: 1), planner: AlgebraicRiccati, round: 1000000)"
+        cost: (q: 1, r: 1), planner: AlgebraicRiccati, round: 100000)"
     state, gain = np.ones(4), np.ones((1, 4))
     in_rust = in_process("step", scenario, STEPS)
     in_python = each_call(lqrlab.Controller(scenario).step, state)

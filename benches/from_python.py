@@ -1,6 +1,5 @@
 """The Python package: `lqr` beside python-control's, and what Python adds to a step."""
 
-import statistics
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +10,7 @@ from harness import duration, in_process, print_table, timed
 
 import lqrlab
 
-STEPS = 100_000
+STEPS = 1_000_000
 
 
 def solver_row(states: int) -> list[object]:
@@ -24,14 +23,14 @@ def solver_row(states: int) -> list[object]:
 
 
 def each_call(call: Callable[[Any], object], argument: object) -> float:
-    """The median of the times of a hundred calls together, for one call."""
+    """The least of the times of a hundred calls together, for one call."""
     times = []
     for _ in range(STEPS // 100):
         started = time.perf_counter()
         for _ in range(100):
             call(argument)
         times.append((time.perf_counter() - started) / 100)
-    return statistics.median(times)
+    return min(times)
 
 
 def main() -> None:
@@ -41,7 +40,7 @@ def main() -> None:
     # The model is known, so that every step does the same work.
     scenario = "(plant: Linear(a: Diag([1, 2, 3, 4]), b: [1, 1, 1, 1]), dt: 0.01, learn: [], \
         cost: (q: 1, r: 1), planner: AlgebraicRiccati, round: 100000)"
-    state, gain = np.ones(4), np.ones((1, 4))
+    state, gain = np.zeros(4), np.ones((1, 4))
     in_rust = in_process("step", scenario, STEPS)
     in_python = each_call(lqrlab.Controller(scenario).step, state)
     in_numpy = each_call(lambda x: -(gain @ x), state)

@@ -3,12 +3,13 @@
 import os
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from harness import ROOT, print_table
 
 FIRST_RELEASE = "d97d9f4"
-COMMAND = ["cargo", "run", "--quiet", "--", "scenarios/test2.ron"]
+COMMAND = ["cargo", "run", "--quiet", "--jobs", "1", "--", "scenarios/test2.ron"]
 
 
 def checked_out(commit: str, folder: Path) -> Path:
@@ -20,12 +21,11 @@ def checked_out(commit: str, folder: Path) -> Path:
 
 def cpu_seconds(checkout: Path) -> float:
     own = {name: value for name, value in os.environ.items() if name != "CARGO_TARGET_DIR"}
-    before = os.times()
-    subprocess.run(COMMAND, cwd=checkout, env=own, check=True, stdout=subprocess.DEVNULL)
-    after = os.times()
-    return (
-        after.children_user + after.children_system - before.children_user - before.children_system
-    )
+    process = subprocess.Popen(COMMAND, cwd=checkout, env=own, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        raise RuntimeError(f"the build in {checkout} failed")
+    return usage.ru_utime + usage.ru_stime
 
 
 def after_an_edit(checkout: Path, source: Path) -> float:
@@ -36,9 +36,10 @@ def after_an_edit(checkout: Path, source: Path) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        then = cpu_seconds(checked_out(FIRST_RELEASE, Path(folder)))
-        checkout = checked_out("HEAD", Path(folder))
-        now = cpu_seconds(checkout)
+        release, checkout = (checked_out(name, Path(folder)) for name in (FIRST_RELEASE, "HEAD"))
+        # Side by side, so that a slow spell of the machine falls on both.
+        with ThreadPoolExecutor() as pool:
+            then, now = pool.map(cpu_seconds, [release, checkout])
         plugins = [checkout / "plugins" / name / "src/lib.rs" for name in ("gradient", "mpc")]
         edits = [after_an_edit(checkout, source) for source in plugins]
     header = ["First release", "Now", "Ratio", "After an edit to `Gradient`", "To `Mpc`"]

@@ -53,7 +53,9 @@ impl Fading {
                 slope += features * (squares[index] - determined[index]);
                 curvature += features * features.transpose() * (squares[index] + determined[index]);
             }
-            let step = curvature.try_inverse().map_or(Vector2::zeros(), |inverse| inverse * slope);
+            let [[first, coupling], [_, second]] = curvature.data.0;
+            let adjugate = Matrix2::new(second, -coupling, -coupling, first);
+            let step = adjugate / (first * second - coupling * coupling) * slope;
             if step.iter().all(|entry| entry.is_finite()) {
                 *own +=
                     step / (step[0].abs() / STRIDES[0]).max(step[1].abs() / STRIDES[1]).max(1.0);

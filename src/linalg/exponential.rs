@@ -15,12 +15,13 @@ const MAX_HALVINGS: u32 = 80;
 
 /// How often a matrix of this norm must be halved for its series. `None` if absurd.
 pub(crate) fn halvings(norm: f64) -> Option<u32> {
-    (0..=MAX_HALVINGS).find(|&count| norm <= TAYLOR_RADIUS * (1_u128 << count) as f64)
+    let mut radii = std::iter::successors(Some(TAYLOR_RADIUS), |radius| Some(2.0 * radius));
+    (0..=MAX_HALVINGS).find(|_| radii.next().is_some_and(|radius| norm <= radius))
 }
 
 /// `eᴹ − I`, or `None` if M is absurdly large. The result may overflow.
 fn exp_minus_identity(m: Mat) -> Option<Mat> {
-    let (increment, count) = exp_of_fraction(m)?;
+    let (increment, count) = Powers::of(m).exp_of_fraction(1.0)?;
     Some((0..count).fold(increment, |increment, _| squared(&increment)))
 }
 
@@ -37,45 +38,51 @@ fn squared(increment: &Mat) -> Mat {
     mul(increment, &shifted(increment.clone(), 2.0))
 }
 
-/// `e^(M/2ˢ) − I` and s, for the least s at which the series is exact.
-///
-/// The powers' norms bound the series more tightly than M's own (Al-Mohy and Higham, 2009).
-#[inline(always)]
-pub(crate) fn exp_of_fraction<M: Square>(mut m: M) -> Option<(M, u32)> {
-    let most = halvings(m.one_norm())?;
-    let mut square = m.times(&m);
-    let mut cube = square.times(&m);
-    let count =
-        if most == 0 { 0 } else { halvings(square.one_norm().sqrt().max(cube.one_norm().cbrt()))? };
-    if count > 0 {
-        let factor = ((1_u128 << count) as f64).recip();
-        m = m.scaled(factor);
-        square = square.scaled(factor.powi(2));
-        cube = cube.scaled(factor.powi(3));
-    }
-    Some((series(&m, &square, &cube), count))
+/// What the series of `e^(M t)` needs of M, whatever t is.
+pub(crate) struct Powers<M> {
+    m: M,
+    square: M,
+    cube: M,
+    /// The powers' norms bound the series more tightly than M's own (Al-Mohy and Higham, 2009).
+    rate: f64,
 }
 
-/// The Taylor polynomial of `eᴹ − I`, in three more products (Paterson–Stockmeyer).
-#[inline(always)]
-fn series<M: Square>(m: &M, square: &M, cube: &M) -> M {
-    let mut coefficients = [1.0; 13];
-    for degree in 1..13 {
-        coefficients[degree] = coefficients[degree - 1] / degree as f64;
+impl<M: Square> Powers<M> {
+    #[inline(always)]
+    pub fn of(m: M) -> Self {
+        let square = m.times(&m);
+        let cube = square.times(&m);
+        let rate = square.one_norm().sqrt().max(cube.one_norm().cbrt());
+        Self { m, square, cube, rate }
     }
-    let mut sum = M::from_fn(m.size(), |_, _| 0.0);
-    for degree in [9, 6, 3, 0] {
-        let [first, second, third] =
-            [coefficients[degree + 1], coefficients[degree + 2], coefficients[degree + 3]];
-        let powers = m.entries().iter().zip(square.entries()).zip(cube.entries());
-        for (entry, ((m, square), cube)) in sum.entries_mut().iter_mut().zip(powers) {
-            *entry += third * cube + second * square + first * m;
+
+    /// `e^(M t/2ˢ) − I` and s, for the least s at which the series is exact. `None` if M t is
+    /// absurdly large.
+    ///
+    /// The Taylor polynomial takes three more products (Paterson–Stockmeyer).
+    #[inline(always)]
+    pub fn exp_of_fraction(&self, time: f64) -> Option<(M, u32)> {
+        let count = halvings(self.rate * time)?;
+        let fraction = (0..count).fold(time, |span, _| 0.5 * span);
+        let mut coefficients = [1.0; 13];
+        for degree in 1..13 {
+            coefficients[degree] = coefficients[degree - 1] * (fraction / degree as f64);
         }
-        if degree > 0 {
-            sum = sum.times(cube);
+        let mut sum = M::from_fn(self.m.size(), |_, _| 0.0);
+        for degree in [9, 6, 3, 0] {
+            let [first, second, third] =
+                [coefficients[degree + 1], coefficients[degree + 2], coefficients[degree + 3]];
+            let powers =
+                self.m.entries().iter().zip(self.square.entries()).zip(self.cube.entries());
+            for (entry, ((m, square), cube)) in sum.entries_mut().iter_mut().zip(powers) {
+                *entry += third * cube + second * square + first * m;
+            }
+            if degree > 0 {
+                sum = sum.times(&self.cube);
+            }
         }
+        Some((sum, count))
     }
-    sum
 }
 
 /// `e^(M t) − I` and `∫₀ᵗ e^(Mᵀs) W e^(M s) ds` (Van Loan's integral), or `None` on overflow.

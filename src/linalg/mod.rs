@@ -23,7 +23,7 @@ mod wide_matrix;
 
 pub(crate) use compensated::Compensated;
 pub(crate) use eigenvalues::{eigenvalues, hessenberg};
-pub(crate) use exponential::{exp_of_fraction, exp_with_gramian, exp_with_integral, halvings};
+pub(crate) use exponential::{Powers, exp_with_gramian, exp_with_integral, halvings};
 pub(crate) use jacobi::{min_norm_solve, symmetric_eigen, symmetric_root};
 pub(crate) use lu::Lu;
 pub(crate) use product::{add_mul_tr_symmetric, add_tr_mul_symmetric, mul, mul_tr, tr_mul};
@@ -108,7 +108,7 @@ fn fold_lanes(
 
 #[inline]
 pub(crate) fn all_finite(values: &[f64]) -> bool {
-    if values.len() < 16 {
+    if values.len() < 8 {
         return values.iter().all(|value| value.is_finite());
     }
     // Zero times anything but a finite number is NaN.

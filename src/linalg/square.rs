@@ -187,6 +187,10 @@ impl<const N: usize> Square for Fixed<N> {
 #[inline(never)]
 fn product<const N: usize>(a: &[[f64; N]; N], b: &[[f64; N]; N], result: &mut [[f64; N]; N]) {
     for (place, weights) in result.iter_mut().zip(b) {
+        // Or it would vectorise across the columns, which is half as fast.
+        if N > 4 {
+            std::hint::black_box(());
+        }
         let mut sum = [0.0; N];
         for i in 0..N {
             sum[i] = weights[0] * a[0][i];

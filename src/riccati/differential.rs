@@ -4,9 +4,12 @@ use super::finite::Problem;
 use super::flow::{Course, Flow, repeat, split_time};
 use super::frame::{Frame, Timing};
 use super::{Cost, Result, RiccatiError, Solution};
-use crate::linalg::{Fixed, Mat, Square, exp_of_fraction};
+use crate::linalg::{Fixed, Mat, Powers, Square};
 use multiversion::multiversion;
 use nalgebra::{DMatrix, DVector};
+
+/// Squaring the exponential is quicker than doubling its flow, and this often it loses hardly a digit.
+const SQUARINGS: u32 = 3;
 
 /// Solves `−Ṗ = AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
 ///
@@ -59,6 +62,7 @@ pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<
 }
 
 /// P is an `M`, and the Hamiltonian a `Twice`.
+#[multiversion(targets("x86_64+avx2"))]
 fn solve_with<M: Square, Twice: Square>(
     problem: &Problem,
     frame: &Frame,
@@ -67,19 +71,31 @@ fn solve_with<M: Square, Twice: Square>(
     let Problem { time_to_go, dt, count, .. } = *problem;
     let (whole, rest) = split_time(time_to_go, dt, count)?;
     let mut p = M::from_matrix(&frame.qf);
-    if rest > 0.0 {
-        p = span_of::<M, Twice>(frame, rest, parts)?.advance(p, 1)?;
-    }
-    let mut span = span_of::<M, Twice>(frame, dt, parts)?;
-    if count > 1 {
-        span.doublings = span.flow.coarsen(span.doublings);
+    let exponent = frame.hamiltonian::<Twice>().scaled(dt / f64::from(parts));
+    let powers = Powers::of(exponent);
+    let may_escape = frame.cost.is_indefinite();
+    // The time beyond the last instant that is wanted, in steps of `dt`.
+    let later = (whole + 1 - count as u128) as f64 + rest / dt;
+    if later > 0.0 {
+        p = span_of(&powers, later, parts, may_escape)?.advance(p)?;
     }
     let mut path = Vec::with_capacity(count);
-    for index in 0..count {
-        p = span.advance(p, if index == 0 { whole + 1 - count as u128 } else { 1 })?;
+    let mut keep = |p: &M| -> Result<()> {
         let solution = p.to_matrix();
         let gain = frame.continuous_gain(&solution);
         path.push(frame.restore(solution, gain, None)?);
+        Ok(())
+    };
+    if count > 0 {
+        keep(&p)?;
+    }
+    if count > 1 {
+        let mut span = span_of(&powers, 1.0, parts, may_escape)?;
+        span.doublings = span.flow.coarsen(span.doublings);
+        for _ in 1..count {
+            p = span.advance(p)?;
+            keep(&p)?;
+        }
     }
     path.reverse();
     Ok(path)
@@ -93,17 +109,24 @@ struct Span<M> {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn span_of<M: Square, Twice: Square>(frame: &Frame, time: f64, parts: u32) -> Result<Span<M>> {
-    let exponent = frame.hamiltonian::<Twice>().scaled(time / f64::from(parts));
-    let (increment, doublings) = exp_of_fraction(exponent).ok_or(RiccatiError::Overflow)?;
-    let flow = Flow::from_symplectic(&increment, frame.cost.is_indefinite());
-    Ok(Span { flow, parts, doublings })
+fn span_of<M: Square, Twice: Square>(
+    powers: &Powers<Twice>,
+    steps: f64,
+    parts: u32,
+    may_escape: bool,
+) -> Result<Span<M>> {
+    let (mut increment, halvings) = powers.exp_of_fraction(steps).ok_or(RiccatiError::Overflow)?;
+    let squarings = if may_escape { 0 } else { halvings.min(SQUARINGS) };
+    for _ in 0..squarings {
+        increment = increment.times(&increment).plus(2.0, &increment);
+    }
+    let flow = Flow::from_symplectic(&increment, may_escape);
+    Ok(Span { flow, parts, doublings: halvings - squarings })
 }
 
 impl<M: Square> Span<M> {
-    fn advance(&self, p: M, spans: u128) -> Result<M> {
-        let steps = (spans * u128::from(self.parts)).checked_mul(1 << self.doublings);
-        repeat(&self.flow, p, Course::of(steps.ok_or(RiccatiError::Overflow)?))
+    fn advance(&self, p: M) -> Result<M> {
+        repeat(&self.flow, p, Course::of(u128::from(self.parts) << self.doublings))
     }
 }
 

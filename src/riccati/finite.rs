@@ -152,9 +152,8 @@ impl Problem<'_> {
     /// Whether there is an answer, and it is semidefinite if the weights are.
     fn is_plausible(&self, answer: &Result<Vec<Instant>>, units: &[f64]) -> bool {
         let is_semidefinite = |instant: &Instant| {
-            let p = in_units(&instant.solution.p, units, true);
-            let size =
-                max_abs(p.as_slice()).max(in_units(&self.cancelled()[0], units, true).amax());
+            let p = in_units(&instant.solution.p, units);
+            let size = max_abs(p.as_slice()).max(in_units(&self.cancelled()[0], units).amax());
             let margin = AGREEMENT * p.nrows() as f64;
             instant.cost >= 0.0 && (size == 0.0 || shifted(p / size, margin).cholesky().is_some())
         };
@@ -191,18 +190,22 @@ impl Problem<'_> {
             _ => return f64::INFINITY,
         };
         let [least_p, least_k] = self.cancelled();
-        let in_both_units = |parts: [&Mat; 3], rows_too: bool| {
-            let balanced = parts.map(|m| in_units(m, units, rows_too));
-            relative(parts.map(Mat::as_slice)).max(relative(balanced.each_ref().map(Mat::as_slice)))
-        };
+        let (ones, balanced) =
+            (vec![1.0; units.len()], Vec::from_iter(units.iter().map(|unit| unit.recip())));
+        let inputs = vec![1.0; self.b.ncols()];
         let least_cost = self.state.map_or(0.0, |x| quadratic_form(&least_p, x.as_slice()));
         let mut largest: f64 = 0.0;
         for (one, other) in one.iter().zip(other) {
             let (ours, theirs) = (&one.solution, &other.solution);
-            largest = largest
-                .max(in_both_units([&ours.p, &theirs.p, &least_p], true))
-                .max(in_both_units([&ours.k, &theirs.k, &least_k], false))
-                .max(relative([&[one.cost], &[other.cost], &[least_cost]]));
+            for states in [&ones, &balanced] {
+                let of_p =
+                    relative([&ours.p, &theirs.p, &least_p].map(Mat::as_slice), states, states);
+                let of_k =
+                    relative([&ours.k, &theirs.k, &least_k].map(Mat::as_slice), &inputs, states);
+                largest = largest.max(of_p).max(of_k);
+            }
+            largest =
+                largest.max(relative([&[one.cost], &[other.cost], &[least_cost]], &[1.0], &[1.0]));
         }
         largest
     }
@@ -232,26 +235,27 @@ fn with_verdict(mut path: Vec<Instant>, error: f64, doubt: Option<&str>) -> Resu
     Ok(path)
 }
 
-/// The difference of the first two, as a share of the largest of all three.
-fn relative([one, other, least]: [&[f64]; 3]) -> f64 {
-    let size = max_abs(one).max(max_abs(other)).max(max_abs(least));
-    if size.is_infinite() {
-        return f64::INFINITY;
-    }
-    let difference = one.iter().zip(other).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
-    difference / size.max(f64::MIN_POSITIVE)
-}
-
-/// Divides each column, and with `rows_too` each row, by its state's unit.
-fn in_units(m: &Mat, units: &[f64], rows_too: bool) -> Mat {
-    // One after the other, as the product of two units can underflow.
-    let mut m = m.clone();
-    let rows = m.nrows().max(1);
-    for (column, unit) in m.as_mut_slice().chunks_exact_mut(rows).zip(units) {
-        column.iter_mut().for_each(|entry| *entry /= unit);
-        if rows_too {
-            column.iter_mut().zip(units).for_each(|(entry, unit)| *entry /= unit);
+/// The difference of the first two, as a share of the largest of all three, once their rows and
+/// columns are multiplied by these factors.
+fn relative([one, other, least]: [&[f64]; 3], rows: &[f64], columns: &[f64]) -> f64 {
+    let (mut size, mut difference) = (f64::MIN_POSITIVE, 0.0_f64);
+    let mut entries = one.iter().zip(other).zip(least);
+    for column in columns {
+        for (row, ((one, other), least)) in rows.iter().zip(&mut entries) {
+            // One after the other, as the product of two factors can overflow.
+            let [one, other, least] = [one, other, least].map(|entry| entry * column * row);
+            if !(one - other + least).is_finite() {
+                return f64::INFINITY;
+            }
+            size = size.max(one.abs()).max(other.abs()).max(least.abs());
+            difference = difference.max((one - other).abs());
         }
     }
-    m
+    difference / size
+}
+
+/// Divides each row and each column by its state's unit.
+fn in_units(m: &Mat, units: &[f64]) -> Mat {
+    // One after the other, as the product of two units can underflow.
+    m.map_with_location(|i, j, entry| entry / units[j] / units[i])
 }

@@ -6,8 +6,14 @@ use super::low_rank;
 use super::shift::{LARGE, Rates};
 use super::stabilising::{self, Defect, Equation, Stein, cost_under};
 use super::{Cost, Result, Solution};
-use crate::linalg::{Compensated, Mat, congruence, one_norm, shifted, solve, symmetrised};
+use crate::linalg::{
+    Compensated, Lu, Mat, add_tr_mul_symmetric, congruence, mul, one_norm, shifted, solve,
+    symmetrised,
+};
 use nalgebra::DMatrix;
+
+/// Folding a closed loop's spectrum pays if its rates are further apart than this.
+const WORTH_FOLDING: f64 = 1e3;
 
 /// The stabilising solution of `AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q = 0`. Qf plays no part.
 ///
@@ -22,6 +28,13 @@ pub fn algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Result<Solu
 fn cayley(m: &Mat, rate: f64) -> Mat {
     let step = rate.max(f64::MIN_POSITIVE).recip();
     solve(&shifted(m * (-0.5 * step), 1.0), m * step)
+}
+
+/// The Stein equation that has the same solution as `FᵀX + XF + C = 0`.
+fn stein(closed_loop: &Mat, residual: &Mat, rate: f64, gain: f64) -> Stein {
+    let increment = cayley(closed_loop, rate);
+    let source = congruence(residual, &shifted(&increment * 0.5, 1.0)) / rate;
+    Stein { increment, source, saved: gain.log2().ceil() as u32 }
 }
 
 impl Equation for Frame<'_> {
@@ -51,11 +64,22 @@ impl Equation for Frame<'_> {
     fn newton_step(&self, Defect { closed_loop, residual, .. }: Defect) -> Stein {
         let n = closed_loop.nrows();
         let usual = 0.5 * closed_loop.norm() / (n as f64).sqrt();
-        let rates = (n >= LARGE).then(|| Rates::of(&closed_loop)).flatten();
-        let rate = rates.map_or(usual, |rates| usual.min(0.5 * rates.middle()));
-        let increment = cayley(&closed_loop, rate);
-        let source = congruence(&residual, &shifted(&increment * 0.5, 1.0)) / rate;
-        Stein { increment, source, saved: (usual / rate).log2().ceil() as u32 }
+        let factors = (n >= LARGE).then(|| Lu::new(closed_loop.clone()));
+        let rates = factors.as_ref().and_then(|factors| Rates::of(&closed_loop, factors));
+        let (Some(factors), Some(rates)) = (factors, rates) else {
+            return stein(&closed_loop, &residual, usual, 1.0);
+        };
+        let rate = usual.min(0.5 * rates.middle());
+        if rates.spread() < WORTH_FOLDING {
+            return stein(&closed_loop, &residual, rate, usual / rate);
+        }
+        // One step of Roberts's sign iteration keeps the solution, and folds the slow rates onto the fast.
+        let mut inverse = Mat::identity(n, n) * rates.middle();
+        factors.solve(&mut inverse);
+        let source = add_tr_mul_symmetric(&residual, &inverse, &mul(&residual, &inverse));
+        let folded = closed_loop + inverse * rates.middle();
+        let gain = (4.0 * rates.spread()).powf(0.25);
+        stein(&folded, &source, 0.5 * rates.middle() * gain, gain * usual / rate)
     }
 
     fn head_start(&self, gives_up: &dyn Fn(u32) -> bool) -> Option<Flow> {
@@ -90,6 +114,20 @@ mod tests {
             solve_with(dmatrix![3.0, 0.0; 0.0, -1.0], dmatrix![1.0; 1.0], Mat::zeros(2, 2));
         assert!((solution.unwrap().p - dmatrix![6.0, 0.0; 0.0, 0.0]).norm() < 1e-13);
         assert_eq!(solve_with(dmatrix![-1.0], dmatrix![1.0], dmatrix![0.0]).unwrap().p[0], 0.0);
+    }
+
+    #[test]
+    fn a_folded_newton_step_solves_the_lyapunov_equation() {
+        let n = 30;
+        let rates = Mat::from_fn(n, 1, |i, _| 1.5_f64.powi(i as i32));
+        let (closed_loop, residual) =
+            (-Mat::from_diagonal(&rates.column(0)), Mat::repeat(n, n, 1.0));
+        let cost = Cost::new(Mat::identity(n, n), dmatrix![1.0]).unwrap();
+        let frame = Frame::balanced(&closed_loop, &rates, &cost, Timing::Continuous).unwrap();
+        let step = frame.newton_step(Defect { closed_loop, residual, terms: 1.0 });
+        let expected = Mat::from_fn(n, n, |i, j| (rates[i] + rates[j]).recip());
+        let ratios = step.solve().unwrap().0.component_div(&expected);
+        assert!(ratios.add_scalar(-1.0).amax() < 1e-5);
     }
 
     #[test]

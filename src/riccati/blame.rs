@@ -3,10 +3,15 @@
 use super::RiccatiError;
 use super::frame::{Frame, ROUNDING, Timing};
 use super::modes::{Edge, plainly_unweighted, unreached_eigenvector, unstabilisable, unweighted};
+use super::response::Response;
 use super::shift::LARGE;
 use crate::linalg::{Mat, eigenvalues, max_abs, shifted, symmetrised, thin_root};
+use nalgebra::Complex;
 use std::borrow::Cow;
 use std::cell::OnceCell;
+
+/// No gain that is rounded to double precision survives the loss of so many digits.
+const HOPELESS_DIGITS: f64 = 12.0;
 
 /// Each test is done at most once, and only when it is asked for.
 pub(super) struct Blame<'a> {
@@ -14,22 +19,27 @@ pub(super) struct Blame<'a> {
     a: Cow<'a, Mat>,
     q: Cow<'a, Mat>,
     edge: Edge,
+    modes: OnceCell<Option<Vec<Complex<f64>>>>,
     is_dissipative: OnceCell<bool>,
     unweighted: OnceCell<Option<RiccatiError>>,
     certain_mode: OnceCell<Option<RiccatiError>>,
-    is_unbounded: OnceCell<bool>,
+    certain: OnceCell<Option<RiccatiError>>,
 }
 
 impl<'a> Blame<'a> {
     pub fn new(frame: &'a Frame<'a>) -> Self {
         let ([a, q], edge) = (frame.without_cross(), Edge::of(frame.timing));
-        let (is_dissipative, unweighted, certain_mode, is_unbounded) = Default::default();
-        Self { frame, a, q, edge, is_dissipative, unweighted, certain_mode, is_unbounded }
+        let (modes, is_dissipative, unweighted, certain_mode, certain) = Default::default();
+        Self { frame, a, q, edge, modes, is_dissipative, unweighted, certain_mode, certain }
     }
 
-    /// A mode on the edge that Q misses. It must be found before solving, since rounding would give it
-    /// a slight weight, and so a loop that only seems stable.
+    /// What is quick to find, and a mode on the edge that Q misses. That must be found before solving,
+    /// since rounding would give it a slight weight, and so a loop that only seems stable.
     pub fn beforehand(&self) -> Option<RiccatiError> {
+        let response = self.response().filter(|_| self.frame.cost.is_indefinite());
+        if response.is_some_and(|response| response.profits_at_rest()) {
+            return Some(RiccatiError::Unbounded);
+        }
         if self.frame.cost.weighs_every_state() || self.is_dissipative() {
             return None;
         }
@@ -40,27 +50,56 @@ impl<'a> Blame<'a> {
     /// A mode that stands in the way to rounding, which grows in the search for one.
     pub fn certain_mode(&self) -> Option<RiccatiError> {
         let by_eigenvector = || {
-            let is_worth_it = self.a.nrows() >= LARGE && !self.is_dissipative();
-            is_worth_it.then(|| unreached_eigenvector(&self.a, &self.frame.b, 1e-12, self.edge))?
+            let is_worth_it = self.a.nrows() >= LARGE && !self.is_stable();
+            let modes = is_worth_it.then(|| self.modes())??;
+            unreached_eigenvector(&self.a, &self.frame.b, modes, 1e-12, self.edge)
         };
         self.certain_mode.get_or_init(|| self.within(1e-12).or_else(by_eigenvector)).clone()
     }
 
-    /// That, or weights that leave the cost no lower bound.
+    /// That, or weights that leave the cost no lower bound, or too many unstable modes for the inputs.
     pub fn certain(&self) -> Option<RiccatiError> {
-        let is_unbounded = || *self.is_unbounded.get_or_init(|| self.is_unbounded());
-        self.certain_mode().or_else(|| is_unbounded().then_some(RiccatiError::Unbounded))
+        let cause = || match self.frame.cost.is_indefinite() {
+            true if self.is_unbounded() => Some(RiccatiError::Unbounded),
+            false if self.is_beyond_precision() => Some(RiccatiError::IllConditioned),
+            _ => self.certain_mode(),
+        };
+        self.certain.get_or_init(cause).clone()
     }
 
     /// A mode that stands in the way, if couplings below this share of the largest count as zero.
     pub fn within(&self, tolerance: f64) -> Option<RiccatiError> {
-        if self.is_dissipative() {
+        if self.is_stable() {
             return None;
         }
         let may_be_blind = !self.frame.cost.weighs_every_state();
         let unweighted = || may_be_blind.then(|| unweighted(&self.a, &self.q, self.edge)).flatten();
         unstabilisable(&self.a, &self.frame.b, tolerance, self.edge)
             .or_else(|| self.unweighted.get_or_init(unweighted).clone())
+    }
+
+    fn modes(&self) -> Option<&[Complex<f64>]> {
+        self.modes.get_or_init(|| eigenvalues(&self.a)).as_deref()
+    }
+
+    /// Only for an equation that is large, so that trying takes long, and that has no cross term left.
+    fn response(&self) -> Option<Response<'_>> {
+        let Frame { b, cross, raised_r, cost, timing, .. } = self.frame;
+        let is_plain = raised_r.is_none() && (cross.is_none() || *timing != Timing::Held);
+        let response = Response { a: &self.a, b, q: &self.q, r: cost.r(), edge: self.edge };
+        (is_plain && self.a.nrows() >= LARGE).then_some(response)
+    }
+
+    fn is_beyond_precision(&self) -> bool {
+        let Some(response) = self.response().filter(|_| !self.is_stable()) else { return false };
+        self.modes().is_some_and(|modes| response.cancelled_digits(modes) > HOPELESS_DIGITS)
+    }
+
+    /// Whether every mode clearly decays. Rounding scatters a repeated one on the edge to both sides.
+    fn is_stable(&self) -> bool {
+        let margin = 1e-9 * max_abs(self.a.as_slice());
+        let decays = |mode: &Complex<f64>| self.edge.excess(*mode) < -margin;
+        self.is_dissipative() || self.modes().is_some_and(|modes| modes.iter().all(decays))
     }
 
     /// Whether the state's length always falls, in the caller's units. Then every mode decays.
@@ -80,7 +119,7 @@ impl<'a> Blame<'a> {
     /// The Hamiltonian's eigenvalues are mirrored in the imaginary axis. One that is its own image
     /// leaves the equation with no solution (Willems, 1971).
     fn is_unbounded(&self) -> bool {
-        if !self.frame.cost.is_indefinite() || self.frame.timing != Timing::Continuous {
+        if self.frame.timing != Timing::Continuous {
             return false;
         }
         let hamiltonian: Mat = self.frame.hamiltonian();

@@ -207,7 +207,7 @@ pub(super) fn check_matrix(
     let reason = if m.shape() != (rows, columns) || m.is_empty() {
         format!("is {}×{}, but must be {}×{}", m.nrows(), m.ncols(), rows.max(1), columns.max(1))
     } else if let Some(entry) =
-        m.as_slice().iter().find(|entry| entry.is_nan() || entry.abs() > LARGEST_ENTRY)
+        m.as_slice().iter().find(|entry| !(..=LARGEST_ENTRY).contains(&entry.abs()))
     {
         format!("has the entry {entry:e}; entries must be finite and at most {LARGEST_ENTRY:e}")
     } else {

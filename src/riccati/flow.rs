@@ -8,8 +8,8 @@ use multiversion::multiversion;
 const SAFE_GROWTH: f64 = 100.0;
 /// Below this the transition's square is rounding error: the flow has forgotten its argument.
 const FORGOTTEN: f64 = 1e-12;
-/// Two steps of a flow whose transition is this small will do for a limit that is to be refined.
-const NEARLY_FORGOTTEN: f64 = 1e-4;
+/// So many steps of a flow whose transition is this small come within 1e-14 of its limit.
+const NEARLY_FORGOTTEN: [(u128, f64); 2] = [(2, 3e-4), (3, 4.6e-3)];
 /// As good as an infinite number of steps.
 const FOREVER: u128 = 1 << 64;
 
@@ -36,6 +36,7 @@ pub(super) struct Flow<M = Mat> {
 
 /// A flow's transition under the feedback that a given P calls for.
 struct Closed<M> {
+    /// Like `g`, it is only given if G is asked for.
     increment: M,
     transition: M,
     g: Option<M>,
@@ -59,7 +60,7 @@ impl Flow {
     }
 
     pub fn is_near_its_limit(&self) -> bool {
-        self.has_forgotten(NEARLY_FORGOTTEN)
+        self.steps_to_limit().is_some()
     }
 
     /// Whether it is finite, with a transition that is safe to double.
@@ -142,7 +143,8 @@ impl<M: Square> Flow<M> {
         let mut g = with_g.then(|| self.g.clone());
         // Strong feedback leaves a small transition, which I + increment would round away.
         let mut transition = strong.then(|| self.transition());
-        w.divide([Some(&mut increment), transition.as_mut(), g.as_mut()]);
+        let needs_increment = with_g || !strong;
+        w.divide([needs_increment.then_some(&mut increment), transition.as_mut(), g.as_mut()]);
         let transition = transition.unwrap_or_else(|| increment.clone().plus_identity());
         Some(Closed { increment, transition, g })
     }
@@ -170,6 +172,13 @@ impl<M: Square> Flow<M> {
         safe.then_some(Self { increment, g, h, may_escape: self.may_escape })
     }
 
+    fn steps_to_limit(&self) -> Option<u128> {
+        NEARLY_FORGOTTEN
+            .iter()
+            .find(|(_, least)| self.has_forgotten(*least))
+            .map(|(steps, _)| *steps)
+    }
+
     #[inline(always)]
     fn has_forgotten(&self, least: f64) -> bool {
         let mut diagonal = self.increment.entries().iter().step_by(self.increment.size() + 1);
@@ -193,8 +202,10 @@ pub(super) fn repeat<M: Square>(flow: &Flow<M>, mut p: M, course: Course) -> Res
     while steps > 0 {
         if flow.has_forgotten(FORGOTTEN) {
             steps = 1;
-        } else if course.steps == FOREVER && flow.has_forgotten(NEARLY_FORGOTTEN) {
-            steps = 2;
+        } else if course.steps == FOREVER
+            && let Some(few) = flow.steps_to_limit()
+        {
+            steps = steps.min(few);
         } else if (course.gives_up)(tried) {
             return Err(RiccatiError::Overflow);
         }

@@ -7,7 +7,7 @@
 use super::flow::Flow;
 use super::frame::Frame;
 use super::shift::{LARGE, Rates};
-use crate::linalg::{Mat, Square, mul, mul_tr, shifted, solve, solve_each, thin_root, tr_mul};
+use crate::linalg::{Lu, Mat, Square, mul, mul_tr, shifted, solve, thin_root, tr_mul};
 
 /// A rank of up to this share of the states is worth factoring for.
 const THIN: f64 = 0.6;
@@ -37,12 +37,14 @@ pub(super) fn head_start(frame: &Frame, gives_up: &dyn Fn(u32) -> bool) -> Optio
 /// As a flow doubles itself, but with no care for the last digits of a slow mode.
 fn doubled(flow: &Flow) -> Option<Flow> {
     let open = flow.increment.clone().plus_identity();
-    let (mut closed, mut g) = (open.clone(), flow.g.clone());
-    solve_each(&mul(&flow.g, &flow.h).plus_identity(), &mut [&mut closed, &mut g]);
+    let g = solve(&mul(&flow.g, &flow.h).plus_identity(), flow.g.clone());
+    // One product in place of a second solve, as (I + GH)⁻¹ = I − (I + GH)⁻¹GH.
+    let weighed = mul(&flow.h, &open);
+    let closed = mul(&g, &weighed).scaled(-1.0).plus(1.0, &open);
     let longer = Flow {
         increment: shifted(mul(&open, &closed), -1.0),
         g: flow.g.plus_mul_tr(&mul(&open, &g), &open),
-        h: flow.h.plus_tr_mul(&open, &mul(&flow.h, &closed)),
+        h: flow.h.plus_tr_mul(&weighed, &closed),
         may_escape: false,
     };
     Some(longer).filter(Flow::is_tame)
@@ -60,7 +62,8 @@ fn first_flow(frame: &Frame) -> Option<Flow> {
         let [increment, g, h] = parts.map(|part| part * (2.0 * shift));
         Some(Flow { increment, g, h, may_escape: false }).filter(Flow::is_tame)
     };
-    let rates = Rates::of(&frame.hamiltonian())?;
+    let hamiltonian: Mat = frame.hamiltonian();
+    let rates = Rates::of(&hamiltonian, &Lu::new(hamiltonian.clone()))?;
     let is_thin = 8 * z.ncols().max(y.ncols()) <= n;
     let mut shifts = rates.shifts(if is_thin { BAND } else { f64::INFINITY });
     let first = with_shift(shifts.next()?)?;

@@ -35,6 +35,18 @@ impl Edge {
         }
     }
 
+    /// The point on it that stands for a steady state.
+    pub fn rest(self) -> f64 {
+        f64::from(self == Self::UnitCircle)
+    }
+
+    pub fn mirror(self, mode: Complex<f64>) -> Complex<f64> {
+        match self {
+            Self::ImaginaryAxis => -mode.conj(),
+            Self::UnitCircle => mode.conj().inv(),
+        }
+    }
+
     fn nearest(self, mode: Complex<f64>) -> Complex<f64> {
         match self {
             Self::ImaginaryAxis => Complex::new(0.0, mode.im),
@@ -116,6 +128,7 @@ pub(super) fn unstabilisable(a: &Mat, b: &Mat, tolerance: f64, edge: Edge) -> Op
 pub(super) fn unreached_eigenvector(
     a: &Mat,
     b: &Mat,
+    modes: &[Complex<f64>],
     tolerance: f64,
     edge: Edge,
 ) -> Option<RiccatiError> {
@@ -125,8 +138,7 @@ pub(super) fn unreached_eigenvector(
     let stacked = hessenberg(stacked);
     let (banded, inputs) =
         (block(&stacked, (0, 0), (n, n)), block(&stacked, (n, 0), (b.ncols(), n)));
-    let mut modes = eigenvalues(&banded)?.into_iter().map(|mode| mode * size);
-    let mode = modes.find(|mode| {
+    let mode = modes.iter().copied().find(|mode| {
         let lasts = mode.im >= 0.0 && edge.excess(*mode) >= -1e-14 * size;
         lasts && mul_tr(&inputs, &weakest(&banded, None, mode / size).1).norm() <= tolerance
     })?;

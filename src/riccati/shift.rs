@@ -17,12 +17,15 @@ pub(super) struct Rates {
 }
 
 impl Rates {
-    pub fn of(m: &Mat) -> Option<Self> {
+    pub fn of(m: &Mat, factors: &Lu) -> Option<Self> {
         let fastest = growth(m.nrows(), |vector| *vector = mul(m, vector));
-        let factors = Lu::new(m.clone());
         let slowest = growth(m.nrows(), |vector| factors.solve(vector)).recip();
         let slowest = slowest.max(fastest / WIDEST_SPREAD);
         (slowest * fastest).is_normal().then_some(Self { slowest, fastest })
+    }
+
+    pub fn spread(&self) -> f64 {
+        self.fastest / self.slowest
     }
 
     pub fn middle(&self) -> f64 {
@@ -32,7 +35,7 @@ impl Rates {
     /// Shifts that cover the rates, about this ratio apart. A rate at either end has only one shift
     /// beside it, so there the gap is halved.
     pub fn shifts(&self, ratio: f64) -> impl Iterator<Item = f64> {
-        let spread = self.fastest / self.slowest;
+        let spread = self.spread();
         let count = spread.log(ratio).ceil().max(1.0);
         let gap = (4.0 * spread).powf(count.recip());
         (0..count as i32).map(move |index| 0.5 * self.slowest * gap.sqrt() * gap.powi(index))
@@ -57,11 +60,15 @@ fn growth(size: usize, apply: impl Fn(&mut Mat)) -> f64 {
 mod tests {
     use super::*;
 
+    fn rates_of(m: &Mat) -> Option<Rates> {
+        Rates::of(m, &Lu::new(m.clone()))
+    }
+
     #[test]
     fn it_is_near_the_geometric_mean_of_the_ends() {
         let rates = Mat::from_fn(30, 30, |i, j| f64::from(i == j) * (-2.0_f64).powi(i as i32 - 9));
-        let ratio = Rates::of(&rates).unwrap().middle() / 2_f64.powf(5.5);
+        let ratio = rates_of(&rates).unwrap().middle() / 2_f64.powf(5.5);
         assert!((0.7..1.4).contains(&ratio), "{ratio}");
-        assert!(Rates::of(&Mat::zeros(30, 30)).is_none());
+        assert!(rates_of(&Mat::zeros(30, 30)).is_none());
     }
 }

@@ -16,6 +16,8 @@ const PATIENCE: u32 = 10;
 const MAX_SQUARINGS: u32 = 56;
 /// A loop that needs more squarings than this may owe its stability to rounding in the data.
 const SLOW_SQUARINGS: u32 = 16;
+/// A power of the closed loop that is this small adds nothing that counts to Newton's correction.
+const VANISHED: f64 = 1e-3;
 const MAX_RESIDUAL: f64 = 1e-11;
 
 const LOST: &str = "the gain may not stabilise the plant: the problem is so ill-conditioned that A − BK, \
@@ -198,8 +200,9 @@ fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
         // So far inside the margin of stability that the proof holds for the corrected P too, and so
         // small that a further step would change nothing.
         let slowness = f64::from(squarings).exp2();
-        let reach = change * slowness;
-        let is_last = reach < 1e-9 || (reach < 1e-4 && change * reach.max(1e-6) < 1e-16);
+        let second_order = change.min(movement).max(1e-14) * slowness;
+        let next_change = change * second_order.max(VANISHED * VANISHED);
+        let is_last = change * slowness < 1e-9 || next_change < 1e-16;
         if is_last && movement * slowness < 1e-3 {
             let residual = defect.relative();
             best = Some((change, Verified { p: corrected, residual, squarings, is_loose }));
@@ -225,16 +228,20 @@ fn relative_change(correction: &Mat, p: &Mat) -> f64 {
 
 impl Stein {
     /// `Σ (Fᵀ)ᵏ C Fᵏ` by squaring (Smith's method), and the squarings. `None` if F is unstable.
-    fn solve(self) -> Option<(Mat, u32)> {
+    pub fn solve(self) -> Option<(Mat, u32)> {
         let Self { mut increment, source: mut sum, saved } = self;
         for squarings in saved..MAX_SQUARINGS {
             let power = shifted(increment.clone(), 1.0);
-            match one_norm(&power) {
-                norm if norm < 1e-3 => return Some((sum, squarings)),
-                f64::INFINITY => return None,
-                _ => {}
+            let norm = one_norm(&power);
+            if norm < VANISHED {
+                return Some((sum, squarings));
+            } else if norm.is_infinite() {
+                return None;
             }
             sum = add_tr_mul_symmetric(&sum, &power, &mul(&sum, &power));
+            if norm * norm < VANISHED {
+                return Some((sum, squarings + 1));
+            }
             increment = mul(&increment, &shifted(power, 1.0));
         }
         None

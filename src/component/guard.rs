@@ -1,6 +1,7 @@
 //! Turns a component's panic or failure into an error that names it.
 
 use crate::error::{Error, Result};
+use std::any::Any;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -17,24 +18,37 @@ pub(crate) struct Guard {
 }
 
 impl Guard {
+    #[inline]
     pub fn call<T>(self, method: impl FnOnce() -> Result<T>) -> Result<T> {
         let outer = GUARDED.replace(true);
         let outcome = catch_unwind(AssertUnwindSafe(method));
         GUARDED.set(outer);
         match outcome {
-            Ok(Err(Error::Failed(reason))) => Err(self.blame(format!("failed: {reason}"))),
-            Ok(result) => result.map_err(|error| error.within(self.role)),
-            Err(payload) => {
-                let text = payload.downcast_ref::<String>().map(String::as_str);
-                let text = text.or(payload.downcast_ref::<&str>().copied());
-                Err(self.blame(format!("panicked: {}", text.unwrap_or("no message"))))
-            }
+            Ok(Ok(value)) => Ok(value),
+            Ok(Err(error)) => Err(self.failure(error)),
+            Err(payload) => Err(self.panic(payload)),
         }
     }
 
     /// Fails the component if `check` describes something wrong that it returned.
+    #[inline]
     pub fn returned(self, check: std::result::Result<(), String>) -> Result<()> {
         check.map_err(|what| self.blame(format!("returned {what}")))
+    }
+
+    #[cold]
+    fn failure(self, error: Error) -> Error {
+        match error {
+            Error::Failed(reason) => self.blame(format!("failed: {reason}")),
+            other => other.within(self.role),
+        }
+    }
+
+    #[cold]
+    fn panic(self, payload: Box<dyn Any + Send>) -> Error {
+        let text = payload.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(payload.downcast_ref::<&str>().copied());
+        self.blame(format!("panicked: {}", text.unwrap_or("no message")))
     }
 
     fn blame(self, reason: String) -> Error {

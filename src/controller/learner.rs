@@ -16,6 +16,8 @@ pub(crate) struct Learner {
     pub estimator: Box<dyn Estimator>,
     pub stencil: Stencil,
     pub model: Model,
+    /// What the estimator works on, so that the last good estimate outlives a failure.
+    draft: Model,
     /// As the estimator finds it, or else as declared.
     noise: Noise,
     /// If only outputs are measured: the memory, with the model and the noise that the planner sees.
@@ -110,6 +112,7 @@ impl Learner {
             estimator,
             stencil,
             model,
+            draft: Model::default(),
             noise: setup.noise.clone(),
             planning: None,
             lift: None,
@@ -213,16 +216,16 @@ impl Learner {
             samples: &self.samples,
             transitions: &self.transitions,
         };
-        // On a copy, so that the last good estimate outlives a failure.
-        let mut model = self.model.clone();
-        let outcome =
-            estimator_guard(&*self.estimator).call(|| self.estimator.update(&batch, &mut model));
+        self.draft.overwrite(&self.model);
+        let outcome = estimator_guard(&*self.estimator)
+            .call(|| self.estimator.update(&batch, &mut self.draft));
         self.samples.drain(..).for_each(Sample::recycle);
         self.transitions.drain(..).for_each(Transition::recycle);
         self.uncertainty.take();
         outcome?;
-        self.check_model(&model)?;
-        self.model = Model { is_discrete: self.model.is_discrete, ..model };
+        self.check_model(&self.draft)?;
+        self.draft.is_discrete = self.model.is_discrete;
+        std::mem::swap(&mut self.model, &mut self.draft);
         let guard = estimator_guard(&*self.estimator);
         if let Some(noise) = guard.call(|| Ok(self.estimator.noise()))? {
             guard.returned(

@@ -214,13 +214,13 @@ impl<'a> Now<'a> {
     /// How far the state is from the target. If `length` is n + m, then also how far the actuators
     /// are from the steady input.
     pub fn error(&self, steady_input: &DVector<f64>, length: usize) -> DVector<f64> {
-        let pairs = [
-            (self.state, &self.task.target),
-            (self.actuators.unwrap_or(steady_input), steady_input),
-        ];
-        let [states, actuators] =
-            pairs.map(|(values, goals)| values.as_slice().iter().zip(goals.as_slice()));
-        spare::collect(states.chain(actuators).take(length).map(|(value, goal)| value - goal))
+        let actuators = self.actuators.unwrap_or(steady_input);
+        let most = self.state.len() + actuators.len().min(steady_input.len());
+        let mut error = spare::take(length.min(most));
+        let (of_state, rest) = error.as_mut_slice().split_at_mut(length.min(self.state.len()));
+        subtract(of_state, self.state, &self.task.target);
+        subtract(rest, actuators, steady_input);
+        error
     }
 
     /// The time at which this control will act, as far as the delay is declared.
@@ -232,4 +232,9 @@ impl<'a> Now<'a> {
     pub fn time(&self) -> f64 {
         self.step as f64 * self.task.dt
     }
+}
+
+fn subtract(differences: &mut [f64], values: &DVector<f64>, goals: &DVector<f64>) {
+    let pairs = values.as_slice().iter().zip(goals.as_slice());
+    differences.iter_mut().zip(pairs).for_each(|(entry, (value, goal))| *entry = value - goal);
 }

@@ -113,7 +113,8 @@ impl Exact {
                 .extend(values.as_slice().iter().zip(reference.as_slice()).map(|(v, r)| v - r));
         }
         self.deviation.push(1.0);
-        let mut state = spare::collect(step.target.as_slice().iter().map(|_| 0.0));
+        let mut state = spare::take(step.target.len());
+        state.as_mut_slice().fill(0.0);
         add_product(state.as_mut_slice(), &self.transition, &self.deviation);
         state
             .as_mut_slice()

@@ -117,6 +117,19 @@ impl Model {
         cheapest_input(&self.b, &drift, cost)
     }
 
+    /// As `clone_from`, but with no allocation if the shapes are the same.
+    pub(crate) fn overwrite(&mut self, other: &Self) {
+        let Self { a, b, offset, delay, lag, is_discrete } = other;
+        for (own, theirs) in [(&mut self.a, a), (&mut self.b, b)] {
+            match own.shape() == theirs.shape() {
+                true => own.as_mut_slice().copy_from_slice(theirs.as_slice()),
+                false => *own = theirs.clone(),
+            }
+        }
+        crate::linalg::overwrite(&mut self.offset, offset);
+        (self.delay, self.lag, self.is_discrete) = (*delay, *lag, *is_discrete);
+    }
+
     /// Describes the first part that has the wrong shape or is not finite.
     pub(crate) fn check_shape(
         &self,
@@ -178,13 +191,18 @@ pub(crate) fn check_vector(
     vector: &DVector<f64>,
     length: usize,
 ) -> std::result::Result<(), String> {
-    if vector.len() == length && all_finite(vector.as_slice()) {
-        return Ok(());
+    match vector.len() == length && all_finite(vector.as_slice()) {
+        true => Ok(()),
+        false => Err(fault_of(what, vector, length)),
     }
-    if vector.len() != length {
-        return Err(format!("{what} of length {}, not {length}", vector.len()));
+}
+
+#[cold]
+fn fault_of(what: &str, vector: &DVector<f64>, length: usize) -> String {
+    match vector.len() == length {
+        true => format!("{what} with a NaN or an infinity"),
+        false => format!("{what} of length {}, not {length}", vector.len()),
     }
-    check_entries(what, vector.as_slice(), (length, 1), (length, 1))
 }
 
 /// A matrix as the list of its rows, which is how files hold it.

@@ -211,7 +211,8 @@ impl Limits {
     }
 
     pub(crate) fn clip(&self, control: &mut DVector<f64>) {
-        for ((value, min), max) in control.iter_mut().zip(&self.min).zip(&self.max) {
+        let bounds = self.min.as_slice().iter().zip(self.max.as_slice());
+        for (value, (min, max)) in control.as_mut_slice().iter_mut().zip(bounds) {
             *value = value.clamp(*min, *max);
         }
     }

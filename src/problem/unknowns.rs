@@ -106,14 +106,7 @@ impl Unknowns {
 
     /// Makes `model` that one, and keeps its memory if it can.
     pub(crate) fn assign(&self, model: &mut Model, parameters: &DMatrix<f64>) {
-        let known = &self.known;
-        if [model.a.shape(), model.b.shape()] != [known.a.shape(), known.b.shape()] {
-            *model = known.clone();
-        }
-        model.a.as_mut_slice().copy_from_slice(known.a.as_slice());
-        model.b.as_mut_slice().copy_from_slice(known.b.as_slice());
-        crate::linalg::overwrite(&mut model.offset, &known.offset);
-        (model.delay, model.lag, model.is_discrete) = (known.delay, known.lag, known.is_discrete);
+        model.overwrite(&self.known);
         self.put(model, parameters);
     }
 

@@ -61,9 +61,9 @@ impl Disturbance {
             {
                 *value += hidden.spike_size[i].copysign(self.spikes.uniform() - 0.5);
             }
-            let steps = *value / hidden.resolution.as_slice()[i];
-            if steps.is_finite() {
-                *value = steps.round() * hidden.resolution[i];
+            let resolution = hidden.resolution.as_slice()[i];
+            if resolution != 0.0 && (*value / resolution).is_finite() {
+                *value = (*value / resolution).round() * resolution;
             }
         }
         &self.measured

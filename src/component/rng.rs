@@ -1,12 +1,20 @@
 //! Random numbers that are the same on every platform and thread.
 
+use chacha20::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 
 /// A seeded stream of random numbers (ChaCha8). Components draw from the one that they are given,
 /// so that a run can be replayed.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Rng(ChaCha8Rng);
+
+impl Clone for Rng {
+    fn clone(&self) -> Self {
+        let mut copy = ChaCha8Rng::from_seed(self.0.get_seed());
+        copy.set_word_pos(self.0.get_word_pos());
+        Self(copy)
+    }
+}
 
 /// Who draws. Each has its own stream, so one's draws never shift another's.
 #[derive(Clone, Copy)]
@@ -43,5 +51,20 @@ impl Rng {
     /// A uniform draw from `[0, 1)`.
     pub fn uniform(&mut self) -> f64 {
         self.0.random()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_clone_goes_on_from_the_same_place() {
+        let mut original = Rng::new(3);
+        assert!(!original.clone().is_used());
+        for _ in 0..200 {
+            assert_eq!(original.clone().uniform(), original.uniform());
+            assert!(original.is_used() && original.clone().is_used());
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! The commands that have been given, and where the actuators stand because of them.
 
+use crate::linalg::spare;
 use crate::problem::Motion;
 use nalgebra::DVector;
 use std::collections::VecDeque;
@@ -39,7 +40,7 @@ impl Actuators {
 
     /// Where actuators with this lag stand once they have followed that command for its step.
     pub fn position_after(&self, age: usize, lag: f64) -> DVector<f64> {
-        let mut position = self.commands[age].clone();
+        let mut position = spare::copy(&self.commands[age]);
         if lag > 0.0 {
             // Each change of the command has faded by this factor in every step since.
             let (fading, mut left) = ((-self.dt / lag).exp(), 1.0);
@@ -63,9 +64,10 @@ impl Actuators {
         motion: &Motion,
         lag: f64,
     ) -> DVector<f64> {
-        match lag > 0.0 {
-            true => motion.advance(state, &self.position_after(age + 1, lag), self.command(age)),
-            false => motion.advance(state, self.command(age), self.command(age)),
-        }
+        let position = (lag > 0.0).then(|| self.position_after(age + 1, lag));
+        let command = self.command(age);
+        let next = motion.advance(state, position.as_ref().unwrap_or(command), command);
+        position.into_iter().for_each(spare::leave);
+        next
     }
 }

@@ -24,10 +24,10 @@ use crate::bounds::MAGNITUDE;
 use crate::component::Rng;
 use crate::error::{Error, Result, require};
 use crate::estimator::{LazyUncertainty, Uncertainty};
-use crate::linalg::{all_finite, max_abs, spare, weighted_norm};
+use crate::linalg::{all_finite, max_abs, spare, weighted_distance};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
-use crate::problem::{Dynamics, Estimate, Model, Motion, Part, Task, check_vector};
+use crate::problem::{Dynamics, Estimate, LastMotion, Model, Part, Task, check_vector};
 use crate::scheme::{Round, Transition};
 use hidden_state::HiddenState;
 use monitor::{Glimpse, Monitor};
@@ -68,8 +68,8 @@ pub struct Controller {
     has_planned: bool,
     /// The step since which every plan has come with a guarantee.
     guaranteed_from: Option<usize>,
-    /// The model's step, once a delay has called for it.
-    motion: Option<Option<Motion>>,
+    /// The model's step, once a delay or the observer has called for it.
+    motion: LastMotion,
     /// The last measurement, unless it was missed or doubted.
     last_state: Option<DVector<f64>>,
     /// For a nonlinear model, the last state that the observer gave.
@@ -298,8 +298,10 @@ impl Controller {
             command,
             actuators: position.as_ref().unwrap_or(command),
             uncertainty: LazyUncertainty::Asked(&|| self.learner.uncertainty()),
+            motion: Some(&self.motion),
         };
         let seen = checked_observation(&mut *self.observer, &reading)?;
+        position.into_iter().for_each(spare::leave);
         if let Some(hidden) = self.hidden_state.as_mut().filter(|_| seen.is_doubted) {
             hidden.correct(&seen.state);
         }
@@ -367,12 +369,14 @@ impl Controller {
     fn is_lost_in_noise(&self, measured: &DVector<f64>) -> bool {
         let (q, levels) = (self.task.cost.q(), &self.task.noise.measurement);
         let noise = q.diagonal().dot(&levels.component_mul(levels)).sqrt();
-        weighted_norm(q, (measured - &self.task.target).as_slice()) < NOISE_DEVIATIONS * noise
+        weighted_distance(q, measured, &self.task.target) < NOISE_DEVIATIONS * noise
     }
 
     fn update(&mut self) -> Result<()> {
         self.learner.update()?;
-        self.motion = None;
+        if self.dynamics().is_none() {
+            self.motion.renew(self.learner.model(), self.task.dt);
+        }
         let findings = self.learner.findings()?;
         self.warn(findings);
         Ok(())

@@ -6,7 +6,6 @@ use crate::error::{Error, Result};
 use crate::estimator::LazyUncertainty;
 use crate::linalg::{max_abs, spare};
 use crate::planner::{Now, Request};
-use crate::problem::Motion;
 use nalgebra::DVector;
 
 impl Controller {
@@ -30,12 +29,12 @@ impl Controller {
         };
         let mut control = self.planner.control(&mut now)?;
         self.task.limits.clip(&mut control);
-        state.into_iter().for_each(spare::leave);
+        state.into_iter().chain(position).for_each(spare::leave);
         Ok(control)
     }
 
     /// Carries a state through the commands that have yet to act. `None` with none, or a wild model.
-    fn when_it_acts(&mut self, state: &DVector<f64>) -> Option<DVector<f64>> {
+    fn when_it_acts(&self, state: &DVector<f64>) -> Option<DVector<f64>> {
         let (delay, model) = (self.delay(), self.learner.model());
         if delay == 0 {
             return None;
@@ -46,11 +45,9 @@ impl Controller {
                 let time = (self.step + ahead) as f64 * self.task.dt;
                 later = dynamics.advance(time, &later, self.actuators.command(age), self.task.dt);
             }
-        } else if let Some(motion) =
-            self.motion.get_or_insert_with(|| Motion::new(model, self.task.dt))
-        {
+        } else if let Some(motion) = self.motion.of(model, self.task.dt) {
             for age in (0..delay).rev() {
-                let next = self.actuators.advance(&later, age, motion, model.lag);
+                let next = self.actuators.advance(&later, age, &motion, model.lag);
                 spare::leave(std::mem::replace(&mut later, next));
             }
         }

@@ -83,7 +83,7 @@ impl Controller {
             failed_plans: 0,
             has_planned: false,
             guaranteed_from: None,
-            motion: None,
+            motion: Default::default(),
             last_state: None,
             last_observed: None,
             recorded_steps: 0,

@@ -90,7 +90,7 @@ impl Posterior {
             let root = Arc::new(mul(&group.root, &group.factor.inverse()));
             group.rows.iter().for_each(|&row| rows[row].1 = root.clone());
         }
-        Uncertainty { rows }
+        Uncertainty { rows: rows.into() }
     }
 }
 

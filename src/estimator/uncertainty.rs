@@ -1,7 +1,7 @@
 //! A Gaussian spread about an estimate.
 
 use crate::component::Rng;
-use crate::linalg::{add_scaled, dot, mul_tr};
+use crate::linalg::{add_scaled, dot, mul_tr, spare};
 use crate::problem::check_entries;
 use nalgebra::{DMatrix, DVector};
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub struct Uncertainty {
     /// Per row, a scale s and a root L: the covariance is s² L Lᵀ. Rows often share their root.
-    pub(super) rows: Vec<(f64, Arc<DMatrix<f64>>)>,
+    pub(super) rows: Arc<[(f64, Arc<DMatrix<f64>>)]>,
 }
 
 impl Uncertainty {
@@ -62,9 +62,10 @@ impl Uncertainty {
     }
 
     /// The same for a Θ of this shape, whose further rows are known.
-    pub(crate) fn with_known_rows(mut self, rows: usize, columns: usize) -> Self {
-        self.rows.resize(rows, (0.0, Arc::new(DMatrix::zeros(columns, 1))));
-        self
+    pub(crate) fn with_known_rows(self, count: usize, columns: usize) -> Self {
+        let mut rows = self.rows.to_vec();
+        rows.resize(count, (0.0, Arc::new(DMatrix::zeros(columns, 1))));
+        Self { rows: rows.into() }
     }
 
     /// For each row, the variance of `Θ φ`.
@@ -73,7 +74,7 @@ impl Uncertainty {
             let columns = root.as_slice().chunks(regressor.len().max(1));
             columns.map(|column| (scale * dot(column, regressor)).powi(2)).sum()
         };
-        DVector::from_iterator(self.rows.len(), self.rows.iter().map(variance))
+        spare::from_fn(self.rows.len(), |row| variance(&self.rows[row]))
     }
 
     /// The rows' covariances, worked out once for any number of weighted sums.

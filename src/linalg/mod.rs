@@ -26,7 +26,9 @@ pub(crate) use eigenvalues::{eigenvalues, hessenberg};
 pub(crate) use exponential::{Powers, exp_with_gramian, exp_with_integral, halvings};
 pub(crate) use jacobi::{min_norm_solve, symmetric_eigen, symmetric_root};
 pub(crate) use lu::Lu;
-pub(crate) use product::{add_mul_tr_symmetric, add_tr_mul_symmetric, mul, mul_tr, tr_mul};
+pub(crate) use product::{
+    add_mul_tr_symmetric, add_tr_mul_symmetric, carry_covariance, mul, mul_tr, tr_mul,
+};
 pub(crate) use slices::{add_product_of_slices, add_transposed_product};
 pub(crate) use solve::{solve, solve_each};
 pub(crate) use square::{Fixed, Square};
@@ -181,13 +183,14 @@ pub(crate) fn condition_on_entry(
     noise: f64,
 ) -> (nalgebra::DVector<f64>, f64) {
     let n = covariance.nrows();
-    let spread = covariance.column(entry).into_owned();
+    let spread = spare::from_fn(n, |i| covariance[(i, entry)]);
     let variance = spread[entry].max(0.0) + noise;
-    let gain = match variance.is_normal() {
-        true => &spread / variance,
-        false => nalgebra::DVector::from_fn(n, |i, _| f64::from(i == entry)),
-    };
+    let gain = spare::from_fn(n, |i| match variance.is_normal() {
+        true => spread[i] / variance,
+        false => f64::from(i == entry),
+    });
     covariance.ger(-1.0, &gain, &spread, 1.0);
+    spare::leave(spread);
     // This row and column would otherwise cancel to nothing when the sensor is good.
     for (i, share) in gain.iter().enumerate() {
         covariance[(i, entry)] = share * noise;
@@ -251,6 +254,14 @@ fn small_form<const N: usize>(m: &[f64], x: &[f64]) -> f64 {
 /// `√(xᵀMx)` for a semidefinite M, where rounding may leave the form just below zero.
 pub(crate) fn weighted_norm(m: &Mat, x: &[f64]) -> f64 {
     quadratic_form(m, x).max(0.0).sqrt()
+}
+
+/// The same for `x − origin`.
+pub(crate) fn weighted_distance(m: &Mat, x: &DVector<f64>, origin: &DVector<f64>) -> f64 {
+    let difference = spare::from_fn(x.len(), |i| x[i] - origin[i]);
+    let distance = weighted_norm(m, difference.as_slice());
+    spare::leave(difference);
+    distance
 }
 
 #[inline]

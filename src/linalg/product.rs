@@ -1,8 +1,8 @@
 //! Matrix products.
 
 use super::{
-    Mat, add_multiple, add_scaled, by_size, fast_dot, for_each_mirrored, from_entries, symmetrised,
-    transpose,
+    Mat, add_multiple, add_product, add_scaled, by_size, fast_dot, for_each_mirrored, from_entries,
+    spare, symmetrised, transpose,
 };
 use multiversion::multiversion;
 use nalgebra::{DMatrixView, DMatrixViewMut, Dyn};
@@ -57,6 +57,24 @@ pub(crate) fn mul_tr(a: &Mat, b: &Mat) -> Mat {
 pub(crate) fn tr_mul(a: &Mat, b: &Mat) -> Mat {
     assert_eq!(a.nrows(), b.nrows());
     by_size!(a.nrows(), dot_columns(a, b), large_transposed(a, b))
+}
+
+/// Overwrites a symmetric `m` with `t m tᵀ`. Up to 32 rows, it allocates nothing.
+pub(crate) fn carry_covariance(m: &mut Mat, t: &Mat, scratch: &mut Mat) {
+    let n = m.nrows();
+    if n > BAND {
+        *m = mul_tr(&mul(t, m), t);
+        return;
+    }
+    scratch.fill(0.0);
+    let columns = scratch.as_mut_slice().chunks_exact_mut(n).zip(m.as_slice().chunks_exact(n));
+    columns.for_each(|(image, column)| add_product(image, t, column));
+    m.fill(0.0);
+    for (j, image) in m.as_mut_slice().chunks_exact_mut(n).enumerate() {
+        let row = spare::from_fn(n, |k| t[(j, k)]);
+        add_product(image, scratch, row.as_slice());
+        spare::leave(row);
+    }
 }
 
 /// `sum + a bᵀ`, where that is known to be symmetric. Of a large one, only half is computed.

@@ -41,3 +41,9 @@ pub(crate) fn copy(original: &DVector<f64>) -> DVector<f64> {
     vector.as_mut_slice().copy_from_slice(original.as_slice());
     vector
 }
+
+pub(crate) fn from_fn(length: usize, mut entry: impl FnMut(usize) -> f64) -> DVector<f64> {
+    let mut vector = take(length);
+    vector.as_mut_slice().iter_mut().enumerate().for_each(|(i, place)| *place = entry(i));
+    vector
+}

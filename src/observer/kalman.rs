@@ -2,8 +2,8 @@
 
 use super::{Observation, Observer, ObserverSetup, OutputFilter, Reading, step_covariance};
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, condition_on_entry, max_abs, mul, mul_tr};
-use crate::problem::{Model, Motion, Units, per};
+use crate::linalg::{Mat, carry_covariance, condition_on_entry, max_abs, spare};
+use crate::problem::{Motion, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -40,9 +40,6 @@ pub struct Kalman {
     belief: Option<Belief>,
     #[serde(skip)]
     units: Units,
-    /// The last model that was seen, and its step.
-    #[serde(skip)]
-    motion: Option<(Model, Option<Motion>)>,
     /// With `outputs`: the filter, and the covariance that the process noise adds in a step.
     #[serde(skip)]
     of_outputs: Option<(OutputFilter, Mat)>,
@@ -62,6 +59,8 @@ struct Belief {
     steps: usize,
     /// The leaps of the latest measurements, if they were doubted.
     doubts: Vec<f64>,
+    scratch: Mat,
+    regressor: Vec<f64>,
 }
 
 impl Belief {
@@ -74,27 +73,34 @@ impl Belief {
             // Nothing is known of the plant's speed yet, so it may cross the whole error in a step.
             movement: (measurement - &reading.task.target).abs(),
             steps: 0,
-            doubts: Vec::new(),
+            doubts: Vec::with_capacity(2),
+            scratch: Mat::zeros(measurement.len(), measurement.len()),
+            regressor: Vec::new(),
         }
     }
 
     fn predict(&mut self, motion: &Motion, reading: &Reading) -> Result<()> {
         let (dt, unknowns) = (reading.task.step_length(), &reading.task.unknowns);
-        let mut variances = reading.noise.process.map(|level| level * level * dt);
+        let levels = &reading.noise.process;
+        let mut variances = spare::from_fn(levels.len(), |i| levels[i] * levels[i] * dt);
         if let Some(uncertainty) = reading.uncertainty()? {
-            let mut regressor = Vec::new();
+            self.regressor.clear();
             unknowns.push_regressor(
-                &mut regressor,
+                &mut self.regressor,
                 self.state.as_slice(),
                 reading.command.as_slice(),
                 1.0,
             );
             let weight = PERSISTENCE * dt * dt;
-            variances += uncertainty.variances_along(&regressor) * weight;
+            let of_model = uncertainty.variances_along(&self.regressor);
+            variances.axpy(weight, &of_model, 1.0);
+            spare::leave(of_model);
         }
-        self.state = motion.advance(&self.state, reading.actuators, reading.command);
-        self.covariance = mul_tr(&mul(motion.transition(), &self.covariance), motion.transition());
+        let next = motion.advance(&self.state, reading.actuators, reading.command);
+        spare::leave(std::mem::replace(&mut self.state, next));
+        carry_covariance(&mut self.covariance, motion.transition(), &mut self.scratch);
         variances.iter().enumerate().for_each(|(i, variance)| self.covariance[(i, i)] += variance);
+        spare::leave(variances);
         Ok(())
     }
 
@@ -155,6 +161,7 @@ impl Belief {
         for i in 0..measurement.len() {
             let (gain, _) = condition_on_entry(&mut self.covariance, i, noise[i] * noise[i]);
             self.state.axpy(measurement[i] - self.state[i], &gain, 1.0);
+            spare::leave(gain);
         }
         // A sound filter is never further from its measurement. This keeps a wild model in bounds.
         for (i, state) in self.state.iter_mut().enumerate() {
@@ -206,15 +213,12 @@ impl Observer for Kalman {
     }
 
     fn observe(&mut self, reading: &Reading) -> Result<Observation> {
-        self.motion.take_if(|(model, _)| model != reading.model);
-        let (_, motion) = self.motion.get_or_insert_with(|| {
-            (reading.model.clone(), Motion::new(reading.model, reading.task.dt))
-        });
+        let motion = reading.motion();
         if let Some(c) = reading.task.output_matrix() {
-            return filter_outputs(&mut self.of_outputs, motion.as_ref(), c, reading);
+            return filter_outputs(&mut self.of_outputs, motion.as_deref(), c, reading);
         }
         match (&mut self.belief, motion) {
-            (Some(belief), Some(motion)) => belief.predict(motion, reading)?,
+            (Some(belief), Some(motion)) => belief.predict(&motion, reading)?,
             _ => self.belief = None,
         }
         // A wild model predicts nothing, and then the measurement is all there is.
@@ -225,12 +229,16 @@ impl Observer for Kalman {
         };
         if let Some(belief) = &mut self.belief {
             let noise = &reading.noise.measurement;
-            match belief.leap(measurement, reading, &self.units.sizes()) {
+            let length = self.units.length();
+            let sizes = spare::from_fn(measurement.len(), |i| self.units.size_at(i, length));
+            let leap = belief.leap(measurement, reading, &sizes);
+            spare::leave(sizes);
+            match leap {
                 None => belief.correct(measurement, noise),
                 Some(leap) if belief.is_confirmed_by(leap) => belief.jump_to(measurement, reading),
                 Some(leap) => {
                     belief.doubts.push(leap);
-                    return Ok(Observation { state: belief.state.clone(), is_doubted: true });
+                    return Ok(Observation { state: spare::copy(&belief.state), is_doubted: true });
                 }
             }
             self.belief.take_if(|belief| !belief.is_sound());
@@ -238,7 +246,7 @@ impl Observer for Kalman {
         self.units.observe(measurement.as_slice(), reading.task.target.as_slice());
         let belief =
             self.belief.get_or_insert_with(|| Belief::from_measurement(measurement, reading));
-        Ok(Observation::new(belief.state.clone()))
+        Ok(Observation::new(spare::copy(&belief.state)))
     }
 
     fn serves_outputs(&self) -> bool {

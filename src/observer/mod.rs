@@ -11,8 +11,9 @@ pub(crate) use output_filter::{OutputFilter, step_covariance};
 use crate::component::Guard;
 use crate::error::{Error, Result};
 use crate::estimator::{LazyUncertainty, Uncertainty};
-use crate::problem::{Model, Noise, Task, check_vector};
+use crate::problem::{LastMotion, Model, Motion, Noise, Task, check_vector};
 use nalgebra::DVector;
+use std::sync::Arc;
 
 /// Estimates the state.
 ///
@@ -72,6 +73,7 @@ pub struct Reading<'a> {
     /// Where the actuators stood when that step began. It matters only if the model has a lag.
     pub actuators: &'a DVector<f64>,
     pub(crate) uncertainty: LazyUncertainty<'a>,
+    pub(crate) motion: Option<&'a LastMotion>,
 }
 
 impl<'a> Reading<'a> {
@@ -91,6 +93,7 @@ impl<'a> Reading<'a> {
             command,
             actuators: command,
             uncertainty,
+            motion: None,
         }
     }
 
@@ -102,6 +105,11 @@ impl<'a> Reading<'a> {
     /// The estimator's uncertainty, if it has one. Worked out only when asked for.
     pub fn uncertainty(&self) -> Result<Option<Uncertainty>> {
         self.uncertainty.get()
+    }
+
+    /// The model's step, unless it overflows. A controller works it out once for each model.
+    pub fn motion(&self) -> Option<Arc<Motion>> {
+        self.motion.unwrap_or(&LastMotion::default()).of(self.model, self.task.dt)
     }
 }
 

@@ -4,7 +4,7 @@ use super::discount::{discount, spread};
 use super::ramp::Ramp;
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Result, require_non_negative};
-use crate::linalg::{Mat, weighted_norm};
+use crate::linalg::{Mat, weighted_distance};
 use crate::problem::{Model, Task, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -127,15 +127,16 @@ impl Planner for Cautious {
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         let mut control = self.planner.control(now)? - &self.ramp.idle_input;
-        let (cost, error) = (&now.task.cost, now.observed - &now.task.target);
-        let distance = weighted_norm(cost.q(), error.as_slice());
+        let cost = &now.task.cost;
+        let distance = weighted_distance(cost.q(), now.observed, &now.task.target);
         self.units.observe(now.observed.as_slice(), now.task.target.as_slice());
         let effort =
             self.ramp.limit(now, distance, &mut control, self.in_doubt.then_some(MAX_GROWTH));
         let nudge = (FIRST_NUDGE * 1.5_f64.powi(self.nudges)).min(LAST_NUDGE) * distance;
         if self.in_doubt && effort < nudge {
-            let step = |weight: f64| nudge * now.rng.normal() * per(weight.sqrt());
-            control += cost.r().diagonal().map(step);
+            for (input, value) in control.iter_mut().enumerate() {
+                *value += nudge * now.rng.normal() * per(cost.r()[(input, input)].sqrt());
+            }
             self.nudges = (self.nudges + 1).min(100);
         }
         Ok(control + &self.ramp.idle_input)

@@ -1,7 +1,7 @@
 //! Random steps on the inputs, for the planners that explore.
 
 use super::Now;
-use crate::linalg::quadratic_form;
+use crate::linalg::{spare, weighted_distance};
 use nalgebra::DVector;
 
 /// While every input is in more doubt than this, the least size rises at each step. Else it falls.
@@ -37,7 +37,7 @@ impl Dither {
     /// Steps that were overridden went unanswered for another reason than their size.
     fn was_applied(&self, now: &Now) -> bool {
         now.last_input.zip(self.last_control.as_ref()).is_none_or(|(given, own)| {
-            quadratic_form(now.task.cost.r(), (given - own).as_slice()) < (0.5 * self.floor).powi(2)
+            weighted_distance(now.task.cost.r(), given, own) < 0.5 * self.floor
         })
     }
 
@@ -53,7 +53,7 @@ impl Dither {
                 control[input] = centre + length.copysign(*step);
             }
         }
-        self.last_control = Some(control.clone());
+        self.last_control.replace(spare::copy(&control)).into_iter().for_each(spare::leave);
         control
     }
 }

@@ -3,7 +3,7 @@
 use super::dither::Dither;
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result};
-use crate::linalg::weighted_norm;
+use crate::linalg::{spare, weighted_distance};
 use crate::problem::{Part, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -93,16 +93,18 @@ impl Planner for Exploring {
             return Ok(control);
         }
         self.units.observe(now.observed.as_slice(), task.target.as_slice());
-        let distance = weighted_norm(task.cost.q(), (now.observed - &task.target).as_slice());
+        let distance = weighted_distance(task.cost.q(), now.observed, &task.target);
         let size = self.dither.size(now, SHARE * distance, &self.doubts);
         let size = size / (task.inputs() as f64).sqrt();
-        let step = |(input, doubt): (usize, &f64)| {
-            let share = ((doubt - SETTLED) / FULL_DOUBT).clamp(0.0, 1.0);
+        let step = |input: usize| {
+            let share = ((self.doubts[input] - SETTLED) / FULL_DOUBT).clamp(0.0, 1.0);
             let length = share * size / task.cost.r()[(input, input)].sqrt();
             if length > 0.0 { length.copysign(now.rng.normal()) } else { 0.0 }
         };
-        let steps: Vec<f64> = self.doubts.iter().enumerate().map(step).collect();
-        Ok(self.dither.add(now, control, &steps))
+        let steps = spare::from_fn(self.doubts.len(), step);
+        let control = self.dither.add(now, control, steps.as_slice());
+        spare::leave(steps);
+        Ok(control)
     }
 
     fn serves_discrete_time(&self) -> bool {

@@ -1,7 +1,7 @@
 //! A bound on how fast the control may grow.
 
 use super::Now;
-use crate::linalg::weighted_norm;
+use crate::linalg::{weighted_distance, weighted_norm};
 use crate::problem::Task;
 use nalgebra::DVector;
 
@@ -31,12 +31,14 @@ impl Ramp {
         departure: &mut DVector<f64>,
         growth: Option<f64>,
     ) -> f64 {
-        let size = |input: &DVector<f64>| weighted_norm(now.task.cost.r(), input.as_slice());
+        let weight = now.task.cost.r();
         // A control that never reached the plant has shown nothing.
-        let given = now.last_input.map_or(f64::INFINITY, |input| size(&(input - &self.idle_input)));
+        let given = now
+            .last_input
+            .map_or(f64::INFINITY, |input| weighted_distance(weight, input, &self.idle_input));
         self.peak = self.peak.max(distance).max(given.min(self.last_effort));
         let allowed = growth.filter(|_| self.peak > 0.0).map_or(f64::INFINITY, |by| by * self.peak);
-        let effort = size(departure);
+        let effort = weighted_norm(weight, departure.as_slice());
         if effort > allowed {
             *departure *= allowed / effort;
         }

@@ -17,6 +17,7 @@ pub use estimate::{Estimate, Prior};
 pub(crate) use holding_input::holding_input;
 pub use model::Model;
 pub(crate) use model::{cheapest_input, check_entries, check_vector, rows};
+pub(crate) use motion::LastMotion;
 pub use motion::Motion;
 pub use nonlinear::{Dynamics, Library};
 pub(crate) use nonlinear::{Evaluator, Expansion, Form, Formulas, Guess, Names, Stepper, Terms};

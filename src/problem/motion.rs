@@ -3,6 +3,8 @@
 use super::Model;
 use crate::linalg::{Mat, add_product, all_finite, block, exp_with_integral, mul, shifted, spare};
 use nalgebra::{DMatrix, DVector};
+use std::cell::RefCell;
+use std::sync::Arc;
 
 /// A model's exact step under a held command, with any lag of its actuators.
 #[derive(Clone, Debug)]
@@ -59,6 +61,26 @@ impl Motion {
             add_product(next.as_mut_slice(), from_actuators, actuators.as_slice());
         }
         next
+    }
+}
+
+/// The motion that was last asked for, kept for as long as the model and the step stay the same.
+#[derive(Default)]
+pub(crate) struct LastMotion(RefCell<Option<(Model, f64, Option<Arc<Motion>>)>>);
+
+impl LastMotion {
+    pub fn of(&self, model: &Model, dt: f64) -> Option<Arc<Motion>> {
+        let mut last = self.0.borrow_mut();
+        last.take_if(|(old, old_dt, _)| old != model || *old_dt != dt);
+        let new = || (model.clone(), dt, Motion::new(model, dt).map(Arc::new));
+        last.get_or_insert_with(new).2.clone()
+    }
+
+    /// Works out a new model's motion now, if the last one's was needed.
+    pub fn renew(&self, model: &Model, dt: f64) {
+        if self.0.borrow().is_some() {
+            self.of(model, dt);
+        }
     }
 }
 

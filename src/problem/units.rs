@@ -1,5 +1,6 @@
 //! A size for each state and input that does not depend on the unit it is measured in.
 
+use crate::linalg::spare;
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -51,13 +52,20 @@ impl Units {
 
     /// The length of the peaks, in the cost's norm. It is 1 until something has moved.
     pub fn length(&self) -> f64 {
-        let length = self.roots.component_mul(&self.peaks).norm();
+        let weighed = spare::from_fn(self.roots.len(), |i| self.roots[i] * self.peaks[i]);
+        let length = weighed.norm();
+        spare::leave(weighed);
         if length > 0.0 { length } else { 1.0 }
     }
 
     /// The size of each entry in a vector of this length.
     pub fn sizes_at(&self, length: f64) -> DVector<f64> {
-        self.roots.zip_map(&self.peaks, |root, peak| if root > 0.0 { length / root } else { peak })
+        DVector::from_fn(self.roots.len(), |i, _| self.size_at(i, length))
+    }
+
+    /// One of those.
+    pub fn size_at(&self, index: usize, length: f64) -> f64 {
+        if self.roots[index] > 0.0 { length / self.roots[index] } else { self.peaks[index] }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
 use crate::bounds::WINDOW;
 use crate::error::{Result, require_count};
-use nalgebra::DVector;
+use crate::linalg::spare;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -52,16 +52,16 @@ impl DerivativeScheme for Integral {
 
     fn push(&mut self, step: &Transition) -> Result<Option<Sample>> {
         if self.steps.len() == self.window {
-            self.steps.pop_front();
+            self.steps.pop_front().into_iter().for_each(Transition::recycle);
         }
-        self.steps.push_back(step.clone());
+        self.steps.push_back(step.copied());
         if self.steps.len() < self.window {
             return Ok(None);
         }
         // Summed afresh: a running sum would keep the rounding error of states long since decayed.
         let length: f64 = self.steps.iter().map(|step| step.duration).sum();
-        let (mut state, mut input) =
-            (DVector::zeros(step.to.len()), DVector::zeros(step.input.len()));
+        let [mut state, mut input] =
+            [&step.to, &step.input].map(|like| spare::from_fn(like.len(), |_| 0.0));
         for step in &self.steps {
             let share = step.duration / length;
             state.zip_zip_apply(&step.from, &step.to, |mean, from, to| {
@@ -69,7 +69,8 @@ impl DerivativeScheme for Integral {
             });
             input.axpy(share, &step.input, 1.0);
         }
-        Ok(Some(Sample::new(state, input, (&step.to - &self.steps[0].from) / length)))
+        let rate = spare::from_fn(state.len(), |i| (step.to[i] - self.steps[0].from[i]) / length);
+        Ok(Some(Sample::new(state, input, rate)))
     }
 
     fn reset(&mut self) {

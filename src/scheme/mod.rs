@@ -112,6 +112,12 @@ impl Transition {
         Self { time, duration, from, to, input, starts_segment: false, missed_inputs: Vec::new() }
     }
 
+    /// A clone, made of vectors that have been used before.
+    fn copied(&self) -> Self {
+        let [from, to, input] = [&self.from, &self.to, &self.input].map(spare::copy);
+        Self { from, to, input, missed_inputs: self.missed_inputs.clone(), ..*self }
+    }
+
     pub(crate) fn recycle(self) {
         [self.from, self.to, self.input].into_iter().for_each(spare::leave);
     }

@@ -1,32 +1,49 @@
-//! The paper's controller allocates only when it replans.
+//! A controller of a linear model, whose state is measured, allocates only when it replans.
 
-use lqrlab::nalgebra::{DMatrix, DVector};
-use lqrlab::riccati::Cost;
-use lqrlab::{Controller, Design, Rng, Task};
+use lqrlab::nalgebra::DVector;
+use lqrlab::{Experiment, Scenario};
+
+const SPRING: &str = "Linear(a: [[0, 1], [-1, 0]], b: [0, 1])";
+const LARGE: &str = "Random(states: 12, inputs: 6)";
+
+/// Shows a controller the states of its own run, and counts what each step allocates.
+fn assert_only_rounds_allocate(plant: &str, fields: &str, round: usize) {
+    let task = "x0: 1, dt: 0.01, horizon: 10, cost: (q: 1, r: 1)";
+    let text = format!("(plant: {plant}, {task}, round: {round}, {fields})");
+    let scenario = Scenario::parse(&text).unwrap();
+    let path = Experiment::new(&scenario).unwrap().trace(0).unwrap().learner;
+    let mut controller = scenario.controller().unwrap();
+    for step in 0..1000 {
+        let entries = path.states.iter().map(|series| series[step]);
+        let state = DVector::from_iterator(path.states.len(), entries);
+        let warnings = controller.warnings().len();
+        let counted = allocation_counter::measure(|| _ = controller.step(&state).unwrap());
+        // The first rounds make the vectors that later ones use again.
+        if step > 80 && controller.warnings().len() == warnings {
+            assert_eq!(counted.count_total > 0, step % round == 0, "step {step} of {text}");
+        }
+    }
+}
 
 #[test]
-fn a_step_within_a_round_allocates_nothing() {
-    for (states, inputs, order, delay) in [(4, 3, 2, 0), (2, 1, 1, 0), (12, 2, 4, 3)] {
-        let mut rng = Rng::new(0);
-        let b = DMatrix::from_fn(states, inputs, |_, _| rng.normal());
-        let cost = Cost::new(DMatrix::identity(states, states), DMatrix::identity(inputs, inputs));
-        let mut task = Task::new(b.clone(), cost.unwrap(), 0.01);
-        (task.steps, task.delay) = (Some(1000), delay);
-        let mut controller = Controller::new(task, Design::paper(order)).unwrap();
-        let (mut state, mut control) = (DVector::from_element(states, 1.0), DVector::zeros(inputs));
-        for step in 0..1000 {
-            let warnings = controller.warnings().len();
-            let counted =
-                allocation_counter::measure(|| control.copy_from(controller.step(&state).unwrap()));
-            // The first rounds make the vectors that later ones use again.
-            if step > 80 && controller.warnings().len() == warnings {
-                assert_eq!(
-                    counted.count_total > 0,
-                    step % (2 * order) == 0,
-                    "{states} states, step {step}"
-                );
-            }
-            state += (&b * &control - &state) * 0.01;
-        }
+fn the_paper_s_controller_allocates_nothing_within_a_round() {
+    for (plant, order, delay) in [(SPRING, 1, 0.0), (SPRING, 2, 0.0), (LARGE, 4, 0.03)] {
+        let scheme = format!("scheme: FiniteDifference(order: {order})");
+        let fields = format!("{scheme}, estimator: Bayesian, planner: Riccati, delay: {delay}");
+        assert_only_rounds_allocate(plant, &fields, 2 * order);
+    }
+}
+
+#[test]
+fn nor_does_the_recommended_one() {
+    let discrete = "Discrete(a: [[1, 0.1], [0, 1]], b: [0, 0.1])";
+    for (plant, fields) in [
+        (SPRING, ""),
+        (SPRING, "learn: [A, B, Offset], limits: (min: -1, max: 1)"),
+        (SPRING, "hidden: (lag: 0.1)"),
+        (LARGE, "delay: 0.02"),
+        (discrete, "learn: [A, B], noise: (process: 0.1)"),
+    ] {
+        assert_only_rounds_allocate(plant, fields, 8);
     }
 }

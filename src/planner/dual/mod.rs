@@ -8,7 +8,9 @@ use super::holding::with_safe_steady_input;
 use super::ramp::Ramp;
 use super::{Feedback, Now, Planner, PlannerSetup, Request};
 use crate::error::Result;
-use crate::linalg::{Mat, block, congruence, mul, mul_tr, symmetric_eigen, weighted_norm};
+use crate::linalg::{
+    Mat, add_product, block, congruence, mul, mul_tr, spare, symmetric_eigen, weighted_norm,
+};
 use crate::problem::{Part, Task, Units, per};
 use hedge::{Hedge, Stage};
 use nalgebra::DVector;
@@ -231,20 +233,25 @@ impl Planner for Dual {
             self.ramp.idle_input.clone_from(resting);
         }
         let (task, mut departure) = (now.task, self.feedback.control(now) - &self.ramp.idle_input);
-        let error = now.observed - &task.target;
+        let error = spare::from_fn(task.states(), |i| now.observed[i] - task.target[i]);
         self.units.observe(now.observed.as_slice(), task.target.as_slice());
         self.moment.ger(1.0 - MEMORY, &error, &error, MEMORY);
         let distance = weighted_norm(task.cost.q(), error.as_slice());
+        spare::leave(error);
         let growth = (now.step < self.bounded_until).then_some(MAX_GROWTH);
         self.ramp.limit(now, distance, &mut departure, growth);
         let control = departure + &self.ramp.idle_input;
         let Some(probe) = &self.probe else { return Ok(control) };
         let distance = distance.hypot(probe.least_distance);
         let size = self.dither.size(now, distance, &probe.doubts) / (task.inputs() as f64).sqrt();
-        let signs = DVector::from_fn(task.inputs(), |_, _| now.rng.normal().signum());
-        let mut steps = &probe.shape * signs * size;
+        let signs = spare::from_fn(task.inputs(), |_| now.rng.normal().signum());
+        let mut steps = spare::from_fn(task.inputs(), |_| 0.0);
+        add_product(steps.as_mut_slice(), &probe.shape, signs.as_slice());
+        steps *= size;
         self.soften(&mut steps, task);
-        Ok(self.dither.add(now, control, steps.as_slice()))
+        let control = self.dither.add(now, control, steps.as_slice());
+        [signs, steps].into_iter().for_each(spare::leave);
+        Ok(control)
     }
 
     fn serves_discrete_time(&self) -> bool {

@@ -3,6 +3,7 @@
 use super::flow::Flow;
 use super::frame::{Frame, Timing};
 use super::low_rank;
+use super::modes::Edge;
 use super::shift::{LARGE, Rates};
 use super::stabilising::{self, Defect, Equation, Stein, cost_under};
 use super::{Cost, Result, Solution};
@@ -14,6 +15,8 @@ use nalgebra::DMatrix;
 
 /// Folding a closed loop's spectrum pays if its rates are further apart than this.
 const WORTH_FOLDING: f64 = 1e3;
+/// The inverse that it takes keeps enough digits up to this condition number.
+const SAFE_TO_FOLD: f64 = 1e9;
 
 /// The stabilising solution of `AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q = 0`. Qf plays no part.
 ///
@@ -48,6 +51,10 @@ impl Equation for Frame<'_> {
         self.continuous_gain(p)
     }
 
+    fn is_stabilised_by(&self, gain: &Mat) -> bool {
+        Edge::ImaginaryAxis.bounds(&(&self.a - mul(&self.b, gain)))
+    }
+
     /// The residual is written `Q + KᵀRK + P(A − BK) + (A − BK)ᵀP`, where an error in K counts
     /// only to second order. That is what rescues a nearly singular R.
     fn defect(&self, p: &Mat) -> Defect {
@@ -70,12 +77,16 @@ impl Equation for Frame<'_> {
             return stein(&closed_loop, &residual, usual, 1.0);
         };
         let rate = usual.min(0.5 * rates.middle());
-        if rates.spread() < WORTH_FOLDING {
+        let inverse = (rates.spread() > WORTH_FOLDING).then(|| {
+            let mut inverse = Mat::identity(n, n) * rates.middle();
+            factors.solve(&mut inverse);
+            inverse
+        });
+        let condition = |inverse: &Mat| one_norm(&closed_loop) * one_norm(inverse) / rates.middle();
+        let Some(inverse) = inverse.filter(|inverse| condition(inverse) < SAFE_TO_FOLD) else {
             return stein(&closed_loop, &residual, rate, usual / rate);
-        }
+        };
         // One step of Roberts's sign iteration keeps the solution, and folds the slow rates onto the fast.
-        let mut inverse = Mat::identity(n, n) * rates.middle();
-        factors.solve(&mut inverse);
         let source = add_tr_mul_symmetric(&residual, &inverse, &mul(&residual, &inverse));
         let folded = closed_loop + inverse * rates.middle();
         let gain = (4.0 * rates.spread()).powf(0.25);
@@ -128,6 +139,43 @@ mod tests {
         let expected = Mat::from_fn(n, n, |i, j| (rates[i] + rates[j]).recip());
         let ratios = step.solve().unwrap().0.component_div(&expected);
         assert!(ratios.add_scalar(-1.0).amax() < 1e-5);
+    }
+
+    #[test]
+    fn an_iteration_that_stalls_in_rounding_is_bettered_or_owned_up_to() {
+        // With Q = 0 and A diagonal, P⁻¹ is a Cauchy matrix, and the gains have a closed form.
+        let mut warned = 0;
+        for n in 6..=14 {
+            let rates: Vec<f64> = (0..n).map(|i| 1.0 + f64::from(i) / 4.0).collect();
+            let ratio = |own: f64, other: f64| {
+                if other == own { 2.0 * own } else { (own + other) / (own - other) }
+            };
+            let gain = |own: &f64| rates.iter().map(|other| ratio(*own, *other)).product::<f64>();
+            let n = rates.len();
+            let expected = Mat::from_iterator(1, n, rates.iter().map(gain));
+            let a = Mat::from_diagonal(&rates.clone().into());
+            let Ok(found) = solve_with(a, Mat::repeat(n, 1, 1.0), Mat::zeros(n, n)) else {
+                continue;
+            };
+            let error = (found.k - &expected).amax() / expected.amax();
+            assert!(error < 1e-6 || !found.warnings.is_empty(), "{n}: {error}");
+            warned += usize::from(!found.warnings.is_empty());
+        }
+        assert!(warned < 6);
+    }
+
+    #[test]
+    fn a_double_integrator_that_no_input_reaches_is_found_among_stiff_modes() {
+        for seed in 0..12 {
+            let (n, mut rng) = (30, crate::component::Rng::new(seed));
+            let rate = |i: usize| if i < 2 { 0.0 } else { 1e-6 * 2_f64.powi(i as i32 - 2) };
+            let mut a = Mat::from_fn(n, n, |i, j| -f64::from(i == j) * rate(i));
+            a[(0, 1)] = 1.0;
+            let b = Mat::from_fn(n, 3, |i, _| f64::from(i >= 2) * rng.normal());
+            let axes = Mat::from_fn(n, n, |_, _| rng.normal()).qr().q();
+            let outcome = solve_with(&axes * a * axes.transpose(), &axes * b, Mat::identity(n, n));
+            assert!(matches!(outcome, Err(RiccatiError::Unstabilisable(_))), "{seed}");
+        }
     }
 
     #[test]

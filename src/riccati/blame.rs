@@ -2,7 +2,9 @@
 
 use super::RiccatiError;
 use super::frame::{Frame, ROUNDING, Timing};
-use super::modes::{Edge, plainly_unweighted, unreached_eigenvector, unstabilisable, unweighted};
+use super::modes::{
+    Edge, plainly_unweighted, unreached_eigenvector, unreached_on_edge, unstabilisable, unweighted,
+};
 use super::response::Response;
 use super::shift::LARGE;
 use crate::linalg::{Mat, eigenvalues, max_abs, shifted, symmetrised, thin_root};
@@ -49,19 +51,23 @@ impl<'a> Blame<'a> {
 
     /// A mode that stands in the way to rounding, which grows in the search for one.
     pub fn certain_mode(&self) -> Option<RiccatiError> {
-        let by_eigenvector = || {
-            let is_worth_it = self.a.nrows() >= LARGE && !self.is_stable();
-            let modes = is_worth_it.then(|| self.modes())??;
-            unreached_eigenvector(&self.a, &self.frame.b, modes, 1e-12, self.edge)
+        let mode_by_mode = || {
+            let (a, b, edge) = (&self.a, &self.frame.b, self.edge);
+            let modes = (!self.is_stable()).then(|| self.modes())??;
+            let by_eigenvector = || unreached_eigenvector(a, b, modes, 1e-12, edge);
+            let found = (a.nrows() >= LARGE).then(by_eigenvector).flatten();
+            found.or_else(|| unreached_on_edge(a, modes, b, edge))
         };
-        self.certain_mode.get_or_init(|| self.within(1e-12).or_else(by_eigenvector)).clone()
+        self.certain_mode.get_or_init(|| self.within(1e-12).or_else(mode_by_mode)).clone()
     }
 
     /// That, or weights that leave the cost no lower bound, or too many unstable modes for the inputs.
     pub fn certain(&self) -> Option<RiccatiError> {
         let cause = || match self.frame.cost.is_indefinite() {
             true if self.is_unbounded() => Some(RiccatiError::Unbounded),
-            false if self.is_beyond_precision() => Some(RiccatiError::IllConditioned),
+            false if self.is_beyond_precision() => {
+                self.within(1e-12).or(Some(RiccatiError::IllConditioned))
+            }
             _ => self.certain_mode(),
         };
         self.certain.get_or_init(cause).clone()
@@ -73,7 +79,8 @@ impl<'a> Blame<'a> {
             return None;
         }
         let may_be_blind = !self.frame.cost.weighs_every_state();
-        let unweighted = || may_be_blind.then(|| unweighted(&self.a, &self.q, self.edge)).flatten();
+        let unweighted =
+            || may_be_blind.then(|| unweighted(&self.a, self.modes()?, &self.q, self.edge))?;
         unstabilisable(&self.a, &self.frame.b, tolerance, self.edge)
             .or_else(|| self.unweighted.get_or_init(unweighted).clone())
     }

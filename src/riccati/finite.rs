@@ -14,7 +14,7 @@ use nalgebra::DVector;
 /// agree to a digit or two by chance.
 const AGREEMENT: f64 = 1e-9;
 /// An answer that may be further off than this gets a warning.
-const PROMISED: f64 = 1e-7;
+pub(super) const PROMISED: f64 = 1e-7;
 /// An answer that may be further off than this is withheld.
 const USELESS: f64 = 1e-2;
 /// An answer this far below the terms that cancel in it is judged against that, and not itself.

@@ -61,8 +61,17 @@ impl Edge {
         }
     }
 
+    /// Whether no mode lies beyond it.
+    pub fn bounds(self, a: &Mat) -> bool {
+        self.least_stable(a).is_some_and(|mode| self.excess(mode) <= 0.0)
+    }
+
     pub fn least_stable(self, a: &Mat) -> Option<Complex<f64>> {
-        eigenvalues(a)?.into_iter().min_by(|x, y| self.excess(*y).total_cmp(&self.excess(*x)))
+        self.outermost(&eigenvalues(a)?)
+    }
+
+    fn outermost(self, modes: &[Complex<f64>]) -> Option<Complex<f64>> {
+        modes.iter().copied().min_by(|x, y| self.excess(*y).total_cmp(&self.excess(*x)))
     }
 }
 
@@ -120,8 +129,9 @@ fn power(mut square: Mat, mut exponent: u64) -> Mat {
 /// A mode that no input reaches and that does not decay.
 pub(super) fn unstabilisable(a: &Mat, b: &Mat, tolerance: f64, edge: Edge) -> Option<RiccatiError> {
     let hidden = unreached(a, b, tolerance);
-    let growing = Some(edge.least_stable(&hidden)?).filter(|&mode| edge.excess(mode) > 0.0);
-    on_edge(&hidden, None, a, edge).or(growing).map(RiccatiError::Unstabilisable)
+    let modes = eigenvalues(&hidden)?;
+    let growing = edge.outermost(&modes).filter(|&mode| edge.excess(mode) > 0.0);
+    on_edge((&hidden, &modes), None, a, edge).or(growing).map(RiccatiError::Unstabilisable)
 }
 
 /// The same by each such mode's eigenvector. It finds what rounding hides from a long Krylov sequence.
@@ -146,6 +156,17 @@ pub(super) fn unreached_eigenvector(
     Some(RiccatiError::Unstabilisable(if is_on_edge { edge.nearest(mode) } else { mode }))
 }
 
+/// One on the edge by the Hautus test. It finds a repeated mode, whose eigenvector rounding blurs.
+pub(super) fn unreached_on_edge(
+    a: &Mat,
+    modes: &[Complex<f64>],
+    b: &Mat,
+    edge: Edge,
+) -> Option<RiccatiError> {
+    let inputs = unit_rows(b.transpose());
+    on_edge((&a.transpose(), modes), Some(&inputs), a, edge).map(RiccatiError::Unstabilisable)
+}
+
 fn unit_rows(mut rows: Mat) -> Mat {
     for mut row in rows.row_iter_mut() {
         row /= row.amax().max(f64::MIN_POSITIVE);
@@ -161,23 +182,33 @@ pub(super) fn plainly_unweighted(
     edge: Edge,
 ) -> Option<RiccatiError> {
     let unseen = unreached(&a.transpose(), q, tolerance);
-    on_edge(&unseen, None, a, edge).map(|mode| edge.unweighted(mode))
+    on_edge((&unseen, &eigenvalues(&unseen)?), None, a, edge).map(|mode| edge.unweighted(mode))
 }
 
 /// The same by the Hautus test, which is slower and surer.
-pub(super) fn unweighted(a: &Mat, q: &Mat, edge: Edge) -> Option<RiccatiError> {
-    on_edge(a, Some(&unit_rows(q.clone())), a, edge).map(|mode| edge.unweighted(mode))
+pub(super) fn unweighted(
+    a: &Mat,
+    modes: &[Complex<f64>],
+    q: &Mat,
+    edge: Edge,
+) -> Option<RiccatiError> {
+    on_edge((a, modes), Some(&unit_rows(q.clone())), a, edge).map(|mode| edge.unweighted(mode))
 }
 
-/// An eigenvalue of `part` that is on the edge, to the rounding of the `whole` it was cut from, and
+/// One of the `modes` of `part` that is on the edge, to the rounding of the `whole` it was cut from, and
 /// whose eigenvector the `observers` do not see.
 ///
 /// Rounding moves a repeated eigenvalue far more than it moves the matrix, so the test is whether
 /// `part − zI` is singular for a z on the edge, not whether an eigenvalue is near it.
-fn on_edge(part: &Mat, observers: Option<&Mat>, whole: &Mat, edge: Edge) -> Option<Complex<f64>> {
+fn on_edge(
+    (part, modes): (&Mat, &[Complex<f64>]),
+    observers: Option<&Mat>,
+    whole: &Mat,
+    edge: Edge,
+) -> Option<Complex<f64>> {
     let size = max_abs(whole.as_slice()).max(1e-300);
     let distance = |mode: &Complex<f64>| edge.excess(*mode).abs();
-    let mut candidates = eigenvalues(part)?;
+    let mut candidates = modes.to_vec();
     candidates.retain(|mode| mode.im >= 0.0 && distance(mode) <= 1e-2 * size);
     candidates.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     if candidates.is_empty() {

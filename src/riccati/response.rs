@@ -20,7 +20,9 @@ impl Response<'_> {
     /// Whether some steady input holds the plant at a negative running cost, by a clear margin.
     pub fn profits_at_rest(&self) -> bool {
         let states = self.at(self.edge.rest());
-        let margin = (tr_mul(&states, &states) * self.q.norm() + self.r) * 1e-6;
+        // On the diagonal, so that it covers the rounding of large responses that nearly cancel.
+        let sizes = (tr_mul(&states, &states) * self.q.norm() + self.r).diagonal();
+        let margin = Mat::from_diagonal(&sizes) * 1e-6;
         let cost = congruence(self.q, &states) + self.r + margin;
         all_finite(cost.as_slice()) && !is_definite(&cost, 0.0)
     }
@@ -125,6 +127,17 @@ mod tests {
             assert!((rescaled - claimed).abs() < 1e-6);
         }
         assert!(most > 1.5);
+    }
+
+    #[test]
+    fn a_nearly_singular_plant_is_not_taken_to_profit_from_rounding() {
+        for slowest in [1e-9, 1e-10, 1e-12, 1e-14] {
+            let a = Mat::from_fn(24, 24, |i, j| -f64::from(i == j) * (i as f64).max(slowest));
+            let b = Mat::from_fn(24, 2, |i, j| ((i + 1) as f64 / 24.0).powi(j as i32));
+            let mut q = Mat::identity(24, 24);
+            q[(23, 23)] = -0.01;
+            assert!(algebraic(&a, &b, &Cost::new(q, Mat::identity(2, 2)).unwrap()).is_ok());
+        }
     }
 
     #[test]

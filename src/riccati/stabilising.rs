@@ -4,9 +4,9 @@
 //! closed loop until they vanish, so a step that succeeds has also proved the loop stable.
 
 use super::blame::Blame;
+use super::finite::PROMISED;
 use super::flow::Flow;
-use super::frame::{Frame, Timing};
-use super::modes::Edge;
+use super::frame::Frame;
 use super::{Result, RiccatiError, Solution};
 use crate::linalg::{Compensated, Mat, add_tr_mul_symmetric, max_abs, mul, one_norm, shifted};
 
@@ -19,6 +19,8 @@ const SLOW_SQUARINGS: u32 = 16;
 /// A power of the closed loop that is this small adds nothing that counts to Newton's correction.
 const VANISHED: f64 = 1e-3;
 const MAX_RESIDUAL: f64 = 1e-11;
+/// Where Newton's corrections stay above this, another method may do better.
+const SETTLED: f64 = 1e-9;
 
 const LOST: &str = "the gain may not stabilise the plant: the problem is so ill-conditioned that A − BK, \
     rounded to double precision, has an unstable pole. It may need more inputs, or a larger R";
@@ -55,6 +57,8 @@ pub(super) trait Equation {
     /// A flow whose fixed points are the solutions. It need not watch for escapes.
     fn flow(&self) -> Flow;
     fn gain(&self, p: &Mat) -> Mat;
+    /// By the closed loop's eigenvalues.
+    fn is_stabilised_by(&self, gain: &Mat) -> bool;
     fn defect(&self, p: &Mat) -> Defect;
     fn newton_step(&self, defect: Defect) -> Stein;
     /// A flow that is sooner at its limit but less sure. One may give it up after so many doublings.
@@ -75,6 +79,8 @@ pub(super) struct Stein {
 
 struct Verified {
     p: Mat,
+    /// The relative size of the next correction.
+    error: f64,
     residual: f64,
     squarings: u32,
     /// Whether a change in P's last digits moves the closed loop.
@@ -86,69 +92,87 @@ pub(super) fn solve<'a, E: Equation>(
     frame: &Frame<'a>,
     pose: impl Fn(&Frame<'a>) -> Result<E>,
 ) -> Result<Solution> {
+    let mut best = None;
+    let outcome = search(frame, pose, &mut best);
+    let Some((error, mut solution)) = best else {
+        return Err(outcome.err().unwrap_or(RiccatiError::IllConditioned));
+    };
+    if error > PROMISED {
+        solution.warnings.push(format!(
+            "the Riccati solution may be off by a relative {error:.0e} or more: the problem is \
+             ill-conditioned"
+        ));
+    }
+    Ok(solution)
+}
+
+/// Tries one method after another, until a solution is settled. `best` is the most accurate one so
+/// far, with its error.
+fn search<'a, E: Equation>(
+    frame: &Frame<'a>,
+    pose: impl Fn(&Frame<'a>) -> Result<E>,
+    best: &mut Option<(f64, Solution)>,
+) -> Result<()> {
     let blame = Blame::new(frame);
     let refuse = |cause: Option<RiccatiError>| cause.map_or(Ok(()), Err);
     refuse(blame.beforehand())?;
-    let finish = |frame: &Frame, equation: &E, Verified { p, residual, squarings, is_loose }| {
+    let equation = pose(frame)?;
+    let mut settles = |found: Option<Verified>, turned: Option<(&Frame, &E)>| -> Result<bool> {
+        let Some(Verified { p, error, residual, squarings, is_loose }) = found else {
+            return Ok(false);
+        };
         if squarings > SLOW_SQUARINGS {
             refuse(blame.certain_mode())?;
         }
-        let k = equation.gain(&p);
-        let mut solution = frame.restore(p, k, Some(residual))?;
+        let (axes, posed) = turned.unwrap_or((frame, &equation));
+        let k = posed.gain(&p);
+        let mut solution = axes.restore(p, k, Some(residual))?;
+        let is_lost = turned.is_some() && is_lost_in_rounding(frame, &equation, &solution.k);
         solution.warnings.extend(is_loose.then(|| LOOSE.into()));
-        Ok::<_, RiccatiError>(solution)
+        solution.warnings.extend(is_lost.then(|| LOST.into()));
+        // A gain that stabilises is worth more than further digits.
+        if best.as_ref().is_none_or(|(least, _)| error < *least && !is_lost) {
+            *best = Some((error, solution));
+        }
+        Ok(error < SETTLED)
     };
 
-    let equation = pose(frame)?;
     let is_hopeless = |doublings: u32| doublings >= PATIENCE && blame.certain().is_some();
     if let Some(flow) = equation.head_start(&is_hopeless) {
         // A flow that stopped short of its limit has already spent the patience.
-        if let Some(found) = from_zero(&equation, &flow, &|more| is_hopeless(PATIENCE + more)) {
-            return finish(frame, &equation, found);
+        if settles(from_zero(&equation, &flow, &|more| is_hopeless(PATIENCE + more)), None)? {
+            return Ok(());
         }
         refuse(blame.certain())?;
     }
-    if let Some(found) = from_zero(&equation, &equation.flow(), &is_hopeless) {
-        return finish(frame, &equation, found);
+    if settles(from_zero(&equation, &equation.flow(), &is_hopeless), None)? {
+        return Ok(());
     }
     refuse(blame.certain())?;
-    if let Some(found) = from_definite(&equation) {
-        return finish(frame, &equation, found);
+    if settles(from_definite(&equation), None)? {
+        return Ok(());
     }
     refuse(blame.within(1e-11))?;
-    let original = frame;
     let mut better = frame.clone().aligned();
     for _ in 0..3 {
-        let Ok((frame, equation)) =
-            better.and_then(|frame| pose(&frame).map(|equation| (frame, equation)))
+        let Ok((axes, posed)) = better.and_then(|axes| pose(&axes).map(|posed| (axes, posed)))
         else {
             break;
         };
-        let found = from_zero(&equation, &equation.flow(), &|_| false);
-        if let Some(found) = found.or_else(|| from_definite(&equation)) {
-            let mut solution = finish(&frame, &equation, found)?;
-            solution
-                .warnings
-                .extend(is_lost_in_rounding(original, &solution.k).then(|| LOST.into()));
-            return Ok(solution);
+        let found = from_zero(&posed, &posed.flow(), &|_| false).or_else(|| from_definite(&posed));
+        if settles(found, Some((&axes, &posed)))? {
+            return Ok(());
         }
-        better = frame.whitened(&rough_solution(&equation));
+        better = axes.whitened(&rough_solution(&posed));
     }
     refuse(blame.within(1e-8))?;
-    Err(if frame.cost.is_indefinite() {
-        RiccatiError::Unbounded
-    } else {
-        RiccatiError::IllConditioned
-    })
+    refuse(frame.cost.is_indefinite().then_some(RiccatiError::Unbounded))
 }
 
 /// A gain that was shown to stabilise in other axes may not do so once it is rounded in the caller's.
-fn is_lost_in_rounding(frame: &Frame, gain: &Mat) -> bool {
+fn is_lost_in_rounding(frame: &Frame, equation: &impl Equation, gain: &Mat) -> bool {
     let units = frame.units();
-    let gain = gain.map_with_location(|_, j, entry| entry / units[j]);
-    let edge = Edge::of(frame.timing);
-    let least_stable = edge.least_stable(&(&frame.a - mul(&frame.b, &gain)));
-    frame.timing != Timing::Held && least_stable.is_none_or(|pole| edge.excess(pole) > 0.0)
+    !equation.is_stabilised_by(&gain.map_with_location(|_, j, entry| entry / units[j]))
 }
 
 fn from_zero(
@@ -187,7 +211,7 @@ fn rough_solution(equation: &impl Equation) -> Mat {
 
 /// Newton's method, until the correction is rounding error or stops shrinking.
 fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
-    let mut best: Option<(f64, Verified)> = None;
+    let mut best: Option<Verified> = None;
     let (mut stalls, mut defect) = (0, equation.defect(&p));
     for _ in 0..100 {
         let (residual, closed_loop) = (defect.relative(), defect.closed_loop.clone());
@@ -205,11 +229,12 @@ fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
         let is_last = change * slowness < 1e-9 || next_change < 1e-16;
         if is_last && movement * slowness < 1e-3 {
             let residual = defect.relative();
-            best = Some((change, Verified { p: corrected, residual, squarings, is_loose }));
+            best =
+                Some(Verified { p: corrected, error: next_change, residual, squarings, is_loose });
             break;
         }
-        if best.as_ref().is_none_or(|(least, _)| change < *least) {
-            best = Some((change, Verified { p, residual, squarings, is_loose }));
+        if best.as_ref().is_none_or(|best| change < best.error) {
+            best = Some(Verified { p, error: change, residual, squarings, is_loose });
         } else if change < 1e-3 {
             stalls += 1;
         }
@@ -218,8 +243,7 @@ fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
         }
         p = corrected;
     }
-    best.filter(|(change, found)| *change < 1e-5 && found.residual < MAX_RESIDUAL)
-        .map(|best| best.1)
+    best.filter(|found| found.error < 1e-5 && found.residual < MAX_RESIDUAL)
 }
 
 fn relative_change(correction: &Mat, p: &Mat) -> f64 {

@@ -2,8 +2,9 @@
 
 use super::HeldStep;
 use super::flow::Flow;
+use super::modes::Edge;
 use super::stabilising::{Defect, Equation, Stein};
-use crate::linalg::{Compensated, Mat, symmetrised, tr_mul};
+use crate::linalg::{Compensated, Mat, mul, symmetrised, tr_mul};
 
 pub(super) struct Stationary {
     pub step: HeldStep,
@@ -18,6 +19,10 @@ impl Equation for Stationary {
 
     fn gain(&self, p: &Mat) -> Mat {
         self.step.gain(p)
+    }
+
+    fn is_stabilised_by(&self, gain: &Mat) -> bool {
+        Edge::UnitCircle.bounds(&(self.step.a() - mul(self.step.b(), gain)))
     }
 
     fn defect(&self, p: &Mat) -> Defect {

@@ -40,6 +40,12 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return min(times), answer
 
 
+def in_turn(*measures: Callable[[], tuple[float, Any]]) -> list[tuple[float, Any]]:
+    """Each one's least time and its answer, over five turns, so that they share any slow spell."""
+    turns = [[measure() for measure in measures] for _ in range(5)]
+    return [min(results, key=lambda result: result[0]) for results in zip(*turns, strict=True)]
+
+
 def duration(seconds: float) -> str:
     for unit, size in [("s", 1.0), ("ms", 1e-3), ("µs", 1e-6)]:
         if seconds >= 0.9995 * size:

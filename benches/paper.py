@@ -1,7 +1,7 @@
 """The paper's Test 2: lqrlab beside a port of the algorithm to SciPy."""
 
 import numpy as np
-from harness import TEST2, Matrix, duration, in_process, print_table, timed
+from harness import TEST2, Matrix, duration, in_process, in_turn, print_table, timed
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
@@ -67,25 +67,27 @@ def cost_with_scipy() -> float:
     return float(cost + x @ QF @ x)
 
 
+def ours(*settings: str) -> tuple[float, float]:
+    result = in_process("scenario", TEST2, *settings)
+    return result["seconds"], result["cost"]
+
+
 def main() -> None:
-    peer, peer_cost = timed(cost_with_scipy)
-    ours = in_process("scenario", TEST2)
-    if abs(ours["cost"] / peer_cost - 1) > 1e-6:
-        raise RuntimeError(f"the costs differ: {ours['cost']} and {peer_cost}")
-    others = {
-        "lqrlab": ours,
-        "lqrlab, 10 times the steps": in_process("scenario", TEST2, "dt=0.0025"),
-        "lqrlab, 10 times the horizon": in_process("scenario", TEST2, "horizon=100"),
-        "lqrlab, recommended controller": in_process(
-            "scenario", TEST2, "scheme=None", "estimator=None", "planner=None"
-        ),
+    peer, own = in_turn(lambda: timed(cost_with_scipy), ours)
+    if abs(own[1] / peer[1] - 1) > 1e-6:
+        raise RuntimeError(f"the costs differ: {own[1]} and {peer[1]}")
+    runs = {
+        "SciPy": peer,
+        "lqrlab": own,
+        "lqrlab, 10 times the steps": ours("dt=0.0025"),
+        "lqrlab, 10 times the horizon": ours("horizon=100"),
+        "lqrlab, recommended controller": ours("scheme=None", "estimator=None", "planner=None"),
     }
-    runs = {"SciPy": {"seconds": peer, "cost": peer_cost}, **others}
     print_table(
         ["Test 2", "Cost", "Time", "Time over lqrlab's"],
         [
-            [name, f"{cost:.7f}", duration(seconds), f"{seconds / ours['seconds']:.1f}"]
-            for name, (seconds, cost) in ((n, (r["seconds"], r["cost"])) for n, r in runs.items())
+            [name, f"{cost:.7f}", duration(seconds), f"{seconds / own[0]:.1f}"]
+            for name, (seconds, cost) in runs.items()
         ],
     )
 

@@ -106,18 +106,19 @@ class Problem:
         return solver(system, context, 0.0, HORIZON, self.q, self.r).S.value(0.0)
 
 
-def row(ours: Any, truth: Any, peers: list[Callable[[], Any] | None]) -> list[str]:
-    def describe(seconds: float, p: Any) -> str:
-        error = np.linalg.norm(np.reshape(p, truth.shape) - truth) / np.linalg.norm(truth)
-        return f"{duration(seconds)}, {error:.0e}"
+def described(seconds: float, p: Any, truth: Matrix) -> str:
+    error = np.linalg.norm(np.reshape(p, truth.shape) - truth) / np.linalg.norm(truth)
+    return f"{duration(seconds)}, {error:.0e}"
 
-    cells = [str(len(truth)), describe(ours["seconds"], ours["p"])]
+
+def row(ours: Any, truth: Any, peers: list[Callable[[], Any] | None]) -> list[str]:
+    cells = [str(len(truth)), described(ours["seconds"], ours["p"], truth)]
     for peer in peers:
         if peer is None:
             cells.append("not run")
             continue
         seconds, p = timed(peer)
-        cells.append(f"{describe(seconds, p)}, **{seconds / ours['seconds']:.1f}×**")
+        cells.append(f"{described(seconds, p, truth)}, **{seconds / ours['seconds']:.1f}×**")
     return cells
 
 

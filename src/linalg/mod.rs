@@ -27,7 +27,8 @@ pub(crate) use exponential::{Powers, exp_with_gramian, exp_with_integral, halvin
 pub(crate) use jacobi::{min_norm_solve, symmetric_eigen, symmetric_root};
 pub(crate) use lu::Lu;
 pub(crate) use product::{
-    add_mul_tr_symmetric, add_tr_mul_symmetric, carry_covariance, mul, mul_tr, tr_mul,
+    add_mul_tr_symmetric, add_tr_mul_symmetric, carry_covariance, mul, mul_symmetric, mul_tr,
+    tr_mul,
 };
 pub(crate) use slices::{add_product_of_slices, add_transposed_product};
 pub(crate) use solve::{solve, solve_each};

@@ -46,6 +46,11 @@ pub(crate) fn mul(a: &Mat, b: &Mat) -> Mat {
     by_size!(a.nrows(), combine_columns(a, b), large(a, b, b.ncols(), strides))
 }
 
+/// `a s`, for a symmetric `s`. A large right factor is quicker to read by rows.
+pub(crate) fn mul_symmetric(a: &Mat, s: &Mat) -> Mat {
+    if a.nrows() <= 8 { mul(a, s) } else { mul_tr(a, s) }
+}
+
 /// `a bᵀ`.
 pub(crate) fn mul_tr(a: &Mat, b: &Mat) -> Mat {
     assert_eq!(a.ncols(), b.ncols());

@@ -63,6 +63,7 @@ pub(crate) fn complement(span: &Mat) -> Mat {
 
 /// A matrix Z with `ZZᵀ = m` to rounding, for a semidefinite m, by Cholesky's method with pivoting.
 /// `None` if that takes more than so many columns.
+#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn thin_root(m: &Mat, most: usize) -> Option<Mat> {
     let n = m.nrows();
     let mut left = m.diagonal();

@@ -32,11 +32,12 @@ impl Planner for Riccati {
         let (model, cost) = request.regulator_problem();
         let time_to_go = request.time_to_go.unwrap_or_default();
         let (interval, count) = (request.interval(), request.controls);
-        let path = match model.is_discrete {
+        let mut path = match model.is_discrete {
             true => model.held_path(&cost, time_to_go, interval, count)?,
             false => differential_path(&model.a, &model.b, &cost, time_to_go, interval, count)?,
         };
-        self.feedback = Feedback::new(request, path.into_iter().map(|solution| solution.k))?;
+        self.feedback =
+            Feedback::new(request, path.iter_mut().map(|own| std::mem::take(&mut own.k)))?;
         Ok(())
     }
 

@@ -260,12 +260,14 @@ impl<'a> Frame<'a> {
             match change {
                 Change::General(forward) => (p, k) = (congruence(&p, forward), mul(&k, forward)),
                 Change::Diagonal(units) => {
-                    let (n, m) = (units.len(), k.nrows());
-                    let (p, k) = (p.as_mut_slice(), k.as_mut_slice());
-                    for (j, unit) in units.iter().enumerate() {
-                        let column = p[j * n..][..n].iter_mut().zip(units);
-                        column.for_each(|(entry, other)| *entry *= unit * other);
-                        k[j * m..][..m].iter_mut().for_each(|entry| *entry *= unit);
+                    let mut of_p = p.as_mut_slice().iter_mut();
+                    let (inputs, mut of_k) = (k.nrows(), k.as_mut_slice().iter_mut());
+                    for unit in units {
+                        units
+                            .iter()
+                            .zip(of_p.by_ref())
+                            .for_each(|(other, entry)| *entry *= unit * other);
+                        of_k.by_ref().take(inputs).for_each(|entry| *entry *= unit);
                     }
                 }
             }

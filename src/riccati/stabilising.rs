@@ -8,7 +8,10 @@ use super::finite::PROMISED;
 use super::flow::Flow;
 use super::frame::Frame;
 use super::{Result, RiccatiError, Solution};
-use crate::linalg::{Compensated, Mat, add_tr_mul_symmetric, max_abs, mul, one_norm, shifted};
+use crate::linalg::{
+    Compensated, Mat, add_mul_tr_symmetric, max_abs, mul, mul_symmetric, one_norm, shifted,
+    transpose,
+};
 
 /// An equation that takes more doublings than this is checked for being hopeless before it goes on.
 const PATIENCE: u32 = 10;
@@ -253,7 +256,7 @@ fn relative_change(correction: &Mat, p: &Mat) -> f64 {
 impl Stein {
     /// `Σ (Fᵀ)ᵏ C Fᵏ` by squaring (Smith's method), and the squarings. `None` if F is unstable.
     pub fn solve(self) -> Option<(Mat, u32)> {
-        let Self { mut increment, source: mut sum, saved } = self;
+        let (mut increment, mut sum, saved) = (transpose(&self.increment), self.source, self.saved);
         for squarings in saved..MAX_SQUARINGS {
             let power = shifted(increment.clone(), 1.0);
             let norm = one_norm(&power);
@@ -262,7 +265,7 @@ impl Stein {
             } else if norm.is_infinite() {
                 return None;
             }
-            sum = add_tr_mul_symmetric(&sum, &power, &mul(&sum, &power));
+            sum = add_mul_tr_symmetric(&sum, &mul_symmetric(&power, &sum), &power);
             if norm * norm < VANISHED {
                 return Some((sum, squarings + 1));
             }

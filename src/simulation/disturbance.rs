@@ -49,8 +49,11 @@ impl Disturbance {
         hidden: &Hidden,
         with_spikes: bool,
     ) -> &DVector<f64> {
-        let is_noisy = !is_zero(&self.noise.measurement);
         overwrite(&mut self.measured, state);
+        let is_noisy = !is_zero(&self.noise.measurement);
+        if !is_noisy && hidden.spike_chance == 0.0 && is_zero(&hidden.resolution) {
+            return &self.measured;
+        }
         for (i, value) in self.measured.as_mut_slice().iter_mut().enumerate() {
             if is_noisy {
                 *value += self.noise.measurement[i] * self.measurement.normal();
@@ -61,15 +64,16 @@ impl Disturbance {
             {
                 *value += hidden.spike_size[i].copysign(self.spikes.uniform() - 0.5);
             }
-            let resolution = hidden.resolution.as_slice()[i];
-            if resolution != 0.0 && (*value / resolution).is_finite() {
-                *value = (*value / resolution).round() * resolution;
+            let steps = *value / hidden.resolution[i];
+            if steps.is_finite() {
+                *value = steps.round() * hidden.resolution[i];
             }
         }
         &self.measured
     }
 
     /// Adds a piece's process noise to the state, and returns its cost within the piece.
+    #[inline]
     pub fn shake(
         &mut self,
         state: &mut DVector<f64>,

@@ -83,6 +83,8 @@ pub(super) struct Flight<'a> {
     pub dt: f64,
     pub cost: f64,
     pub marks: Vec<Mark>,
+    /// The step at which the next is due.
+    pub next_mark: usize,
     pub stop: &'a AtomicBool,
 }
 
@@ -123,7 +125,7 @@ impl Flight<'_> {
     }
 
     fn record(&mut self, pilot: &impl Pilot, command: &DVector<f64>) {
-        let is_marked = self.step == marked_step(self.marks.len(), self.steps);
+        let is_marked = self.step == self.next_mark;
         if !is_marked && self.path.is_none() {
             return;
         }
@@ -131,6 +133,7 @@ impl Flight<'_> {
         let [error, b_error] = pilot.model_errors(truth);
         if is_marked {
             self.marks.push(Mark { cost: self.cost, model_error: error.max(b_error) });
+            self.next_mark = marked_step(self.marks.len(), self.steps);
         }
         if let Some(path) = &mut self.path {
             path.push(self.step as f64 * self.dt, &self.rig.state, command, self.cost, error);

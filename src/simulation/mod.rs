@@ -246,6 +246,7 @@ impl Simulation {
             dt: self.task.dt,
             cost: 0.0,
             marks: Vec::new(),
+            next_mark: 0,
             stop: &self.stop,
         };
         let outcome = flight.close_loop(pilot, limit);

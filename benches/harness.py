@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Matrix = NDArray[np.float64]
+# Seconds, and the answer.
+Timing = tuple[float, Any]
+Measure = Callable[[], Timing]
 
 ROOT = Path(__file__).resolve().parent.parent
 LQRLAB = ROOT / "target/release/lqrlab"
@@ -40,10 +43,11 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return min(times), answer
 
 
-def in_turn(*measures: Callable[[], tuple[float, Any]]) -> list[tuple[float, Any]]:
-    """Each one's least time and its answer, over five turns, so that they share any slow spell."""
-    turns = [[measure() for measure in measures] for _ in range(5)]
-    return [min(results, key=lambda result: result[0]) for results in zip(*turns, strict=True)]
+def in_turn(own: Measure, peer: Measure) -> tuple[Timing, Timing, str]:
+    """Of nine turns at both, the one with the median ratio of times, and the ratios' range."""
+    turns = sorted(((own(), peer()) for _ in range(9)), key=lambda turn: turn[1][0] / turn[0][0])
+    least, most = (theirs[0] / ours[0] for ours, theirs in (turns[0], turns[-1]))
+    return *turns[len(turns) // 2], f"{least:.2f} to {most:.2f}"
 
 
 def duration(seconds: float) -> str:

@@ -68,10 +68,10 @@ def main() -> None:
     for name, title in MODELS.items():
         problem = published(name)
         truth = problem.refined()
-        own, peer = in_turn(partial(ours, problem), partial(timed, problem.slicot))
-        ratio = f"{described(*peer, truth)}, **{peer[0] / own[0]:.1f}×**"
-        rows.append([title, str(len(truth)), described(*own, truth), ratio])
-    print_table(["Model", "States", "lqrlab", "SLICOT"], rows)
+        own, peer, spread = in_turn(partial(ours, problem), partial(timed, problem.slicot))
+        ratio = f"{described(*peer, truth)}, **{peer[0] / own[0]:.2f}×**"
+        rows.append([title, str(len(truth)), described(*own, truth), ratio, spread])
+    print_table(["Model", "States", "lqrlab", "SLICOT", "Range"], rows)
 
     rows = []
     for title, problem, sound in hopeless(Problem.draw(STATES)):

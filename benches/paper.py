@@ -73,7 +73,7 @@ def ours(*settings: str) -> tuple[float, float]:
 
 
 def main() -> None:
-    peer, own = in_turn(lambda: timed(cost_with_scipy), ours)
+    own, peer, spread = in_turn(ours, lambda: timed(cost_with_scipy))
     if abs(own[1] / peer[1] - 1) > 1e-6:
         raise RuntimeError(f"the costs differ: {own[1]} and {peer[1]}")
     runs = {
@@ -90,6 +90,7 @@ def main() -> None:
             for name, (seconds, cost) in runs.items()
         ],
     )
+    print(f"SciPy's ratio ranged from {spread}.\n")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ use super::shift::{LARGE, Rates};
 use super::stabilising::{self, Defect, Equation, Stein, cost_under};
 use super::{Cost, Result, Solution};
 use crate::linalg::{
-    Compensated, Lu, Mat, add_tr_mul_symmetric, congruence, mul, one_norm, shifted, solve,
+    Compensated, Lu, Mat, Square, add_tr_mul_symmetric, congruence, mul, one_norm, shifted, solve,
     symmetrised,
 };
 use nalgebra::DMatrix;
@@ -68,13 +68,21 @@ impl Equation for Frame<'_> {
         Defect { closed_loop: closed.rounded(), residual, terms }
     }
 
-    fn newton_step(&self, Defect { closed_loop, residual, .. }: Defect) -> Stein {
+    fn defect_nearby(&self, p: &Mat, (old, defect): (&Mat, &Defect)) -> Defect {
+        let change = p - old;
+        let feedback = mul(&self.b, &mul(&self.steer, &change));
+        let drift = mul(&change, &defect.closed_loop.clone().plus(-0.5, &feedback));
+        let residual = symmetrised(drift.scaled(2.0).plus(1.0, &defect.residual));
+        Defect { closed_loop: &defect.closed_loop - feedback, residual, terms: defect.terms }
+    }
+
+    fn newton_step(&self, Defect { closed_loop, residual, .. }: &Defect) -> Stein {
         let n = closed_loop.nrows();
         let usual = 0.5 * closed_loop.norm() / (n as f64).sqrt();
         let factors = (n >= LARGE).then(|| Lu::new(closed_loop.clone()));
-        let rates = factors.as_ref().and_then(|factors| Rates::of(&closed_loop, factors));
+        let rates = factors.as_ref().and_then(|factors| Rates::of(closed_loop, factors));
         let (Some(factors), Some(rates)) = (factors, rates) else {
-            return stein(&closed_loop, &residual, usual, 1.0);
+            return stein(closed_loop, residual, usual, 1.0);
         };
         let rate = usual.min(0.5 * rates.middle());
         let inverse = (rates.spread() > WORTH_FOLDING).then(|| {
@@ -82,12 +90,12 @@ impl Equation for Frame<'_> {
             factors.solve(&mut inverse);
             inverse
         });
-        let condition = |inverse: &Mat| one_norm(&closed_loop) * one_norm(inverse) / rates.middle();
+        let condition = |inverse: &Mat| one_norm(closed_loop) * one_norm(inverse) / rates.middle();
         let Some(inverse) = inverse.filter(|inverse| condition(inverse) < SAFE_TO_FOLD) else {
-            return stein(&closed_loop, &residual, rate, usual / rate);
+            return stein(closed_loop, residual, rate, usual / rate);
         };
         // One step of Roberts's sign iteration keeps the solution, and folds the slow rates onto the fast.
-        let source = add_tr_mul_symmetric(&residual, &inverse, &mul(&residual, &inverse));
+        let source = add_tr_mul_symmetric(residual, &inverse, &mul(residual, &inverse));
         let folded = closed_loop + inverse * rates.middle();
         let gain = (4.0 * rates.spread()).powf(0.25);
         stein(&folded, &source, 0.5 * rates.middle() * gain, gain * usual / rate)
@@ -135,7 +143,7 @@ mod tests {
             (-Mat::from_diagonal(&rates.column(0)), Mat::repeat(n, n, 1.0));
         let cost = Cost::new(Mat::identity(n, n), dmatrix![1.0]).unwrap();
         let frame = Frame::balanced(&closed_loop, &rates, &cost, Timing::Continuous).unwrap();
-        let step = frame.newton_step(Defect { closed_loop, residual, terms: 1.0 });
+        let step = frame.newton_step(&Defect { closed_loop, residual, terms: 1.0 });
         let expected = Mat::from_fn(n, n, |i, j| (rates[i] + rates[j]).recip());
         let ratios = step.solve().unwrap().0.component_div(&expected);
         assert!(ratios.add_scalar(-1.0).amax() < 1e-5);
@@ -176,6 +184,19 @@ mod tests {
             let outcome = solve_with(&axes * a * axes.transpose(), &axes * b, Mat::identity(n, n));
             assert!(matches!(outcome, Err(RiccatiError::Unstabilisable(_))), "{seed}");
         }
+    }
+
+    #[test]
+    fn a_nearby_defect_is_the_one_that_is_worked_out_afresh() {
+        let (a, b) = (dmatrix![0.3, 1.0; -2.0, 0.1], dmatrix![0.5; 1.0]);
+        let cost = Cost::new(Mat::identity(2, 2), dmatrix![0.7]).unwrap();
+        let cost = cost.with_cross(dmatrix![0.2; -0.1]).unwrap();
+        let frame = Frame::balanced(&a, &b, &cost, Timing::Continuous).unwrap();
+        let (old, p) = (dmatrix![2.0, 0.5; 0.5, 1.0], dmatrix![2.3, 0.4; 0.4, 1.2]);
+        let (nearby, fresh) =
+            (frame.defect_nearby(&p, (&old, &frame.defect(&old))), frame.defect(&p));
+        assert!((nearby.residual - fresh.residual).amax() < 1e-14);
+        assert!((nearby.closed_loop - fresh.closed_loop).amax() < 1e-14);
     }
 
     #[test]

@@ -24,6 +24,8 @@ const VANISHED: f64 = 1e-3;
 const MAX_RESIDUAL: f64 = 1e-11;
 /// Where Newton's corrections stay above this, another method may do better.
 const SETTLED: f64 = 1e-9;
+/// What so small a correction does to the residual needs no extra precision.
+const SLIGHT: f64 = 1e-10;
 
 const LOST: &str = "the gain may not stabilise the plant: the problem is so ill-conditioned that A − BK, \
     rounded to double precision, has an unstable pole. It may need more inputs, or a larger R";
@@ -63,7 +65,11 @@ pub(super) trait Equation {
     /// By the closed loop's eigenvalues.
     fn is_stabilised_by(&self, gain: &Mat) -> bool;
     fn defect(&self, p: &Mat) -> Defect;
-    fn newton_step(&self, defect: Defect) -> Stein;
+    /// That of a P which is slightly off one whose defect is known.
+    fn defect_nearby(&self, p: &Mat, _known: (&Mat, &Defect)) -> Defect {
+        self.defect(p)
+    }
+    fn newton_step(&self, defect: &Defect) -> Stein;
     /// A flow that is sooner at its limit but less sure. One may give it up after so many doublings.
     fn head_start(&self, _gives_up: &dyn Fn(u32) -> bool) -> Option<Flow> {
         None
@@ -217,11 +223,15 @@ fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
     let mut best: Option<Verified> = None;
     let (mut stalls, mut defect) = (0, equation.defect(&p));
     for _ in 0..100 {
-        let (residual, closed_loop) = (defect.relative(), defect.closed_loop.clone());
-        let Some((correction, squarings)) = equation.newton_step(defect).solve() else { break };
+        let residual = defect.relative();
+        let Some((correction, squarings)) = equation.newton_step(&defect).solve() else { break };
         let change = relative_change(&correction, &p);
         let corrected = &p + correction;
-        defect = equation.defect(&corrected);
+        let next = match change < SLIGHT {
+            true => equation.defect_nearby(&corrected, (&p, &defect)),
+            false => equation.defect(&corrected),
+        };
+        let Defect { closed_loop, .. } = std::mem::replace(&mut defect, next);
         let movement = relative_change(&(&defect.closed_loop - &closed_loop), &closed_loop);
         let is_loose = change < 1e-9 && movement > 1e-5;
         // So far inside the margin of stability that the proof holds for the corrected P too, and so

@@ -43,7 +43,7 @@ impl Equation for Stationary {
         Defect { closed_loop: increment, residual: source, terms }
     }
 
-    fn newton_step(&self, defect: Defect) -> Stein {
-        Stein { increment: defect.closed_loop, source: defect.residual, saved: 0 }
+    fn newton_step(&self, defect: &Defect) -> Stein {
+        Stein { increment: defect.closed_loop.clone(), source: defect.residual.clone(), saved: 0 }
     }
 }

@@ -56,9 +56,11 @@ def check(folder: Path, states: int) -> list[object]:
 
 
 def growth(folder: Path) -> Iterator[list[str]]:
-    trials: list[object] = [TEST2, "--trials", 10_000, "--jobs"]
-    yield compare("10,000 trials of Test 2: 2 threads, then 1", [*trials, 2], [*trials, 1])
-    yield compare("Trials: 1,000, then 10,000", [TEST2, "--trials", 1000], trials[:-1])
+    # With nothing random in it, a run would be done once and copied.
+    noisy: list[object] = [TEST2, "--set", "noise=(process: 0.01)"]
+    trials: list[object] = [*noisy, "--trials", 10_000, "--jobs"]
+    yield compare("10,000 noisy trials of Test 2: 2 threads, then 1", [*trials, 2], [*trials, 1])
+    yield compare("Trials: 1,000, then 10,000", [*noisy, "--trials", 1000], trials[:-1])
     long: list[object] = [TEST2, "--set"]
     yield compare("Steps: 100,000, then a million", [*long, "dt=1e-4"], [*long, "dt=1e-5"])
     logs = [identify(folder, rows) for rows in (100_000, 1_000_000)]

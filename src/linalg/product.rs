@@ -15,6 +15,8 @@ pub(super) type ViewMut<'a> = DMatrixViewMut<'a, f64, Dyn, Dyn>;
 const THIN: usize = 5;
 /// Half of a symmetric product is worked out in bands of so many columns.
 const BAND: usize = 32;
+/// Up to so many rows, plain loops are about as quick as matrixmultiply, which allocates.
+const FEW: usize = 16;
 
 /// A matrix of so many rows, from its columns.
 pub(super) fn view(entries: &[f64], rows: usize) -> View<'_> {
@@ -64,10 +66,10 @@ pub(crate) fn tr_mul(a: &Mat, b: &Mat) -> Mat {
     by_size!(a.nrows(), dot_columns(a, b), large_transposed(a, b))
 }
 
-/// Overwrites a symmetric `m` with `t m tᵀ`. Up to 32 rows, it allocates nothing.
+/// Overwrites a symmetric `m` with `t m tᵀ`. For a few rows, it allocates nothing.
 pub(crate) fn carry_covariance(m: &mut Mat, t: &Mat, scratch: &mut Mat) {
     let n = m.nrows();
-    if n > BAND {
+    if n > FEW {
         *m = mul_tr(&mul(t, m), t);
         return;
     }

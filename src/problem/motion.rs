@@ -66,14 +66,21 @@ impl Motion {
 
 /// The motion that was last asked for, kept for as long as the model and the step stay the same.
 #[derive(Default)]
-pub(crate) struct LastMotion(RefCell<Option<(Model, f64, Option<Arc<Motion>>)>>);
+pub(crate) struct LastMotion(RefCell<Option<Kept>>);
+
+struct Kept {
+    model: Model,
+    dt: f64,
+    motion: Option<Arc<Motion>>,
+}
 
 impl LastMotion {
     pub fn of(&self, model: &Model, dt: f64) -> Option<Arc<Motion>> {
         let mut last = self.0.borrow_mut();
-        last.take_if(|(old, old_dt, _)| old != model || *old_dt != dt);
-        let new = || (model.clone(), dt, Motion::new(model, dt).map(Arc::new));
-        last.get_or_insert_with(new).2.clone()
+        last.take_if(|kept| kept.model != *model || kept.dt != dt);
+        let new =
+            || Kept { model: model.clone(), dt, motion: Motion::new(model, dt).map(Arc::new) };
+        last.get_or_insert_with(new).motion.clone()
     }
 
     /// Works out a new model's motion now, if the last one's was needed.

@@ -4,8 +4,9 @@ use super::flow::Flow;
 use super::frame::{Frame, Timing};
 use super::low_rank;
 use super::modes::Edge;
+use super::newton::{Defect, Stein};
 use super::shift::{LARGE, Rates};
-use super::stabilising::{self, Defect, Equation, Stein, cost_under};
+use super::stabilising::{self, Equation, cost_under};
 use super::{Cost, Result, Solution};
 use crate::linalg::{
     Compensated, Lu, Mat, Square, add_tr_mul_symmetric, congruence, mul, one_norm, shifted, solve,

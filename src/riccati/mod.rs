@@ -45,6 +45,7 @@ mod frame;
 mod held;
 mod low_rank;
 mod modes;
+mod newton;
 mod response;
 mod sampled;
 mod shift;

@@ -1,51 +1,27 @@
 //! The stabilising solution of an algebraic equation, continuous, sampled or discrete.
 //!
-//! Doubling gives a candidate and Newton's method refines it. Each Newton step sums powers of the
-//! closed loop until they vanish, so a step that succeeds has also proved the loop stable.
+//! Doubling gives a candidate and Newton's method refines it. Where that fails, other starts and other
+//! axes are tried.
 
 use super::blame::Blame;
 use super::finite::PROMISED;
 use super::flow::Flow;
 use super::frame::Frame;
+use super::newton::{Defect, Stein, Verified, refine};
 use super::{Result, RiccatiError, Solution};
-use crate::linalg::{
-    Compensated, Mat, add_mul_tr_symmetric, max_abs, mul, mul_symmetric, one_norm, shifted,
-    transpose,
-};
+use crate::linalg::{Compensated, Mat, max_abs};
 
 /// An equation that takes more doublings than this is checked for being hopeless before it goes on.
 const PATIENCE: u32 = 10;
-/// A loop that needs more squarings than this to vanish is stable only by rounding.
-const MAX_SQUARINGS: u32 = 56;
 /// A loop that needs more squarings than this may owe its stability to rounding in the data.
 const SLOW_SQUARINGS: u32 = 16;
-/// A power of the closed loop that is this small adds nothing that counts to Newton's correction.
-const VANISHED: f64 = 1e-3;
-const MAX_RESIDUAL: f64 = 1e-11;
 /// Where Newton's corrections stay above this, another method may do better.
 const SETTLED: f64 = 1e-9;
-/// What so small a correction does to the residual needs no extra precision.
-const SLIGHT: f64 = 1e-10;
 
 const LOST: &str = "the gain may not stabilise the plant: the problem is so ill-conditioned that A − BK, \
     rounded to double precision, has an unstable pole. It may need more inputs, or a larger R";
 const LOOSE: &str = "the gain is barely determined: gains that differ widely cost the same to rounding. \
     This one stabilises the plant; a larger R would settle it";
-
-/// How far a candidate P is from solving its equation.
-pub(super) struct Defect {
-    /// `A − BK`, or for a sampled equation its difference from I.
-    pub closed_loop: Mat,
-    pub residual: Mat,
-    /// The size of the equation's terms.
-    pub terms: f64,
-}
-
-impl Defect {
-    fn relative(&self) -> f64 {
-        self.residual.norm() / self.terms.max(f64::MIN_POSITIVE)
-    }
-}
 
 /// The running cost under `u = −Kx`, as a quadratic form in `x`.
 pub(super) fn cost_under(k: &Mat, q: &Mat, cross: Option<&Mat>, r: &Mat) -> Compensated {
@@ -74,26 +50,6 @@ pub(super) trait Equation {
     fn head_start(&self, _gives_up: &dyn Fn(u32) -> bool) -> Option<Flow> {
         None
     }
-}
-
-/// Newton's correction X solves `X = FᵀXF + C`.
-pub(super) struct Stein {
-    /// `F − I`.
-    pub increment: Mat,
-    /// C.
-    pub source: Mat,
-    /// The squarings that its shift has saved. They count in judging how slow the loop is.
-    pub saved: u32,
-}
-
-struct Verified {
-    p: Mat,
-    /// The relative size of the next correction.
-    error: f64,
-    residual: f64,
-    squarings: u32,
-    /// Whether a change in P's last digits moves the closed loop.
-    is_loose: bool,
 }
 
 /// Solves the equation that `pose` makes of a frame, in better coordinates if need be.
@@ -216,71 +172,4 @@ fn rough_solution(equation: &impl Equation) -> Mat {
     let longer = (0..48)
         .map_while(|doublings| flow.advance(start.clone(), 1 << doublings).ok().filter(tame));
     longer.last().unwrap_or_else(|| start.clone())
-}
-
-/// Newton's method, until the correction is rounding error or stops shrinking.
-fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
-    let mut best: Option<Verified> = None;
-    let (mut stalls, mut defect) = (0, equation.defect(&p));
-    for _ in 0..100 {
-        let residual = defect.relative();
-        let Some((correction, squarings)) = equation.newton_step(&defect).solve() else { break };
-        let change = relative_change(&correction, &p);
-        let corrected = &p + correction;
-        let next = match change < SLIGHT {
-            true => equation.defect_nearby(&corrected, (&p, &defect)),
-            false => equation.defect(&corrected),
-        };
-        let Defect { closed_loop, .. } = std::mem::replace(&mut defect, next);
-        let movement = relative_change(&(&defect.closed_loop - &closed_loop), &closed_loop);
-        let is_loose = change < 1e-9 && movement > 1e-5;
-        // So far inside the margin of stability that the proof holds for the corrected P too, and so
-        // small that a further step would change nothing.
-        let slowness = f64::from(squarings).exp2();
-        let second_order = change.min(movement).max(1e-14) * slowness;
-        let next_change = change * second_order.max(VANISHED * VANISHED);
-        let is_last = change * slowness < 1e-9 || next_change < 1e-16;
-        if is_last && movement * slowness < 1e-3 {
-            let residual = defect.relative();
-            best =
-                Some(Verified { p: corrected, error: next_change, residual, squarings, is_loose });
-            break;
-        }
-        if best.as_ref().is_none_or(|best| change < best.error) {
-            best = Some(Verified { p, error: change, residual, squarings, is_loose });
-        } else if change < 1e-3 {
-            stalls += 1;
-        }
-        if change < 1e-14 || stalls == 3 {
-            break;
-        }
-        p = corrected;
-    }
-    best.filter(|found| found.error < 1e-5 && found.residual < MAX_RESIDUAL)
-}
-
-fn relative_change(correction: &Mat, p: &Mat) -> f64 {
-    max_abs(correction.as_slice()) / max_abs(p.as_slice()).max(f64::MIN_POSITIVE)
-}
-
-impl Stein {
-    /// `Σ (Fᵀ)ᵏ C Fᵏ` by squaring (Smith's method), and the squarings. `None` if F is unstable.
-    pub fn solve(self) -> Option<(Mat, u32)> {
-        let (mut increment, mut sum, saved) = (transpose(&self.increment), self.source, self.saved);
-        for squarings in saved..MAX_SQUARINGS {
-            let power = shifted(increment.clone(), 1.0);
-            let norm = one_norm(&power);
-            if norm < VANISHED {
-                return Some((sum, squarings));
-            } else if norm.is_infinite() {
-                return None;
-            }
-            sum = add_mul_tr_symmetric(&sum, &mul_symmetric(&power, &sum), &power);
-            if norm * norm < VANISHED {
-                return Some((sum, squarings + 1));
-            }
-            increment = mul(&increment, &shifted(power, 1.0));
-        }
-        None
-    }
 }

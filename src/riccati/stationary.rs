@@ -3,7 +3,8 @@
 use super::HeldStep;
 use super::flow::Flow;
 use super::modes::Edge;
-use super::stabilising::{Defect, Equation, Stein};
+use super::newton::{Defect, Stein};
+use super::stabilising::Equation;
 use crate::linalg::{Compensated, Mat, mul, symmetrised, tr_mul};
 
 pub(super) struct Stationary {

@@ -18,7 +18,7 @@ use std::sync::Arc;
 /// Estimates the state.
 ///
 /// The controller calls [`start`](Self::start) once, and [`observe`](Self::observe) at every step,
-/// before it learns from that step. [`Motion`](crate::Motion) gives the model's prediction. The
+/// before it learns from that step. [`Reading::motion`] gives the model's prediction. The
 /// estimator learns from the measurements themselves, but for those that the observer doubts.
 #[typetag::serde]
 pub trait Observer: Send {

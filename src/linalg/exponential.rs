@@ -74,12 +74,25 @@ impl<M: Square> Powers<M> {
         self.rate = self.first.one_norm();
     }
 
-    /// `e^(M t/2ˢ) − I` and s, for the least s at which the series is exact. `None` if M t is
-    /// absurdly large.
+    /// The norm of M, as far as its series is concerned.
+    pub fn rate(&self) -> f64 {
+        self.rate
+    }
+
+    /// `e^(M t/2ˢ) − I` and s, for the least s that the series and so many squarings reach. `None` if
+    /// M t is absurdly large.
     #[inline(always)]
-    pub fn exp_of_fraction(&self, time: f64) -> Option<(M, u32)> {
+    pub fn exp_of_fraction(&self, time: f64, most_squarings: u32) -> Option<(M, u32)> {
         let count = halvings(self.rate * time)?;
-        Some((self.series(time / power_of_two(count), &RECIPROCAL_FACTORIALS), count))
+        let mut increment = self.series(time / power_of_two(count), &RECIPROCAL_FACTORIALS);
+        let squarings = count.min(most_squarings);
+        for _ in 0..squarings {
+            let square = increment.times(&increment);
+            for (entry, square) in increment.entries_mut().iter_mut().zip(square.entries()) {
+                *entry = square + 2.0 * *entry;
+            }
+        }
+        Some((increment, count - squarings))
     }
 
     /// The sum of the first twelve powers of M t, each with its weight. It takes two more products
@@ -89,17 +102,17 @@ impl<M: Square> Powers<M> {
         let square = time * time;
         let times = [time, square, square * time, square * square];
         let mut sum = M::from_fn(self.first.size(), |_, _| 0.0);
+        let mut higher = sum.clone();
         for group in (0..3).rev() {
             let [a, b, c, d] = std::array::from_fn(|i| weights[4 * group + i] * times[i]);
             let low = self.first.entries().iter().zip(self.second.entries());
             let high = self.third.entries().iter().zip(self.fourth.entries());
-            for (entry, ((first, second), (third, fourth))) in
-                sum.entries_mut().iter_mut().zip(low.zip(high))
-            {
-                *entry = times[3] * *entry + (d * fourth + c * third + b * second + a * first);
+            let sums = sum.entries_mut().iter_mut().zip(higher.entries());
+            for ((entry, higher), ((first, second), (third, fourth))) in sums.zip(low.zip(high)) {
+                *entry = times[3] * higher + (d * fourth + c * third + b * second + a * first);
             }
             if group > 0 {
-                sum = sum.times(&self.fourth);
+                higher.set_to_product(&sum, &self.fourth);
             }
         }
         sum

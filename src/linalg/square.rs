@@ -1,9 +1,9 @@
 //! Square matrices, on the heap or the stack, for an iteration that is written once for both.
 
-use super::small_lu::SmallLu;
+use super::small_lu::{SmallLu, divide_on_the_right};
 use super::{
-    Mat, abs_sum, add_mul_tr_symmetric, add_tr_mul_symmetric, from_entries, mul, solve_each,
-    symmetrised,
+    Mat, abs_sum, add_mul_tr_symmetric, add_tr_mul_symmetric, from_entries, mul, solve, solve_each,
+    symmetrised, transpose,
 };
 use multiversion::multiversion;
 
@@ -14,12 +14,16 @@ pub(crate) trait Square: Clone {
     fn entries(&self) -> &[f64];
     fn entries_mut(&mut self) -> &mut [f64];
     fn times(&self, other: &Self) -> Self;
+    /// As `times`, but on the stack it spares a copy.
+    fn set_to_product(&mut self, a: &Self, b: &Self);
     /// `self + a bᵀ`, where that is known to be symmetric.
     fn plus_mul_tr(&self, a: &Self, b: &Self) -> Self;
     /// `self + aᵀ b`, likewise.
     fn plus_tr_mul(&self, a: &Self, b: &Self) -> Self;
     /// Overwrites each of `rights` that is given with the inverse times itself.
     fn divide(&self, rights: [Option<&mut Self>; 3]);
+    /// `self · divisor⁻¹`.
+    fn over(self, divisor: Self) -> Self;
 
     #[inline(always)]
     fn from_matrix(m: &Mat) -> Self {
@@ -100,6 +104,10 @@ impl Square for Mat {
         mul(self, other)
     }
 
+    fn set_to_product(&mut self, a: &Self, b: &Self) {
+        *self = mul(a, b);
+    }
+
     fn plus_mul_tr(&self, a: &Self, b: &Self) -> Self {
         add_mul_tr_symmetric(self, a, b)
     }
@@ -110,6 +118,10 @@ impl Square for Mat {
 
     fn divide(&self, rights: [Option<&mut Self>; 3]) {
         solve_each(self, &mut rights.into_iter().flatten().collect::<Vec<_>>());
+    }
+
+    fn over(self, divisor: Self) -> Self {
+        transpose(&solve(&transpose(&divisor), transpose(&self)))
     }
 }
 
@@ -161,9 +173,14 @@ impl<const N: usize> Square for Fixed<N> {
 
     #[inline(always)]
     fn times(&self, other: &Self) -> Self {
-        let mut result = [[0.0; N]; N];
-        product(&self.0, &other.0, &mut result);
-        Self(result)
+        let mut result = Self([[0.0; N]; N]);
+        result.set_to_product(self, other);
+        result
+    }
+
+    #[inline(always)]
+    fn set_to_product(&mut self, a: &Self, b: &Self) {
+        product(&a.0, &b.0, &mut self.0);
     }
 
     #[inline(always)]
@@ -179,6 +196,12 @@ impl<const N: usize> Square for Fixed<N> {
     #[inline(always)]
     fn divide(&self, rights: [Option<&mut Self>; 3]) {
         divide(self, rights);
+    }
+
+    #[inline(always)]
+    fn over(mut self, mut divisor: Self) -> Self {
+        divide_on_the_right(&mut self.0, &mut divisor.0);
+        self
     }
 }
 

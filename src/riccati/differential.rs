@@ -11,6 +11,11 @@ use nalgebra::{DMatrix, DVector};
 /// Squaring the exponential is quicker than doubling its flow. After so many squarings it can have grown
 /// about as much as doubling lets a transition grow.
 const SQUARINGS: u32 = 4;
+/// The exponential can also be applied as it is, in steps whose exponent has this norm. The squarings
+/// reach 4.8, but steps of that length are less accurate than doubling.
+const STEP_NORM: f64 = 3.6;
+/// Up to so many such steps are quicker than making a flow and doubling it.
+const FEW_STEPS: u32 = 10;
 
 /// Solves `−Ṗ = AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
 ///
@@ -116,8 +121,8 @@ fn carry_back_as<M: Square, Twice: Square>(
 
 /// A span of time, over which P is to be carried back.
 enum Span<M> {
-    /// The blocks of the Hamiltonian's exponential less I, transposed. They are by rows.
-    Short([M; 4]),
+    /// The Hamiltonian's exponential less I, to be applied so many times. Its blocks are by rows.
+    Short { blocks: [M; 4], times: u32 },
     /// A flow to be applied `parts` × 2^`doublings` times.
     Long { flow: Flow<M>, parts: u32, doublings: u32 },
 }
@@ -129,19 +134,19 @@ fn span_of<M: Square, Twice: Square>(
     parts: u32,
     may_escape: bool,
 ) -> Result<Span<M>> {
-    let (mut increment, halvings) = powers.exp_of_fraction(steps).ok_or(RiccatiError::Overflow)?;
-    let squarings = if may_escape { 0 } else { halvings.min(SQUARINGS) };
-    for _ in 0..squarings {
-        increment = increment.times(&increment).plus(2.0, &increment);
-    }
-    let doublings = halvings - squarings;
-    if doublings > 0 || parts > 1 || may_escape {
+    let times = (powers.rate() * steps / STEP_NORM).ceil().max(1.0) as u32;
+    let is_short = times <= FEW_STEPS && parts == 1 && !may_escape;
+    let piece = if is_short { steps / f64::from(times) } else { steps };
+    let squarings = if may_escape { 0 } else { SQUARINGS };
+    let (increment, doublings) =
+        powers.exp_of_fraction(piece, squarings).ok_or(RiccatiError::Overflow)?;
+    if !is_short {
         let flow = Flow::from_symplectic(&increment, may_escape);
         return Ok(Span::Long { flow, parts, doublings });
     }
     let n = increment.size() / 2;
-    let block = |row, column| M::from_fn(n, |i, j| increment.at(row + j, column + i));
-    Ok(Span::Short([block(0, 0), block(0, n), block(n, 0), block(n, n)]))
+    let block = |row, column| M::from_fn(n, |i, j| increment.at(row + i, column + j));
+    Ok(Span::Short { blocks: [block(0, 0), block(0, n), block(n, 0), block(n, n)], times })
 }
 
 impl<M: Square> Span<M> {
@@ -153,17 +158,19 @@ impl<M: Square> Span<M> {
     }
 
     #[inline(always)]
-    fn advance(&self, p: M) -> Result<M> {
+    fn advance(&self, mut p: M) -> Result<M> {
         match self {
             Self::Long { flow, parts, doublings } => {
                 repeat(flow, p, Course::of(u128::from(*parts) << doublings))
             }
             // The exponential takes [I; P] to [X; Y], and the earlier P is Y X⁻¹.
-            Self::Short([x_from_one, x_from_p, y_from_one, y_from_p]) => {
-                let x = p.times(x_from_p).plus(1.0, x_from_one).plus_identity();
-                let mut y = p.times(y_from_p).plus(1.0, y_from_one).plus(1.0, &p);
-                x.divide([Some(&mut y), None, None]);
-                Ok(y.symmetrised())
+            Self::Short { blocks: [x_from_one, x_from_p, y_from_one, y_from_p], times } => {
+                for _ in 0..*times {
+                    let x = x_from_p.times(&p).plus(1.0, x_from_one).plus_identity();
+                    let y = y_from_p.times(&p).plus(1.0, y_from_one).plus(1.0, &p);
+                    p = y.over(x).symmetrised();
+                }
+                Ok(p)
             }
         }
     }

@@ -21,7 +21,7 @@ pub(super) fn check(specimen: &Specimen<Box<dyn Estimator>>) -> Result<()> {
             let mut learner = Learner::new(Box::new(Integral::new(3)), specimen.fresh()?, setup)?;
             let first = learner.model.clone();
             for (index, step) in steps.into_iter().enumerate() {
-                learner.push(step)?;
+                learner.push(&step)?;
                 if index < 8 || index % 5 == 4 {
                     learner.update()?;
                     learner.uncertainty()?;

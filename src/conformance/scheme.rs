@@ -24,7 +24,7 @@ pub(super) fn check(specimen: &Specimen<Box<dyn DerivativeScheme>>) -> Result<()
     };
     let worst_error = |dt: f64, steps: Vec<Transition>| -> Result<Option<f64>> {
         let mut learner = start(dt)?;
-        steps.into_iter().try_for_each(|step| learner.push(step))?;
+        steps.iter().try_for_each(|step| learner.push(step))?;
         let errors = learner.samples.iter().map(|s| {
             (test_model().rate(&s.state, &s.input) - &s.rate).norm() / (1.0 + s.state.norm())
         });

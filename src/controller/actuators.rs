@@ -1,6 +1,6 @@
 //! The commands that have been given, and where the actuators stand because of them.
 
-use crate::linalg::spare;
+use crate::linalg::{overwrite, spare};
 use crate::problem::Motion;
 use nalgebra::DVector;
 use std::collections::VecDeque;
@@ -22,13 +22,22 @@ impl Actuators {
         Self { commands: vec![idle.clone(); delay + MEMORY + 2].into(), dt }
     }
 
-    pub fn push(&mut self, command: DVector<f64>) {
-        self.commands.pop_back().into_iter().for_each(spare::leave);
-        self.commands.push_front(command);
+    pub fn push(&mut self, command: &DVector<f64>) {
+        self.commands.rotate_right(1);
+        self.replace_last(command);
+    }
+
+    /// Gives the last command again.
+    pub fn repeat(&mut self) {
+        self.commands.rotate_right(1);
+        let mut latest_first = self.commands.iter_mut();
+        if let (Some(new), Some(last)) = (latest_first.next(), latest_first.next()) {
+            overwrite(new, last);
+        }
     }
 
     pub fn replace_last(&mut self, command: &DVector<f64>) {
-        self.commands[0].as_mut_slice().copy_from_slice(command.as_slice());
+        overwrite(&mut self.commands[0], command);
     }
 
     /// The command that was given so many steps before the last.
@@ -55,6 +64,7 @@ impl Actuators {
     }
 
     /// The state after the step in which the command of this age acts.
+    #[inline]
     pub fn advance(
         &self,
         state: &DVector<f64>,

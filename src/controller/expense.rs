@@ -29,13 +29,13 @@ pub(super) struct Expense {
 }
 
 impl Expense {
-    /// `error` is the state less the target.
-    pub fn is_excessive(&mut self, glimpse: &Glimpse, error: &[f64]) -> bool {
+    /// `error_cost` is what Q charges for the state's distance from the target.
+    pub fn is_excessive(&mut self, glimpse: &Glimpse, error_cost: f64) -> bool {
         let (task, input) = (glimpse.task, glimpse.actuators.command(0));
         if self.steps == 0 {
-            (self.first_error, self.inputs) = (DVector::from_column_slice(error), input * 0.0);
+            (self.first_error, self.inputs) = (glimpse.state - &task.target, input * 0.0);
         } else if self.reviews < REVIEWS.len() {
-            self.errors += quadratic_form(task.cost.q(), error);
+            self.errors += error_cost;
             self.efforts += quadratic_form(task.cost.r(), input.as_slice());
             add_multiple(self.inputs.as_mut_slice(), 1.0, input.as_slice());
             let is_limited =

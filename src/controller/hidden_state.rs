@@ -93,7 +93,7 @@ impl HiddenState {
             let ([_, input], [outputs, _]) = (&pair[0], &pair[1]);
             let to = self.advance(input, outputs);
             let from = std::mem::replace(&mut from, to.clone());
-            learner.push(Transition {
+            learner.push(&Transition {
                 starts_segment: step == 0,
                 ..Transition::new(0.0, 1.0, from, to, input.clone())
             })?;

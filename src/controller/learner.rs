@@ -3,6 +3,7 @@
 use super::excitation::Excitation;
 use super::lift::Lift;
 use super::memory::Memory;
+use super::steps::Steps;
 use crate::bounds::WINDOW;
 use crate::component::Guard;
 use crate::error::Result;
@@ -34,7 +35,7 @@ pub(crate) struct Learner {
     pub unknowns: Unknowns,
     /// The data since the last update.
     pub samples: Vec<Sample>,
-    pub(super) transitions: Vec<Transition>,
+    pub(super) transitions: Steps,
 }
 
 fn scheme_guard(scheme: &dyn DerivativeScheme) -> Guard {
@@ -56,6 +57,7 @@ pub(super) fn started(scheme: &mut dyn DerivativeScheme, sampling: &Sampling) ->
 }
 
 /// Gives a scheme a step, and checks any sample that this completes.
+#[inline(always)]
 pub(super) fn checked_sample(
     scheme: &mut dyn DerivativeScheme,
     step: &Transition,
@@ -123,7 +125,7 @@ impl Learner {
             excitation: Excitation::new(setup.unknowns),
             unknowns: setup.unknowns.clone(),
             samples: Vec::new(),
-            transitions: Vec::new(),
+            transitions: Steps::default(),
         })
     }
 
@@ -179,16 +181,18 @@ impl Learner {
     }
 
     /// Records a step for the next [`update`](Self::update).
-    pub fn push(&mut self, mut step: Transition) -> Result<()> {
-        if self.lift.is_some() {
-            return self.push_lifted(step);
+    pub fn push(&mut self, step: &Transition) -> Result<()> {
+        match &self.planning {
+            _ if self.lift.is_some() => self.push_lifted(step),
+            Some((memory, ..)) => self.push_linear(&memory.regression_step(step)),
+            None => self.push_linear(step),
         }
-        if let Some((memory, ..)) = &self.planning {
-            step = memory.regression_step(step);
-        }
+    }
+
+    fn push_linear(&mut self, step: &Transition) -> Result<()> {
         let sample = match self.model.is_discrete {
             true => Some(Sample::copied(&step.from, &step.input, &step.to)),
-            false => checked_sample(&mut *self.scheme, &step)?,
+            false => checked_sample(&mut *self.scheme, step)?,
         };
         if let Some(sample) = sample {
             self.excitation.observe(&self.unknowns, &sample);
@@ -213,13 +217,13 @@ impl Learner {
         let batch = Batch {
             unknowns: &self.unknowns,
             samples: &self.samples,
-            transitions: &self.transitions,
+            transitions: self.transitions.as_slice(),
         };
         self.draft.overwrite(&self.model);
         let outcome = estimator_guard(&*self.estimator)
             .call(|| self.estimator.update(&batch, &mut self.draft));
         self.samples.drain(..).for_each(Sample::recycle);
-        self.transitions.drain(..).for_each(Transition::recycle);
+        self.transitions.clear();
         self.uncertainty.take();
         outcome?;
         self.check_model(&self.draft)?;

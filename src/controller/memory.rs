@@ -122,14 +122,14 @@ impl Memory {
     }
 
     /// A step of the planner's state as one of the regression.
-    pub fn regression_step(&self, step: Transition) -> Transition {
+    pub fn regression_step(&self, step: &Transition) -> Transition {
         let (from, memory) = step.from.as_slice().split_at(self.outputs);
         Transition {
             input: stacked(step.input.as_slice(), memory),
             from: DVector::from_column_slice(from),
             to: step.to.rows(0, self.outputs).into(),
             missed_inputs: Vec::new(),
-            ..step
+            ..*step
         }
     }
 

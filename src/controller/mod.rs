@@ -13,6 +13,7 @@ mod monitor;
 mod planning;
 mod rehearsal;
 mod start;
+mod steps;
 
 pub(crate) use actuators::{Actuators, MEMORY};
 pub use design::Design;
@@ -25,7 +26,7 @@ use crate::bounds::MAGNITUDE;
 use crate::component::Rng;
 use crate::error::{Error, Result, require};
 use crate::estimator::LazyUncertainty;
-use crate::linalg::{all_finite, max_abs, spare, weighted_distance};
+use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare, weighted_distance};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
 use crate::problem::{LastMotion, Task, check_vector};
@@ -71,8 +72,10 @@ pub struct Controller {
     guaranteed_from: Option<usize>,
     /// The model's step, once a delay or the observer has called for it.
     motion: LastMotion,
-    /// The last measurement, unless it was missed or doubted.
-    last_state: Option<DVector<f64>>,
+    /// The step that ended at the last sound measurement.
+    last_step: Transition,
+    /// Whether the last measurement was sound: neither missed nor doubted.
+    was_sound: bool,
     /// For a nonlinear model, the last state that the observer gave.
     last_observed: Option<DVector<f64>>,
     /// The number of steps that have been learnt from or passed over.
@@ -88,17 +91,16 @@ impl Controller {
     /// If a component fails, the step passes with the last control held, and later steps may go on.
     pub fn step(&mut self, state: &DVector<f64>) -> Result<&DVector<f64>> {
         check_measured("state", state, self.given.measurements())?;
-        match self.respond(state) {
-            Ok(control) => Ok(self.give(control)),
-            Err(error) => {
-                self.last_state = None;
-                self.give(spare::copy(self.actuators.command(0)));
-                Err(error)
-            }
+        if let Err(error) = self.respond(state) {
+            self.pass();
+            return Err(error);
         }
+        self.step += 1;
+        Ok(self.actuators.command(0))
     }
 
-    fn respond(&mut self, state: &DVector<f64>) -> Result<DVector<f64>> {
+    /// Learns from a measurement, and gives the actuators their next command.
+    fn respond(&mut self, state: &DVector<f64>) -> Result<()> {
         self.follow_targets();
         let state = &*self.with_memory(state);
         let seen = self.observe(Some(state))?;
@@ -111,12 +113,12 @@ impl Controller {
             self.plan_is_stale = true;
             self.monitor.follow(self.learner.model(), self.task.dt, self.round_end - self.step);
         }
-        let control = match self.step.is_multiple_of(self.learner.stencil.hold) {
+        match self.step.is_multiple_of(self.learner.stencil.hold) {
             true => self.control(&seen.state)?,
-            false => spare::copy(self.actuators.command(0)),
-        };
+            false => self.actuators.repeat(),
+        }
         spare::leave(seen.state);
-        Ok(control)
+        Ok(())
     }
 
     /// Lets a step pass whose measurement is missing, and returns the last control.
@@ -129,8 +131,8 @@ impl Controller {
         }
         // An observer that fails here will fail again at the next step, which can say so.
         self.observe(None).ok();
-        self.last_state = None;
-        self.give(spare::copy(self.actuators.command(0)))
+        self.pass();
+        self.actuators.command(0)
     }
 
     /// Says that the actuators were given `input` in place of the last control, so that the
@@ -159,7 +161,7 @@ impl Controller {
             let state = &*self.with_memory(state);
             let is_doubted = self.observe(Some(state))?.is_doubted;
             self.record(Some(state).filter(|_| !is_doubted))?;
-            self.last_state = None;
+            self.was_sound = false;
         }
         if self.failed_plans > 0 && !self.has_planned {
             self.warn(NEVER_PLANNED.into());
@@ -206,6 +208,7 @@ impl Controller {
         }
     }
 
+    #[inline(always)]
     fn observe(&mut self, measurement: Option<&DVector<f64>>) -> Result<Observation> {
         let (delay, model) = (self.delay(), self.learner.model());
         let command = self.actuators.command(delay);
@@ -245,11 +248,8 @@ impl Controller {
             last_time: self.time_before(1),
             ends_round: self.step >= self.round_end,
             actuators: &self.actuators,
-            measured: self
-                .last_state
-                .as_ref()
-                .filter(|_| !seen.is_doubted)
-                .map(|last| [last, measured]),
+            measured: (self.was_sound && !seen.is_doubted)
+                .then_some([&self.last_step.to, measured]),
             state: &seen.state,
             noise: self.learner.noise(),
         };
@@ -269,28 +269,26 @@ impl Controller {
     /// Gives the learner the step that ends at this measurement, if both its ends are sound.
     fn record(&mut self, measured: Option<&DVector<f64>>) -> Result<()> {
         let measured = measured.filter(|_| self.is_learning);
-        let last = std::mem::replace(&mut self.last_state, measured.map(spare::copy));
-        let (Some(from), Some(to)) = (last, measured) else { return Ok(()) };
-        if self.dynamics().is_some() && self.is_lost_in_noise(&from) && self.is_lost_in_noise(to) {
+        let began_soundly = std::mem::replace(&mut self.was_sound, measured.is_some());
+        let Some(measured) = measured else { return Ok(()) };
+        std::mem::swap(&mut self.last_step.from, &mut self.last_step.to);
+        overwrite(&mut self.last_step.to, measured);
+        let is_lost = |state| self.dynamics().is_some() && self.is_lost_in_noise(state);
+        if !began_soundly || (is_lost(&self.last_step.from) && is_lost(measured)) {
             return Ok(());
         }
         let missed = self.step - 1 - self.recorded_steps;
-        let input = |age: usize| spare::copy(self.actuators.command(self.task.delay + age));
-        let mut missed_inputs = Vec::new();
+        let input = |age: usize| self.actuators.command(self.task.delay + age);
+        let step = &mut self.last_step;
+        step.time = (self.step - 1) as f64 * self.task.dt;
+        overwrite(&mut step.input, input(0));
+        step.starts_segment = missed > 0 || self.recorded_steps == 0;
+        step.missed_inputs.clear();
         for age in (0..missed.min(MEMORY)).rev() {
-            missed_inputs.push(input(age + 1));
+            step.missed_inputs.push(input(age + 1).clone());
         }
-        let transition = Transition {
-            time: (self.step - 1) as f64 * self.task.dt,
-            duration: self.task.step_length(),
-            from,
-            to: spare::copy(to),
-            input: input(0),
-            starts_segment: missed > 0 || self.recorded_steps == 0,
-            missed_inputs,
-        };
         self.recorded_steps = self.step;
-        self.learner.push(transition)
+        self.learner.push(step)
     }
 
     /// So near the target, the inputs answer the sensors' noise, and would bias a regression on it.
@@ -311,16 +309,16 @@ impl Controller {
         Ok(())
     }
 
-    /// Ends a step with this control.
-    fn give(&mut self, control: DVector<f64>) -> &DVector<f64> {
-        self.actuators.push(control);
+    /// Ends a step that teaches nothing, with the last control held.
+    fn pass(&mut self) {
+        self.was_sound = false;
+        self.actuators.repeat();
         self.step += 1;
-        self.actuators.command(0)
     }
 }
 
 fn check_measured(field: &str, vector: &DVector<f64>, length: usize) -> Result<()> {
-    if vector.len() == length && vector.as_slice().iter().all(|entry| entry.abs() <= MAGNITUDE) {
+    if vector.len() == length && is_within(vector.as_slice(), MAGNITUDE) {
         return Ok(());
     }
     check_vector("a vector", vector, length)

@@ -2,7 +2,7 @@
 
 use super::actuators::Actuators;
 use super::expense::{self, Expense};
-use crate::linalg::{spare, subtract, weighted_norm};
+use crate::linalg::{form_about, spare, weighted_norm};
 use crate::problem::{Dynamics, Model, Motion, Noise, Task};
 use nalgebra::DVector;
 
@@ -39,21 +39,26 @@ pub(super) struct Monitor {
     growth: Growth,
     prediction: Prediction,
     expense: Expense,
-    /// For each input.
-    spells: Vec<Spell>,
-    error: Vec<f64>,
+    /// For each input that has limits to be stuck on, with its index.
+    spells: Vec<(usize, Spell)>,
     /// These two would otherwise be written out again at every step.
     has_said_growth: bool,
     has_said_prediction: bool,
 }
 
 impl Monitor {
+    pub fn new(task: &Task) -> Self {
+        let (min, max) = (&task.limits.min, &task.limits.max);
+        let is_limited = |&i: &usize| min[i] < max[i] && (min[i].is_finite() || max[i].is_finite());
+        let spells = (0..task.inputs()).filter(is_limited).map(|i| (i, Spell::default())).collect();
+        Self { spells, prediction: Prediction::new(task), ..Self::default() }
+    }
+
     /// The warnings that this step calls for, before its control is given. They may repeat.
     pub fn watch(&mut self, glimpse: &Glimpse) -> Vec<String> {
         let task = glimpse.task;
-        self.error.resize(task.target.len(), 0.0);
-        subtract(&mut self.error, glimpse.state.as_slice(), task.target.as_slice());
-        let distance = weighted_norm(task.cost.q(), &self.error);
+        let error_cost = form_about(task.cost.q(), glimpse.state, &task.target);
+        let distance = error_cost.max(0.0).sqrt();
         let noise = || {
             let levels = glimpse.noise.measurement.as_slice().iter().enumerate();
             levels.map(|(i, level)| task.cost.q()[(i, i)] * level * level).sum::<f64>().sqrt()
@@ -67,16 +72,14 @@ impl Monitor {
             self.has_said_prediction = true;
             warnings.push(PREDICTION.into());
         }
-        if glimpse.dynamics.is_none() && self.expense.is_excessive(glimpse, &self.error) {
+        if glimpse.dynamics.is_none() && self.expense.is_excessive(glimpse, error_cost) {
             warnings.push(expense::WARNING.into());
         }
         let floor = || noise().max(1e-10 * weighted_norm(task.cost.q(), task.target.as_slice()));
-        self.spells.resize(task.inputs(), Spell::default());
-        let commands = glimpse.actuators.command(0).as_slice();
-        let (lows, highs) = (task.limits.min.as_slice(), task.limits.max.as_slice());
-        for (index, spell) in self.spells.iter_mut().enumerate() {
-            let (command, min, max) = (commands[index], lows[index], highs[index]);
-            let limit = ((command == min || command == max) && min < max).then_some(command);
+        for &mut (index, ref mut spell) in &mut self.spells {
+            let command = glimpse.actuators.command(0)[index];
+            let is_on_a_limit = [task.limits.min[index], task.limits.max[index]].contains(&command);
+            let limit = is_on_a_limit.then_some(command);
             if spell.is_stuck(limit, distance, floor) {
                 warnings.push(stuck(index, command));
             }
@@ -95,7 +98,7 @@ impl Monitor {
     pub fn excuse(&mut self) {
         self.growth = Growth::default();
         self.expense = Expense::default();
-        self.spells.clear();
+        self.spells.iter_mut().for_each(|(_, spell)| *spell = Spell::default());
     }
 }
 
@@ -155,7 +158,10 @@ struct Prediction {
     /// The same for the next window, if the model has changed.
     next: Option<(Model, Option<Motion>)>,
     steps: usize,
-    last_error: Option<DVector<f64>>,
+    /// Q's diagonal.
+    weights: Vec<f64>,
+    /// Zero after a gap, and as a window begins.
+    last_errors: Vec<f64>,
     lasting_errors: f64,
     movement: f64,
     noise: f64,
@@ -165,9 +171,15 @@ struct Prediction {
 }
 
 impl Prediction {
+    fn new(task: &Task) -> Self {
+        let weights: Vec<f64> =
+            task.cost.q().diagonal().iter().map(|weight| weight.abs()).collect();
+        Self { last_errors: vec![0.0; weights.len()], weights, ..Self::default() }
+    }
+
     fn is_poor(&mut self, glimpse: &Glimpse) -> bool {
         let (task, Some([from, to])) = (glimpse.task, glimpse.measured) else {
-            self.last_error = None;
+            self.last_errors.fill(0.0);
             return false;
         };
         if self.steps == 0 && self.next.is_some() {
@@ -181,34 +193,33 @@ impl Prediction {
             }
             None => motion.as_ref().map(|motion| actuators.advance(from, age, motion, model.lag)),
         };
-        if let Some(mut error) = predicted {
+        if let Some(predicted) = predicted {
             let n = to.len();
-            let [from, to, levels] =
-                [from, to, &glimpse.noise.measurement].map(|v| &v.as_slice()[..n]);
-            let (errors, q) = (&mut error.as_mut_slice()[..n], task.cost.q().as_slice());
-            let last = self.last_error.as_ref().map(|last| &last.as_slice()[..n]);
+            let [from, to, levels, expected] =
+                [from, to, &glimpse.noise.measurement, &predicted].map(|v| &v.as_slice()[..n]);
+            let (weights, last_errors) = (&self.weights[..n], &mut self.last_errors[..n]);
             for i in 0..n {
-                let (weight, change) = (q[i * (n + 1)].abs(), to[i] - from[i]);
-                errors[i] -= to[i];
-                self.lasting_errors += last.map_or(0.0, |last| weight * last[i] * errors[i]);
-                self.movement += weight * change * change;
-                let rounding = 1e-12 * to[i];
-                self.noise += weight * (levels[i].powi(2) + rounding.powi(2));
+                let (error, change, rounding) =
+                    (expected[i] - to[i], to[i] - from[i], 1e-12 * to[i]);
+                self.lasting_errors += weights[i] * last_errors[i] * error;
+                self.movement += weights[i] * change * change;
+                self.noise += weights[i] * (levels[i].powi(2) + rounding.powi(2));
+                last_errors[i] = error;
             }
             if glimpse.dynamics.is_some() {
                 self.strides.resize(n, 0.0);
                 for (i, stride) in self.strides.iter_mut().enumerate() {
                     *stride = stride.max((to[i] - from[i]).abs());
-                    self.noise += q[i * (n + 1)].abs() * (NONLINEAR_SLACK * *stride).powi(2);
+                    self.noise += weights[i] * (NONLINEAR_SLACK * *stride).powi(2);
                 }
             }
-            self.last_error.replace(error).into_iter().for_each(spare::leave);
+            spare::leave(predicted);
         }
         self.steps += 1;
         if self.steps == WINDOW {
             let is_poor = self.lasting_errors > 0.4 * self.movement + 4.0 * self.noise;
             self.poor_windows = if is_poor { self.poor_windows + 1 } else { 0 };
-            self.last_error.take().into_iter().for_each(spare::leave);
+            self.last_errors.fill(0.0);
             (self.steps, self.lasting_errors, self.movement, self.noise) = (0, 0.0, 0.0, 0.0);
         }
         self.poor_windows >= POOR_WINDOWS

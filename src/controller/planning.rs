@@ -9,8 +9,8 @@ use crate::planner::{Now, Request};
 use nalgebra::DVector;
 
 impl Controller {
-    /// The planner's control for the state that there will be when it acts.
-    pub(super) fn control(&mut self, observed: &DVector<f64>) -> Result<DVector<f64>> {
+    /// Gives the actuators the planner's control, for the state that there will be when it acts.
+    pub(super) fn control(&mut self, observed: &DVector<f64>) -> Result<()> {
         if std::mem::take(&mut self.plan_is_stale) {
             self.plan()?;
         }
@@ -29,8 +29,11 @@ impl Controller {
         };
         let mut control = self.planner.control(&mut now)?;
         self.task.limits.clip(&mut control);
-        state.into_iter().chain(position).for_each(spare::leave);
-        Ok(control)
+        self.actuators.push(&control);
+        spare::leave(control);
+        state.into_iter().for_each(spare::leave);
+        position.into_iter().for_each(spare::leave);
+        Ok(())
     }
 
     /// Carries a state through the commands that have yet to act. `None` with none, or a wild model.

@@ -14,7 +14,7 @@ use crate::estimator::{EstimatorSetup, Lag};
 use crate::observer;
 use crate::planner::{InnerPlanner, PlannerSetup, SampledRiccati};
 use crate::problem::{Estimate, Form, Measured, Noise, Task};
-use crate::scheme::Sampling;
+use crate::scheme::{Sampling, Transition};
 
 /// In outputs and inputs together. Each brings a chain of filters into the state.
 const MOST_SIGNALS: usize = 40;
@@ -65,7 +65,10 @@ impl Controller {
         })?;
         observer::start(&mut *observer, &task)?;
         let is_unsaid = given.is_discrete() && start.is_some_and(|start| start.discrete.is_none());
+        let [from, to, input] = Default::default();
+        let last_step = Transition::new(0.0, task.step_length(), from, to, input);
         Ok(Self {
+            monitor: Monitor::new(&task),
             actuators: Actuators::new(&task.first_input(), task.delay, task.dt),
             given,
             task,
@@ -75,7 +78,6 @@ impl Controller {
             learner,
             planner,
             round,
-            monitor: Monitor::default(),
             rng: rng.unwrap_or_else(|| Rng::new(0)),
             step: 0,
             round_end: 0,
@@ -84,7 +86,8 @@ impl Controller {
             has_planned: false,
             guaranteed_from: None,
             motion: Default::default(),
-            last_state: None,
+            last_step,
+            was_sound: false,
             last_observed: None,
             recorded_steps: 0,
             warnings: is_unsaid.then(|| UNSAID.into()).into_iter().collect(),

@@ -71,11 +71,12 @@ impl Posterior {
     }
 
     pub fn mean(&self) -> Mat {
-        let mut mean = self.prior_mean.clone();
+        let (mut mean, states) = (self.prior_mean.clone(), self.prior_mean.nrows());
         for group in &self.groups {
             let shift = mul(&group.factor.solve_transposed(), &group.root);
-            for (own, &row) in group.rows.iter().enumerate() {
-                (0..shift.ncols()).for_each(|j| mean[(row, j)] += shift[(own, j)]);
+            let shifts = shift.as_slice().chunks_exact(group.rows.len());
+            for (column, shifts) in mean.as_mut_slice().chunks_exact_mut(states).zip(shifts) {
+                group.rows.iter().zip(shifts).for_each(|(&row, shift)| column[row] += shift);
             }
         }
         mean

@@ -102,7 +102,7 @@ pub(super) fn show(log: &Log, split: usize, learner: &mut Learner) -> Result<Sho
     for segment in log.segments_within(0..split) {
         for row in segment.start..segment.end - 1 {
             let waiting = learner.samples.len();
-            learner.push(log.transition(row, row == segment.start))?;
+            learner.push(&log.transition(row, row == segment.start))?;
             shown.samples += learner.samples.len() - waiting;
             shown.changes += usize::from(log.inputs.column(row) != log.inputs.column(row + 1));
             shown.steps += 1;

@@ -30,7 +30,9 @@ pub(crate) use product::{
     add_mul_tr_symmetric, add_tr_mul_symmetric, carry_covariance, mul, mul_symmetric, mul_tr,
     tr_mul,
 };
-pub(crate) use slices::{add_product, add_product_of_slices, add_transposed_product, rescale};
+pub(crate) use slices::{
+    add_product, add_product_of_slices, add_transposed_product, affine, rescale,
+};
 pub(crate) use solve::{solve, solve_each};
 pub(crate) use square::{Fixed, Square};
 pub(crate) use subspace::{complement, echelon, invariant_span, thin_root};
@@ -70,8 +72,24 @@ pub(crate) fn from_entries(rows: usize, columns: usize, entries: Vec<f64>) -> Ma
 #[inline]
 pub(crate) fn overwrite(vector: &mut DVector<f64>, values: &DVector<f64>) {
     match vector.len() == values.len() {
-        true => vector.as_mut_slice().copy_from_slice(values.as_slice()),
-        false => *vector = values.clone(),
+        true => copy(vector.as_mut_slice(), values.as_slice()),
+        false => replace(vector, values),
+    }
+}
+
+#[cold]
+fn replace(vector: &mut DVector<f64>, values: &DVector<f64>) {
+    *vector = values.clone();
+}
+
+/// For a few entries, the call that `copy_from_slice` makes takes longer than the copy.
+#[inline]
+fn copy(places: &mut [f64], values: &[f64]) {
+    match (places, values) {
+        ([a, b], &[w, x]) => [*a, *b] = [w, x],
+        ([a, b, c], &[w, x, y]) => [*a, *b, *c] = [w, x, y],
+        ([a, b, c, d], &[w, x, y, z]) => [*a, *b, *c, *d] = [w, x, y, z],
+        (places, _) => places.copy_from_slice(values),
     }
 }
 
@@ -117,6 +135,19 @@ pub(crate) fn all_finite(values: &[f64]) -> bool {
     }
     // Zero times anything but a finite number is NaN.
     fold_lanes(values, |sum, value| sum + 0.0 * value, |a, b| a + b) == 0.0
+}
+
+/// As `==`, but with no branch for each entry.
+#[inline]
+pub(crate) fn is_same(one: &Mat, other: &Mat) -> bool {
+    let pairs = one.as_slice().iter().zip(other.as_slice());
+    one.shape() == other.shape() && pairs.fold(true, |is_same, (a, b)| is_same & (a == b))
+}
+
+/// Whether no entry is larger than this, or NaN.
+#[inline]
+pub(crate) fn is_within(values: &[f64], bound: f64) -> bool {
+    values.iter().all(|value| value.abs() <= bound)
 }
 
 /// The largest absolute entry, or infinity if any entry is not finite.
@@ -233,6 +264,7 @@ fn large_form(m: &[f64], x: &[f64]) -> f64 {
     m.chunks(x.len().max(1)).zip(x).map(|(column, weight)| weight * dot(column, x)).sum()
 }
 
+#[inline(always)]
 fn small_form<const N: usize>(m: &[f64], x: &[f64]) -> f64 {
     let mut image = [0.0; N];
     for (column, weight) in m.as_chunks::<N>().0[..N].iter().zip(&x[..N]) {
@@ -248,10 +280,26 @@ pub(crate) fn weighted_norm(m: &Mat, x: &[f64]) -> f64 {
 
 /// The same for `x − origin`.
 pub(crate) fn weighted_distance(m: &Mat, x: &DVector<f64>, origin: &DVector<f64>) -> f64 {
+    form_about(m, x, origin).max(0.0).sqrt()
+}
+
+/// The quadratic form of `x − origin`.
+pub(crate) fn form_about(m: &Mat, x: &DVector<f64>, origin: &DVector<f64>) -> f64 {
+    let (x, origin) = (x.as_slice(), origin.as_slice());
+    by_size!(x.len(), small_form_about(m, x, origin), large_form_about(m, x, origin))
+}
+
+fn small_form_about<const N: usize>(m: &Mat, x: &[f64], origin: &[f64]) -> f64 {
+    let origin = &origin[..N];
+    small_form::<N>(m.as_slice(), &std::array::from_fn::<_, N, _>(|i| x[i] - origin[i]))
+}
+
+#[inline(never)]
+fn large_form_about(m: &Mat, x: &[f64], origin: &[f64]) -> f64 {
     let difference = spare::from_fn(x.len(), |i| x[i] - origin[i]);
-    let distance = weighted_norm(m, difference.as_slice());
+    let form = large_form(m.as_slice(), difference.as_slice());
     spare::leave(difference);
-    distance
+    form
 }
 
 #[inline]

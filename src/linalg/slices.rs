@@ -1,6 +1,7 @@
 //! Products of small matrices that are kept as slices, by columns, for loops that must not allocate.
 
-use super::{Mat, add_multiple, by_size, dot};
+use super::{Mat, add_multiple, by_size, dot, spare};
+use nalgebra::DVector;
 
 /// `sum += m x`.
 #[inline]
@@ -38,6 +39,48 @@ fn add_tall(sum: &mut [f64], factor: f64, [a, b]: [&[f64]; 2], rows: usize) {
             add_multiple(total, factor * weight, column);
         }
     }
+}
+
+/// A matrix and the vector that it multiplies.
+type Term<'a> = (&'a Mat, &'a [f64]);
+
+/// `origin + factor · Σ m x`.
+#[inline]
+pub(crate) fn affine(origin: &DVector<f64>, factor: f64, terms: &[Term]) -> DVector<f64> {
+    let mut image = spare::take(origin.len());
+    set_to_affine(image.as_mut_slice(), origin.as_slice(), factor, terms);
+    image
+}
+
+fn set_to_affine(image: &mut [f64], origin: &[f64], factor: f64, terms: &[Term]) {
+    for (m, x) in terms {
+        assert_eq!(m.shape(), (image.len(), x.len()));
+    }
+    by_size!(
+        image.len(),
+        small_affine(image, origin, factor, terms),
+        tall_affine(image, origin, factor, terms)
+    );
+}
+
+fn small_affine<const N: usize>(image: &mut [f64], origin: &[f64], factor: f64, terms: &[Term]) {
+    let mut sum = [0.0; N];
+    for (m, x) in terms {
+        for (column, weight) in m.as_slice().as_chunks::<N>().0.iter().zip(*x) {
+            add_multiple(&mut sum, *weight, column);
+        }
+    }
+    let origin = &origin[..N];
+    image.copy_from_slice(&std::array::from_fn::<_, N, _>(|i| origin[i] + factor * sum[i]));
+}
+
+#[inline(never)]
+fn tall_affine(image: &mut [f64], origin: &[f64], factor: f64, terms: &[Term]) {
+    image.fill(0.0);
+    for (m, x) in terms {
+        add_tall(image, factor, [m.as_slice(), x], origin.len().max(1));
+    }
+    add_multiple(image, 1.0, origin);
 }
 
 /// Adds `factor · aᵀb` to `sum`. Both have so many rows.

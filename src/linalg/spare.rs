@@ -59,7 +59,7 @@ pub(crate) fn take(length: usize) -> DVector<f64> {
 #[inline]
 pub(crate) fn copy(original: &DVector<f64>) -> DVector<f64> {
     let mut vector = take(original.len());
-    vector.as_mut_slice().copy_from_slice(original.as_slice());
+    super::copy(vector.as_mut_slice(), original.as_slice());
     vector
 }
 

@@ -147,6 +147,7 @@ pub(crate) fn start(observer: &mut dyn Observer, task: &Task) -> Result<()> {
 }
 
 /// An observer's answer, checked.
+#[inline(always)]
 pub(crate) fn checked_observation(
     observer: &mut dyn Observer,
     reading: &Reading,

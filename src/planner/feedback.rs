@@ -2,7 +2,7 @@
 
 use super::{Now, Request};
 use crate::error::{Error, Result};
-use crate::linalg::{add_product_of_slices, all_finite, spare};
+use crate::linalg::{affine, all_finite, spare};
 use nalgebra::{DMatrix, DVector};
 
 /// The plan `u = u* − K (x − target)`, where u* is the input that holds the target in the model.
@@ -57,8 +57,5 @@ pub(crate) fn regulate(
     error: &DVector<f64>,
     steady_input: &DVector<f64>,
 ) -> DVector<f64> {
-    let mut control = spare::copy(steady_input);
-    let factors = [gain.as_slice(), error.as_slice()];
-    add_product_of_slices(control.as_mut_slice(), -1.0, factors, gain.nrows());
-    control
+    affine(steady_input, -1.0, &[(gain, error.as_slice())])
 }

@@ -45,6 +45,7 @@ impl InnerPlanner {
     }
 
     /// Calls [`Planner::control`].
+    #[inline]
     pub fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         let control = self.guard().call(|| self.0.control(now))?;
         self.guard().returned(check_vector("a control", &control, now.task.inputs()))?;

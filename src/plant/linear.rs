@@ -4,7 +4,7 @@ use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
 use crate::bounds::STATES;
 use crate::component::Matrix;
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, add_multiple, add_product, all_finite, quadratic_form, spare, subtract};
+use crate::linalg::{Mat, affine, all_finite, quadratic_form, subtract};
 use crate::problem::Model;
 use crate::riccati::HeldStep;
 use nalgebra::DVector;
@@ -111,10 +111,7 @@ impl Exact {
         let (of_state, of_input) = self.deviation[..n + m].split_at_mut(n);
         subtract(of_state, step.state.as_slice(), step.target.as_slice());
         subtract(of_input, step.input.as_slice(), step.steady_input.as_slice());
-        let mut state = spare::take(n);
-        state.as_mut_slice().fill(0.0);
-        add_product(state.as_mut_slice(), &self.transition, &self.deviation);
-        add_multiple(state.as_mut_slice(), 1.0, step.target.as_slice());
+        let state = affine(step.target, 1.0, &[(&self.transition, &self.deviation)]);
         let cost = quadratic_form(&self.weight, &self.deviation);
         if !all_finite(state.as_slice()) || !cost.is_finite() {
             return Err(overflow());

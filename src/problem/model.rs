@@ -170,6 +170,7 @@ fn least_price(cost: &Cost) -> f64 {
     }
 }
 
+#[inline]
 pub(crate) fn check_entries(
     what: &str,
     entries: &[f64],
@@ -185,7 +186,7 @@ pub(crate) fn check_entries(
     all_finite(entries).then_some(()).ok_or_else(|| format!("{what} with a NaN or an infinity"))
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn check_vector(
     what: &str,
     vector: &DVector<f64>,
@@ -193,15 +194,15 @@ pub(crate) fn check_vector(
 ) -> std::result::Result<(), String> {
     match vector.len() == length && all_finite(vector.as_slice()) {
         true => Ok(()),
-        false => Err(fault_of(what, vector, length)),
+        false => Err(fault_of(what, vector.len(), length)),
     }
 }
 
 #[cold]
-fn fault_of(what: &str, vector: &DVector<f64>, length: usize) -> String {
-    match vector.len() == length {
+fn fault_of(what: &str, found: usize, length: usize) -> String {
+    match found == length {
         true => format!("{what} with a NaN or an infinity"),
-        false => format!("{what} of length {}, not {length}", vector.len()),
+        false => format!("{what} of length {found}, not {length}"),
     }
 }
 

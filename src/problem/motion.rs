@@ -1,7 +1,7 @@
 //! Where a model takes the state in one step.
 
 use super::Model;
-use crate::linalg::{Mat, add_product, all_finite, block, exp_with_integral, mul, shifted, spare};
+use crate::linalg::{Mat, affine, all_finite, block, exp_with_integral, mul, shifted};
 use nalgebra::{DMatrix, DVector};
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -48,19 +48,19 @@ impl Motion {
     ///
     /// # Panics
     /// If the vectors' lengths are not n, m and m.
+    #[inline]
     pub fn advance(
         &self,
         state: &DVector<f64>,
         actuators: &DVector<f64>,
         command: &DVector<f64>,
     ) -> DVector<f64> {
-        let mut next = spare::copy(&self.drift);
-        add_product(next.as_mut_slice(), &self.transition, state.as_slice());
-        add_product(next.as_mut_slice(), &self.from_command, command.as_slice());
-        if let Some(from_actuators) = &self.from_actuators {
-            add_product(next.as_mut_slice(), from_actuators, actuators.as_slice());
+        let of_state = (&self.transition, state.as_slice());
+        let of_command = (&self.from_command, command.as_slice());
+        match &self.from_actuators {
+            Some(m) => affine(&self.drift, 1.0, &[of_state, of_command, (m, actuators.as_slice())]),
+            None => affine(&self.drift, 1.0, &[of_state, of_command]),
         }
-        next
     }
 }
 

@@ -40,10 +40,6 @@ pub(super) fn balance(mut parts: Parts) -> Vec<f64> {
 }
 
 impl Parts<'_> {
-    pub fn are_balanced(&self) -> bool {
-        (0..self.a.nrows()).all(|i| self.best_factor(i) == 1.0)
-    }
-
     /// The power of two by which to enlarge the unit of state `i`.
     fn best_factor(&self, i: usize) -> f64 {
         let (n, a) = (self.a.nrows(), self.a.as_slice());

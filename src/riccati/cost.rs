@@ -2,7 +2,8 @@
 
 use super::{Result, RiccatiError};
 use crate::linalg::{
-    Mat, block, congruence, from_blocks, max_abs, shifted, symmetric_eigen, symmetrised, tr_mul,
+    Mat, block, congruence, from_blocks, is_same, max_abs, shifted, symmetric_eigen, symmetrised,
+    tr_mul,
 };
 use nalgebra::DMatrix;
 
@@ -162,7 +163,6 @@ impl Cost {
     }
 
     pub(super) fn is_same_as(&self, other: &Self) -> bool {
-        let is_same = |one: &Mat, other: &Mat| one.as_slice() == other.as_slice();
         is_same(&self.q, &other.q)
             && is_same(&self.r, &other.r)
             && is_same(&self.qf, &other.qf)

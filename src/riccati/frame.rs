@@ -5,7 +5,7 @@ use super::cost::{is_definite, joined};
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{
     Mat, Square, all_finite, complement, congruence, echelon, invariant_span, max_abs,
-    max_abs_of_finite, mul, rescale, shifted, solve, spare, symmetrised, tr_mul, transpose,
+    max_abs_of_finite, mul, rescale, shifted, solve, symmetrised, tr_mul, transpose,
 };
 use nalgebra::DVector;
 use std::borrow::Cow;
@@ -102,18 +102,6 @@ impl<'a> Frame<'a> {
         let Self { a, b, steer, g, q, qf, cross, raised_r, cost, timing, changes } = self;
         let cost = Cow::Owned(cost.into_owned());
         Frame { a, b, steer, g, q, qf, cross, raised_r, cost, timing, changes }
-    }
-
-    /// Puts another A into a frame that has only been balanced, and says whether it still is.
-    pub fn stays_balanced_with(&mut self, new: &Mat) -> bool {
-        self.a.as_mut_slice().copy_from_slice(new.as_slice());
-        if let Some(Change::Diagonal(units)) = self.changes.first() {
-            let reciprocals = spare::from_fn(units.len(), |i| units[i].recip());
-            rescale(&mut self.a, Some(units), reciprocals.as_slice());
-            spare::leave(reciprocals);
-        }
-        let Self { a, b, steer, g, q, qf, .. } = self;
-        all_finite(a.as_slice()) && Parts { a, b, steer, g, q, qf }.are_balanced()
     }
 
     pub fn invertible_r(&self) -> &Mat {

@@ -1,13 +1,16 @@
 //! The differential equation for one estimate of A after another.
 //!
 //! With a few states, about a fifth of a solve goes into setting it up. That is kept for as long as B and
-//! the cost stay the same, and the units of the states still suit A.
+//! the cost stay the same, and A stays near the one for which the states' units were chosen.
 
 use super::differential::carry_back;
 use super::finite::Problem;
 use super::frame::{Frame, Timing};
 use super::{Cost, Result};
-use crate::linalg::Mat;
+use crate::linalg::{Mat, is_same};
+
+/// A change by this share of A's largest entry leaves its norm within the powers of two that balance it.
+const SLACK: f64 = 0.5;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Replanning(Option<Setup>);
@@ -16,6 +19,13 @@ pub(crate) struct Replanning(Option<Setup>);
 struct Setup {
     /// As it was given.
     b: Mat,
+    /// The first A, in the frame's units.
+    first_a: Mat,
+    /// What each entry of an A is multiplied by in those units.
+    scales: Mat,
+    /// How far an entry may then be from the first A's.
+    slack: f64,
+    has_cheap_control: bool,
     frame: Frame<'static>,
     /// Room for each P in turn.
     p: Mat,
@@ -36,8 +46,7 @@ impl Replanning {
         let problem = Problem { a, b, cost, timing, time_to_go, dt, count, state: None };
         // A mode that the cost misses, and cheap control, each call for axes that depend on A.
         let setup = cost.weighs_every_state().then(|| self.set_up(a, b, cost)).transpose()?;
-        let Some(Setup { frame, p, .. }) = setup.filter(|setup| !setup.frame.has_cheap_control())
-        else {
+        let Some(Setup { frame, p, .. }) = setup.filter(|setup| !setup.has_cheap_control) else {
             return Ok(problem.unchecked()?.into_iter().map(|solution| solution.k).collect());
         };
         let mut gains = Vec::new();
@@ -51,18 +60,46 @@ impl Replanning {
     }
 
     fn set_up(&mut self, a: &Mat, b: &Mat, cost: &Cost) -> Result<&mut Setup> {
-        cost.check_model(a, b)?;
-        self.0.take_if(|last| {
-            let is_same = last.b.as_slice() == b.as_slice() && last.frame.cost.is_same_as(cost);
-            !(is_same && last.frame.stays_balanced_with(a))
-        });
+        if self.0.as_mut().is_some_and(|last| !last.adapts_to(a, b, cost)) {
+            self.0 = None;
+        }
         match &mut self.0 {
             Some(last) => Ok(last),
-            none => {
-                let frame = Frame::balanced(a, b, cost, Timing::Continuous)?.into_owned();
-                Ok(none.insert(Setup { b: b.clone(), frame, p: a.clone() }))
-            }
+            none => Ok(none.insert(Setup::new(a, b, cost)?)),
         }
+    }
+}
+
+impl Setup {
+    fn new(a: &Mat, b: &Mat, cost: &Cost) -> Result<Self> {
+        let frame = Frame::balanced(a, b, cost, Timing::Continuous)?.into_owned();
+        let units = frame.units();
+        Ok(Self {
+            b: b.clone(),
+            first_a: frame.a.clone(),
+            scales: a.map_with_location(|i, j, _| units[i] / units[j]),
+            slack: SLACK * frame.a.amax(),
+            has_cheap_control: frame.has_cheap_control(),
+            frame,
+            p: a.clone(),
+        })
+    }
+
+    /// Puts another A into the frame, and says whether that now serves this problem.
+    fn adapts_to(&mut self, a: &Mat, b: &Mat, cost: &Cost) -> bool {
+        let fits = a.shape() == self.first_a.shape();
+        if !(fits && is_same(b, &self.b) && self.frame.cost.is_same_as(cost)) {
+            return false;
+        }
+        let scaled =
+            a.as_slice().iter().zip(self.scales.as_slice()).map(|(entry, scale)| entry * scale);
+        let places = self.frame.a.as_mut_slice().iter_mut().zip(self.first_a.as_slice());
+        let mut is_near = true;
+        for ((place, first), entry) in places.zip(scaled) {
+            *place = entry;
+            is_near &= (entry - first).abs() <= self.slack;
+        }
+        is_near
     }
 }
 

@@ -9,7 +9,7 @@ pub use integral::Integral;
 pub use round::Round;
 
 use crate::error::{Error, Result};
-use crate::linalg::spare;
+use crate::linalg::{overwrite, spare};
 use nalgebra::DVector;
 
 /// Estimates the state's rate of change from measured steps.
@@ -112,16 +112,15 @@ impl Transition {
         Self { time, duration, from, to, input, starts_segment: false, missed_inputs: Vec::new() }
     }
 
-    /// A clone, made of vectors that have been used before.
-    fn copied(&self) -> Self {
-        let [from, to, input] = [&self.from, &self.to, &self.input].map(spare::copy);
-        Self { from, to, input, missed_inputs: self.missed_inputs.clone(), ..*self }
-    }
-
-    pub(crate) fn recycle(self) {
-        spare::leave(self.from);
-        spare::leave(self.to);
-        spare::leave(self.input);
+    /// As `clone_from`, but with no allocation if the lengths are the same.
+    pub(crate) fn overwrite(&mut self, other: &Self) {
+        let Self { time, duration, from, to, input, starts_segment, missed_inputs } = other;
+        (self.time, self.duration, self.starts_segment) = (*time, *duration, *starts_segment);
+        overwrite(&mut self.from, from);
+        overwrite(&mut self.to, to);
+        overwrite(&mut self.input, input);
+        self.missed_inputs.clear();
+        self.missed_inputs.extend_from_slice(missed_inputs);
     }
 }
 

@@ -6,7 +6,7 @@ use super::rig::Rig;
 use super::{Trajectory, Truth};
 use crate::controller::{Controller, Learnt};
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, max_abs, overwrite};
+use crate::linalg::{Mat, is_within, max_abs, overwrite};
 use crate::problem::{Measured, Model};
 use nalgebra::DVector;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -112,8 +112,8 @@ impl Flight<'_> {
             }
             self.step += 1;
             self.cost += self.rig.advance(self.step - 1, &command)?;
-            let size = max_abs(self.rig.state.as_slice());
-            if size > limit || !self.cost.is_finite() {
+            if !is_within(self.rig.state.as_slice(), limit) || !self.cost.is_finite() {
+                let size = max_abs(self.rig.state.as_slice());
                 return Err(Error::Diverged(format!("the state reached {size:.1e}")));
             }
         }

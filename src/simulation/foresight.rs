@@ -4,7 +4,7 @@
 use super::truth::Truth;
 use crate::controller::Actuators;
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, carry_covariance, condition_on_entry, spare};
+use crate::linalg::{Mat, carry_covariance, condition_on_entry};
 use crate::observer::{OutputFilter, step_covariance};
 use crate::problem::{Motion, Noise, Task};
 use nalgebra::DVector;
@@ -75,7 +75,7 @@ impl Foresight {
     }
 
     pub fn push(&mut self, command: &DVector<f64>) {
-        self.actuators.push(spare::copy(command));
+        self.actuators.push(command);
     }
 
     /// A step across a change of the plant is taken for one of the plant that has most of it.

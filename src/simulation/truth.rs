@@ -240,6 +240,7 @@ fn guard(plant: &dyn Plant) -> Guard {
 }
 
 /// A plant's step, with what it returns checked.
+#[inline(always)]
 pub(crate) fn checked_step(plant: &mut dyn Plant, step: &Step) -> Result<Outcome> {
     let guard = guard(plant);
     let outcome = guard.call(|| plant.step(step))?;

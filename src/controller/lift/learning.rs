@@ -70,13 +70,13 @@ impl Learner {
         self.unknowns.parameters(&self.model)
     }
 
-    pub(in crate::controller) fn push_lifted(&mut self, step: Transition) -> Result<()> {
+    pub(in crate::controller) fn push_lifted(&mut self, step: &Transition) -> Result<()> {
         let Some(lift) = &mut self.lift else { return Ok(()) };
-        let lifted = lift.lifted(&step);
+        let lifted = lift.lifted(step);
         let n = step.from.len();
         lift.history.take_if(|history| history.len() == HISTORY);
         if let Some(history) = &mut lift.history {
-            history.push(step);
+            history.push(step.clone());
         }
         let Some(lifted) = lifted else { return Ok(()) };
         let Some(sample) = checked_sample(&mut *self.scheme, &lifted)? else { return Ok(()) };
@@ -87,7 +87,7 @@ impl Learner {
             let [from, to, input] =
                 [&equation.state, &equation.rate, &equation.input].map(Clone::clone);
             let alone = Transition::new(lifted.time, 1.0, from, to, input);
-            self.transitions.push(Transition { starts_segment: true, ..alone });
+            self.transitions.push(&Transition { starts_segment: true, ..alone });
         }
         Ok(())
     }
@@ -99,9 +99,7 @@ impl Learner {
             self.revise();
             return Ok(());
         };
-        self.learn_until_settled(|learner| {
-            steps.iter().try_for_each(|step| learner.push(step.clone()))
-        })?;
+        self.learn_until_settled(|learner| steps.iter().try_for_each(|step| learner.push(step)))?;
         self.lift.iter_mut().for_each(|lift| lift.history = history.clone());
         Ok(())
     }

@@ -20,20 +20,41 @@ pub(crate) struct Guard {
 impl Guard {
     #[inline]
     pub fn call<T>(self, method: impl FnOnce() -> Result<T>) -> Result<T> {
-        let outer = GUARDED.replace(true);
-        let outcome = catch_unwind(AssertUnwindSafe(method));
-        GUARDED.set(outer);
-        match outcome {
+        match caught(method) {
             Ok(Ok(value)) => Ok(value),
             Ok(Err(error)) => Err(self.failure(error)),
             Err(payload) => Err(self.panic(payload)),
         }
     }
 
+    /// [`call`](Self::call), then [`returned`](Self::returned), for the methods that are called at every step.
+    /// It asks `who` the component is only if that has failed.
+    #[inline(always)]
+    pub fn checked_call<C: ?Sized, T>(
+        who: fn(&C) -> Self,
+        component: &mut C,
+        method: impl FnOnce(&mut C) -> Result<T>,
+        check: impl FnOnce(&T) -> std::result::Result<(), String>,
+    ) -> Result<T> {
+        match caught(|| method(component)) {
+            Ok(Ok(value)) => match check(&value) {
+                Ok(()) => Ok(value),
+                Err(what) => Err(who(component).wrong_return(what)),
+            },
+            Ok(Err(error)) => Err(who(component).failure(error)),
+            Err(payload) => Err(who(component).panic(payload)),
+        }
+    }
+
     /// Fails the component if `check` describes something wrong that it returned.
     #[inline]
     pub fn returned(self, check: std::result::Result<(), String>) -> Result<()> {
-        check.map_err(|what| self.blame(format!("returned {what}")))
+        check.map_err(|what| self.wrong_return(what))
+    }
+
+    #[cold]
+    fn wrong_return(self, what: String) -> Error {
+        self.blame(format!("returned {what}"))
     }
 
     #[cold]
@@ -54,6 +75,14 @@ impl Guard {
     fn blame(self, reason: String) -> Error {
         Error::Component { component: format!("{} `{}`", self.role, self.name), reason }
     }
+}
+
+#[inline(always)]
+fn caught<T>(method: impl FnOnce() -> T) -> std::thread::Result<T> {
+    let outer = GUARDED.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(method));
+    GUARDED.set(outer);
+    outcome
 }
 
 /// Stops a component's panic from being printed, as it is reported in that run's result anyway.

@@ -59,22 +59,22 @@ pub(super) fn started(scheme: &mut dyn DerivativeScheme, sampling: &Sampling) ->
 /// Gives a scheme a step, and checks any sample that this completes.
 #[inline(always)]
 pub(super) fn checked_sample(
-    scheme: &mut dyn DerivativeScheme,
+    scheme: &mut (dyn DerivativeScheme + 'static),
     step: &Transition,
 ) -> Result<Option<Sample>> {
-    let guard = scheme_guard(scheme);
-    let sample = guard.call(|| {
+    let push = |scheme: &mut (dyn DerivativeScheme + 'static)| {
         if step.starts_segment {
             scheme.reset();
         }
         scheme.push(step)
-    })?;
-    if let Some(sample) = &sample {
-        guard.returned(check_vector("a state", &sample.state, step.to.len()))?;
-        guard.returned(check_vector("an input", &sample.input, step.input.len()))?;
-        guard.returned(check_vector("a rate", &sample.rate, step.to.len()))?;
-    }
-    Ok(sample)
+    };
+    let check = |sample: &Option<Sample>| {
+        let Some(Sample { state, input, rate }) = sample else { return Ok(()) };
+        check_vector("a state", state, step.to.len())?;
+        check_vector("an input", input, step.input.len())?;
+        check_vector("a rate", rate, step.to.len())
+    };
+    Guard::checked_call(|scheme| scheme_guard(scheme), scheme, push, check)
 }
 
 /// Starts an estimator, and returns its first model.

@@ -90,7 +90,11 @@ impl Monitor {
     /// Is told the model for a round of so many steps, in case a window of predictions begins within it.
     pub fn follow(&mut self, model: &Model, dt: f64, steps: usize) {
         if self.prediction.fixed.is_none() || self.prediction.steps + steps >= WINDOW {
-            self.prediction.next = Some((model.clone(), Motion::new(model, dt)));
+            self.prediction.next = Some(Predictor {
+                motion: Motion::new(model, dt),
+                delay: model.delay,
+                lag: model.lag,
+            });
         }
     }
 
@@ -153,10 +157,10 @@ impl Growth {
 /// that last, so the products of neighbouring ones measure those alone.
 #[derive(Default)]
 struct Prediction {
-    /// The model as it was when the window began, and its step.
-    fixed: Option<(Model, Option<Motion>)>,
+    /// The model as it was when the window began.
+    fixed: Option<Predictor>,
     /// The same for the next window, if the model has changed.
-    next: Option<(Model, Option<Motion>)>,
+    next: Option<Predictor>,
     steps: usize,
     /// Q's diagonal.
     weights: Vec<f64>,
@@ -168,6 +172,13 @@ struct Prediction {
     poor_windows: usize,
     /// For a nonlinear model, the furthest that each state has moved in a step.
     strides: Vec<f64>,
+}
+
+/// What a prediction needs of a model.
+struct Predictor {
+    motion: Option<Motion>,
+    delay: usize,
+    lag: f64,
 }
 
 impl Prediction {
@@ -185,13 +196,13 @@ impl Prediction {
         if self.steps == 0 && self.next.is_some() {
             self.fixed = self.next.take();
         }
-        let Some((model, motion)) = &self.fixed else { return false };
-        let (actuators, age) = (glimpse.actuators, task.delay + model.delay);
+        let Some(Predictor { motion, delay, lag }) = &self.fixed else { return false };
+        let (actuators, age) = (glimpse.actuators, task.delay + delay);
         let predicted = match glimpse.dynamics {
             Some(dynamics) => {
                 Some(dynamics.advance(glimpse.last_time, from, actuators.command(age), task.dt))
             }
-            None => motion.as_ref().map(|motion| actuators.advance(from, age, motion, model.lag)),
+            None => motion.as_ref().map(|motion| actuators.advance(from, age, motion, *lag)),
         };
         if let Some(predicted) = predicted {
             let n = to.len();

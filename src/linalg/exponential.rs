@@ -86,8 +86,9 @@ impl<M: Square> Powers<M> {
         let count = halvings(self.rate * time)?;
         let mut increment = self.series(time / power_of_two(count), &RECIPROCAL_FACTORIALS);
         let squarings = count.min(most_squarings);
+        let mut square = M::from_fn(increment.size(), |_, _| 0.0);
         for _ in 0..squarings {
-            let square = increment.times(&increment);
+            square.set_to_product(&increment, &increment);
             for (entry, square) in increment.entries_mut().iter_mut().zip(square.entries()) {
                 *entry = square + 2.0 * *entry;
             }

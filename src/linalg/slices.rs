@@ -45,17 +45,17 @@ fn add_tall(sum: &mut [f64], factor: f64, [a, b]: [&[f64]; 2], rows: usize) {
 type Term<'a> = (&'a Mat, &'a [f64]);
 
 /// `origin + factor · Σ m x`.
-#[inline]
+#[inline(always)]
 pub(crate) fn affine(origin: &DVector<f64>, factor: f64, terms: &[Term]) -> DVector<f64> {
+    for (m, x) in terms {
+        assert!(m.shape() == (origin.len(), x.len()), "the shape of a term");
+    }
     let mut image = spare::take(origin.len());
     set_to_affine(image.as_mut_slice(), origin.as_slice(), factor, terms);
     image
 }
 
 fn set_to_affine(image: &mut [f64], origin: &[f64], factor: f64, terms: &[Term]) {
-    for (m, x) in terms {
-        assert_eq!(m.shape(), (image.len(), x.len()));
-    }
     by_size!(
         image.len(),
         small_affine(image, origin, factor, terms),

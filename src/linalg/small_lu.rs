@@ -108,17 +108,20 @@ pub(super) fn divide_on_the_right<const N: usize>(y: &mut [[f64; N]; N], x: &mut
             x.swap(k, pivot);
             y.swap(k, pivot);
         }
-        let reciprocal = x[k][k].recip();
-        let (of_x, of_y) = (x[k], y[k]);
+        let pivot = x[k][k];
+        let (mut of_x, mut of_y) = (x[k], y[k]);
+        for i in 0..N {
+            of_x[i] /= pivot;
+            of_y[i] /= pivot;
+        }
         for j in 0..N {
-            let share = x[j][k] * reciprocal;
+            let share = x[j][k];
             for i in 0..N {
                 x[j][i] -= share * of_x[i];
                 y[j][i] -= share * of_y[i];
             }
         }
-        x[k] = of_x.map(|entry| entry * reciprocal);
-        y[k] = of_y.map(|entry| entry * reciprocal);
+        (x[k], y[k]) = (of_x, of_y);
     }
 }
 

@@ -127,6 +127,7 @@ impl Square for Mat {
 
 /// Its columns. At this size, allocating a matrix takes as long as multiplying two.
 #[derive(Clone, Copy)]
+#[repr(align(32))]
 pub(crate) struct Fixed<const N: usize>([[f64; N]; N]);
 
 impl<const N: usize> Fixed<N> {

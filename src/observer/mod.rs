@@ -152,8 +152,11 @@ pub(crate) fn checked_observation(
     observer: &mut dyn Observer,
     reading: &Reading,
 ) -> Result<Observation> {
-    let guard = guard(observer);
-    let observation = guard.call(|| observer.observe(reading))?;
-    guard.returned(check_vector("a state", &observation.state, reading.task.states()))?;
-    Ok(observation)
+    let check = |seen: &Observation| check_vector("a state", &seen.state, reading.task.states());
+    Guard::checked_call(
+        |observer| guard(observer),
+        observer,
+        |observer| observer.observe(reading),
+        check,
+    )
 }

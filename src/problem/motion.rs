@@ -20,7 +20,8 @@ impl Motion {
     /// The step of length `dt`, or `None` if it overflows.
     pub fn new(model: &Model, dt: f64) -> Option<Self> {
         let (n, m) = model.b.shape();
-        let whole = model.with_actuators(dt);
+        let lagged = (model.lag > 0.0).then(|| model.with_actuators(dt));
+        let whole = lagged.as_ref().unwrap_or(model);
         let (transition, integral) = if model.is_discrete {
             (whole.a.clone(), Mat::identity(n, whole.states()))
         } else {
@@ -30,7 +31,7 @@ impl Motion {
         let motion = Self {
             transition: block(&transition, (0, 0), (n, n)),
             from_command: mul(&integral, &whole.b),
-            from_actuators: (model.lag > 0.0).then(|| block(&transition, (0, n), (n, m))),
+            from_actuators: lagged.is_some().then(|| block(&transition, (0, n), (n, m))),
             drift: &integral * &whole.offset,
         };
         let parts =

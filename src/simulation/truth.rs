@@ -242,13 +242,11 @@ fn guard(plant: &dyn Plant) -> Guard {
 /// A plant's step, with what it returns checked.
 #[inline(always)]
 pub(crate) fn checked_step(plant: &mut dyn Plant, step: &Step) -> Result<Outcome> {
-    let guard = guard(plant);
-    let outcome = guard.call(|| plant.step(step))?;
-    guard.returned(check_vector("a state", &outcome.state, step.state.len()))?;
-    guard.returned(
-        outcome.cost.is_finite().then_some(()).ok_or_else(|| format!("a cost of {}", outcome.cost)),
-    )?;
-    Ok(outcome)
+    let check = |Outcome { state, cost }: &Outcome| {
+        check_vector("a state", state, step.state.len())?;
+        if cost.is_finite() { Ok(()) } else { Err(format!("a cost of {}", { *cost })) }
+    };
+    Guard::checked_call(|plant| guard(plant), plant, |plant| plant.step(step), check)
 }
 
 impl Phase {

@@ -38,7 +38,7 @@ pub(crate) struct Learner {
     pub(super) transitions: Steps,
 }
 
-fn scheme_guard(scheme: &dyn DerivativeScheme) -> Guard {
+fn scheme_guard(scheme: &(dyn DerivativeScheme + '_)) -> Guard {
     Guard { role: "scheme", name: scheme.typetag_name() }
 }
 
@@ -74,7 +74,7 @@ pub(super) fn checked_sample(
         check_vector("an input", input, step.input.len())?;
         check_vector("a rate", rate, step.to.len())
     };
-    Guard::checked_call(|scheme| scheme_guard(scheme), scheme, push, check)
+    Guard::checked_call(scheme_guard, scheme, push, check)
 }
 
 /// Starts an estimator, and returns its first model.

@@ -29,7 +29,7 @@ use crate::estimator::LazyUncertainty;
 use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare, weighted_distance};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
-use crate::problem::{LastMotion, Task, check_vector};
+use crate::problem::{LastMotion, Model, Task, check_vector};
 use crate::scheme::{Round, Transition};
 use hidden_state::HiddenState;
 use monitor::{Glimpse, Monitor};
@@ -215,15 +215,10 @@ impl Controller {
         let position =
             (model.lag > 0.0).then(|| self.actuators.position_after(delay + 1, model.lag));
         // With the tangent at the last state, a Kalman filter is the extended one.
-        let tangent = self.dynamics().zip(self.last_observed.as_ref());
-        let tangent = tangent
-            .map(|(dynamics, state)| dynamics.linearised(self.time_before(1), state, command));
+        let tangent = self.last_observed.as_ref().and_then(|state| self.tangent(state, command));
         let reading = Reading {
             task: &self.task,
-            model: tangent
-                .as_ref()
-                .filter(|own| all_finite(own.offset.as_slice()))
-                .unwrap_or(model),
+            model: tangent.as_deref().unwrap_or(model),
             noise: self.learner.noise(),
             measurement,
             command,
@@ -236,8 +231,16 @@ impl Controller {
         if let Some(hidden) = self.hidden_state.as_mut().filter(|_| seen.is_doubted) {
             hidden.correct(&seen.state);
         }
-        self.last_observed = self.dynamics().map(|_| seen.state.clone());
+        if self.dynamics().is_some() {
+            self.last_observed = Some(seen.state.clone());
+        }
         Ok(seen)
+    }
+
+    /// A nonlinear model's tangent as the last step began, unless it is wild. Boxed, so that a linear model's step moves little.
+    fn tangent(&self, state: &DVector<f64>, command: &DVector<f64>) -> Option<Box<Model>> {
+        let tangent = self.dynamics()?.linearised(self.time_before(1), state, command);
+        all_finite(tangent.offset.as_slice()).then(|| Box::new(tangent))
     }
 
     fn watch(&mut self, measured: &DVector<f64>, seen: &Observation) {

@@ -8,6 +8,8 @@
 mod compensated;
 mod eigenvalues;
 mod exponential;
+mod forms;
+mod gauss_jordan;
 mod jacobi;
 mod lu;
 mod product;
@@ -24,6 +26,7 @@ mod wide_matrix;
 pub(crate) use compensated::Compensated;
 pub(crate) use eigenvalues::{eigenvalues, hessenberg};
 pub(crate) use exponential::{Powers, exp_with_gramian, exp_with_integral, halvings};
+pub(crate) use forms::{form_about, quadratic_form, weighted_distance, weighted_norm};
 pub(crate) use jacobi::{min_norm_solve, symmetric_eigen, symmetric_root};
 pub(crate) use lu::Lu;
 pub(crate) use product::{
@@ -252,54 +255,6 @@ fn for_each_mirrored(m: &mut Mat, merge: impl Fn(f64, f64) -> f64) {
 /// `tᵀ m t`, for a symmetric `m`.
 pub(crate) fn congruence(m: &Mat, t: &Mat) -> Mat {
     symmetrised(tr_mul(t, &mul(m, t)))
-}
-
-/// `xᵀ m x`.
-pub(crate) fn quadratic_form(m: &Mat, x: &[f64]) -> f64 {
-    by_size!(x.len(), small_form(m.as_slice(), x), large_form(m.as_slice(), x))
-}
-
-#[inline(never)]
-fn large_form(m: &[f64], x: &[f64]) -> f64 {
-    m.chunks(x.len().max(1)).zip(x).map(|(column, weight)| weight * dot(column, x)).sum()
-}
-
-#[inline(always)]
-fn small_form<const N: usize>(m: &[f64], x: &[f64]) -> f64 {
-    let mut image = [0.0; N];
-    for (column, weight) in m.as_chunks::<N>().0[..N].iter().zip(&x[..N]) {
-        add_multiple(&mut image, *weight, column);
-    }
-    dot(&image, &x[..N])
-}
-
-/// `√(xᵀMx)` for a semidefinite M, where rounding may leave the form just below zero.
-pub(crate) fn weighted_norm(m: &Mat, x: &[f64]) -> f64 {
-    quadratic_form(m, x).max(0.0).sqrt()
-}
-
-/// The same for `x − origin`.
-pub(crate) fn weighted_distance(m: &Mat, x: &DVector<f64>, origin: &DVector<f64>) -> f64 {
-    form_about(m, x, origin).max(0.0).sqrt()
-}
-
-/// The quadratic form of `x − origin`.
-pub(crate) fn form_about(m: &Mat, x: &DVector<f64>, origin: &DVector<f64>) -> f64 {
-    let (x, origin) = (x.as_slice(), origin.as_slice());
-    by_size!(x.len(), small_form_about(m, x, origin), large_form_about(m, x, origin))
-}
-
-fn small_form_about<const N: usize>(m: &Mat, x: &[f64], origin: &[f64]) -> f64 {
-    let origin = &origin[..N];
-    small_form::<N>(m.as_slice(), &std::array::from_fn::<_, N, _>(|i| x[i] - origin[i]))
-}
-
-#[inline(never)]
-fn large_form_about(m: &Mat, x: &[f64], origin: &[f64]) -> f64 {
-    let difference = spare::from_fn(x.len(), |i| x[i] - origin[i]);
-    let form = large_form(m.as_slice(), difference.as_slice());
-    spare::leave(difference);
-    form
 }
 
 #[inline]

@@ -139,4 +139,15 @@ mod tests {
             }
         }
     }
+
+    #[test]
+    fn so_does_a_sum_of_products() {
+        let vector = |length| DVector::from_fn(length, |i, _| i as f64 - 1.5);
+        for rows in 0..12 {
+            let (a, b, x, y) = (scrambled(rows, 5), scrambled(rows, 2), vector(5), vector(2));
+            let expected = vector(rows) - 2.0 * (&a * &x + &b * &y);
+            let found = affine(&vector(rows), -2.0, &[(&a, x.as_slice()), (&b, y.as_slice())]);
+            assert!((found - expected).norm() < 1e-13, "{rows} rows");
+        }
+    }
 }

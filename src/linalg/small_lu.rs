@@ -1,7 +1,6 @@
 //! The LU factors of a matrix so small that its loops unroll.
 
 use super::add_multiple;
-use multiversion::multiversion;
 
 /// So many right-hand sides are solved for together, which turns each step into a vector instruction.
 const LANES: usize = 4;
@@ -88,41 +87,6 @@ fn swap_largest_up<const N: usize>(
     let pivot = (k..N).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(k);
     factors.iter_mut().for_each(|column| column.swap(k, pivot));
     pivots.get_or_insert(std::array::from_fn(|row| row))[k] = pivot;
-}
-
-/// Overwrites `y` with `y x⁻¹`: the column operations that turn `x` into I are applied to it too.
-///
-/// For one right-hand side, this Gauss–Jordan elimination waits less on its own results than LU does.
-#[multiversion(targets("x86_64+avx2"))]
-#[inline(never)]
-pub(super) fn divide_on_the_right<const N: usize>(y: &mut [[f64; N]; N], x: &mut [[f64; N]; N]) {
-    for k in 0..N {
-        let mut pivot = k;
-        for j in 0..N {
-            if j > k && x[j][k].abs() > x[pivot][k].abs() {
-                std::hint::cold_path();
-                pivot = j;
-            }
-        }
-        if pivot != k {
-            x.swap(k, pivot);
-            y.swap(k, pivot);
-        }
-        let pivot = x[k][k];
-        let (mut of_x, mut of_y) = (x[k], y[k]);
-        for i in 0..N {
-            of_x[i] /= pivot;
-            of_y[i] /= pivot;
-        }
-        for j in 0..N {
-            let share = x[j][k];
-            for i in 0..N {
-                x[j][i] -= share * of_x[i];
-                y[j][i] -= share * of_y[i];
-            }
-        }
-        (x[k], y[k]) = (of_x, of_y);
-    }
 }
 
 /// Lends `act` up to N rows of a few columns at a time. `entries` has columns of this `length`.

@@ -1,6 +1,7 @@
 //! Square matrices, on the heap or the stack, for an iteration that is written once for both.
 
-use super::small_lu::{SmallLu, divide_on_the_right};
+use super::gauss_jordan::divide_on_the_right;
+use super::small_lu::SmallLu;
 use super::{
     Mat, abs_sum, add_mul_tr_symmetric, add_tr_mul_symmetric, from_entries, mul, solve, solve_each,
     symmetrised, transpose,
@@ -126,6 +127,7 @@ impl Square for Mat {
 }
 
 /// Its columns. At this size, allocating a matrix takes as long as multiplying two.
+/// Aligned, so that no vector's load spans two lines of the cache.
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 pub(crate) struct Fixed<const N: usize>([[f64; N]; N]);
@@ -250,7 +252,7 @@ mod tests {
         let (a, one) = (S::from_matrix(&scrambled(3, 3)), S::from_matrix(&Mat::identity(3, 3)));
         let mut b = a.times(&a).plus_identity().plus(-2.0, &a);
         a.divide([None, Some(&mut b), None]);
-        one.plus_mul_tr(&a, &b).plus_tr_mul(&b, &a).to_matrix()
+        one.plus_mul_tr(&a, &b).plus_tr_mul(&b, &a).over(a).to_matrix()
     }
 
     #[test]

@@ -130,7 +130,7 @@ impl Observation {
     }
 }
 
-pub(crate) fn guard(observer: &dyn Observer) -> Guard {
+pub(crate) fn guard(observer: &(dyn Observer + '_)) -> Guard {
     Guard { role: "observer", name: observer.typetag_name() }
 }
 
@@ -153,10 +153,5 @@ pub(crate) fn checked_observation(
     reading: &Reading,
 ) -> Result<Observation> {
     let check = |seen: &Observation| check_vector("a state", &seen.state, reading.task.states());
-    Guard::checked_call(
-        |observer| guard(observer),
-        observer,
-        |observer| observer.observe(reading),
-        check,
-    )
+    Guard::checked_call(guard, observer, |observer| observer.observe(reading), check)
 }

@@ -49,7 +49,7 @@ impl Motion {
     ///
     /// # Panics
     /// If the vectors' lengths are not n, m and m.
-    #[inline]
+    #[inline(always)]
     pub fn advance(
         &self,
         state: &DVector<f64>,

@@ -14,7 +14,7 @@ const SQUARINGS: u32 = 4;
 /// The exponential can also be applied as it is, in steps whose exponent has this norm. The squarings
 /// reach 4.8, but steps of that length are less accurate than doubling.
 const STEP_NORM: f64 = 3.6;
-/// Up to so many such steps are quicker than making a flow and doubling it.
+/// On the stack, up to so many such steps are quicker than making a flow and doubling it.
 const FEW_STEPS: u32 = 10;
 
 /// Solves `−Ṗ = AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
@@ -75,19 +75,20 @@ type Keep<'a> = &'a mut dyn FnMut(&[f64]) -> Result<()>;
 
 pub(super) fn carry_back(problem: &Problem, frame: &Frame, parts: u32, keep: Keep) -> Result<()> {
     match frame.a.nrows() {
-        2 => carry_back_as::<Fixed<2>, Fixed<4>>(problem, frame, parts, keep),
-        3 => carry_back_as::<Fixed<3>, Fixed<6>>(problem, frame, parts, keep),
-        4 => carry_back_as::<Fixed<4>, Fixed<8>>(problem, frame, parts, keep),
-        _ => carry_back_as::<Mat, Mat>(problem, frame, parts, keep),
+        2 => carry_back_as::<Fixed<2>, Fixed<4>>(problem, frame, parts, FEW_STEPS, keep),
+        3 => carry_back_as::<Fixed<3>, Fixed<6>>(problem, frame, parts, FEW_STEPS, keep),
+        4 => carry_back_as::<Fixed<4>, Fixed<8>>(problem, frame, parts, FEW_STEPS, keep),
+        _ => carry_back_as::<Mat, Mat>(problem, frame, parts, 1, keep),
     }
 }
 
-/// P is an `M`, and the Hamiltonian a `Twice`.
+/// P is an `M`, and the Hamiltonian a `Twice`. Its exponential is applied up to `most_times` in a row.
 #[multiversion(targets("x86_64+avx2"))]
 fn carry_back_as<M: Square, Twice: Square>(
     problem: &Problem,
     frame: &Frame,
     parts: u32,
+    most_times: u32,
     keep: Keep,
 ) -> Result<()> {
     let Problem { time_to_go, dt, count, .. } = *problem;
@@ -103,13 +104,14 @@ fn carry_back_as<M: Square, Twice: Square>(
     // The time beyond the last instant that is wanted, in steps of `dt`.
     let later = (whole + 1 - count as u128) as f64 + rest / dt;
     if later > 0.0 {
-        p = span_of(&powers, later, parts, may_escape)?.advance(p)?;
+        p = span_of(&powers, later, most_times, parts, may_escape)?.advance(p)?;
     }
     if count > 0 {
         keep(p.entries())?;
     }
     if count > 1 {
-        let mut span = span_of(&powers, 1.0, parts, may_escape)?;
+        // This span is used again and again, so a flow repays its doublings.
+        let mut span = span_of(&powers, 1.0, 1, parts, may_escape)?;
         span.coarsen();
         for _ in 1..count {
             p = span.advance(p)?;
@@ -127,15 +129,17 @@ enum Span<M> {
     Long { flow: Flow<M>, parts: u32, doublings: u32 },
 }
 
+/// The span of so many `steps` of `dt`. It is short if it takes no more than `most_times` exponentials.
 #[multiversion(targets("x86_64+avx2"))]
 fn span_of<M: Square, Twice: Square>(
     powers: &Powers<Twice>,
     steps: f64,
+    most_times: u32,
     parts: u32,
     may_escape: bool,
 ) -> Result<Span<M>> {
     let times = (powers.rate() * steps / STEP_NORM).ceil().max(1.0) as u32;
-    let is_short = times <= FEW_STEPS && parts == 1 && !may_escape;
+    let is_short = times <= most_times && parts == 1 && !may_escape;
     let piece = if is_short { steps / f64::from(times) } else { steps };
     let squarings = if may_escape { 0 } else { SQUARINGS };
     let (increment, doublings) =
@@ -179,6 +183,7 @@ impl<M: Square> Span<M> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::riccati::unchecked;
     use nalgebra::dmatrix;
 
     fn scalar(a: f64, b: f64, q: f64, qf: f64, time: f64) -> Result<f64> {
@@ -205,6 +210,25 @@ mod tests {
                         "{a} {q} {qf} {time}: {p} {expected}"
                     );
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn coupled_equations_match_their_closed_form_on_both_sides_of_the_switch_to_doubling() {
+        for n in 1..=5 {
+            // A reflection couples n scalar equations, each with b = q = 1 and no terminal weight.
+            let normal = DVector::from_fn(n, |i, _| 1.0 + i as f64).normalize();
+            let turn = Mat::identity(n, n) - 2.0 * &normal * normal.transpose();
+            let turned = |values: &DVector<f64>| &turn * Mat::from_diagonal(values) * &turn;
+            let poles = DVector::from_fn(n, |i, _| 2.0 - 0.9 * i as f64);
+            let cost = Cost::new(Mat::identity(n, n), Mat::identity(n, n)).unwrap();
+            for time in (1..60).map(|third| f64::from(third) / 3.0) {
+                let scalar = |a: f64| 1.0 / (a.hypot(1.0) / (a.hypot(1.0) * time).tanh() - a);
+                let path =
+                    unchecked::differential_path(&turned(&poles), &turn, &cost, time, time, 1);
+                let error = (&path.unwrap()[0].p - turned(&poles.map(scalar))).amax();
+                assert!(error < 1e-13, "{n} states over {time}: {error:e}");
             }
         }
     }
@@ -241,8 +265,7 @@ mod tests {
         assert!((scalar(1.0, 1.0, -1.0, 0.0, 0.5).unwrap() + 1.0).abs() < 1e-13);
         let (one, cost) = (dmatrix![1.0], Cost::new(dmatrix![-1.0], dmatrix![1.0]).unwrap());
         for time in [1.1, 2.0, 10.0, 1e6] {
-            let outcome =
-                crate::riccati::unchecked::differential_path(&one, &one, &cost, time, time, 1);
+            let outcome = unchecked::differential_path(&one, &one, &cost, time, time, 1);
             assert_eq!(outcome.unwrap_err(), RiccatiError::Unbounded, "{time}");
         }
     }

@@ -9,7 +9,7 @@ use super::frame::{Frame, Timing};
 use super::{Cost, Result};
 use crate::linalg::{Mat, is_same};
 
-/// A change by this share of A's largest entry leaves its norm within the powers of two that balance it.
+/// Units are powers of two, so they still suit an A that has changed by this share of its largest entry.
 const SLACK: f64 = 0.5;
 
 #[derive(Clone, Debug, Default)]
@@ -107,7 +107,8 @@ impl Setup {
 mod tests {
     use super::*;
     use crate::component::Rng;
-    use crate::riccati::differential;
+    use crate::riccati::{RiccatiError, differential};
+    use nalgebra::Dyn;
 
     #[test]
     fn each_answer_is_that_of_a_fresh_solve_whatever_has_changed() {
@@ -132,6 +133,18 @@ mod tests {
             let found = solver.gains(&a, &b, &cost, 0.7, 0.1, 2).unwrap().remove(0);
             let expected = differential(&a, &b, &cost, 0.7).unwrap().k;
             assert!((found - &expected).amax() < 1e-10 * expected.amax(), "round {round}");
+        }
+    }
+
+    #[test]
+    fn a_kept_setup_lets_no_faulty_a_through() {
+        let (mut solver, one) = (Replanning::default(), Mat::identity(2, 2));
+        let cost = Cost::new(one.clone(), one.clone()).unwrap();
+        let with_nan = Mat::from_diagonal(&nalgebra::dvector![1.0, f64::NAN]);
+        for faulty in [with_nan, Mat::identity(1, 1), one.clone().reshape_generic(Dyn(4), Dyn(1))] {
+            solver.gains(&one, &one, &cost, 1.0, 0.1, 1).unwrap();
+            let error = solver.gains(&faulty, &one, &cost, 1.0, 0.1, 1).unwrap_err();
+            assert!(matches!(error, RiccatiError::Invalid { .. }), "{error}");
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
 use crate::error::{Result, require};
-use crate::linalg::overwrite;
+use crate::linalg::{overwrite, spare};
 use crate::scheme::Round;
 use serde::{Deserialize, Serialize};
 
@@ -91,8 +91,10 @@ impl DerivativeScheme for FiniteDifference {
             broken.sample.recycle();
         }
         let block = self.block.get_or_insert_with(|| {
-            let mut sample = Sample::copied(&step.from, &step.input, &step.from);
-            sample.rate.as_mut_slice().fill(0.0);
+            // The state is filled in at the middle node.
+            let (state, rate) =
+                (spare::take(step.from.len()), spare::from_fn(step.from.len(), |_| 0.0));
+            let sample = Sample::new(state, spare::copy(&step.input), rate);
             Block { sample, steps: 0, duration: 0.0 }
         });
         let weight = self.weights[block.steps];

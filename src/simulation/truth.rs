@@ -235,7 +235,7 @@ impl Truth {
     }
 }
 
-fn guard(plant: &dyn Plant) -> Guard {
+fn guard(plant: &(dyn Plant + '_)) -> Guard {
     Guard { role: "plant", name: plant.typetag_name() }
 }
 
@@ -244,9 +244,9 @@ fn guard(plant: &dyn Plant) -> Guard {
 pub(crate) fn checked_step(plant: &mut dyn Plant, step: &Step) -> Result<Outcome> {
     let check = |Outcome { state, cost }: &Outcome| {
         check_vector("a state", state, step.state.len())?;
-        if cost.is_finite() { Ok(()) } else { Err(format!("a cost of {}", { *cost })) }
+        cost.is_finite().then_some(()).ok_or_else(|| format!("a cost of {cost}"))
     };
-    Guard::checked_call(|plant| guard(plant), plant, |plant| plant.step(step), check)
+    Guard::checked_call(guard, plant, |plant| plant.step(step), check)
 }
 
 impl Phase {

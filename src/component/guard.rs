@@ -27,8 +27,8 @@ impl Guard {
         }
     }
 
-    /// [`call`](Self::call), then [`returned`](Self::returned), for the methods that are called at every step.
-    /// It asks `who` the component is only if that has failed.
+    /// [`call`](Self::call), then [`returned`](Self::returned), for a method that is called at every
+    /// step. It asks `who` the component is only if that has failed.
     #[inline(always)]
     pub fn checked_call<C: ?Sized, T>(
         who: fn(&C) -> Self,

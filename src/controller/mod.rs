@@ -72,7 +72,7 @@ pub struct Controller {
     guaranteed_from: Option<usize>,
     /// The model's step, once a delay or the observer has called for it.
     motion: LastMotion,
-    /// The step that ended at the last sound measurement.
+    /// The learner's next step is written over this one, whose `to` is the last sound measurement.
     last_step: Transition,
     /// Whether the last measurement was sound: neither missed nor doubted.
     was_sound: bool,
@@ -237,7 +237,9 @@ impl Controller {
         Ok(seen)
     }
 
-    /// A nonlinear model's tangent as the last step began, unless it is wild. Boxed, so that a linear model's step moves little.
+    /// A nonlinear model's tangent as the last step began, unless it is wild.
+    ///
+    /// Boxed, so that `None` is quick to hand back at every step of a linear model.
     fn tangent(&self, state: &DVector<f64>, command: &DVector<f64>) -> Option<Box<Model>> {
         let tangent = self.dynamics()?.linearised(self.time_before(1), state, command);
         all_finite(tangent.offset.as_slice()).then(|| Box::new(tangent))

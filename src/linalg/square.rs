@@ -50,6 +50,14 @@ pub(crate) trait Square: Clone {
         self
     }
 
+    /// Its four quarters, by rows.
+    #[inline(always)]
+    fn blocks<Half: Square>(&self) -> [Half; 4] {
+        let n = self.size() / 2;
+        let block = |row, column| Half::from_fn(n, |i, j| self.at(row + i, column + j));
+        [block(0, 0), block(0, n), block(n, 0), block(n, n)]
+    }
+
     fn symmetrised(self) -> Self;
 
     fn to_matrix(&self) -> Mat {

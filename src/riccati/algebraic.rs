@@ -65,7 +65,7 @@ impl Equation for Frame<'_> {
     fn flow(&self) -> Flow {
         // A rate this high keeps the transform clear of the Hamiltonian's unstable eigenvalues.
         let hamiltonian: Mat = self.hamiltonian();
-        Flow::from_symplectic(&cayley(&hamiltonian, one_norm(&hamiltonian) / 1.5), false)
+        Flow::from_symplectic(cayley(&hamiltonian, one_norm(&hamiltonian) / 1.5).blocks(), false)
     }
 
     fn gain(&self, p: &Mat) -> Mat {

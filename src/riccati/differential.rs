@@ -16,6 +16,8 @@ const SQUARINGS: u32 = 4;
 const STEP_NORM: f64 = 3.6;
 /// On the stack, up to so many such steps are quicker than making a flow and doubling it.
 const FEW_STEPS: u32 = 10;
+/// Such a step divides by a matrix X. Where a large P takes an entry of X beyond this, a flow keeps more digits.
+const LARGEST_X: f64 = 100.0;
 
 /// Solves `−Ṗ = AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
 ///
@@ -144,13 +146,11 @@ fn span_of<M: Square, Twice: Square>(
     let squarings = if may_escape { 0 } else { SQUARINGS };
     let (increment, doublings) =
         powers.exp_of_fraction(piece, squarings).ok_or(RiccatiError::Overflow)?;
-    if !is_short {
-        let flow = Flow::from_symplectic(&increment, may_escape);
-        return Ok(Span::Long { flow, parts, doublings });
-    }
-    let n = increment.size() / 2;
-    let block = |row, column| M::from_fn(n, |i, j| increment.at(row + i, column + j));
-    Ok(Span::Short { blocks: [block(0, 0), block(0, n), block(n, 0), block(n, n)], times })
+    let blocks = increment.blocks();
+    Ok(match is_short {
+        true => Span::Short { blocks, times },
+        false => Span::Long { flow: Flow::from_symplectic(blocks, may_escape), parts, doublings },
+    })
 }
 
 impl<M: Square> Span<M> {
@@ -168,9 +168,13 @@ impl<M: Square> Span<M> {
                 repeat(flow, p, Course::of(u128::from(*parts) << doublings))
             }
             // The exponential takes [I; P] to [X; Y], and the earlier P is Y X⁻¹.
-            Self::Short { blocks: [x_from_one, x_from_p, y_from_one, y_from_p], times } => {
-                for _ in 0..*times {
+            Self::Short { blocks, times } => {
+                let [x_from_one, x_from_p, y_from_one, y_from_p] = blocks;
+                for done in 0..*times {
                     let x = x_from_p.times(&p).plus(1.0, x_from_one).plus_identity();
+                    if !x.is_within(LARGEST_X) {
+                        return by_flow(blocks, p, times - done);
+                    }
                     let y = y_from_p.times(&p).plus(1.0, y_from_one).plus(1.0, &p);
                     p = y.over(x).symmetrised();
                 }
@@ -178,6 +182,11 @@ impl<M: Square> Span<M> {
             }
         }
     }
+}
+
+#[cold]
+fn by_flow<M: Square>(blocks: &[M; 4], p: M, times: u32) -> Result<M> {
+    repeat(&Flow::from_symplectic(blocks.clone(), false), p, Course::of(times.into()))
 }
 
 #[cfg(test)]
@@ -216,21 +225,34 @@ mod tests {
 
     #[test]
     fn coupled_equations_match_their_closed_form_on_both_sides_of_the_switch_to_doubling() {
-        for n in 1..=5 {
-            // A reflection couples n scalar equations, each with b = q = 1 and no terminal weight.
-            let normal = DVector::from_fn(n, |i, _| 1.0 + i as f64).normalize();
-            let turn = Mat::identity(n, n) - 2.0 * &normal * normal.transpose();
+        for (n, qf) in (1..=5).flat_map(|n| [(n, 0.0), (n, 1e6)]) {
+            // A reflection couples n scalar equations, each with b = q = 1.
+            let (one, normal) = (Mat::identity(n, n), DVector::from_fn(n, |i, _| 1.0 + i as f64));
+            let turn = &one - 2.0 * &normal * normal.transpose() / normal.norm_squared();
             let turned = |values: &DVector<f64>| &turn * Mat::from_diagonal(values) * &turn;
             let poles = DVector::from_fn(n, |i, _| 2.0 - 0.9 * i as f64);
-            let cost = Cost::new(Mat::identity(n, n), Mat::identity(n, n)).unwrap();
+            let cost =
+                Cost::new(one.clone(), one.clone()).unwrap().with_terminal(one * qf).unwrap();
             for time in (1..60).map(|third| f64::from(third) / 3.0) {
-                let scalar = |a: f64| 1.0 / (a.hypot(1.0) / (a.hypot(1.0) * time).tanh() - a);
+                let scalar = |a: f64| {
+                    let ratio = a.hypot(1.0) / (a.hypot(1.0) * time).tanh();
+                    (1.0 + qf * (ratio + a)) / (ratio - a + qf)
+                };
                 let path =
                     unchecked::differential_path(&turned(&poles), &turn, &cost, time, time, 1);
                 let error = (&path.unwrap()[0].p - turned(&poles.map(scalar))).amax();
-                assert!(error < 1e-13, "{n} states over {time}: {error:e}");
+                assert!(error < 1e-12, "{n} states over {time}, with {qf}: {error:e}");
             }
         }
+    }
+
+    #[test]
+    fn a_large_terminal_weight_that_no_input_lessens_leaves_the_gain_alone() {
+        // With A = 0, the state along B obeys a scalar equation, whose gain has settled at √10.
+        let (a, b, one) = (Mat::zeros(2, 2), dmatrix![-0.6; 0.8], Mat::identity(2, 2));
+        let cost = Cost::new(one.clone(), dmatrix![0.1]).unwrap().with_terminal(one * 1e8).unwrap();
+        let path = unchecked::differential_path(&a, &b, &cost, 10.0, 0.01, 1).unwrap();
+        assert!((&path[0].k - b.transpose() * 10_f64.sqrt()).amax() < 1e-6, "{}", path[0].k);
     }
 
     #[test]

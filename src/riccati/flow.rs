@@ -94,12 +94,9 @@ impl Flow {
 }
 
 impl<M: Square> Flow<M> {
-    /// The flow of a symplectic matrix near the identity, given as its difference from it.
+    /// The flow of a symplectic matrix near I, given as the blocks of its difference from I.
     #[inline(always)]
-    pub fn from_symplectic(increment: &impl Square, may_escape: bool) -> Self {
-        let n = increment.size() / 2;
-        let part = |row, column| M::from_fn(n, |i, j| increment.at(row + i, column + j));
-        let (first, lower, mut g) = (part(0, 0), part(n, 0), part(0, n));
+    pub fn from_symplectic([first, mut g, lower, _]: [M; 4], may_escape: bool) -> Self {
         let mut increment = first.clone().scaled(-1.0);
         first.plus_identity().divide([Some(&mut increment), Some(&mut g), None]);
         let h = lower.times(&increment.clone().plus_identity());

@@ -192,7 +192,7 @@ impl<'a> Frame<'a> {
     pub fn has_cheap_control(&self) -> bool {
         let size = |m: &Mat| max_abs_of_finite(m.as_slice());
         let (a, g) = (size(&self.a), size(&self.g));
-        a > 0.0 && (g * size(&self.qf)).max((g * size(&self.q)).sqrt()) > CHEAP_CONTROL * a
+        (g * size(&self.qf)).max((g * size(&self.q)).sqrt()) > CHEAP_CONTROL * a
     }
 
     /// Turns the axes so that the inputs drive the first states, and the others exactly not.

@@ -48,6 +48,17 @@ pub(crate) fn mul(a: &Mat, b: &Mat) -> Mat {
     by_size!(a.nrows(), combine_columns(a, b), large(a, b, b.ncols(), strides))
 }
 
+/// Overwrites a square matrix with `a b`. New memory for a large one takes long to touch.
+pub(super) fn set_to_product(product: &mut Mat, a: &Mat, b: &Mat) {
+    let n = product.nrows();
+    if n <= FEW {
+        *product = mul(a, b);
+        return;
+    }
+    product.as_mut_slice().fill(0.0);
+    add_large(view_mut(product.as_mut_slice(), n), 1.0, plain(a), plain(b));
+}
+
 /// `a s`, for a symmetric `s`. A large right factor is quicker to read by rows.
 pub(crate) fn mul_symmetric(a: &Mat, s: &Mat) -> Mat {
     if a.nrows() <= 8 { mul(a, s) } else { mul_tr(a, s) }
@@ -201,6 +212,15 @@ mod tests {
                 (add_tr_mul_symmetric(&sum, &a.transpose(), &a.transpose()) - expected).norm()
                     < 1e-12
             );
+        }
+    }
+
+    #[test]
+    fn a_product_in_place_forgets_what_was_there() {
+        for n in [3, 20] {
+            let (a, mut product) = (scrambled(n, n), Mat::repeat(n, n, f64::NAN));
+            set_to_product(&mut product, &a, &a.transpose());
+            assert!((product - &a * a.transpose()).norm() < 1e-13);
         }
     }
 

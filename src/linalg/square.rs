@@ -1,6 +1,7 @@
 //! Square matrices, on the heap or the stack, for an iteration that is written once for both.
 
 use super::gauss_jordan::divide_on_the_right;
+use super::product::set_to_product;
 use super::small_lu::SmallLu;
 use super::{
     Mat, abs_sum, add_mul_tr_symmetric, add_tr_mul_symmetric, from_entries, mul, solve, solve_each,
@@ -15,7 +16,7 @@ pub(crate) trait Square: Clone {
     fn entries(&self) -> &[f64];
     fn entries_mut(&mut self) -> &mut [f64];
     fn times(&self, other: &Self) -> Self;
-    /// As `times`, but on the stack it spares a copy.
+    /// As `times`, but in the room that this one has.
     fn set_to_product(&mut self, a: &Self, b: &Self);
     /// `self + a bᵀ`, where that is known to be symmetric.
     fn plus_mul_tr(&self, a: &Self, b: &Self) -> Self;
@@ -114,7 +115,7 @@ impl Square for Mat {
     }
 
     fn set_to_product(&mut self, a: &Self, b: &Self) {
-        *self = mul(a, b);
+        set_to_product(self, a, b);
     }
 
     fn plus_mul_tr(&self, a: &Self, b: &Self) -> Self {

@@ -132,7 +132,7 @@ enum Span<M> {
 }
 
 /// The span of so many `steps` of `dt`. It is short if it takes no more than `most_times` exponentials.
-#[multiversion(targets("x86_64+avx2"))]
+#[inline(always)]
 fn span_of<M: Square, Twice: Square>(
     powers: &Powers<Twice>,
     steps: f64,

@@ -148,9 +148,9 @@ pub(crate) fn is_same(one: &Mat, other: &Mat) -> bool {
 }
 
 /// Whether no entry is larger than this, or NaN.
-#[inline]
+#[inline(always)]
 pub(crate) fn is_within(values: &[f64], bound: f64) -> bool {
-    values.iter().all(|value| value.abs() <= bound)
+    values.iter().fold(true, |is_within, value| is_within & (value.abs() <= bound))
 }
 
 /// The largest absolute entry, or infinity if any entry is not finite.

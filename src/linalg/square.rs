@@ -4,8 +4,8 @@ use super::gauss_jordan::divide_on_the_right;
 use super::product::set_to_product;
 use super::small_lu::SmallLu;
 use super::{
-    Mat, abs_sum, add_mul_tr_symmetric, add_tr_mul_symmetric, from_entries, mul, solve, solve_each,
-    symmetrised, transpose,
+    Mat, abs_sum, add_mul_tr_symmetric, add_tr_mul_symmetric, from_entries, is_within, mul, solve,
+    solve_each, symmetrised, transpose,
 };
 use multiversion::multiversion;
 
@@ -68,7 +68,7 @@ pub(crate) trait Square: Clone {
     /// Whether no entry is larger than this, or NaN.
     #[inline(always)]
     fn is_within(&self, bound: f64) -> bool {
-        self.entries().iter().fold(true, |is_within, entry| is_within & (entry.abs() <= bound))
+        is_within(self.entries(), bound)
     }
 
     #[inline(always)]

@@ -7,6 +7,7 @@ use crate::planner::Planner;
 use crate::plant::Plant;
 use crate::scenario::{Fault, Kind, Node, read, to_node};
 use crate::scheme::DerivativeScheme;
+use indexmap::IndexSet;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -53,17 +54,31 @@ fn of_role<T: DeserializeOwned + Serialize>(
     let describe = |&name: &&'static str| {
         let (instance, required) = instantiate::<T>(name);
         let defaults = instance.as_ref().and_then(|instance| to_node(instance).ok());
-        let optional = defaults
-            .iter()
-            .flat_map(Node::entries)
-            .filter(|entry| !required.contains(&entry.key.as_str()));
-        let required = required.iter().map(|&field| (field.to_string(), None));
-        let fields = required
-            .chain(optional.map(|entry| (entry.key.clone(), Some(entry.value.to_string()))))
-            .collect();
+        let defaults = defaults.as_ref().map_or(&[][..], Node::entries);
+        let default_of = |field: &str| {
+            let entry = defaults.iter().find(|entry| entry.key == field);
+            // A field that is not written out is one that may be left out.
+            entry.map_or("None".into(), |entry| entry.value.to_string())
+        };
+        let written = defaults.iter().map(|entry| entry.key.as_str());
+        let all: IndexSet<&str> =
+            required.iter().chain(accepted_fields::<T>(name)).copied().chain(written).collect();
+        let describe_field =
+            |field: &str| (field.into(), (!required.contains(&field)).then(|| default_of(field)));
+        let fields = all.into_iter().map(describe_field).collect();
         Component { role, name, description: instance.as_ref().map_or("", description), fields }
     };
     Ok(names.iter().map(describe).collect())
+}
+
+/// The fields that a component reads, which it lists when it is given one that it lacks.
+fn accepted_fields<T: DeserializeOwned>(name: &str) -> &'static [&'static str] {
+    let mut node = Node::named(name);
+    node.put("?", Node::list([]));
+    match read::<T>(&node).err().map(|failure| failure.fault) {
+        Some(Fault::UnknownField(_, fields)) => fields,
+        _ => &[],
+    }
 }
 
 /// A component with its defaults, and the fields that have none. Those get a stand-in value: the

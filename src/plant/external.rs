@@ -107,6 +107,6 @@ impl Plant for External {
     }
 
     fn description(&self) -> &'static str {
-        "A rig or program outside lqrlab, for `lqrlab control`"
+        "A rig or program outside lqrlab, for `lqrlab control`; it needs `states` or `outputs`"
     }
 }

@@ -18,8 +18,18 @@ pub(crate) enum Fault {
     Missing(&'static str),
     #[error("`{0}` is not a known name{hint}", hint = suggest(.0, .1.iter().copied()))]
     UnknownName(String, &'static [&'static str]),
+    #[error("there is no field `{0}`{hint}", hint = field_hint(.0, .1))]
+    UnknownField(String, &'static [&'static str]),
     #[error("{0}")]
     Other(String),
+}
+
+fn field_hint(field: &str, known: &[&str]) -> String {
+    if known.is_empty() {
+        "; this takes none".into()
+    } else {
+        suggest(field, known.iter().copied())
+    }
 }
 
 impl de::Error for Fault {
@@ -259,12 +269,7 @@ impl<'de> Deserializer<'de> for Reader<'_, '_> {
             return self.blame(self.mismatch(&example));
         };
         if let Some(entry) = entries.iter().find(|entry| !known.contains(&entry.key.as_str())) {
-            let hint = if known.is_empty() {
-                "; this takes none".into()
-            } else {
-                suggest(&entry.key, known.iter().copied())
-            };
-            let fault = Fault::Other(format!("there is no field `{}`{hint}", excerpt(&entry.key)));
+            let fault = Fault::UnknownField(excerpt(&entry.key), known);
             self.record(&fault, &entry.origin);
             return Err(fault);
         }

@@ -126,6 +126,33 @@ fn list_shows_built_ins_and_plugins_alike() {
 }
 
 #[test]
+fn list_shows_every_field_that_a_component_accepts() {
+    let scratch = Scratch::new();
+    scratch.run("list External").expect(0, &["states: None", "outputs: None"]);
+    // The command line's crate links the bundled plugins.
+    let _ = lqrlab_cli::main;
+    let components = lqrlab::components().unwrap();
+    assert!(components.iter().any(|component| component.name == "Mpc"));
+    for lqrlab::Component { role, name, .. } in components {
+        let refusal = scratch.run(&format!("check test1.ron --set {role}={name}(_:1)"));
+        let refusal = refusal.expect(2, &["there is no field `_`"]).err;
+        let listing = scratch.run(&format!("list {name}")).expect(0, &[]).out;
+        let Some((_, accepted)) = refusal.lines().next().unwrap().split_once("expected one of")
+        else {
+            assert!(
+                refusal.contains("takes none") && listing.contains(&format!("{name}\n")),
+                "{refusal}"
+            );
+            continue;
+        };
+        for field in accepted.split('`').skip(1).step_by(2) {
+            let is_listed = |before: &str| listing.contains(&format!("{before}{field}: "));
+            assert!(is_listed("(") || is_listed(", "), "no `{field}` in {listing}");
+        }
+    }
+}
+
+#[test]
 fn every_scenario_is_bundled_and_can_be_printed() {
     let scratch = Scratch::new();
     let listing = scratch.run("example").expect(0, &[]).out;

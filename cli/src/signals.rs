@@ -8,7 +8,8 @@ use std::time::Duration;
 
 const POLL: Duration = Duration::from_millis(20);
 
-/// Calls `stop`, on a thread of its own, at Ctrl-C, SIGTERM or a hang-up outside `nohup`.
+/// Calls `stop`, on a thread of its own, at Ctrl-C, SIGTERM or a hang-up.
+/// A signal that the program was started to ignore stays ignored.
 pub fn on_request_to_end(stop: impl FnOnce() + Send + 'static) -> io::Result<()> {
     let asked = Arc::new(AtomicBool::new(false));
     let watched = asked.clone();
@@ -19,23 +20,25 @@ pub fn on_request_to_end(stop: impl FnOnce() + Send + 'static) -> io::Result<()>
         stop();
     })?;
     for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, asked.clone())?;
+        if is_ignored(signal) != Some(true) {
+            signal_hook::flag::register(signal, asked.clone())?;
+        }
     }
     #[cfg(unix)]
     {
+        use signal_hook::consts::SIGHUP;
         // Where it is not known to matter, a hang-up sets a flag that nobody reads. If the terminal
         // has really gone, the input ends soon enough.
-        let flag = if hang_up_is_ignored() == Some(false) { asked } else { Arc::default() };
-        signal_hook::flag::register(signal_hook::consts::SIGHUP, flag)?;
+        let flag = if is_ignored(SIGHUP) == Some(false) { asked } else { Arc::default() };
+        signal_hook::flag::register(SIGHUP, flag)?;
     }
     Ok(())
 }
 
-/// Whether the parent asked for that, as `nohup` does. Known on Linux only.
-#[cfg(unix)]
-fn hang_up_is_ignored() -> Option<bool> {
+/// Whether the parent asked for that, as `nohup` does, and a script for its background jobs. Known on Linux only.
+fn is_ignored(signal: std::ffi::c_int) -> Option<bool> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
     let mask = u128::from_str_radix(mask.trim(), 16).ok()?;
-    Some((mask >> (signal_hook::consts::SIGHUP - 1)) & 1 == 1)
+    Some((mask >> (signal - 1)) & 1 == 1)
 }

@@ -193,6 +193,23 @@ fn it_answers_and_ends_although_nobody_reads_its_warnings() {
     assert!(pipe.child.wait().unwrap().success() && scratch.path("rig.learnt.json").exists());
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_signal_that_it_was_started_to_ignore_stays_ignored() {
+    for (ignored, heeded) in [("INT", "TERM"), ("TERM", "HUP"), ("HUP", "TERM")] {
+        let (scratch, mut shell) = (Scratch::new(), Command::new("sh"));
+        let command = format!("trap '' {ignored}; exec '{LQRLAB}' control rig.ron");
+        shell.args(["-c", &command]).current_dir(scratch.path(""));
+        let mut pipe = Pipe::start(shell);
+        pipe.ask(b"0 0");
+        pipe.signal(ignored);
+        std::thread::sleep(std::time::Duration::from_millis(200));
+        assert_eq!(pipe.ask(b"0 0"), 0.0);
+        pipe.signal(heeded);
+        pipe.close().expect(0, &["saved"]);
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn it_goes_on_through_a_hang_up_under_nohup() {

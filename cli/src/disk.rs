@@ -1,18 +1,29 @@
 //! Files that appear whole or not at all, and stay so through a power cut.
 
 use crate::failure::{Failure, Result};
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata};
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 const DRAFT_PREFIX: &str = ".lqrlab-";
+/// Linux follows no more links than this in a row, and takes more for a loop.
+const MOST_LINKS: usize = 40;
 
 /// A file's content, on the disk under a temporary name. It is removed unless it is published.
 pub struct Draft(PathBuf);
 
 impl Draft {
+    /// One that is to replace `path`, and is as private as any file that is there.
     pub fn beside(
+        path: &Path,
+        content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<Self> {
+        Self::with_access_of(path, path, content)
+    }
+
+    fn with_access_of(
+        original: &Path,
         path: &Path,
         content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> io::Result<Self> {
@@ -20,7 +31,10 @@ impl Draft {
         fs::create_dir_all(folder)?;
         // Each `RandomState` has a key of its own, so machines that share the folder do not clash.
         let name = folder.join(format!("{DRAFT_PREFIX}{:016x}", RandomState::new().hash_one(path)));
-        let file = File::create_new(&name)?;
+        let file = match original.metadata() {
+            Ok(original) => create_like(&name, &original)?,
+            Err(_) => File::create_new(&name)?,
+        };
         let draft = Self(name);
         let mut out = BufWriter::new(&file);
         content(&mut out)?;
@@ -47,6 +61,37 @@ impl Drop for Draft {
     }
 }
 
+/// A new file with the owner, the group and the mode of another, as far as we may give them.
+#[cfg(unix)]
+fn create_like(path: &Path, original: &Metadata) -> io::Result<File> {
+    use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+    // Whoever opens it now could read it later, so it begins as ours alone.
+    let file = File::options().write(true).create_new(true).mode(0o600).open(path)?;
+    let has_group = fchown(&file, None, Some(original.gid())).is_ok();
+    // Another group gets no more than everybody has.
+    let allowed = if has_group { 0o777 } else { 0o707 | (original.mode() & 0o007) << 3 };
+    // Some file systems have no modes, and only root may give a file away.
+    file.set_permissions(fs::Permissions::from_mode(original.mode() & allowed)).ok();
+    fchown(&file, Some(original.uid()), None).ok();
+    Ok(file)
+}
+
+#[cfg(not(unix))]
+fn create_like(path: &Path, _: &Metadata) -> io::Result<File> {
+    File::create_new(path)
+}
+
+/// The file that a path leads to through any symbolic links. It need not exist.
+pub fn behind_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..=MOST_LINKS {
+        let Ok(target) = path.read_link() else { return Ok(path) };
+        path.pop();
+        path.push(target);
+    }
+    Err(io::Error::other("its symbolic links form a loop"))
+}
+
 /// The drafts that lie in a folder.
 pub fn drafts_in(folder: &Path) -> Vec<PathBuf> {
     let is_draft = |entry: &fs::DirEntry| {
@@ -58,14 +103,20 @@ pub fn drafts_in(folder: &Path) -> Vec<PathBuf> {
     entries.filter(is_draft).map(|entry| entry.path()).collect()
 }
 
-/// A reader sees the old file or the new one, never a part.
+/// A reader sees the old file or the new one, never a part. A link stays, and its target is written.
 pub fn write_atomically(
     path: &Path,
     content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    Draft::beside(path, content)
-        .and_then(|draft| draft.publish(path))
-        .map_err(Failure::writing(path))
+    let target = behind_links(path).map_err(Failure::writing(path))?;
+    let draft = Draft::beside(&target, content);
+    draft.and_then(|draft| draft.publish(&target)).map_err(Failure::writing(path))
+}
+
+/// The copy is as private as the original.
+pub fn copy_atomically(original: &Path, copy: &Path) -> Result<()> {
+    let draft = Draft::with_access_of(original, copy, |out| out.write_all(&fs::read(original)?));
+    draft.and_then(|draft| draft.publish(copy)).map_err(Failure::writing(copy))
 }
 
 pub fn checksum(path: &Path) -> io::Result<u32> {

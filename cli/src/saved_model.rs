@@ -1,7 +1,7 @@
 //! The file in which `control` keeps what it has learnt.
 
 use crate::FORMAT;
-use crate::disk::{folder_of, is_blank, write_atomically};
+use crate::disk::{behind_links, copy_atomically, folder_of, is_blank, write_atomically};
 use crate::failure::{Failure, Result};
 use crate::notes::note;
 use crate::report::rows;
@@ -37,7 +37,7 @@ impl SavedModel {
 
     /// Writes the file, and keeps any earlier one beside it. Returns where that went.
     pub fn write(&self, path: &Path) -> Result<Option<PathBuf>> {
-        let earlier = keep_earlier(path)?;
+        let earlier = keep_earlier(&behind_links(path).map_err(Failure::writing(path))?)?;
         write_atomically(path, |out| write_json(out, self)).map(|()| earlier)
     }
 
@@ -72,12 +72,13 @@ pub fn check_destination(path: &Path) -> Result<()> {
             serde_json::from_reader::<_, SavedModel>(std::io::BufReader::new(file)).is_ok()
         })
     };
-    let reason = if is_taken(path) && !(path.is_file() && is_model()) {
-        "exists and is not a saved model, so it will not be replaced"
-    } else if !folder_of(path).is_dir() {
-        "is in a folder that does not exist"
-    } else {
-        return Ok(());
+    let reason = match behind_links(path) {
+        Err(_) => "is a symbolic link that leads in a loop",
+        Ok(_) if is_taken(path) && !(path.is_file() && is_model()) => {
+            "exists and is not a saved model, so it will not be replaced"
+        }
+        Ok(target) if !folder_of(&target).is_dir() => "is in a folder that does not exist",
+        Ok(_) => return Ok(()),
     };
     Err(Failure::BadInput(format!("{} {reason}; choose another with --save", path.display())))
 }
@@ -91,7 +92,8 @@ fn keep_earlier(path: &Path) -> Result<Option<PathBuf>> {
         let extension = path.extension().unwrap_or_default();
         path.with_extension(number.to_string()).with_added_extension(extension)
     };
-    let copy = numbered((1..).find(|&number| !numbered(number).exists()).unwrap_or_default());
-    write_atomically(&copy, |out| out.write_all(&std::fs::read(path)?))?;
+    let free = (1..).find(|&number| numbered(number).symlink_metadata().is_err());
+    let copy = numbered(free.unwrap_or_default());
+    copy_atomically(path, &copy)?;
     Ok(Some(copy))
 }

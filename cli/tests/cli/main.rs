@@ -9,6 +9,7 @@ mod lessons;
 mod loads;
 mod released;
 mod running;
+mod saving;
 mod shards;
 mod slurm;
 mod solve;

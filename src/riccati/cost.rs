@@ -24,7 +24,8 @@ pub struct Cost {
     qf_sign: Sign,
     /// That of `[Q N; Nᵀ R]` if there is an N, and otherwise that of Q.
     running_sign: Sign,
-    r_is_definite: bool,
+    /// `Definite` only if R is safe to invert.
+    r_sign: Sign,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,6 +34,12 @@ enum Sign {
     Semidefinite,
     /// With the most negative eigenvalue.
     Indefinite(f64),
+}
+
+impl Sign {
+    fn at_most_semidefinite(self) -> Self {
+        if self == Self::Definite { Self::Semidefinite } else { self }
+    }
 }
 
 impl Cost {
@@ -45,24 +52,34 @@ impl Cost {
 
     /// As [`new`](Self::new), but R may be singular. Only the discrete solvers take such a cost.
     pub fn discrete(q: DMatrix<f64>, r: DMatrix<f64>) -> Result<Self> {
-        let cost = Self::from_symmetric(symmetric("q", q)?, symmetric("r", r)?);
-        if let Some(Sign::Indefinite(value)) = (!cost.r_is_definite).then(|| sign(&cost.r)) {
+        let cost = Self::with_any_r(q, r)?;
+        if let Sign::Indefinite(value) = cost.r_sign {
             let reason = format!("must be semidefinite, but has the eigenvalue {value:.3e}");
             return Err(RiccatiError::invalid("r", reason));
         }
         Ok(cost)
     }
 
+    /// As [`discrete`](Self::discrete), but R may be indefinite, as in H∞ control. Only
+    /// [`discrete_algebraic`](super::discrete_algebraic) takes such a cost.
+    ///
+    /// It is public only for the Python package, and may change in any release.
+    #[doc(hidden)]
+    pub fn with_any_r(q: DMatrix<f64>, r: DMatrix<f64>) -> Result<Self> {
+        Ok(Self::from_symmetric(symmetric("q", q)?, symmetric("r", r)?))
+    }
+
     fn from_symmetric(q: Mat, r: Mat) -> Self {
         let q_sign = sign(&q);
+        let r_is_definite =
+            is_definite(&r, 4.0 * f64::EPSILON) && r.diagonal().min() >= LARGEST_ENTRY.recip();
         Self {
             qf: Mat::zeros(q.nrows(), q.nrows()),
             cross: None,
             q_sign,
             qf_sign: Sign::Semidefinite,
             running_sign: q_sign,
-            r_is_definite: is_definite(&r, 4.0 * f64::EPSILON)
-                && r.diagonal().min() >= LARGEST_ENTRY.recip(),
+            r_sign: if r_is_definite { Sign::Definite } else { sign(&r).at_most_semidefinite() },
             q,
             r,
         }
@@ -137,19 +154,15 @@ impl Cost {
             }
             _ => None,
         };
-        let running = warn(("Q", self.q_sign)).or(warn(("[Q N; Nᵀ R]", self.running_sign)));
+        let running = [("Q", self.q_sign), ("R", self.r_sign), ("[Q N; Nᵀ R]", self.running_sign)];
+        let running = running.into_iter().find_map(warn);
         running.into_iter().chain(warn(("Qf", self.qf_sign))).collect()
     }
 
     /// The same cost for a state with further entries, which it does not weigh.
     pub(crate) fn padded(&self, states: usize) -> Self {
-        let sign = |sign| {
-            if sign == Sign::Definite && states > self.q.nrows() {
-                Sign::Semidefinite
-            } else {
-                sign
-            }
-        };
+        let sign =
+            |sign: Sign| if states > self.q.nrows() { sign.at_most_semidefinite() } else { sign };
         Self {
             q: self.q.clone().resize(states, states, 0.0),
             qf: self.qf.clone().resize(states, states, 0.0),
@@ -158,7 +171,7 @@ impl Cost {
             q_sign: sign(self.q_sign),
             qf_sign: sign(self.qf_sign),
             running_sign: sign(self.running_sign),
-            r_is_definite: self.r_is_definite,
+            r_sign: self.r_sign,
         }
     }
 
@@ -170,7 +183,9 @@ impl Cost {
     }
 
     pub(super) fn is_indefinite(&self) -> bool {
-        [self.running_sign, self.qf_sign].iter().any(|sign| matches!(sign, Sign::Indefinite(_)))
+        [self.running_sign, self.qf_sign, self.r_sign]
+            .iter()
+            .any(|sign| matches!(sign, Sign::Indefinite(_)))
     }
 
     /// Whether every state costs something, whatever the control.
@@ -179,11 +194,15 @@ impl Cost {
     }
 
     pub(crate) fn r_is_definite(&self) -> bool {
-        self.r_is_definite
+        self.r_sign == Sign::Definite
+    }
+
+    pub(super) fn r_is_indefinite(&self) -> bool {
+        matches!(self.r_sign, Sign::Indefinite(_))
     }
 
     pub(crate) fn require_definite_r(&self) -> Result<()> {
-        let reason = if self.r_is_definite {
+        let reason = if self.r_is_definite() {
             return Ok(());
         } else if is_definite(&self.r, 4.0 * f64::EPSILON) {
             "is too small to invert: a diagonal entry is below 1e-100".into()

@@ -15,6 +15,8 @@ use nalgebra::{DMatrix, DVector};
 /// A curvature this far below the terms that it is summed from is rounding error.
 const NEGLIGIBLE: f64 = 1e-13;
 
+const SADDLE: &str = "R + BᵀPB is not positive definite: the gain solves the equation, but does not minimise the cost";
+
 /// The cost to go and the gain with `steps_to_go` left, which is at least 1. From `P = Qf`, each
 /// step back is
 ///
@@ -93,6 +95,11 @@ pub fn discrete_algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Re
     // Rounding can leave a trace of cost where there is none, which a start from zero does not.
     let may_be_a_trace = |p: &Mat| !cost.is_indefinite() && p.diagonal().min() < 1e-14 * p.amax();
     match solution {
+        // Whoever makes R indefinite is after a saddle point as often as a minimum.
+        Ok(mut solution) if cost.r_is_indefinite() => {
+            solution.warnings.extend((!is_minimum(&solution.p)).then(|| SADDLE.into()));
+            Ok(solution)
+        }
         Ok(solution) if !is_minimum(&solution.p) => Err(failure),
         Ok(solution) if may_be_a_trace(&solution.p) && !is_minimum(&settled_cost(a, b, cost)) => {
             Err(failure)
@@ -242,7 +249,7 @@ impl Curvature {
         let (sizes, weights) = (b.abs(), p.abs());
         let unit = |input: usize, _| {
             let terms =
-                r[(input, input)] + quadratic_form(&weights, sizes.column(input).as_slice());
+                r[(input, input)].abs() + quadratic_form(&weights, sizes.column(input).as_slice());
             if terms > 0.0 { terms.sqrt().recip() } else { 0.0 }
         };
         let units = DVector::from_fn(b.ncols(), unit);

@@ -69,6 +69,8 @@ pub mod observer;
 pub mod planner;
 pub mod plant;
 mod problem;
+#[doc(hidden)]
+pub mod progress;
 pub mod riccati;
 mod scenario;
 pub mod scheme;

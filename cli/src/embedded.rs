@@ -7,12 +7,13 @@ use crate::failure::Failure;
 use crate::folder::Folder;
 use crate::journal::{Curves, Journal, Results};
 use crate::manifest;
+use crate::parallel::for_each_run;
+pub use crate::progress_line::ProgressLine;
 use crate::report::{self, IDENTIFY_FILES, Identified, STUDY_FILES};
 use crate::saved_model::{SavedModel, check_destination};
 use crate::shard::Shard;
 use lqrlab::identify::{Fit, Log};
 use lqrlab::{Controller, Error, Experiment, Result, Scenario};
-use rayon::prelude::*;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -39,16 +40,15 @@ pub struct Study {
 }
 
 impl Study {
-    /// Does every run of a scenario's experiment on rayon's current pool, and calls `finished` after each.
-    pub fn run(scenario: Scenario, experiment: Experiment, finished: impl Fn() + Sync) -> Self {
+    /// Does every run of a scenario's experiment, on so many threads.
+    pub fn run(scenario: Scenario, experiment: Experiment, jobs: usize) -> Result<Self> {
         let one = |index: usize| {
             let (run, curve) = experiment.run_with_curve(index);
-            finished();
-            ((index, run.result), (index, curve))
+            Ok(((index, run.result), (index, curve)))
         };
-        let (results, curves) =
-            (0..experiment.len()).into_par_iter().with_max_len(16).map(one).unzip();
-        Self { scenario, experiment, results, curves }
+        let all: Vec<usize> = (0..experiment.len()).collect();
+        let (results, curves) = for_each_run(&all, jobs, one).map_err(error_of)?;
+        Ok(Self { scenario, experiment, results, curves })
     }
 
     /// The experiment, from which a run's paths can be had.

@@ -5,6 +5,7 @@ use crate::folder::Folder;
 use crate::manifest::Study;
 use lqrlab::RunResult;
 use lqrlab::experiment::Curve;
+use lqrlab::progress::checkpoint;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -58,6 +59,7 @@ fn for_each_line<L: DeserializeOwned>(folder: &Path, mut take: impl FnMut(L)) ->
     let mut reader = BufReader::new(File::open(folder.join(JOURNAL))?);
     let (mut length, mut line) = (0, Vec::new());
     while reader.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
+        checkpoint();
         if let Ok(parsed) = serde_json::from_slice(&line) {
             take(parsed);
         }
@@ -122,6 +124,7 @@ impl Journal {
 
     /// Unbuffered, so that the run outlives a kill.
     pub fn append(&self, run: usize, result: &RunResult, curve: Option<&Curve>) -> Result<()> {
+        checkpoint();
         let write = || {
             let mut line =
                 serde_json::to_vec(&Line { run, result, study: Some(self.stamp), curve })?;

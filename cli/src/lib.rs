@@ -21,6 +21,8 @@ mod folder;
 mod journal;
 mod manifest;
 mod notes;
+mod parallel;
+mod progress_line;
 mod report;
 mod saved_model;
 mod shard;
@@ -48,7 +50,13 @@ const FORMAT: u32 = 1;
 /// Runs the command that the process's arguments give, and returns its exit status.
 pub fn main() -> ExitCode {
     lqrlab::quiet_component_panics();
-    exit_status(dispatch(Arguments::parse())).into()
+    let arguments = Arguments::parse();
+    let outcome = match arguments.command {
+        // It lasts as long as its input does.
+        Some(Command::Control(_)) => dispatch(arguments),
+        _ => notes::with_progress(|| dispatch(arguments)),
+    };
+    exit_status(outcome).into()
 }
 
 /// Says what went wrong, if anything did, as the program ends.

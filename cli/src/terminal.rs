@@ -1,13 +1,14 @@
 //! Standard output. Unlike `println!`, this never panics.
 
 use crate::failure::{Failure, Result};
-use crate::notes::printable;
+use crate::notes::{printable, without_progress};
 use std::io::{self, BufWriter, ErrorKind, Write};
 
 /// Writes a result to standard output, and flushes.
 pub fn print_with(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut out = BufWriter::new(io::stdout().lock());
-    write(&mut out).and_then(|()| out.flush()).map_err(|error| match error.kind() {
+    let written = without_progress(|| write(&mut out).and_then(|()| out.flush()));
+    written.map_err(|error| match error.kind() {
         ErrorKind::BrokenPipe => Failure::PipeClosed,
         _ => Failure::NoAnswer(format!("cannot write to standard output: {error}")),
     })

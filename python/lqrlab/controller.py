@@ -1,14 +1,19 @@
 """The controller, for a plant that you step yourself."""
 
 import json
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from . import _core
 from ._arrays import Array
+from .errors import LqrlabError
 from .estimate import Estimate
 from .scenario import Changes, Source, load
+
+
+class _CopyError(LqrlabError, TypeError):
+    """A `TypeError` is what `copy` and `pickle` raise for an object that they cannot take."""
 
 
 class Controller(_core.Controller):
@@ -21,6 +26,12 @@ class Controller(_core.Controller):
         self, scenario: Source | None = None, /, *, set: Changes = None, **fields: Any
     ) -> None:
         self._start(load(scenario, fields, set, None))
+
+    def __reduce__(self) -> NoReturn:
+        raise _CopyError(
+            "a Controller cannot be copied or pickled; `save` its model, or take its `estimate`,"
+            " and give that to a new one as `start_from`"
+        )
 
     @property
     def estimate(self) -> Estimate:

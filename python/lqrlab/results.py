@@ -3,8 +3,6 @@
 import json
 import math
 import os
-import sys
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,8 +16,6 @@ from .errors import InputError, warn
 from .estimate import Estimate
 from .scenario import Changes, Source, load
 
-# A study that is over in fewer seconds than this shows no progress.
-_QUIET = 1.0
 _FIGURES = ("cost", "regret", "a_error", "optimal_cost", "known_model_cost", "lqg_cost", "seconds")
 _CHANGED = (
     "the run did not repeat, so this path is not the one that was scored: a component has changed,"
@@ -114,19 +110,6 @@ class Results(Reported):
         return pandas.DataFrame(rows).assign(**{name: self._of_each(name) for name in _FIGURES})
 
 
-class _Counter:
-    """Counts the runs on one line of standard error."""
-
-    def __init__(self, delay: float) -> None:
-        self.shown_from, self.done = time.monotonic() + delay, -1
-
-    def __call__(self, done: int, total: int) -> None:
-        if time.monotonic() >= self.shown_from and done != self.done:
-            self.done = done
-            end = "\n" if done == total else ""
-            print(f"\r{done}/{total} runs", end=end, file=sys.stderr, flush=True)
-
-
 def run(
     scenario: Source | None = None,
     /,
@@ -143,14 +126,13 @@ def run(
         set: values by dotted path, as `--set` takes them.
         sweep: lists of values by dotted path.
         jobs: the number of threads. By default, one for each core.
-        progress: whether to count the runs on standard error, or a function that is told how many
-            are done and how many there are. By default they are counted after a second.
+        progress: whether to show it on standard error, or a function that is told how many runs
+            are done and how many there are. By default a terminal or a notebook shows it after a
+            second.
         fields: whole fields, such as `trials=100`.
     """
     if jobs is not None and not (isinstance(jobs, int | np.integer) and 1 <= jobs <= 4096):
         raise InputError(f"`jobs` is {jobs!r}, but must be a whole number from 1 to 4096")
-    if not callable(progress):
-        progress = _Counter(_QUIET if progress is None else 0.0 if progress else np.inf)
     threads = int(jobs or os.cpu_count() or 1)
     results = Results(_core.Study(load(scenario, fields, set, sweep), threads, progress))
     # The engine remarks on the endings of several runs, and prints that of a single one.

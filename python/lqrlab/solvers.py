@@ -1,7 +1,8 @@
 """Riccati solvers, with the arguments and the results of python-control's.
 
 The control is u = −Kx, and the cost has no factor ½. Where matrices come first, a `StateSpace` may
-stand for them. `method` is accepted and ignored.
+stand for them. A number for a weight or a covariance is that multiple of the identity. `method` is
+accepted and ignored.
 """
 
 import math
@@ -21,13 +22,18 @@ def _is_system(value: Any) -> bool:
     return hasattr(value, "dt") and hasattr(value, "A") and hasattr(value, "B")
 
 
+def _is_continuous(system: Any) -> bool:
+    """A `dt` of None is continuous time to SciPy, but to python-control it leaves the time open."""
+    return not hasattr(system, "isdtime") if system.dt is None else bool(system.dt == 0)
+
+
 def _unpacked(
     given: tuple[Any, ...], parts: str, names: str, discrete: bool
 ) -> tuple[list[Any], bool]:
     """The system's `parts` and the other arguments, of which the last is optional."""
     if given and _is_system(given[0]):
         system = given[0]
-        if discrete and system.dt == 0:
+        if discrete and _is_continuous(system):
             raise InputError("the system is in continuous time, and this solver is for discrete")
         discrete = discrete or bool(system.dt)
         given = (*(getattr(system, part) for part in parts), *given[1:])
@@ -76,7 +82,10 @@ def _filter(given: tuple[Any, ...], discrete: bool) -> tuple[Array, Array, Poles
     (a, g, c, qn, rn, nn), discrete = _unpacked(given, "ABC", "A G C QN RN NN", discrete)
     if nn is not None:
         raise InputError("`NN`, a covariance between the two noises, is not supported")
-    g, qn = floats(g, "G", 2), floats(qn, "QN", 2)
+    g, qn, states = floats(g, "G", 2), floats(qn, "QN"), len(floats(a, "a", 2))
+    if len(g) != states:
+        raise InputError(f"`G` has the shape {g.shape}, but A has {states} rows")
+    qn = floats(qn, "QN", 2) if qn.ndim else np.diag(np.full(g.shape[1], qn))
     if qn.shape != (g.shape[1],) * 2:
         raise InputError(f"`QN` has the shape {qn.shape}, but G has {g.shape[1]} columns")
     return _core.kalman(a, c, g @ qn @ g.T, rn, discrete)
@@ -96,7 +105,7 @@ def _equation(given: list[Any], stabilizing: bool, discrete: bool) -> tuple[Arra
     a, b, q, r, s, e = given
     if not stabilizing:
         raise InputError("only the stabilizing solution is given")
-    r = np.eye(floats(b, "b", 2).shape[1]) if r is None else r
+    r = 1.0 if r is None else r
     if e is None:
         gain, solution, poles = _core.algebraic(a, b, q, r, s, discrete)
         return solution, poles, gain
@@ -133,7 +142,10 @@ def dare(
     stabilizing: bool = True,
     method: str | None = None,
 ) -> tuple[Array, Poles, Array]:
-    """The discrete algebraic equation: its solution X, the poles L, and then the gain G."""
+    """The discrete algebraic equation: its solution X, the poles L, and then the gain G.
+
+    R may be singular or indefinite.
+    """
     return _equation([A, B, Q, R, S, E], stabilizing, True)
 
 

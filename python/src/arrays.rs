@@ -7,6 +7,12 @@ use pyo3::prelude::*;
 pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
 pub type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 
+/// Has the crate `numpy` find NumPy's C API. The part that runs Python code, and so may raise, comes first.
+pub fn load_numpy(py: Python) -> PyResult<()> {
+    numpy::get_array_module(py)?;
+    read_matrix(&matrix(py, &DMatrix::zeros(1, 1)), "").map(drop)
+}
+
 /// The shape and the entries, row by row, of anything that is like an array of so many dimensions.
 fn entries(
     value: &Bound<PyAny>,

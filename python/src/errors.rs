@@ -15,6 +15,15 @@ thread_local! {
     static CAUSE: RefCell<Option<PyErr>> = const { RefCell::new(None) };
 }
 
+pub fn load_classes(py: Python) -> PyResult<()> {
+    py.import("lqrlab.errors")?;
+    py.get_type::<LqrlabError>();
+    py.get_type::<InputError>();
+    py.get_type::<NoSolutionError>();
+    py.get_type::<ComponentError>();
+    Ok(())
+}
+
 /// For `map_err`.
 pub fn raised(error: impl Into<Error>) -> PyErr {
     let (error, cause) = (error.into(), CAUSE.take());

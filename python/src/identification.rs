@@ -2,8 +2,10 @@
 
 use crate::arrays::read_vector;
 use crate::errors::{LqrlabError, raised, warn};
+use crate::progress::watched;
 use crate::scenario::Changes;
 use lqrlab::identify::{Columns, Fitting, Log};
+use lqrlab::progress::Stage;
 use lqrlab_cli::embedded;
 use pyo3::prelude::*;
 use std::path::PathBuf;
@@ -69,8 +71,11 @@ impl Identification {
         }
         let fitting = request.fitting().map_err(raised)?;
         warn(py, &fitting.warnings())?;
-        let log = py.detach(|| request.log(read)).map_err(raised)?;
-        let fits = py.detach(|| fitting.fit(&log)).map_err(raised)?;
+        let (fits, log) = watched(py, || {
+            Stage::begin("reading the log");
+            let log = request.log(read)?;
+            Ok((fitting.fit(&log)?, log))
+        })?;
         let found = embedded::Identification::new(name, log, fits);
         let found = found.ok_or_else(|| LqrlabError::new_err("there is no model to fit"))?;
         warn(py, &found.warnings())?;
@@ -86,6 +91,6 @@ impl Identification {
     }
 
     fn write(&self, py: Python, folder: PathBuf) -> PyResult<()> {
-        py.detach(|| self.0.write(&folder)).map_err(raised)
+        watched(py, || self.0.write(&folder))
     }
 }

@@ -5,6 +5,7 @@ mod components;
 mod controller;
 mod errors;
 mod identification;
+mod progress;
 mod scenario;
 mod solvers;
 mod study;
@@ -20,4 +21,11 @@ mod _core {
         solvers::{algebraic, finite, kalman},
         study::Study,
     };
+
+    /// Loads now what would be loaded at its first use, where a failure, as from a Ctrl-C, is a panic.
+    #[pymodule_init]
+    fn load(module: &pyo3::Bound<pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        crate::errors::load_classes(module.py())?;
+        crate::arrays::load_numpy(module.py())
+    }
 }

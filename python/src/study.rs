@@ -1,72 +1,37 @@
-//! Runs an experiment without the GIL.
+//! An experiment's runs, and what is made of them.
 
 use crate::arrays::matrix;
-use crate::errors::{LqrlabError, raised, warn};
+use crate::errors::warn;
+use crate::progress::{Display, watched};
 use crate::scenario::Scenario;
 use lqrlab::nalgebra::DMatrix;
+use lqrlab::progress::Stage;
 use lqrlab::{Experiment, Trajectory};
 use lqrlab_cli::embedded;
+use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
-
-/// How often Python may see a signal and show progress.
-const GLANCE: Duration = Duration::from_millis(50);
 
 #[pyclass(frozen, module = "lqrlab._core")]
 pub struct Study(embedded::Study);
 
 #[pymethods]
 impl Study {
-    /// `progress` is called with the runs that are done, and the number of all.
     #[new]
-    fn new(py: Python, scenario: &Scenario, jobs: usize, progress: Py<PyAny>) -> PyResult<Self> {
-        let (stop, done) = (Arc::new(AtomicBool::new(false)), AtomicUsize::new(0));
-        let experiment = Experiment::new(&scenario.0).map_err(raised)?.with_stop(stop.clone());
+    fn new(scenario: &Scenario, jobs: usize, progress: &Bound<PyAny>) -> PyResult<Self> {
+        let (py, mut display) = (progress.py(), Display::as_asked(progress)?);
+        let experiment = display.watch(py, || Experiment::new(&scenario.0))?;
         warn(py, &experiment.warnings())?;
-        let total = experiment.len();
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(jobs.min(total)).build();
-        let pool =
-            pool.map_err(|error| LqrlabError::new_err(format!("cannot start threads: {error}")))?;
-        let glance = || {
-            Python::attach(|py| {
-                py.check_signals()?;
-                progress.call1(py, (done.load(Relaxed), total)).map(drop)
-            })
-        };
-        let run = || {
-            let finished = || _ = done.fetch_add(1, Relaxed);
-            embedded::Study::run(scenario.0.clone(), experiment, finished)
-        };
-        // The scope ends only once the runs have, so none outlives an interruption.
-        let study = py.detach(|| {
-            pool.in_place_scope(|scope| {
-                let (sender, receiver) = mpsc::channel();
-                scope.spawn(move |_| _ = sender.send(run()));
-                loop {
-                    match receiver.recv_timeout(GLANCE) {
-                        Ok(study) => return Ok(study),
-                        Err(RecvTimeoutError::Timeout) => {
-                            glance().inspect_err(|_| stop.store(true, Relaxed))?
-                        }
-                        Err(_) => {
-                            return Err(LqrlabError::new_err("the runs ended with no result"));
-                        }
-                    }
-                }
-            })
-        })?;
-        glance()?;
+        let study =
+            display.watch(py, || embedded::Study::run(scenario.0.clone(), experiment, jobs))?;
+        display.tell_finished(py, study.experiment().len(), !progress.is_none())?;
         warn(py, &study.warnings())?;
         Ok(Self(study))
     }
 
-    fn json(&self) -> PyResult<String> {
-        self.0.json().map_err(raised)
+    fn json(&self, py: Python) -> PyResult<String> {
+        Display::Nothing.watch(py, || self.0.json())
     }
 
     fn text(&self) -> String {
@@ -74,12 +39,13 @@ impl Study {
     }
 
     fn write(&self, py: Python, folder: PathBuf) -> PyResult<()> {
-        py.detach(|| self.0.write(&folder)).map_err(raised)
+        watched(py, || self.0.write(&folder))
     }
 
     /// The paths of the learner and of the baseline, from doing that run again.
     fn paths<'py>(&self, py: Python<'py>, run: usize) -> PyResult<[Bound<'py, PyDict>; 2]> {
-        let trace = py.detach(|| self.0.experiment().trace(run)).map_err(raised)?;
+        let trace = || self.0.experiment().trace(run);
+        let trace = watched(py, || Stage::of("running again", 1, "runs").piece(trace))?;
         Ok([fields_of(py, trace.learner)?, fields_of(py, trace.baseline)?])
     }
 }
@@ -90,9 +56,11 @@ fn fields_of(py: Python, path: Trajectory) -> PyResult<Bound<PyDict>> {
         fields
             .set_item(name, matrix(py, &DMatrix::from_vec(rows, series.len(), series.concat())))?;
     }
-    fields.set_item("time", path.time)?;
-    fields.set_item("cost", path.cost)?;
-    fields.set_item("a_error", path.a_error)?;
-    fields.set_item("parameters", path.parameters)?;
+    for (name, series) in [("time", path.time), ("cost", path.cost), ("a_error", path.a_error)] {
+        fields.set_item(name, PyArray1::from_vec(py, series))?;
+    }
+    let parameters = path.parameters.into_iter();
+    let parameters = parameters.map(|(name, series)| (name, PyArray1::from_vec(py, series)));
+    fields.set_item("parameters", parameters.collect::<Vec<_>>())?;
     Ok(fields)
 }

@@ -1,9 +1,8 @@
 """Scenarios, the controller and fits."""
 
-import _thread
+import copy
 import pickle
 import re
-import threading
 from pathlib import Path
 
 import control
@@ -70,13 +69,6 @@ def test_errors_and_warnings_are_the_command_lines():
         lqrlab.run("nowhere.ron")
     with pytest.warns(lqrlab.LqrlabWarning, match="no input can hold"):
         lqrlab.run(RUN, set={"target": [0, 1]})
-
-
-def test_ctrl_c_stops_a_run_that_would_take_hours():
-    # The timer can fire only if the GIL is free.
-    threading.Timer(0.3, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        lqrlab.run(RUN, horizon=1e7, noise={"process": 0.1}, trials=1000)
 
 
 def test_the_controller_is_the_one_that_is_simulated(tmp_path):
@@ -167,3 +159,10 @@ def test_a_pickled_result_keeps_its_numbers():
     assert repr(copied) == repr(results) and np.array_equal(copied.runs[0].a, results.runs[0].a)
     with pytest.raises(lqrlab.LqrlabError, match="original"):
         copied.runs[0].trajectory()
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, pickle.dumps])
+def test_a_controller_says_how_else_to_keep_it(duplicate):
+    with pytest.raises(TypeError, match="`save`.*`start_from`") as caught:
+        duplicate(lqrlab.Controller(RUN))
+    assert isinstance(caught.value, lqrlab.LqrlabError)

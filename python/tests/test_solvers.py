@@ -3,6 +3,8 @@
 import control
 import numpy as np
 import pytest
+import scipy.linalg
+import scipy.signal
 from numpy.testing import assert_allclose
 
 import lqrlab
@@ -87,3 +89,58 @@ def test_no_solution_and_doubts_are_said():
     with pytest.warns(lqrlab.LqrlabWarning, match="indefinite") as caught:
         lqrlab.lqr(-2, 1, -1, 1)
     assert caught[0].filename == __file__
+
+
+def test_a_system_of_scipys_is_solved_in_its_own_kind_of_time():
+    continuous = scipy.signal.StateSpace(-2, 3, 1, 0)
+    for solve in (lqrlab.dlqr, lqrlab.dlqe, lambda *given: lqrlab.finite_dlqr(*given, steps=3)):
+        with pytest.raises(lqrlab.InputError, match="continuous time"):
+            solve(continuous, 1, 1)
+    assert_same(lqrlab.lqr(continuous, 1, 1), control.lqr(-2, 3, 1, 1))
+    # To python-control, a `dt` of None leaves the time open.
+    for system in (scipy.signal.dlti(-2, 3, 1, 0), control.ss(-2, 3, 1, 0, None)):
+        assert_same(lqrlab.dlqr(system, 1, 1), control.dlqr(-2, 3, 1, 1))
+
+
+def test_an_indefinite_r_can_have_a_minimum():
+    with pytest.warns(lqrlab.LqrlabWarning, match="R is indefinite") as caught:
+        solution, _, _ = lqrlab.dare(0.5, 1, 1, -0.1)
+    # The equation is X² − 1.075 X + 0.1 = 0.
+    assert_allclose(solution, np.roots([1, -1.075, 0.1]).max(), rtol=1e-12)
+    assert len(caught) == 1
+    # X² − 1.375 X + 0.5 = 0 has no real root.
+    with pytest.raises(lqrlab.NoSolutionError), pytest.warns(lqrlab.LqrlabWarning):
+        lqrlab.dare(0.5, 1, 1, -0.5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_game_of_h_infinity_control_agrees_with_scipy(seed):
+    a, b, q, r, _ = problem(seed)
+    disturbance = np.ones((len(a), 1))
+    level = 100 * (disturbance.T @ scipy.linalg.solve_discrete_are(a, b, q, r) @ disturbance)
+    game = (a, np.hstack([b, disturbance]), q, scipy.linalg.block_diag(r, -level))
+    with pytest.warns(lqrlab.LqrlabWarning) as caught:
+        solution, _, _ = lqrlab.dare(*game)
+    assert_same([solution], [scipy.linalg.solve_discrete_are(*game)])
+    assert "does not minimise" in str(caught[-1].message)
+
+
+def test_a_number_for_a_weight_is_a_multiple_of_the_identity():
+    a, b, unit = np.array([[0.5, 1], [0, -0.3]]), np.array([[1, 0], [1, 2]]), np.eye(2)
+    for name in ("lqr", "dlqr", "care", "dare"):
+        expected = getattr(control, name)(a, b, 2 * unit, 3 * unit)
+        assert_same(getattr(lqrlab, name)(a, b, 2, np.float32(3)), expected)
+    for name in ("lqe", "dlqe"):
+        expected = getattr(control, name)(a, b, b, 2 * unit, 3 * unit)
+        assert_same(getattr(lqrlab, name)(a, b, b, 2, 3), expected)
+    for solve, span in [(lqrlab.finite_lqr, {"horizon": 1}), (lqrlab.finite_dlqr, {"steps": 2})]:
+        expected = solve(a, b, 2 * unit, 3 * unit, Qf=4 * unit, **span)
+        assert_same(solve(a, b, 2, 3, Qf=4, **span), expected)
+
+
+@pytest.mark.parametrize("solver, names", [(lqrlab.lqr, "a b q r n"), (lqrlab.dlqe, "a G c QN RN")])
+def test_the_argument_of_the_wrong_size_is_the_one_that_is_named(solver, names):
+    for wrong in names.split():
+        misfit = np.ones((2, 1)) if wrong == "a" else np.eye(1)
+        with pytest.raises(lqrlab.InputError, match=f"^`{wrong}`"):
+            solver(*(misfit if name == wrong else np.eye(2) for name in names.split()))

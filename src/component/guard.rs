@@ -67,6 +67,8 @@ impl Guard {
 
     #[cold]
     fn panic(self, payload: Box<dyn Any + Send>) -> Error {
+        // Work that is stopped unwinds too, which is no fault of the component.
+        crate::progress::checkpoint();
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let text = text.or(payload.downcast_ref::<&str>().copied());
         self.blame(format!("panicked: {}", text.unwrap_or("no message")))

@@ -16,6 +16,7 @@ use crate::bounds::RUNS;
 use crate::controller::{Controller, Design};
 use crate::error::{Error, Result, require_room};
 use crate::plant::Outline;
+use crate::progress::checkpoint;
 use crate::scenario::{CONTROLLER_FIELDS, Fields, Grid, Scenario, read, top_field};
 use crate::simulation::{RunResult, Simulation, Trace};
 use rayon::prelude::*;
@@ -70,6 +71,7 @@ impl Experiment {
             stop: Arc::default(),
         };
         for case in 0..experiment.cases() {
+            checkpoint();
             let tree = experiment.grid.tree(case)?;
             let fields: Fields = read(&tree)?;
             (experiment.name, experiment.trials) =
@@ -184,6 +186,7 @@ impl Experiment {
 
     /// Attaches its label, point and trial to the result of a run that was stored without them.
     pub fn label(&self, index: usize, result: RunResult) -> Run {
+        checkpoint();
         let case = index / self.trials;
         Run {
             label: self.grid.label(case).into(),

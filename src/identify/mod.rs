@@ -39,6 +39,7 @@ pub use time_unit::TimeUnit;
 
 use crate::error::{Error, Result, require};
 use crate::experiment::Point;
+use crate::progress::Stage;
 use crate::scenario::{Grid, Scenario, read, top_field};
 
 const DEFAULTS: &str =
@@ -126,13 +127,14 @@ impl Fitting {
             return Err(Error::invalid(field, reason));
         }
         let mut fitter = fit::Fitter::new(log, split);
-        let fit_case = |case| {
+        let mut fit_case = |case| {
             let tree = grid.tree(case)?;
             let is_named = ["scheme", "estimator"]
                 .map(|field| self.has_changed(&[field]) || grid.overrides(case, field));
             let fit = fitter.fit(read(&tree)?, is_named).map_err(|error| tree.locate(error))?;
             Ok(Fit { label: grid.label(case).into(), point: Point::of(&grid, case), ..fit })
         };
-        (0..grid.cases()).map(fit_case).collect()
+        let stage = Stage::of("fitting", grid.cases(), "models");
+        (0..grid.cases()).map(|case| stage.piece(|| fit_case(case))).collect()
     }
 }

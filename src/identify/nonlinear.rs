@@ -11,6 +11,7 @@ use crate::problem::{
     Dynamics, Estimate, Form, Guess, Library, Limits, Model, Names, Stepper, Terms, Units,
     Unknowns, per,
 };
+use crate::progress::checkpoint;
 use crate::scheme::DerivativeScheme;
 use indexmap::IndexMap;
 use nalgebra::DVector;
@@ -165,6 +166,7 @@ pub(super) fn simulate(log: &Log, dynamics: &Dynamics, rows: Range<usize>, resta
             (log.states.column(segment.start).into_owned(), log.time[segment.start]);
         simulated.set_column(segment.start, &state);
         for row in segment.start..segment.end - 1 {
+            checkpoint();
             let time = log.time[row];
             if time - began >= restart {
                 state.copy_from(&log.states.column(row));

@@ -5,6 +5,7 @@ use crate::controller::{Lack, Learner};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup};
 use crate::problem::{Model, Noise, Part, Unknowns};
+use crate::progress::checkpoint;
 use crate::scheme::DerivativeScheme;
 
 /// Steps between updates. Nothing is planned, so they only keep the batches small.
@@ -101,6 +102,7 @@ pub(super) fn show(log: &Log, split: usize, learner: &mut Learner) -> Result<Sho
     let mut shown = Shown::default();
     for segment in log.segments_within(0..split) {
         for row in segment.start..segment.end - 1 {
+            checkpoint();
             let waiting = learner.samples.len();
             learner.push(&log.transition(row, row == segment.start))?;
             shown.samples += learner.samples.len() - waiting;

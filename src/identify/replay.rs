@@ -3,6 +3,7 @@
 use super::Log;
 use crate::linalg::{Mat, Triangular, exp_with_integral};
 use crate::problem::Model;
+use crate::progress::checkpoint;
 use nalgebra::DVector;
 use std::ops::Range;
 
@@ -86,6 +87,7 @@ impl Replay<'_> {
         path.set_column(0, &state);
         let mut rate = DVector::zeros(state.len());
         for row in rows.start..rows.end - 1 {
+            checkpoint();
             let duration = log.time[row + 1] - log.time[row];
             last_step.take_if(|(known, _)| (*known / duration - 1.0).abs() > 1e-9);
             let (_, integral) = last_step.get_or_insert_with(|| {

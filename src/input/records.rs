@@ -3,6 +3,7 @@
 use super::Result;
 use super::cell::{Cell, starts_with_sheet_error};
 use super::quotes::without_stray_quotes;
+use crate::progress::checkpoint;
 
 /// How many lines are looked at to choose the separator.
 const SAMPLE: usize = 1000;
@@ -85,6 +86,7 @@ impl Records {
     pub fn new(text: &str, separator: u8) -> Self {
         let mut clean = String::with_capacity(text.len() + 1);
         for line in text.lines().map(without_remark) {
+            checkpoint();
             match comment(line) {
                 Some(_) => {}
                 None if separator == b' ' => push_words(&mut clean, line),
@@ -113,6 +115,7 @@ impl Records {
             .from_reader(self.text.as_bytes());
         let mut record = csv::StringRecord::new();
         while reader.read_record(&mut record).map_err(|error| error.to_string())? {
+            checkpoint();
             let (line, byte) =
                 record.position().map_or((0, 0), |at| (at.line() as usize, at.byte() as usize));
             let blank_lines =

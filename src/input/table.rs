@@ -3,6 +3,7 @@
 use super::cell::Cell;
 use super::stamp::Stamp;
 use super::{Result, excerpt};
+use crate::progress::checkpoint;
 
 /// The name of the column that holds a serial monitor's times of arrival.
 const ARRIVAL: &str = "time received";
@@ -74,6 +75,7 @@ impl Table {
         most: usize,
     ) -> Result<()> {
         let row = self.rows();
+        checkpoint();
         if row * self.width() > most {
             return Err(format!("it has more than the limit of {most} cells"));
         }

@@ -4,6 +4,7 @@ use super::layout::NO_DATA;
 use super::records::Records;
 use super::{Result, Table, delimited};
 use crate::bounds::LOG_BYTES;
+use crate::progress::checkpoint;
 use calamine::{DataRef, ExcelDateTime, Reader, Xlsx};
 use std::io::Cursor;
 
@@ -48,6 +49,7 @@ fn sheets(bytes: &[u8]) -> Result<Vec<(String, String)>> {
         };
         let (mut text, mut at) = (String::new(), (0, 0));
         while let Some(cell) = cells.next_cell().map_err(|error| damaged(&error))? {
+            checkpoint();
             let (row, column) = cell.get_position();
             if (row, column) < at {
                 return Err(damaged(&"its cells are out of order"));

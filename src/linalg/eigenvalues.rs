@@ -4,6 +4,7 @@
 //! nalgebra's has no exceptional shifts, and so never ends on a matrix such as a cyclic permutation.
 
 use super::{Mat, add_multiple, all_finite, fast_dot, normalised};
+use crate::progress::checkpoint;
 use multiversion::multiversion;
 use nalgebra::Complex;
 
@@ -46,6 +47,7 @@ fn coupled_states(m: &Mat) -> Vec<usize> {
 pub(crate) fn hessenberg(mut m: Mat) -> Mat {
     let (length, n) = m.shape();
     for top in 1..n.saturating_sub(1) {
+        checkpoint();
         let column = (top - 1) * length + top..(top - 1) * length + n;
         let size = |i: &usize| m[(*i, top - 1)].abs();
         let pivot = (top..n).rev().max_by(|i, j| size(i).total_cmp(&size(j))).unwrap_or(top);
@@ -99,6 +101,7 @@ fn balanced(mut m: Mat) -> Mat {
 fn of_hessenberg(mut h: Mat) -> Option<Vec<Complex<f64>>> {
     let (mut values, mut sweeps) = (Vec::with_capacity(h.nrows()), 0);
     while values.len() < h.nrows() {
+        checkpoint();
         let last = h.nrows() - values.len() - 1;
         // Beside a repeated zero eigenvalue, only the whole matrix's size can say what is small.
         let floor = if sweeps > 2 * PATIENCE { f64::EPSILON } else { 1e-100 };

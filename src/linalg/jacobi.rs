@@ -4,6 +4,7 @@
 //! They always converge, and are right on matrices of low rank, where nalgebra's SVD can be wrong.
 
 use super::{Mat, all_finite, fast_dot, mul_tr, normalised};
+use crate::progress::checkpoint;
 
 const MAX_SWEEPS: usize = 100;
 /// Beside a largest entry of 1, this is lost in rounding.
@@ -14,6 +15,7 @@ fn sweep_pairs(size: usize, mut turn: impl FnMut(usize, usize) -> bool) -> Optio
     for _ in 0..MAX_SWEEPS {
         let mut has_turned = false;
         for p in 0..size {
+            checkpoint();
             for q in p + 1..size {
                 has_turned |= turn(p, q);
             }

@@ -4,6 +4,7 @@ use super::{
     Mat, add_multiple, add_product, add_scaled, by_size, fast_dot, for_each_mirrored, from_entries,
     spare, symmetrised, transpose,
 };
+use crate::progress::checkpoint;
 use multiversion::multiversion;
 use nalgebra::{DMatrixView, DMatrixViewMut, Dyn};
 
@@ -38,6 +39,7 @@ fn transposed(m: &Mat) -> View<'_> {
 /// `sum += factor · a b`. Every large product comes here, so that it is compiled once.
 #[inline(never)]
 pub(super) fn add_large(mut sum: ViewMut, factor: f64, a: View, b: View) {
+    checkpoint();
     sum.gemm(factor, &a, &b, 1.0);
 }
 

@@ -1,12 +1,14 @@
 //! Bases of subspaces: invariant ones by Gram–Schmidt on a Krylov sequence, and a form's range.
 
 use super::{Mat, add_multiple, add_product, fast_dot, max_abs};
+use crate::progress::checkpoint;
 use multiversion::multiversion;
 use nalgebra::DVector;
 
 /// Adds what is new in `vector` to the basis, if that is longer than `threshold`.
 #[multiversion(targets("x86_64+avx2"))]
 fn extend(basis: &mut Vec<DVector<f64>>, mut vector: DVector<f64>, threshold: f64) {
+    checkpoint();
     if basis.len() == vector.len() {
         return;
     }

@@ -1,6 +1,7 @@
 //! Matrices of [`Wide`] numbers.
 
 use super::{Mat, Wide};
+use crate::progress::checkpoint;
 use std::ops::{Add, Index, Mul, Sub};
 
 #[derive(Clone, Debug)]
@@ -66,6 +67,7 @@ impl<const WORDS: usize> WideMatrix<WORDS> {
         let (n, width) = (self.rows, self.rows + right.columns);
         let mut rows: Vec<Vec<_>> = (0..n).map(|i| [self.row(i), right.row(i)].concat()).collect();
         for k in 0..n {
+            checkpoint();
             let largest = (k..n).max_by_key(|&i| rows[i][k].exponent())?;
             rows.swap(k, largest);
             let inverse = rows[k][k].reciprocal()?;
@@ -127,6 +129,7 @@ impl<const WORDS: usize> Mul for &WideMatrix<WORDS> {
     fn mul(self, other: Self) -> Self::Output {
         let mut product = WideMatrix::from_fn(self.rows, other.columns, &|_, _| Wide::ZERO);
         for (i, sum) in product.entries.chunks_mut(other.columns.max(1)).enumerate() {
+            checkpoint();
             for (k, &factor) in self.row(i).iter().enumerate() {
                 add_multiple(sum, factor, other.row(k));
             }

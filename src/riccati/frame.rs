@@ -7,6 +7,7 @@ use crate::linalg::{
     Mat, Square, all_finite, complement, congruence, echelon, invariant_span, max_abs,
     max_abs_of_finite, mul, rescale, shifted, solve, symmetrised, tr_mul, transpose,
 };
+use crate::progress::checkpoint;
 use nalgebra::DVector;
 use std::borrow::Cow;
 
@@ -271,6 +272,7 @@ impl<'a> Frame<'a> {
 
     /// P and K in the caller's coordinates.
     pub fn restore(&self, mut p: Mat, k: Mat, residual: Option<f64>) -> Result<Solution> {
+        checkpoint();
         for change in self.changes.iter().rev() {
             match change {
                 Change::General(forward) => p = congruence(&p, forward),
@@ -303,7 +305,7 @@ fn raised_r(b: &Mat, cost: &Cost) -> Option<Mat> {
     let least = if weights.amax() > 0.0 { FAINT_R * weights.amax() } else { 1.0 };
     let effect = |input: usize| {
         let column = b.column(input);
-        column.zip_fold(&weights, r[(input, input)], |sum, entry, weight| {
+        column.zip_fold(&weights, r[(input, input)].abs(), |sum, entry, weight| {
             sum + entry * entry * weight.max(least)
         })
     };

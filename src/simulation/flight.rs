@@ -8,6 +8,7 @@ use crate::controller::{Controller, Learnt};
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, is_within, max_abs, overwrite};
 use crate::problem::{Measured, Model};
+use crate::progress;
 use nalgebra::DVector;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -15,6 +16,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 pub(super) trait Pilot {
     /// The baseline is spared the spikes.
     const MEETS_SPIKES: bool;
+    /// Its part of a run's progress. The baseline comes last, and has nothing to learn.
+    const PROGRESS: [f64; 2] = [0.8, 1.0];
     fn control(
         &mut self,
         truth: &Truth,
@@ -32,6 +35,7 @@ pub(super) trait Pilot {
 
 impl Pilot for Controller {
     const MEETS_SPIKES: bool = true;
+    const PROGRESS: [f64; 2] = [0.0, 0.8];
 
     fn control(&mut self, _: &Truth, _: usize, measured: &DVector<f64>) -> Result<&DVector<f64>> {
         self.step(measured)
@@ -101,7 +105,9 @@ impl Flight<'_> {
 
     fn fly<P: Pilot>(&mut self, pilot: &mut P, limit: f64) -> Result<()> {
         let mut command = DVector::zeros(0);
+        let [first, last] = P::PROGRESS;
         while self.step < self.steps {
+            progress::reach(|| first + (last - first) * self.step as f64 / self.steps as f64);
             if self.stop.load(Ordering::Relaxed) {
                 return Err(Error::stopped());
             }

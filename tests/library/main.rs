@@ -17,6 +17,7 @@ mod output_control;
 mod output_fits;
 mod outside_data;
 mod paper;
+mod progress;
 mod realism;
 mod recommended;
 mod refinement;

@@ -7,6 +7,7 @@ use crate::notes::{note, warn};
 use crate::report::{IDENTIFY_FILES, Identified};
 use crate::terminal::{print, print_with};
 use lqrlab::identify::{Columns, Fitting, Log};
+use lqrlab::progress::Stage;
 
 pub fn identify(arguments: &Identify) -> Result<()> {
     arguments.changes.require_distinct_sweeps()?;
@@ -38,6 +39,7 @@ pub fn identify(arguments: &Identify) -> Result<()> {
     columns.from = arguments.from;
     columns.to = arguments.to;
 
+    Stage::begin("reading the log");
     let log = Log::read_all(&arguments.logs, &columns)?;
     // Before the fit, which they may explain the failure of.
     log.warnings().iter().for_each(|warning| warn(warning));

@@ -6,10 +6,9 @@ use crate::failure::{Failure, Result};
 use crate::journal::{Journal, Results};
 use crate::manifest::Study;
 use crate::notes::{note, warn};
+use crate::parallel::for_each_run;
 use crate::shard::Shard;
-use indicatif::{ProgressBar, ProgressStyle};
 use lqrlab::{Experiment, Status};
-use rayon::prelude::*;
 
 pub fn run(arguments: &Run) -> Result<()> {
     let mut scenario = arguments.changes.load(arguments.file.as_deref().unwrap_or("".as_ref()))?;
@@ -65,25 +64,10 @@ fn execute(
     jobs: Option<u16>,
     journal: Option<&Journal>,
 ) -> Result<Results> {
-    // The bar hides itself when standard error is no terminal.
-    let bar =
-        if runs.len() > 1 { ProgressBar::new(runs.len() as u64) } else { ProgressBar::hidden() };
-    if let Ok(style) = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left") {
-        bar.set_style(style);
-    }
-    let one = |&run: &usize| {
+    for_each_run(runs, jobs.unwrap_or(0).into(), |run| {
         let (lqrlab::experiment::Run { result, .. }, curve) = experiment.run_with_curve(run);
         let curve = Some(&curve).filter(|_| experiment.trials() > 1);
         journal.map(|journal| journal.append(run, &result, curve)).transpose()?;
-        bar.inc(1);
         Ok((run, result))
-    };
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(if runs.len() > 1 { jobs.unwrap_or(0).into() } else { 1 })
-        .build();
-    let pool =
-        pool.map_err(|error| Failure::NoAnswer(format!("cannot start the threads: {error}")))?;
-    let results = pool.install(|| runs.par_iter().with_max_len(16).map(one).collect());
-    bar.finish_and_clear();
-    results
+    })
 }

@@ -2,6 +2,7 @@
 
 use super::Findings;
 use lqrlab::RunResult;
+use lqrlab::progress::checkpoint;
 use std::io::{self, Write};
 
 /// Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text.
@@ -89,6 +90,7 @@ pub fn write_trajectories(
     for (run, trace) in traces {
         let ([_, cells], ours, known) = (identity(findings, run), &trace.learner, &trace.baseline);
         for (step, &time) in ours.time.iter().enumerate() {
+            checkpoint();
             let regret = known.cost.get(step).map(|cost| ours.cost[step] - cost);
             let groups = [
                 (&ours.states, states),

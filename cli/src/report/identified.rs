@@ -12,6 +12,7 @@ use crate::table::{Table, case_name, complex, number, shortened};
 use crate::terminal::write_json;
 use lqrlab::identify::{Fit, Log};
 use lqrlab::nalgebra::DMatrix;
+use lqrlab::progress::Stage;
 use serde::Serialize;
 use std::io::{self, Write};
 
@@ -188,6 +189,7 @@ impl Identified<'_> {
     }
 
     pub fn write(&self, folder: &mut Folder) -> Result<()> {
+        Stage::begin("writing the report");
         let mut json = Vec::new();
         self.write_json(&mut json).map_err(Failure::writing(folder.path()))?;
         let is_repeat =

@@ -12,6 +12,7 @@ use crate::table::{Table, has_spread};
 use crate::terminal::write_json;
 use lqrlab::Experiment;
 use lqrlab::experiment::Summary;
+use lqrlab::progress::Stage;
 use serde::{Serialize, Serializer};
 use std::io::{self, Write};
 
@@ -82,6 +83,7 @@ pub fn write_study(
     findings: &Findings,
     traced_trials: Option<usize>,
 ) -> Result<()> {
+    Stage::begin("writing the report");
     let (scenario, shard) = folder
         .manifest
         .study

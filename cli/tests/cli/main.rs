@@ -7,6 +7,7 @@ mod folders;
 mod identify;
 mod lessons;
 mod loads;
+mod progress;
 mod released;
 mod running;
 mod saving;

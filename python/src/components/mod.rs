@@ -11,6 +11,7 @@ mod views;
 use crate::errors::{of_component, raised};
 use field::{Field, leaked};
 use indexmap::IndexMap;
+use lqrlab::progress::{checkpoint, unwatched};
 use lqrlab::{Error, Result, conformance};
 use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;
@@ -135,9 +136,10 @@ impl Adapter {
     }
 }
 
-/// Does something in Python on a component's behalf.
+/// Does something in Python on a component's behalf. That may call a solver, which must not unwind through Python.
 fn attached<T>(act: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
-    Python::attach(|py| act(py).map_err(|exception| of_component(py, exception)))
+    checkpoint();
+    unwatched(|| Python::attach(|py| act(py).map_err(|exception| of_component(py, exception))))
 }
 
 #[pyfunction]

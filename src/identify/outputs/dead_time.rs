@@ -3,6 +3,7 @@
 use super::signals::{Gram, Stretch};
 use super::system::Criterion;
 use crate::linalg::Mat;
+use crate::progress::checkpoint;
 
 const LONGEST: usize = 500;
 /// The inputs are filtered with each of these poles.
@@ -19,6 +20,7 @@ pub fn likeliest_delay(stretches: &[Stretch], criterion: Criterion) -> usize {
     let count = first_filtered + filters + 1;
     let banks: Vec<Mat> = stretches.iter().map(filtered).collect();
     let loss = |delay: usize| -> f64 {
+        checkpoint();
         let regressors = |(stretch, bank): (&Stretch, &Mat)| {
             let mut all = Mat::repeat(count, stretch.len(), 1.0);
             for (step, column) in all.as_mut_slice().chunks_mut(count).enumerate() {

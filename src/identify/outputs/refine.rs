@@ -3,6 +3,7 @@
 use super::signals::Stretch;
 use super::system::{Response, System, with_ridge};
 use crate::linalg::{Mat, add_scaled, block, mul, mul_tr, solve, tr_mul};
+use crate::progress::checkpoint;
 use nalgebra::DVector;
 
 /// A relative error below this is rounding, and no better for being smaller.
@@ -156,6 +157,7 @@ impl Refiner<'_> {
             let mut filtered = Mat::zeros(n, sources + 1);
             filtered.set_column(sources, &row);
             for first in (0..stretch.len()).step_by(BATCH) {
+                checkpoint();
                 let mut batch = Mat::zeros(height, BATCH.min(stretch.len() - first));
                 for (column, step) in batch.as_mut_slice().chunks_mut(height).zip(first..) {
                     let (of_sources, of_first_state) = filtered.as_slice().split_at(n * sources);

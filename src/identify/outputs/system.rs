@@ -2,6 +2,7 @@
 
 use super::signals::Stretch;
 use crate::linalg::{Mat, add_product, eigenvalues, mul, mul_tr, shifted, solve, tr_mul};
+use crate::progress::checkpoint;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -94,6 +95,7 @@ impl System {
         entries[..n].copy_from_slice(first.as_slice());
         entries[n..].copy_from_slice(&pushes.as_slice()[..pushes.len() - n]);
         for step in 1..stretch.len() {
+            checkpoint();
             let (before, after) = entries.split_at_mut(step * n);
             add_product(&mut after[..n], &self.a, &before[(step - 1) * n..]);
         }
@@ -122,6 +124,7 @@ impl System {
         let mut block = self.c.transpose().map_with_location(|_, j, entry| entry * weights[j]);
         let (mut entries, negligible) = (Vec::new(), 1e-12 * block.amax());
         for _ in 0..steps {
+            checkpoint();
             entries.extend_from_slice(block.as_slice());
             block = tr_mul(&self.a, &block);
             if block.amax() <= negligible {

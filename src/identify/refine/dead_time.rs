@@ -2,6 +2,7 @@
 
 use super::Data;
 use crate::linalg::{Mat, from_blocks, mul, mul_tr, shifted, solve, tr_mul};
+use crate::progress::checkpoint;
 
 /// The longest dead time that is looked for, in steps. It is also at most half of a segment.
 const MAX_STEPS: usize = 500;
@@ -41,6 +42,7 @@ pub(super) fn likeliest_delay(data: &Data) -> usize {
         (false, None) => data.inputs[(i, first)],
     };
     let misfit = |delay: usize| {
+        checkpoint();
         let inputs = Mat::from_fn(m, starts.len(), |i, j| {
             (0..WINDOW).map(|k| input(i, starts[j].0 + k, starts[j].1, delay)).sum()
         });

@@ -3,6 +3,7 @@
 use super::predictor::Predictor;
 use super::{Data, Parameters};
 use crate::linalg::{Mat, all_finite, mul, mul_tr, solve};
+use crate::progress::checkpoint;
 
 /// The steps for derivatives by differences: of an entry of Θ, and of a variance as a share of it.
 const ENTRY_STEP: f64 = 1e-7;
@@ -40,6 +41,7 @@ impl Data {
         let (mut errors, mut squares, mut counts) =
             (vec![0.0; self.measured], 0.0, vec![0.0; stages]);
         for (row, age) in self.rows() {
+            checkpoint();
             predictor.take(row, age, &mut errors);
             if age >= self.first_scored {
                 let stage = age.min(stages - 1);
@@ -185,6 +187,7 @@ impl Data {
         let rows: Vec<(usize, usize)> = self.rows().collect();
         for (block, rows) in rows.chunks(rows.len().div_ceil(BLOCKS)).enumerate() {
             for batch in rows.chunks(BATCH) {
+                checkpoint();
                 let mut jacobian = Mat::zeros(size, batch.len() * self.measured);
                 let mut residuals = Mat::zeros(jacobian.ncols(), 1);
                 for (number, &(row, age)) in batch.iter().enumerate() {

@@ -3,6 +3,7 @@
 use super::steps::Steps;
 use super::{Data, Parameters};
 use crate::linalg::{Mat, condition_on_entry, congruence, solve};
+use crate::progress::checkpoint;
 
 /// The gain is taken to have settled after this many rows of a segment, if it has not before.
 const MAX_STAGES: usize = 150;
@@ -36,6 +37,7 @@ impl<'a> Predictor<'a> {
     /// `None` if the parameters overflow. Predictors that are to be compared closely must have the
     /// same number of `stages`.
     pub fn new(data: &'a Data, parameters: &Parameters, stages: Option<usize>) -> Option<Self> {
+        checkpoint();
         let n = data.states.nrows();
         let a = parameters.theta.columns(0, n).into_owned();
         let rest = data.rest_input.as_ref().map(|input| {

@@ -86,7 +86,7 @@ pub use observer::Observer;
 pub use planner::Planner;
 pub use plant::Plant;
 pub use problem::{
-    Dynamics, Estimate, Limits, Measured, Model, Motion, Noise, Part, Task, Unknowns,
+    Dynamics, Estimate, Limits, Measured, Model, Motion, Noise, Part, SignalNames, Task, Unknowns,
 };
 pub use scenario::{KnownProblem, Scenario, examples};
 pub use scheme::{DerivativeScheme, Round};

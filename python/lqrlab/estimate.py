@@ -65,6 +65,13 @@ class Estimate(Record):
     coefficients: Array | None
     coefficients_std: Array | None
     equations: list[str] | None
+    # Of a controller's estimate: for each state, a square root of its row's covariance.
+    covariance_roots: list[list[list[float]]] | None
+    # The names, and the unit of its times.
+    states: list[str] | None
+    outputs: list[str] | None
+    inputs: list[str] | None
+    time_unit: str | None
 
     def to_statespace(self) -> Any:
         """As python-control's `StateSpace`, which has no offset, delay or lag."""
@@ -77,8 +84,5 @@ class Estimate(Record):
         return control.ss(self.a, self.b, c, d, (self.period or True) if self.discrete else 0)
 
     def _as_start(self) -> dict[str, Any]:
-        unit = self._values.get("time_unit")
-        if unit not in (None, "s"):
-            raise InputError(f"`start_from` has rates per {unit}; fit it again with `time_unit`")
         keys = (key for key in Estimate._attributes() if self._values.get(key) is not None)
         return {key: self._values[key] for key in keys}

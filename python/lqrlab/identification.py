@@ -35,11 +35,8 @@ class Fit(Reported, Estimate):
     criterion: str | None
     first_state: Array | None
     warnings: list[str]
-    states: list[str] | None
-    outputs: list[str] | None
     inputs: list[str]
     dt: float
-    time_unit: str | None
     time_column: str | None
     rows: int
     segments: int

@@ -19,7 +19,8 @@ Changes: TypeAlias = Mapping[str, Any] | None
 
 # The fields whose keys are the user's own, and those whose strings are text and not RON.
 _MAPS = {"compare", "sweep", "guess", "states", "parameters", "parameters_std"}
-_TEXTS = {"name", "start_from", "states", "inputs", "terms", "variables", "equations"}
+_NAMES = {"name", "states", "inputs", "variables", "time_unit"}
+_TEXTS = _NAMES | {"start_from", "terms", "equations"}
 _MAX_DEPTH = 32
 
 
@@ -57,7 +58,7 @@ def changes(given: Changes) -> list[tuple[str, str]]:
 def _field_of(path: Any) -> str:
     """The name that says what kind of value a dotted path has."""
     names = [name for name in str(path).split(".") if not name.isdigit()] or [""]
-    return "states" if names[-2:-1] == ["states"] else names[-1]
+    return "states" if names[-2:-1] in (["states"], ["names"]) else names[-1]
 
 
 def _is_system(value: Any) -> bool:
@@ -125,6 +126,10 @@ def _mapping(value: Mapping[Any, Any], field: str, depth: int) -> str:
         kinds = {key: {"sweep": _field_of(key), "states": field}.get(field, "") for key in value}
         entries = (f"{_text(str(key))}: {ron(value[key], kinds[key], depth + 1)}" for key in value)
         return f"{{{', '.join(entries)}}}"
+    if field in ("names", "start_from"):
+        # Here `outputs` are names, and no matrix.
+        kinds = {key: "name" if key == "outputs" else str(key) for key in value}
+        return f"({', '.join(f'{key}: {ron(value[key], kinds[key], depth + 1)}' for key in value)})"
     name = next(iter(value), "")
     if len(value) == 1 and str(name)[:1].isupper() and isinstance(value[name], Mapping | None):
         return _named(name, value[name] or {}, depth)

@@ -106,6 +106,7 @@ impl Controller {
 
     fn _start(&self, py: Python, scenario: &Scenario) -> PyResult<()> {
         let controller = py.detach(|| scenario.0.controller()).map_err(raised)?;
+        warn(py, controller.warnings())?;
         *self.lock(py)? = Some(Started { controller, was_slow: false });
         warn(py, &scenario.0.warnings().map_err(raised)?)
     }

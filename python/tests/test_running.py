@@ -166,3 +166,25 @@ def test_a_controller_says_how_else_to_keep_it(duplicate):
     with pytest.raises(TypeError, match="`save`.*`start_from`") as caught:
         duplicate(lqrlab.Controller(RUN))
     assert isinstance(caught.value, lqrlab.LqrlabError)
+
+
+def test_a_saved_model_goes_by_its_names_and_its_unit_of_time() -> None:
+    def controller(outputs: list[str], **fields: object) -> lqrlab.Controller:
+        return lqrlab.Controller(
+            {"time_unit": "min", **fields},
+            plant="External(outputs: 2, inputs: 1)",
+            names={"outputs": outputs},
+            dt=1,
+            cost={"q": 1, "r": 1},
+        )
+
+    first = controller(["Level (m)", "flow"])
+    for outputs in np.random.default_rng(0).normal(size=(30, 2)):
+        first.step(outputs)
+    saved = first.estimate
+    swapped = controller(["flow", "level"], start_from=saved).estimate
+    assert_allclose(swapped.b[:2], saved.b[[1, 0]], atol=1e-12)
+    with pytest.warns(UserWarning, match="`flow` for `heat`"):
+        controller(["level", "heat"], start_from=saved)
+    with pytest.raises(lqrlab.InputError, match="rates per min"):
+        controller(["level", "flow"], start_from=saved, time_unit=None)

@@ -6,7 +6,7 @@ use super::rehearsal::Rehearsal;
 use crate::error::Result;
 use crate::linalg::{Mat, max_abs};
 use crate::planner::with_safe_steady_input;
-use crate::problem::{Estimate, Model, Part, Task, Units, Unknowns, rows};
+use crate::problem::{Estimate, Model, Part, Task, Units, Unknowns, rows, saved_vector};
 use crate::scheme::Transition;
 use nalgebra::DVector;
 
@@ -19,9 +19,11 @@ pub(super) struct HiddenState {
     state: Option<DVector<f64>>,
     /// Whether a saved model is to say under which input the plant rested before the run.
     pub is_resting_input_open: bool,
-    /// The steps that have been learnt from, and the sums of their inputs and of the squares.
+    /// The steps that have been taken, and the sums of their inputs and of the squares.
     steps: usize,
     sums: [DVector<f64>; 2],
+    /// The steps of earlier runs that the estimator goes on from, and the variance of their inputs.
+    earlier: (usize, DVector<f64>),
 }
 
 /// A and B are always learnt. A saved model may have any offset.
@@ -31,15 +33,16 @@ pub(super) fn learnt_parts(given: &Task, has_start: bool) -> Vec<Part> {
 }
 
 impl HiddenState {
-    pub fn new(given: &Task) -> Self {
+    pub fn new(given: &Task, has_start: bool) -> Self {
         let zero = DVector::zeros(given.inputs());
         let memory = Memory::new(given.states(), given.inputs());
         Self {
             memory,
             state: None,
-            is_resting_input_open: false,
+            is_resting_input_open: has_start && given.u0.is_none(),
             steps: 0,
-            sums: [zero.clone(), zero],
+            sums: [zero.clone(), zero.clone()],
+            earlier: (0, zero),
         }
     }
 
@@ -72,6 +75,15 @@ impl HiddenState {
             .for_each(|state| state.rows_mut(0, outputs).copy_from(&believed.rows(0, outputs)));
     }
 
+    /// Counts a saved model's data as its own, since the estimator goes on from them.
+    pub fn resume(&mut self, saved: &Estimate, learner: &mut Learner) -> Result<()> {
+        let std = saved_vector("input_std", &saved.input_std, self.earlier.1.len())?;
+        if let Some((samples, std)) = saved.samples.zip(std) {
+            self.earlier = (samples, std.component_mul(&std));
+        }
+        learner.adopt_noise()
+    }
+
     /// Has the learner learn what the saved model would have logged.
     pub fn rehearse(
         &mut self,
@@ -80,7 +92,6 @@ impl HiddenState {
         learner: &mut Learner,
     ) -> Result<()> {
         let rehearsal = Rehearsal::new(saved, given)?;
-        self.is_resting_input_open = true;
         for sign in [1.0, -1.0] {
             self.learn_from(&rehearsal.log(given, sign)?, learner)?;
         }
@@ -147,7 +158,12 @@ impl HiddenState {
     pub fn estimate(&self, learner: &Learner) -> Estimate {
         let (model, outputs) = (learner.model(), self.memory.outputs());
         let [mean, square] = self.sums.each_ref().map(|sum| sum / self.steps.max(1) as f64);
-        let variances = square - mean.component_mul(&mean);
+        let (earlier_steps, earlier_variances) = &self.earlier;
+        // An estimator that forgets, or is shown nothing, has learnt from fewer steps than were taken.
+        let taken = earlier_steps.saturating_add(self.steps.saturating_sub(1));
+        let samples = learner.age().ok().flatten().unwrap_or(taken);
+        let share = (*earlier_steps as f64 / samples.max(1) as f64).min(1.0);
+        let variances = (square - mean.component_mul(&mean)).lerp(earlier_variances, share);
         Estimate {
             c: Some(rows(&Mat::identity(outputs, model.states()))),
             d: Some(vec![vec![0.0; model.inputs()]; outputs]),
@@ -155,7 +171,7 @@ impl HiddenState {
             k: Some(rows(&model.a.columns(0, outputs).into())),
             innovation_std: Some(learner.noise().process.as_slice()[..outputs].to_vec()),
             input_std: Some(variances.iter().map(|variance| variance.max(0.0).sqrt()).collect()),
-            samples: Some(self.steps.saturating_sub(1)),
+            samples: Some(samples),
             ..Estimate::new(model, None, &Unknowns::new(model.clone(), &[]))
         }
     }

@@ -3,7 +3,7 @@
 use super::Controller;
 use crate::error::Result;
 use crate::estimator::Uncertainty;
-use crate::linalg::max_abs;
+use crate::linalg::{Mat, max_abs};
 use crate::problem::{Dynamics, Estimate, Model, Part, Task};
 
 impl Controller {
@@ -30,8 +30,24 @@ impl Controller {
         self.learner.uncertainty()
     }
 
-    /// The estimate and its standard deviations, in the form in which they are saved.
+    /// The estimate and its uncertainty, in the form in which they are saved.
     pub fn estimate(&self) -> Estimate {
+        let estimate = self.brief_estimate();
+        if let Some(dynamics) = self.dynamics() {
+            return estimate.with_covariance_roots(dynamics.spread.iter().cloned());
+        }
+        let Some(uncertainty) = self.uncertainty().ok().flatten() else { return estimate };
+        let (n, m) = self.model().b.shape();
+        // The roots are saved for all of [A | B | c], whatever was learnt.
+        let parts = [(Part::A, 0, n), (Part::B, n, m), (Part::Offset, n + m, 1)];
+        let known = parts.iter().filter(|(part, ..)| !self.task.unknowns.includes(*part));
+        let with_zeros = |root: Mat, &(_, at, count): &_| root.insert_rows(at, count, 0.0);
+        let roots = (0..n).map(|row| known.clone().fold(uncertainty.root(row), with_zeros));
+        estimate.with_covariance_roots(roots)
+    }
+
+    /// The same without the covariances, which grow as the cube of the number of states.
+    pub(crate) fn brief_estimate(&self) -> Estimate {
         let estimate = match &self.hidden_state {
             Some(hidden) => hidden.estimate(&self.learner),
             None => {
@@ -43,8 +59,17 @@ impl Controller {
                 ))
             }
         };
-        let period = self.task.is_discrete().then_some(self.task.dt);
-        Estimate { delay: self.delay() as f64 * self.task.dt, period, ..estimate }
+        let named = |names: &Vec<String>| (!names.is_empty()).then(|| names.clone());
+        let (names, is_of_outputs) = (&self.given.names, self.hidden_state.is_some());
+        Estimate {
+            delay: self.delay() as f64 * self.task.dt,
+            period: self.task.is_discrete().then_some(self.task.dt),
+            states: named(&names.states).filter(|_| !is_of_outputs),
+            outputs: named(&names.outputs).filter(|_| is_of_outputs),
+            inputs: named(&names.inputs),
+            time_unit: self.given.time_unit.clone(),
+            ..estimate
+        }
     }
 
     /// The number of rounds in which the planner found no plan, so that the last one stayed.
@@ -73,7 +98,8 @@ impl Controller {
         if self.dynamics().is_some() {
             return self.learner.undetermined();
         }
-        let b_std = self.task.unknowns.includes(Part::B).then(|| self.estimate().b_std).flatten();
+        let b_std =
+            self.task.unknowns.includes(Part::B).then(|| self.brief_estimate().b_std).flatten();
         let doubt = b_std.map(|std| max_abs(&std.concat()));
         let sure_of_b = doubt.is_some_and(|doubt| doubt < 0.01 * self.model().b.amax());
         let lack = self.learner.excitation.lack(&self.task.unknowns, sure_of_b)?;

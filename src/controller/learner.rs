@@ -229,6 +229,11 @@ impl Learner {
         self.check_model(&self.draft)?;
         self.draft.is_discrete = self.model.is_discrete;
         std::mem::swap(&mut self.model, &mut self.draft);
+        self.adopt_noise()
+    }
+
+    /// Takes up the noise that the estimator finds, and renews what the planner sees.
+    pub(super) fn adopt_noise(&mut self) -> Result<()> {
         let guard = estimator_guard(&*self.estimator);
         if let Some(noise) = guard.call(|| Ok(self.estimator.noise()))? {
             guard.returned(

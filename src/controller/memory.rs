@@ -48,7 +48,7 @@ impl Memory {
     }
 
     /// The length of the state: the outputs, then the memory.
-    fn states(&self) -> usize {
+    pub fn states(&self) -> usize {
         self.outputs + self.lags.len()
     }
 
@@ -97,6 +97,7 @@ impl Memory {
             },
             // A sensor's error is part of the next output's, which the memory cannot foresee.
             noise: Noise { process: given.noise.measurement.clone(), ..Noise::none(p) },
+            u0: None,
             measured: Measured::State,
             ..given.clone()
         })
@@ -145,7 +146,13 @@ impl Memory {
         Model { offset: learnt.offset.clone().resize_vertically(p + size, 0.0), ..model }
     }
 
-    /// The same for its uncertainty, in which the inputs' columns come after the memory's.
+    /// For each column of the regression's `[A | B | c]`, its place in the planner's.
+    pub fn planning_columns(&self) -> Vec<usize> {
+        let (p, m, n) = (self.outputs, self.inputs, self.states());
+        (0..p).chain(n..n + m).chain(p..n).chain([n + m]).collect()
+    }
+
+    /// The planner's uncertainty, of the regression's. In it the inputs' columns come after the memory's.
     pub fn planning_uncertainty(&self, learnt: &Uncertainty, count: usize) -> Uncertainty {
         let (p, m, n) = (self.outputs, self.inputs, self.states());
         let sources: Vec<usize> =

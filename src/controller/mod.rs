@@ -12,6 +12,7 @@ mod memory;
 mod monitor;
 mod planning;
 mod rehearsal;
+mod resumption;
 mod start;
 mod steps;
 

@@ -2,12 +2,14 @@
 //!
 //! A model from outputs has states of its own choosing, so its entries are no prior for a memory's.
 //! What it would have logged is: the model is run in closed loop, with its noise, for as long as the
-//! data that it came from.
+//! data that it came from. A model that a controller saved needs none of this: see `resumption`.
 
 use crate::component::Rng;
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, congruence, mul, mul_tr, rounded, shifted, symmetrised};
-use crate::problem::{Estimate, Model, Motion, Task, per, saved_matrix};
+use crate::problem::{
+    Estimate, Model, Motion, Task, per, saved_matrix, saved_vector, side_by_side,
+};
 use crate::riccati::{self, Cost};
 use nalgebra::DVector;
 
@@ -32,7 +34,7 @@ pub(super) struct Rehearsal {
 
 impl Rehearsal {
     pub fn new(saved: &Estimate, task: &Task) -> Result<Self> {
-        let (p, m, n) = (task.states(), task.inputs(), saved.a.as_ref().map_or(0, Vec::len));
+        let (p, m, n) = (task.states(), task.inputs(), saved.order());
         let outputs = saved.c.as_ref().map_or(n, Vec::len);
         if outputs != p {
             return Err(Error::invalid(
@@ -40,30 +42,23 @@ impl Rehearsal {
                 format!("has {outputs} outputs, but the plant has {p}"),
             ));
         }
-        let vector = |key, values: &Option<Vec<f64>>, length| -> Result<Option<DVector<f64>>> {
-            let row = saved_matrix(key, &values.clone().map(|values| vec![values]), (1, length))?;
-            Ok(row.map(|row| row.row(0).transpose()))
-        };
-        let mut deviations = saved.input_std.iter().chain(&saved.innovation_std).flatten();
-        if deviations.any(|&std| std < 0.0) {
-            return Err(Error::invalid(FIELD, "has a standard deviation below zero"));
-        }
         let c = saved_matrix("c", &saved.c, (p, n))?.unwrap_or(Mat::identity(p, n));
         let by_cost =
             task.cost.r().diagonal().map(|weight| per(weight.sqrt()) * usual_length(task));
-        let input_std = vector("input_std", &saved.input_std, m)?.unwrap_or(by_cost);
+        let input_std = saved_vector("input_std", &saved.input_std, m)?.unwrap_or(by_cost);
         let own =
             Model { is_discrete: saved.discrete == Some(true), lag: 0.0, ..saved.model(n, m)? };
         let (model, substeps) = on_the_tasks_steps(&own, saved, task.dt)?;
         let gain = saved_matrix("k", &saved.k, (n, p))?;
-        let stated = gain.zip(vector("innovation_std", &saved.innovation_std, p)?);
+        let stated = gain.zip(saved_vector("innovation_std", &saved.innovation_std, p)?);
         let (gain, innovation_std) = match stated {
             Some(noise) if substeps == 1 => noise,
             stated => likely_noise(&own, &model, &c, (stated, substeps), &input_std, task)?,
         };
         Ok(Self {
             d: saved_matrix("d", &saved.d, (p, m))?.unwrap_or(Mat::zeros(p, m)),
-            level: vector("output_offset", &saved.output_offset, p)?.unwrap_or(DVector::zeros(p)),
+            level: saved_vector("output_offset", &saved.output_offset, p)?
+                .unwrap_or(DVector::zeros(p)),
             innovation_std: innovation_std.sup(&task.noise.measurement),
             steps: saved.samples.map_or(USUAL_STEPS, |samples| samples / substeps).min(MOST_STEPS),
             model,
@@ -87,8 +82,7 @@ impl Rehearsal {
         )?;
         let feedback = riccati::discrete_algebraic(&model.a, &model.b, &cost)
             .map_err(|error| Error::invalid(FIELD, format!("cannot be controlled: {error}")))?;
-        let rest = model.state_for(&self.c, &(&task.target - &self.level), &cost)?;
-        let steady = model.steady_input(&rest, &cost)?;
+        let [rest, steady] = self.operating_point(task)?;
         let (mut state, mut input) = (rest.clone(), steady.clone());
         // Its first step is at rest, as a memory takes all before it to have been.
         let mut log = vec![[&self.c * &rest + &self.d * &steady + &self.level, steady.clone()]];
@@ -103,6 +97,21 @@ impl Rehearsal {
             log.push([outputs, input.clone()]);
         }
         Ok(log)
+    }
+
+    /// The state and the input at which the outputs rest on the task's target.
+    fn operating_point(&self, task: &Task) -> Result<[DVector<f64>; 2]> {
+        // With the last input as further states, the feedthrough is part of C.
+        let (n, m) = self.model.b.shape();
+        let mut b = self.model.b.clone().resize_vertically(n + m, 0.0);
+        b.rows_mut(n, m).fill_diagonal(1.0);
+        let model = Model {
+            offset: self.model.offset.clone().resize_vertically(n + m, 0.0),
+            ..Model::discrete(self.model.a.clone().resize(n + m, n + m, 0.0), b)
+        };
+        let c = side_by_side(&self.c, &self.d);
+        let rest = model.state_for(&c, &(&task.target - &self.level), &task.cost)?;
+        Ok([rest.rows(0, n).into(), model.steady_input(&rest, &task.cost)?])
     }
 }
 

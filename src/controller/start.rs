@@ -6,6 +6,7 @@ use super::design::{
 };
 use super::hidden_state::{HiddenState, learnt_parts};
 use super::monitor::Monitor;
+use super::resumption::resumed_prior;
 use super::{Actuators, Controller, Learner};
 use crate::bounds::WINDOW;
 use crate::component::Rng;
@@ -13,7 +14,7 @@ use crate::error::{Error, Result, require_count, require_room};
 use crate::estimator::{EstimatorSetup, Lag};
 use crate::observer;
 use crate::planner::{InnerPlanner, PlannerSetup, SampledRiccati};
-use crate::problem::{Estimate, Form, Measured, Noise, Task};
+use crate::problem::{Estimate, Form, Measured, Noise, Prior, Task};
 use crate::scheme::{Sampling, Transition};
 
 /// In outputs and inputs together. Each brings a chain of filters into the state.
@@ -26,7 +27,7 @@ impl Controller {
     /// Checks the task and the components, and that they suit each other.
     pub fn new(mut given: Task, mut design: Design) -> Result<Self> {
         given.check()?;
-        let start = design.start.take().map(|start| start.with_period(given.dt));
+        let start = design.start.take().map(|start| suited(start, &given)).transpose()?;
         if let Some(start) = start.as_ref().filter(|_| given.delay == 0) {
             given.delay = start.delay_in_steps(given.dt)?;
         }
@@ -40,7 +41,12 @@ impl Controller {
                     to learn, use `OutputsAlone`";
                 return Err(Error::invalid("measured", reason));
             }
-            _ => (given.clone(), learner(&given, &mut design, start.as_ref(), None)?, None),
+            _ => {
+                let linear = start.as_ref().filter(|_| given.form.is_none());
+                let prior = linear.map(|start| start.prior(&given.unknowns)).transpose()?;
+                let learner = learner(&given, &mut design, (start.as_ref(), prior.as_ref()), None)?;
+                (given.clone(), learner, None)
+            }
         };
         let Design { observer, planner, round, rng, .. } = design;
         let mut observer = observer.unwrap_or_else(|| recommended_observer(&task, &learner));
@@ -64,6 +70,7 @@ impl Controller {
             has_uncertainty,
         })?;
         observer::start(&mut *observer, &task)?;
+        let misnamed = start.as_ref().and_then(|start| start.misnamed(&given.names));
         let is_unsaid = given.is_discrete() && start.is_some_and(|start| start.discrete.is_none());
         let [from, to, input] = Default::default();
         let last_step = Transition::new(0.0, task.step_length(), from, to, input);
@@ -90,8 +97,22 @@ impl Controller {
             was_sound: false,
             last_observed: None,
             recorded_steps: 0,
-            warnings: is_unsaid.then(|| UNSAID.into()).into_iter().collect(),
+            warnings: is_unsaid.then(|| UNSAID.into()).into_iter().chain(misnamed).collect(),
         })
+    }
+}
+
+/// A saved model in the task's order, and on its steps.
+fn suited(saved: Estimate, task: &Task) -> Result<Estimate> {
+    if saved.input_std.iter().chain(&saved.innovation_std).flatten().any(|&std| std < 0.0) {
+        return Err(Error::invalid("start_from", "has a standard deviation below zero"));
+    }
+    let saved = saved.arranged(&task.names).with_period(task.dt);
+    // A declared delay that is as long as the saved one leaves no step for the model to take.
+    let has_a_step_to_spare = (task.delay as f64 + 0.5) * task.dt < saved.delay;
+    match task.measured == Measured::OutputsAlone && has_a_step_to_spare {
+        true => saved.with_delayed_feedthrough_as_states([task.states(), task.inputs()]),
+        false => Ok(saved),
     }
 }
 
@@ -99,18 +120,14 @@ impl Controller {
 fn learner(
     task: &Task,
     design: &mut Design,
-    start: Option<&Estimate>,
+    (start, prior): (Option<&Estimate>, Option<&Prior>),
     lags: Option<&[Lag]>,
 ) -> Result<Learner> {
-    let prior = start
-        .filter(|_| task.form.is_none())
-        .map(|start| start.prior(&task.unknowns))
-        .transpose()?;
     let of_states = Noise { process: task.noise.process.clone(), ..Noise::none(task.states()) };
     let noise = if task.output_matrix().is_some() { &of_states } else { &task.noise };
     let setup = EstimatorSetup {
         task: Some(task),
-        prior: prior.as_ref(),
+        prior,
         lags,
         ..EstimatorSetup::new(&task.unknowns, Sampling::new(task.step_length()), noise)
     };
@@ -139,12 +156,20 @@ fn learner_of_outputs(
     if given.unknowns.count() == 0 && start.is_none() {
         return Err(Error::invalid("learn", "is empty, but no model is given: add `start_from`"));
     }
-    let (mut hidden, learn) = (HiddenState::new(given), learnt_parts(given, start.is_some()));
+    let mut hidden = HiddenState::new(given, start.is_some());
+    let learn = learnt_parts(given, start.is_some());
     let regression = hidden.memory.regression_task(given, &learn)?;
-    let mut learner = learner(&regression, design, None, Some(&hidden.memory.lags()))?;
+    let prior = start.map_or(Ok(None), |start| resumed_prior(start, given, &hidden.memory))?;
+    let lags = hidden.memory.lags();
+    let mut learner = learner(&regression, design, (None, prior.as_ref()), Some(&lags))?;
     learner.remember_with(hidden.memory.clone());
-    if let Some(start) = start {
-        hidden.rehearse(start, given, &mut learner)?;
+    match start {
+        // An estimator with no uncertainty can be told how sure the model is only by data.
+        Some(start) if prior.is_some() && learner.uncertainty()?.is_some() => {
+            hidden.resume(start, &mut learner)?
+        }
+        Some(start) => hidden.rehearse(start, given, &mut learner)?,
+        None => {}
     }
     Ok((hidden.memory.planning_task(given, &learn)?, learner, Some(hidden)))
 }

@@ -39,6 +39,7 @@ pub use time_unit::TimeUnit;
 
 use crate::error::{Error, Result, require};
 use crate::experiment::Point;
+use crate::problem::Estimate;
 use crate::progress::Stage;
 use crate::scenario::{Grid, Scenario, read, top_field};
 
@@ -132,9 +133,22 @@ impl Fitting {
             let is_named = ["scheme", "estimator"]
                 .map(|field| self.has_changed(&[field]) || grid.overrides(case, field));
             let fit = fitter.fit(read(&tree)?, is_named).map_err(|error| tree.locate(error))?;
+            let fit = Fit { estimate: named(fit.estimate, log), ..fit };
             Ok(Fit { label: grid.label(case).into(), point: Point::of(&grid, case), ..fit })
         };
         let stage = Stage::of("fitting", grid.cases(), "models");
         (0..grid.cases()).map(|case| stage.piece(|| fit_case(case))).collect()
+    }
+}
+
+/// A fitted model with the log's names and its unit of time.
+fn named(estimate: Estimate, log: &Log) -> Estimate {
+    let measured = Some(log.state_names().to_vec());
+    Estimate {
+        states: measured.clone().filter(|_| !log.is_of_outputs()),
+        outputs: measured.filter(|_| log.is_of_outputs()),
+        inputs: Some(log.input_names().to_vec()),
+        time_unit: log.time_unit().map(|unit| unit.to_string()),
+        ..estimate
     }
 }

@@ -2,15 +2,15 @@
 
 use crate::bounds::{DELAY, MAGNITUDE};
 use crate::error::{Error, Result, require, require_non_negative};
-use crate::linalg::max_abs;
-use crate::problem::{Model, Part, Unknowns, rows};
+use crate::linalg::{Mat, from_blocks, max_abs};
+use crate::problem::{Model, Part, Prior, Unknowns, rows, side_by_side};
 use indexmap::IndexMap;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 const FIELD: &str = "start_from";
 
-type Rows = Vec<Vec<f64>>;
+pub(super) type Rows = Vec<Vec<f64>>;
 
 /// An estimate of `ẋ = Ax + Bu + c` or `x⁺ = Ax + Bu + c`, with matrices as lists of rows.
 ///
@@ -84,6 +84,22 @@ pub struct Estimate {
     /// A nonlinear model as it is printed. Terms within three deviations of zero are left out.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub equations: Option<Vec<String>>,
+    /// For each state, a square L such that `L Lᵀ` is the covariance of its row of `[A | B | Ψ | c]`.
+    /// It is empty for a row that is known. A run's result leaves them out, as does a large model.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub covariance_roots: Option<Vec<Vec<Vec<f64>>>>,
+    /// The states' names, unless it is a model from outputs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub states: Option<Vec<String>>,
+    /// The outputs' names, if it is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outputs: Option<Vec<String>>,
+    /// The inputs' names.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<Vec<String>>,
+    /// The unit of its times, and of the time in its rates, if that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_unit: Option<String>,
 }
 
 impl Estimate {
@@ -105,6 +121,11 @@ impl Estimate {
             discrete: Some(model.is_discrete),
             ..Self::default()
         }
+    }
+
+    /// The number of states.
+    pub(crate) fn order(&self) -> usize {
+        self.a.as_ref().map_or(0, Vec::len)
     }
 
     /// The model, which must have these sizes. Errors name the field `start_from`.
@@ -148,9 +169,44 @@ impl Estimate {
             n,
             m,
         )?;
-        Ok(Prior {
-            mean: Model { lag: saved.lag, ..unknowns.model(&unknowns.parameters(&saved)) },
-            std: std.map(|std| unknowns.parameters(&Model::from_parts(&std.abs()))),
+        let mean = Model { lag: saved.lag, ..unknowns.model(&unknowns.parameters(&saved)) };
+        let std = std.map(|std| unknowns.parameters(&Model::from_parts(&std.abs())));
+        let constant = self.regressors(m) - 1;
+        let entries =
+            [(Part::A, 0..n), (Part::B, n..n + m), (Part::Offset, constant..constant + 1)];
+        let learnt = entries.into_iter().filter(|(part, _)| unknowns.includes(*part));
+        let learnt: Vec<usize> = learnt.flat_map(|(_, entries)| entries).collect();
+        // Without deviations, a part that is now learnt was known, and the roots would keep it so.
+        let covariance_roots = self.roots_for(m, &learnt)?.filter(|_| std.is_some());
+        Ok(Prior { covariance_roots, ..Prior::new(mean, std) })
+    }
+
+    /// A feedthrough D behind a delay, as a model with a step less of delay and no D. Its further
+    /// states are the last inputs. Any other model stays as it is.
+    pub(crate) fn with_delayed_feedthrough_as_states(self, sizes: [usize; 2]) -> Result<Self> {
+        let ([p, m], n) = (sizes, self.order());
+        let has_feedthrough = self.d.iter().flatten().flatten().any(|&entry| entry != 0.0);
+        let is_delayed = |period: &f64| self.discrete == Some(true) && self.delay > 0.5 * period;
+        let Some(period) = self.period.filter(is_delayed).filter(|_| has_feedthrough) else {
+            return Ok(self);
+        };
+        let c = saved_matrix("c", &self.c, (p, n))?.unwrap_or(Mat::identity(p, n));
+        let d = saved_matrix("d", &self.d, (p, m))?.unwrap_or_default();
+        let (own, zeros) = (self.model(n, m)?, Mat::zeros);
+        let a = from_blocks([[&own.a, &own.b], [&zeros(m, n), &zeros(m, m)]]);
+        let b = Mat::identity(m, m).insert_rows(0, n, 0.0);
+        let c = side_by_side(&c, &d);
+        let k = saved_matrix("k", &self.k, (n, p))?.map(|k| k.insert_rows(n, m, 0.0));
+        Ok(Self {
+            a: Some(rows(&a)),
+            b: Some(rows(&b)),
+            offset: Some(own.offset.insert_rows(n, m, 0.0).as_slice().to_vec()),
+            c: Some(rows(&c)),
+            d: None,
+            k: k.as_ref().map(rows),
+            delay: (self.delay - period).max(0.0),
+            covariance_roots: None,
+            ..self
         })
     }
 
@@ -172,16 +228,6 @@ impl Estimate {
     }
 }
 
-/// A model that was learnt earlier, from which an estimator is to begin.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Prior {
-    /// The model, with the known parts as the task gives them.
-    pub mean: Model,
-    /// The standard deviation of each entry of Θ, if they were saved.
-    pub std: Option<DMatrix<f64>>,
-}
-
 /// A saved matrix, if it is there, which must have this shape.
 pub(crate) fn saved_matrix(
     key: &str,
@@ -197,6 +243,16 @@ pub(crate) fn saved_matrix(
         ));
     }
     Ok(Some(DMatrix::from_fn(height, width, |i, j| rows[i][j])))
+}
+
+/// The same for a vector.
+pub(crate) fn saved_vector(
+    key: &str,
+    saved: &Option<Vec<f64>>,
+    length: usize,
+) -> Result<Option<DVector<f64>>> {
+    let row = saved_matrix(key, &saved.clone().map(|values| vec![values]), (1, length))?;
+    Ok(row.map(|row| row.row(0).transpose()))
 }
 
 /// `[A | B | c]` from its parts, if all are there.

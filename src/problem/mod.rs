@@ -1,26 +1,32 @@
 //! What is known, and what is sought.
 
+mod arrangement;
 mod equilibrium;
 mod estimate;
 mod holding_input;
 mod model;
 mod motion;
 mod nonlinear;
+mod prior;
 mod regulator;
+mod signal_names;
 mod task;
 mod units;
 mod unknowns;
 
 pub(crate) use equilibrium::pseudo_inverse;
-pub(crate) use estimate::saved_matrix;
-pub use estimate::{Estimate, Prior};
+pub use estimate::Estimate;
+pub(crate) use estimate::{saved_matrix, saved_vector};
 pub(crate) use holding_input::holding_input;
 pub use model::Model;
-pub(crate) use model::{cheapest_input, check_entries, check_vector, rows};
+pub(crate) use model::{cheapest_input, check_entries, check_vector, rows, side_by_side};
 pub(crate) use motion::LastMotion;
 pub use motion::Motion;
 pub use nonlinear::{Dynamics, Library};
 pub(crate) use nonlinear::{Evaluator, Expansion, Form, Formulas, Guess, Names, Stepper, Terms};
+pub use prior::Prior;
+pub(crate) use prior::triangular_root;
+pub use signal_names::SignalNames;
 pub use task::{Limits, Measured, Noise, Task};
 pub(crate) use units::{Units, per};
 pub use unknowns::{Part, Unknowns};

@@ -2,7 +2,7 @@
 
 use crate::bounds::{DELAY, STATES};
 use crate::error::{Error, Result, require, require_count, require_non_negative, require_positive};
-use crate::problem::{Form, Model, Part, Unknowns, check_entries, check_vector};
+use crate::problem::{Form, Model, Part, SignalNames, Unknowns, check_entries, check_vector};
 use crate::riccati::Cost;
 use nalgebra::{DMatrix, DVector};
 
@@ -32,6 +32,12 @@ pub struct Task {
     pub delay: usize,
     /// What the sensors give.
     pub measured: Measured,
+    /// The input before the first step. Without it, that is the [idle one](Self::idle_input).
+    pub u0: Option<DVector<f64>>,
+    /// What the plant's signals are called.
+    pub names: SignalNames,
+    /// The unit of the times, if it is stated. It is saved with the model.
+    pub time_unit: Option<String>,
     /// What is known of a nonlinear plant. `unknowns` is then of its linearisation at the target.
     pub(crate) form: Option<Form>,
 }
@@ -86,6 +92,9 @@ impl Task {
             targets: Vec::new(),
             delay: 0,
             measured: Measured::State,
+            u0: None,
+            names: SignalNames::default(),
+            time_unit: None,
             form: None,
         }
     }
@@ -135,7 +144,7 @@ impl Task {
 
     /// What the actuators are taken to have been given before the run.
     pub(crate) fn first_input(&self) -> DVector<f64> {
-        let mut input = self.idle_input();
+        let mut input = self.u0.clone().unwrap_or_else(|| self.idle_input());
         self.limits.clip(&mut input);
         input
     }
@@ -156,6 +165,9 @@ impl Task {
         check_vector("a vector", &self.target, n).map_err(refuse("target"))?;
         for (_, target) in &self.targets {
             check_vector("a vector", target, n).map_err(refuse("targets"))?;
+        }
+        if let Some(input) = &self.u0 {
+            check_vector("a vector", input, m).map_err(refuse("u0"))?;
         }
         let steps: Vec<usize> = self.targets.iter().map(|(step, _)| *step).collect();
         require(

@@ -68,12 +68,7 @@ fn read_model(path: &Path) -> std::result::Result<Estimate, String> {
     let not_a_model = |reason: &dyn Display| {
         format!("it is no model that `identify` or `control` saved: {reason}")
     };
-    let json: serde_json::Value =
-        serde_json::from_str(&text).map_err(|error| not_a_model(&error))?;
-    if let Some(unit) = json["time_unit"].as_str().filter(|&unit| unit != "s") {
-        return Err(format!("its rates are per {unit}; fit it again with --time-unit {unit}"));
-    }
-    let saved: Estimate = serde_json::from_value(json).map_err(|error| not_a_model(&error))?;
+    let saved: Estimate = serde_json::from_str(&text).map_err(|error| not_a_model(&error))?;
     if saved.a.is_none() {
         return Err(not_a_model(&"it has no `a`"));
     }

@@ -1,9 +1,12 @@
 //! Scenario files: RON in, checked values out.
 
+mod case;
 mod examples;
 mod fields;
 mod files;
 mod grid;
+mod known_problem;
+mod names;
 mod node;
 mod nonlinear_fields;
 mod parse;
@@ -16,6 +19,7 @@ mod weights;
 pub use examples::examples;
 pub(crate) use fields::{Fields, NoiseLevels};
 pub(crate) use grid::{CONTROLLER_FIELDS, Grid, top_field};
+pub use known_problem::KnownProblem;
 pub(crate) use node::{Kind, Node};
 pub(crate) use print::to_node;
 pub(crate) use read::{Fault, read};
@@ -23,11 +27,8 @@ pub(crate) use read::{Fault, read};
 use crate::bounds::SCENARIO_BYTES;
 use crate::controller::Controller;
 use crate::error::{Error, Result};
-use crate::plant::Outline;
-use crate::problem::{Model, Noise};
-use crate::riccati::Cost;
 use crate::text::{decode, read_bytes};
-use nalgebra::DMatrix;
+use case::Case;
 use node::{Entry, Origin, Source};
 use std::path::{Path, PathBuf};
 
@@ -53,33 +54,6 @@ pub struct Scenario {
     file_warnings: Vec<String>,
     /// The keys that [`set`](Self::set) was given.
     settings: Vec<String>,
-}
-
-/// A scenario's problem with the plant's model known: all that a Riccati solver needs.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct KnownProblem {
-    /// The plant's model at the start, linearised about the target.
-    pub model: Model,
-    /// The weights.
-    pub cost: Cost,
-    /// The horizon, if the scenario has one.
-    pub horizon: Option<f64>,
-    /// Whether the plant changes later on, so that `model` is not all of it.
-    pub changes: bool,
-    /// The time between measurements, if the scenario has one.
-    pub dt: Option<f64>,
-    /// Whether the scenario sweeps the plant, the cost, the horizon or the target. The problem is
-    /// as written outside the sweep.
-    pub swept: bool,
-    /// Whether the scenario has a `delay` or `hidden`, which `model` leaves out.
-    pub is_imperfect: bool,
-    /// The plant's sizes and names.
-    pub outline: Outline,
-    /// C, if only `y = Cx` is measured. `cost` has already been carried over to the state.
-    pub outputs: Option<DMatrix<f64>>,
-    /// The noise levels. With `outputs`, there is a measurement's level for each output.
-    pub noise: Noise,
 }
 
 impl Scenario {
@@ -250,7 +224,7 @@ impl Scenario {
     /// The scenario's controller, to drive a plant of your own.
     pub fn controller(&self) -> Result<Controller> {
         self.require_one_case()?;
-        self.build_first(fields::Case::controller)
+        self.build_first(Case::controller)
     }
 
     /// The problem with the plant's model known. It needs only the fields `plant` and `cost`.
@@ -285,6 +259,7 @@ impl Scenario {
                 is_imperfect: case.delay > 0 || case.hides,
                 outline: case.truth.outline,
                 outputs: case.outputs,
+                output_names: case.names.outputs,
                 noise: case.noise,
             })
         })
@@ -303,13 +278,13 @@ impl Scenario {
         }
     }
 
-    fn build_first<T>(&self, make: impl FnOnce(fields::Case) -> Result<T>) -> Result<T> {
+    fn build_first<T>(&self, make: impl FnOnce(Case) -> Result<T>) -> Result<T> {
         build(&Grid::new(&self.root)?, 0, make)
     }
 }
 
 /// Makes something of a case's first trial, and shows any fault at its place.
-fn build<T>(grid: &Grid, case: usize, make: impl FnOnce(fields::Case) -> Result<T>) -> Result<T> {
+fn build<T>(grid: &Grid, case: usize, make: impl FnOnce(Case) -> Result<T>) -> Result<T> {
     let tree = grid.tree(case)?;
     read::<Fields>(&tree)?.build(0).and_then(make).map_err(|error| tree.locate(error))
 }

@@ -15,10 +15,23 @@ pub(super) struct Weights {
     qf: Matrix,
     #[serde(skip_serializing_if = "Option::is_none")]
     n: Option<Matrix>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    on: Option<Weighed>,
+}
+
+/// What Q, Qf and N weigh if there are `outputs`.
+#[derive(PartialEq, Serialize, Deserialize)]
+enum Weighed {
+    Outputs,
+    States,
 }
 
 impl Weights {
-    /// The cost on what is measured. `explain` adds the plant's sizes to an error of shape.
+    pub fn are_on_states(&self) -> bool {
+        self.on == Some(Weighed::States)
+    }
+
+    /// The cost on these outputs, or else on the states. `explain` adds the plant's sizes to an error of shape.
     pub fn sized(
         &self,
         plant: &Outline,
@@ -28,8 +41,11 @@ impl Weights {
         let (weighed, inputs) = (outputs.map_or(plant.states, Mat::nrows), plant.inputs);
         let shaped = |weight: &Matrix, field, rows, columns| {
             weight.shaped(field, rows, columns).map_err(|error| match outputs {
-                Some(_) => error.explained(&format!("`outputs` is {weighed}×{}", plant.states)),
-                None => explain(error),
+                Some(_) if field != "cost.r" => error.explained(&format!(
+                    "`outputs` is {weighed}×{}; to weigh the states, add `on: States`",
+                    plant.states
+                )),
+                _ => explain(error),
             })
         };
         let q = shaped(&self.q, "cost.q", weighed, weighed)?;

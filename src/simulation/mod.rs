@@ -213,7 +213,7 @@ impl Simulation {
         if result.status == Status::Ok {
             result.warnings.extend(controller.excitation_warning());
         }
-        result.estimate = controller.estimate();
+        result.estimate = controller.brief_estimate();
         let truth = self.truth_after(progress.step.saturating_sub(1));
         result.a_error = Some(controller.model_errors(truth)[0]).filter(|error| !error.is_nan());
         result.failed_plans = controller.failed_plans();

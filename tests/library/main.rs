@@ -29,6 +29,7 @@ mod riccati_large;
 mod riccati_properties;
 mod rigs;
 mod robustness;
+mod saved_models;
 mod scenario_format;
 mod shared_baselines;
 mod support;

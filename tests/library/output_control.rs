@@ -1,6 +1,8 @@
 //! Control when only outputs are measured.
 
-use crate::support::{Settings, assert_close, assert_mentions, median, refusal, run, run_all};
+use crate::support::{
+    Settings, assert_close, assert_mentions, median, refusal, run, run_all, scenario,
+};
 use lqrlab::RunResult;
 
 /// Two lags with a zero in the right half plane: a step first moves the output the wrong way.
@@ -122,4 +124,19 @@ fn a_plant_that_rests_on_target_under_a_large_input_is_not_kicked() {
         // One step with no input would alone cost 500.
         assert!(run(&text, &[("learn", learn)]).cost.unwrap() < 1.0, "{learn}");
     }
+}
+
+#[test]
+fn weights_on_the_states_need_a_known_model() {
+    let on_states = ("cost", "(q: Diag([3, 2]), r: 0.05, on: States)");
+    let moved = [("x0", "[1, 0]"), ("noise", "()"), ("learn", "[]")];
+    let result = run(WRONG_WAY, &[&moved[..], &[on_states]].concat());
+    let measured = [("outputs", "None"), ("cost", "(q: Diag([3, 2]), r: 0.05)")];
+    let optimal = run(WRONG_WAY, &[&moved[..], &measured].concat()).optimal_cost;
+    assert_close(result.optimal_cost, optimal.unwrap(), 1e-12);
+    assert_close(result.cost, result.lqg_cost.unwrap(), 1e-6);
+    assert_mentions(&refusal(WRONG_WAY, &[on_states]), &["cost.on", "learn: []"]);
+    let rig = "(plant: External(outputs: 1, inputs: 1), dt: 1, cost: (q: 1, r: 1, on: States))";
+    let error = scenario(rig, &[]).unwrap().controller().err().unwrap();
+    assert_mentions(&error.to_string(), &["cost.on"]);
 }

@@ -151,16 +151,13 @@ impl Identified<'_> {
         #[derive(Serialize)]
         struct Document<'a> {
             format: u32,
-            #[serde(skip_serializing_if = "Option::is_none")]
-            states: Option<&'a [String]>,
-            #[serde(skip_serializing_if = "Option::is_none")]
-            outputs: Option<&'a [String]>,
-            inputs: &'a [String],
             rows: usize,
             rows_read: usize,
             segments: usize,
             dt: f64,
             time_column: Option<&'a str>,
+            /// A model has this key only if the unit is known.
+            #[serde(skip_serializing_if = "Option::is_some")]
             time_unit: Option<String>,
             log_notes: &'a [String],
             log_warnings: &'a [String],
@@ -171,9 +168,6 @@ impl Identified<'_> {
         let log = self.log;
         let document = Document {
             format: FORMAT,
-            states: (!log.is_of_outputs()).then(|| log.state_names()),
-            outputs: log.is_of_outputs().then(|| log.state_names()),
-            inputs: log.input_names(),
             rows: log.time().len(),
             rows_read: log.rows_read(),
             segments: log.segments().len(),

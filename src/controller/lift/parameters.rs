@@ -103,7 +103,7 @@ impl Regression for Parameters {
 
     fn prior(&self) -> Option<Prior> {
         let std = Mat::from_fn(1, self.anchor.len(), |_, i| self.guess.free[i].prior_std);
-        Some(Prior { mean: self.unknowns().known().clone(), std: Some(std) })
+        Some(Prior::new(self.unknowns().known().clone(), Some(std)))
     }
 
     fn noise(&self) -> Noise {

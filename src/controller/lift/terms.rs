@@ -67,10 +67,8 @@ fn prior(library: &Library, saved: &Estimate) -> Result<Prior> {
         .unwrap_or(Mat::zeros(shape.0, shape.1));
     let mean = joined(library.unknowns.parameters(&linear.mean), mean);
     let std = linear.std.zip(saved_matrix("coefficients_std", &saved.coefficients_std, shape)?);
-    Ok(Prior {
-        mean: library.regression().model(&mean),
-        std: std.map(|(linear, of_terms)| joined(linear, of_terms.abs())),
-    })
+    let std = std.map(|(linear, of_terms)| joined(linear, of_terms.abs()));
+    Ok(Prior::new(library.regression().model(&mean), std))
 }
 
 impl Regression for Coefficients {

@@ -51,7 +51,7 @@ impl Tracker {
         let unknowns = Unknowns::new(known.of_drift(), &setup.unknowns.learnt());
         let prior = setup.prior.map(|prior| Prior {
             mean: Model { lag: prior.mean.lag * (dt / period), ..prior.mean.of_drift() },
-            std: prior.std.clone(),
+            ..prior.clone()
         });
         let setup = &EstimatorSetup { unknowns: &unknowns, prior: prior.as_ref(), ..*setup };
         let signals = Signals::new(setup);

@@ -1,8 +1,9 @@
 //! The regression of the outputs' changes on the memory, and its posterior.
 
 use super::prior::Fading;
+use super::saved::Saved;
 use crate::estimator::{EstimatorSetup, Lag};
-use crate::linalg::{Mat, Triangular, dot};
+use crate::linalg::{Mat, Triangular, dot, mul};
 use crate::problem::{Part, Task, per};
 use nalgebra::DVector;
 
@@ -24,17 +25,41 @@ pub struct Row {
     pub sigma: f64,
 }
 
+/// A square root of a prior covariance.
+enum Root<'a> {
+    Diagonal(Vec<f64>),
+    Full(&'a Mat),
+}
+
+impl Root<'_> {
+    /// One column's product with the start of a line.
+    fn along(&self, column: usize, line: &[f64]) -> f64 {
+        match self {
+            Self::Diagonal(deviations) => line[column] * deviations[column],
+            Self::Full(root) => dot(root.column(column).as_slice(), &line[..root.nrows()]),
+        }
+    }
+
+    fn times(&self, right: &Mat) -> Mat {
+        match self {
+            Self::Diagonal(own) => right.map_with_location(|row, _, entry| entry * own[row]),
+            Self::Full(root) => mul(root, right),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Fit {
     pub rows: Vec<Row>,
     /// Of the lines `[1, regressors, changes of the outputs]`.
     factor: Triangular,
     /// What those lines are worth, in steps.
-    pub steps: f64,
+    steps: f64,
     /// Whether the constant is learnt.
     pub has_constant: bool,
     lags: Vec<Lag>,
     fading: Fading,
+    saved: Option<Saved>,
     /// The weights on the outputs and the inputs, the inputs' ranges, and the sensors' noise.
     weights: DVector<f64>,
     ranges: DVector<f64>,
@@ -50,13 +75,17 @@ impl Fit {
     pub fn new(setup: &EstimatorSetup, task: &Task, lags: &[Lag]) -> Self {
         let (p, signals) = (task.states(), lags.iter().filter(|lag| lag.age == 0).count());
         let weights = task.cost.weight().diagonal().rows(0, signals).abs();
+        let has_constant = setup.unknowns.includes(Part::Offset);
+        let prior = setup.prior.filter(|_| has_constant);
+        let saved = prior.and_then(|prior| Saved::new(prior, setup.unknowns));
         let mut fit = Self {
-            rows: vec![Row::default(); p],
+            rows: saved.as_ref().map_or(vec![Row::default(); p], |saved| saved.rows.clone()),
             factor: Triangular::new(1 + lags.len(), p, 0.0),
             steps: 0.0,
-            has_constant: setup.unknowns.includes(Part::Offset),
+            has_constant,
             lags: lags.to_vec(),
             fading: Fading::default(),
+            saved,
             weights,
             ranges: (&task.limits.max - &task.limits.min).rows(0, signals - p).into(),
             least_noise: setup.noise.process.clone(),
@@ -68,8 +97,18 @@ impl Fit {
         fit
     }
 
-    pub fn note_first_error(&mut self, error: DVector<f64>) {
+    /// The steps of this run and of earlier ones.
+    pub fn all_steps(&self) -> f64 {
+        self.steps + self.saved.as_ref().map_or(0.0, |saved| saved.steps)
+    }
+
+    /// Before the first line: what its regressors are counted from, and its distance from the target.
+    pub fn begin(&mut self, origin: &[f64], error: DVector<f64>) {
         self.first_error = error;
+        if let Some(saved) = &mut self.saved {
+            saved.count_from(origin);
+            self.refit();
+        }
     }
 
     pub fn absorb(&mut self, line: &mut [f64]) {
@@ -80,8 +119,16 @@ impl Fit {
         self.factor.absorb(line);
     }
 
-    /// Lets the constant be anything from now on, and keeps all else that was learnt.
-    pub fn forget_constant(&mut self) {
+    /// Lets the constant be anything from this line on, and keeps all else that was learnt.
+    pub fn forget_constant(&mut self, line: &[f64]) {
+        let (sizes, (regressors, changes)) = (self.sizes(), line.split_at(1 + self.lags.len()));
+        if let Some(saved) = &mut self.saved {
+            for (output, (row, change)) in self.rows.iter().zip(changes).enumerate() {
+                // A quiet run says nothing of how large a load can be, but this line does.
+                let error = change - dot(&row.mean, regressors);
+                saved.allow_load(output, error.hypot(FIRST_CONSTANT * sizes[output]));
+            }
+        }
         let mut first = self.factor.take_first_row();
         if !std::mem::replace(&mut self.has_constant, true) {
             first[0] = 0.0;
@@ -89,8 +136,13 @@ impl Fit {
         }
     }
 
-    /// Leaves the lines so far this share of their weight.
-    pub fn fade(&mut self, share: f64) {
+    /// Leaves all that was learnt so far the weight of so many steps.
+    pub fn fade_to(&mut self, steps: f64) {
+        let share = (steps / self.all_steps()).min(1.0);
+        if let Some(saved) = &mut self.saved {
+            saved.steps *= share;
+            saved.is_trusted = false;
+        }
         self.factor.scale(share.sqrt());
         self.squares *= share;
         self.changes *= share;
@@ -140,30 +192,47 @@ impl Fit {
                 determined += own_determined.rows_range(1..);
                 largest_change = largest_change.max((self.rows[output].sigma / before).ln().abs());
             }
-            if self.fading.adapt(&self.lags, p, &squares, &determined).max(largest_change) < 0.15 {
+            if !self.saved.as_ref().is_some_and(|saved| saved.is_trusted) {
+                let change = self.fading.adapt(&self.lags, p, &squares, &determined);
+                largest_change = largest_change.max(change);
+            }
+            if largest_change < 0.15 {
                 break;
             }
         }
     }
 
+    /// A square root of the prior covariance of one output's row.
+    fn prior_root(&self, output: usize, sizes: &DVector<f64>) -> Root<'_> {
+        if let Some(saved) = self.saved.as_ref().filter(|saved| saved.is_trusted) {
+            return Root::Full(&saved.rows[output].root);
+        }
+        let of_lag = |&lag: &Lag| {
+            self.fading.deviation(lag, self.rows.len()) * sizes[output] * per(sizes[lag.signal])
+        };
+        let of_constant = if self.has_constant { FIRST_CONSTANT * sizes[output] } else { 0.0 };
+        Root::Diagonal([of_constant].into_iter().chain(self.lags.iter().map(of_lag)).collect())
+    }
+
     /// Sets one output's row. Returns, in units of the prior, each coefficient's square and how far
     /// the data have determined it.
     fn regress(&mut self, output: usize, sizes: &DVector<f64>) -> [DVector<f64>; 2] {
-        let (p, count) = (self.rows.len(), 1 + self.lags.len());
-        let of_lag =
-            |&lag: &Lag| self.fading.deviation(lag, p) * sizes[output] * per(sizes[lag.signal]);
-        let of_constant = if self.has_constant { FIRST_CONSTANT * sizes[output] } else { 0.0 };
-        let deviations: Vec<f64> =
-            [of_constant].into_iter().chain(self.lags.iter().map(of_lag)).collect();
+        let (count, prior_root) = (1 + self.lags.len(), self.prior_root(output, sizes));
+        let (centre, earlier_steps, earlier_sigma) = match &self.saved {
+            Some(Saved { rows, steps, .. }) => {
+                (rows[output].mean.clone(), *steps, rows[output].sigma)
+            }
+            None => (vec![0.0; count], 0.0, 0.0),
+        };
         let floor = self.least_noise[output].max(ROUNDING * sizes[output]).max(1e-140);
         let guess = self.changes[output] / self.steps.max(1.0);
         let sigma =
-            if self.steps <= 1.0 { guess.sqrt() } else { self.rows[output].sigma }.max(floor);
+            if self.all_steps() <= 1.0 { guess.sqrt() } else { self.rows[output].sigma }.max(floor);
 
         let (mut posterior, mut line) = (Triangular::new(count, 1, 1.0), vec![0.0; count + 1]);
         for data in self.factor.rows() {
-            (0..count).for_each(|index| line[index] = data[index] * deviations[index] / sigma);
-            line[count] = data[count + output] / sigma;
+            (0..count).for_each(|index| line[index] = prior_root.along(index, data) / sigma);
+            line[count] = (data[count + output] - dot(&centre, &data[..count])) / sigma;
             posterior.absorb(&mut line);
         }
         let (whitened, inverse) = (posterior.solve(), posterior.inverse());
@@ -172,12 +241,14 @@ impl Fit {
             DVector::from_fn(count, |index, _| (1.0 - inverse.row(index).norm_squared()).max(0.0));
 
         let left = self.factor.unexplained()[output]
-            + sigma * sigma * (posterior.unexplained()[0] - squares.sum()).max(0.0);
-        let spare = (self.steps - determined.sum()).max(0.0);
-        let guessed = (1.0 - spare / ROWS_TO_SHOW_NOISE).max(0.0);
+            + sigma * sigma * (posterior.unexplained()[0] - squares.sum()).max(0.0)
+            + earlier_steps * earlier_sigma.powi(2);
+        let spare = (self.steps - determined.sum()).max(0.0) + earlier_steps;
+        // A saved level has had its guess.
+        let guessed = (1.0 - spare / ROWS_TO_SHOW_NOISE).max(0.0) * f64::from(earlier_steps == 0.0);
         self.rows[output] = Row {
-            mean: whitened.iter().zip(&deviations).map(|(z, deviation)| z * deviation).collect(),
-            root: inverse.map_with_location(|index, _, entry| entry * deviations[index]),
+            mean: prior_root.times(&whitened).iter().zip(&centre).map(|(a, b)| a + b).collect(),
+            root: prior_root.times(&inverse),
             sigma: ((left + guessed * guess) / (spare + guessed)).sqrt().max(floor),
         };
         [squares, determined]

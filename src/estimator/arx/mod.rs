@@ -2,6 +2,7 @@
 
 mod fit;
 mod prior;
+mod saved;
 
 use super::surprise::{Surprise, Verdict};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
@@ -31,6 +32,9 @@ const KEPT_STEPS: f64 = 10.0;
 /// When its errors stay too large, it looks for a new load. If that does not mend them, it all but
 /// forgets the steps so far.
 ///
+/// From a model that a controller saved, it goes on where that run ended: the saved mean and
+/// covariance are its prior.
+///
 /// Source: Chen, Ohlsson and Ljung, *On the Estimation of Transfer Functions, Regularizations and
 /// Gaussian Processes, Revisited*, 2012, for a prior that fades with the lag.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -58,17 +62,17 @@ impl State {
         if self.origin.is_empty() {
             self.origin =
                 regressors().map(|value| if self.learns_offset { value } else { 0.0 }).collect();
-            self.fit.note_first_error(&sample.state - &self.target);
+            self.fit.begin(&self.origin, &sample.state - &self.target);
         }
         let mut line = vec![1.0];
         line.extend(regressors().zip(&self.origin).map(|(value, origin)| value - origin));
         line.extend((&sample.rate - &sample.state).iter());
-        (self.age, self.calm) = (self.age + 1, self.calm.saturating_add(1));
+        (self.age, self.calm) = (self.age.saturating_add(1), self.calm.saturating_add(1));
         let judged = self
             .surprises
             .iter_mut()
             .zip(self.fit.errors(&line))
-            .filter(|_| self.fit.steps > YOUTH);
+            .filter(|_| self.fit.all_steps() > YOUTH);
         match judged
             .map(|(surprise, error)| surprise.judge(error))
             .fold(Verdict::Calm, Verdict::max)
@@ -81,10 +85,10 @@ impl State {
 
     fn answer_alarm(&mut self, line: &mut [f64]) {
         if std::mem::take(&mut self.calm) < RELAPSE {
-            self.fit.fade(KEPT_STEPS / self.fit.steps);
+            self.fit.fade_to(KEPT_STEPS);
             (self.age, self.calm) = (0, RELAPSE);
         }
-        self.fit.forget_constant();
+        self.fit.forget_constant(line);
         self.fit.absorb(line);
         self.fit.refit();
         self.surprises.fill(Surprise::default());
@@ -96,8 +100,13 @@ impl State {
             |first: usize, count: usize| Mat::from_fn(p, count, |i, j| rows[i].mean[first + j]);
         let model =
             Model::discrete(shifted(part(1, p), 1.0), part(1 + p, rows[0].mean.len() - 1 - p));
-        let offset = |i: usize, _| rows[i].mean[0] - dot(&rows[i].mean[1..], &self.origin);
+        let offset = |i: usize, _| self.offset_of(&rows[i].mean);
         Model { offset: DVector::from_fn(p, offset), ..model }
+    }
+
+    /// The offset of a row as it is fitted. Before the first sample, the origin is zero.
+    fn offset_of(&self, row: &[f64]) -> f64 {
+        row[0] - dot(&row[1..=self.origin.len()], &self.origin)
     }
 
     /// Of a row as it is fitted, the root for the row of Θ, whose offset comes last if at all.
@@ -106,7 +115,7 @@ impl State {
         if self.learns_offset {
             theta.resize_vertically_mut(count + 1, 0.0);
             for (column, own) in root.column_iter().enumerate() {
-                theta[(count, column)] = own[0] - dot(&own.as_slice()[1..], &self.origin);
+                theta[(count, column)] = self.offset_of(own.as_slice());
             }
         }
         theta
@@ -119,13 +128,14 @@ impl Estimator for Arx {
         let Some((task, lags)) = setup.task.zip(setup.lags) else {
             return Err(Error::invalid("", "is for learning from `outputs`; use `Adaptive`"));
         };
+        let fit = Fit::new(setup, task, lags);
         let state = State {
-            fit: Fit::new(setup, task, lags),
+            age: fit.all_steps() as usize,
+            fit,
             target: task.target.clone(),
             learns_offset: setup.unknowns.includes(Part::Offset),
             origin: Vec::new(),
             surprises: vec![Surprise::default(); task.states()],
-            age: 0,
             calm: RELAPSE,
         };
         Ok(self.state.insert(Box::new(state)).model())

@@ -147,6 +147,9 @@ pub struct Solve {
     /// Solve for a control that is held over each step of `dt`
     #[arg(long)]
     pub sampled: bool,
+    /// Solve for the steady Kalman gain alone, which may exist where K does not
+    #[arg(long, conflicts_with = "out")]
+    pub filter: bool,
     /// Print JSON
     #[arg(long)]
     pub json: bool,

@@ -1,6 +1,6 @@
 //! Which Riccati equation `solve` is asked for, and the solver that it takes.
 
-use lqrlab::nalgebra::{Complex, DMatrix, DVector};
+use lqrlab::nalgebra::{Complex, DMatrix};
 use lqrlab::riccati::{self, Filter, RiccatiError, Solution};
 use lqrlab::{KnownProblem, Model};
 
@@ -49,19 +49,25 @@ impl Equation<'_> {
 
     /// The steady Kalman filter, over an infinite horizon if both noises are given.
     pub fn filter(&self) -> Option<Result<Filter>> {
-        let KnownProblem { model, noise, outputs, .. } = self.problem;
-        if self.horizon.is_some() || noise.process.amax() == 0.0 || noise.measurement.amax() == 0.0
-        {
-            return None;
+        let noise = &self.problem.noise;
+        let has_both = noise.process.amax() > 0.0 && noise.measurement.amax() > 0.0;
+        (self.horizon.is_none() && has_both).then(|| self.problem.filter(self.hold))
+    }
+
+    /// Those of the filter's error: of `A − LC`, or with steps of `(I − LC)A` for one step's A.
+    pub fn filter_poles(&self, gain: &DMatrix<f64>) -> Result<Vec<Complex<f64>>> {
+        let KnownProblem { model, cost, outputs, .. } = self.problem;
+        let correction = outputs.as_ref().map_or_else(|| gain.clone(), |c| gain * c);
+        let Some(dt) = self.hold else { return riccati::poles(&(&model.a - correction)) };
+        let step = model.held_step(cost, dt)?.a();
+        riccati::poles(&(&step - correction * &step))
+    }
+
+    /// How the Kalman gain is applied.
+    pub fn filter_law(&self) -> &'static str {
+        match self.hold {
+            Some(_) => "at each measurement, x <- x + L(y - Cx)",
+            None => "the filter is x' = Ax + Bu + L(y - Cx)",
         }
-        let squared = |levels: &DVector<f64>| DMatrix::from_diagonal(&levels.component_mul(levels));
-        let (process, measurement) = (&squared(&noise.process), &squared(&noise.measurement));
-        let whole_state = DMatrix::identity(model.states(), model.states());
-        let (a, c) = (&model.a, outputs.as_ref().unwrap_or(&whole_state));
-        Some(match self.hold {
-            None => riccati::kalman(a, c, process, measurement),
-            Some(_) if model.is_discrete => riccati::discrete_kalman(a, c, process, measurement),
-            Some(dt) => riccati::sampled_kalman(a, c, process, measurement, dt),
-        })
     }
 }

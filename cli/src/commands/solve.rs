@@ -28,6 +28,9 @@ pub fn solve(arguments: &Solve) -> Result<()> {
                 .into(),
         ));
     }
+    if arguments.filter {
+        return solve_filter(arguments);
+    }
     let problem = arguments.scenario.load()?.known_problem()?;
     let equation = equation(arguments, &problem)?;
     let mut warnings = caveats(&problem);
@@ -35,7 +38,11 @@ pub fn solve(arguments: &Solve) -> Result<()> {
     let already_said = warnings.len();
 
     let started = Instant::now();
-    let solution = equation.solve().map_err(Error::from)?;
+    let solution = equation.solve().map_err(Error::from).inspect_err(|_| {
+        if let Some(Ok(_)) = equation.filter() {
+            note("the Kalman gain exists without K: --filter gives it");
+        }
+    })?;
     let seconds = started.elapsed().as_secs_f64();
     let poles = equation.poles(&solution.k).map_err(Error::from)?;
     warnings.extend(solution.warnings.clone());
@@ -70,10 +77,7 @@ pub fn solve(arguments: &Solve) -> Result<()> {
     }
     let mut lines: Vec<String> = tables().iter().map(ToString::to_string).collect();
     lines.push("u = -Kx".into());
-    lines.extend(filter_gain.map(|_| match equation.hold {
-        Some(_) => "at each measurement, x <- x + L(y - Cx)".into(),
-        None => "the filter is x' = Ax + Bu + L(y - Cx)".into(),
-    }));
+    lines.extend(filter_gain.map(|_| equation.filter_law().into()));
     let is_sampled = equation.hold.is_some() && !problem.model.is_discrete;
     let closed_loop = if is_sampled { "the loop over one step" } else { "A - BK" };
     let poles: Vec<String> = poles.into_iter().map(complex).collect();
@@ -83,13 +87,60 @@ pub fn solve(arguments: &Solve) -> Result<()> {
     print(&lines.join("\n"))
 }
 
+/// The steady Kalman filter alone.
+fn solve_filter(arguments: &Solve) -> Result<()> {
+    let mut scenario = arguments.scenario.load()?;
+    // The filter does not depend on the weights, so the scenario need have none.
+    scenario.set("cost", "(q: 1, r: 1)")?;
+    let problem = scenario.known_problem()?;
+    if problem.noise.process.amax() == 0.0 && problem.noise.measurement.amax() == 0.0 {
+        return Err(Failure::BadInput(format!(
+            "{}: `noise` is missing; --filter needs its `process` and its `measurement`",
+            arguments.scenario.file.display()
+        )));
+    }
+    let equation = equation(arguments, &problem)?;
+    let warnings = caveats(&problem);
+    warnings.iter().for_each(|warning| warn(warning));
+
+    let started = Instant::now();
+    let filter = problem.filter(equation.hold).map_err(Error::from)?;
+    let seconds = started.elapsed().as_secs_f64();
+    let poles = equation.filter_poles(&filter.l).map_err(Error::from)?;
+    let poles: Vec<[f64; 2]> = poles.iter().map(|pole| [pole.re, pole.im]).collect();
+    if arguments.json {
+        let json = serde_json::json!({
+            "format": FORMAT,
+            "p": rows(&filter.p),
+            "k": null,
+            "l": rows(&filter.l),
+            "poles": poles,
+            "residual": null,
+            "seconds": seconds,
+            "warnings": warnings,
+        });
+        return print_with(|out| write_json(out, &json));
+    }
+    let [states, _, outputs] = names(&problem);
+    let poles: Vec<String> = poles.into_iter().map(complex).collect();
+    let lines = [
+        table("P", &states, &states, &filter.p).to_string(),
+        table("L", &states, &outputs, &filter.l).to_string(),
+        equation.filter_law().into(),
+        "P is the covariance of the error that L corrects".into(),
+        format!("poles of the error: {}", poles.join(", ")),
+        format!("time {}\n", duration(seconds)),
+    ];
+    print(&lines.join("\n"))
+}
+
 fn equation<'a>(arguments: &Solve, problem: &'a KnownProblem) -> Result<Equation<'a>> {
     let refuse = |reason: &str| {
         Err(Failure::BadInput(format!("{}: {reason}", arguments.scenario.file.display())))
     };
     let is_discrete = problem.model.is_discrete;
     let horizon = match problem.horizon {
-        _ if arguments.algebraic => None,
+        _ if arguments.algebraic || arguments.filter => None,
         None => return refuse("`horizon` is missing; give one, or solve with --algebraic"),
         horizon => horizon,
     };
@@ -112,19 +163,30 @@ fn equation<'a>(arguments: &Solve, problem: &'a KnownProblem) -> Result<Equation
 
 /// P, K and any L, by the plant's names.
 fn tables(problem: &KnownProblem, solution: &Solution, l: Option<&DMatrix<f64>>) -> Vec<Table> {
+    let [states, inputs, outputs] = names(problem);
+    let mut tables =
+        vec![table("P", &states, &states, &solution.p), table("K", &inputs, &states, &solution.k)];
+    tables.extend(l.map(|l| table("L", &states, &outputs, l)));
+    tables
+}
+
+fn table(title: &str, rows: &[String], columns: &[String], matrix: &DMatrix<f64>) -> Table {
+    Table::of_matrix(title, rows, columns, |i, j| number(matrix[(i, j)]))
+}
+
+/// Those of the states, of the inputs, and of what is measured.
+fn names(problem: &KnownProblem) -> [Vec<String>; 3] {
     let outline = &problem.outline;
     let states: Vec<String> = (0..outline.states).map(|i| outline.state_name(i)).collect();
-    let inputs: Vec<String> = (0..outline.inputs).map(|i| outline.input_name(i)).collect();
-    let outputs = match &problem.outputs {
-        Some(c) => (1..=c.nrows()).map(|i| format!("y{i}")).collect(),
+    let inputs = (0..outline.inputs).map(|i| outline.input_name(i)).collect();
+    let measured = match &problem.outputs {
         None => states.clone(),
+        Some(c) if problem.output_names.is_empty() => {
+            (1..=c.nrows()).map(|i| format!("y{i}")).collect()
+        }
+        Some(_) => problem.output_names.clone(),
     };
-    let mut tables = vec![
-        Table::of_matrix("P", &states, &states, |i, j| number(solution.p[(i, j)])),
-        Table::of_matrix("K", &inputs, &states, |i, j| number(solution.k[(i, j)])),
-    ];
-    tables.extend(l.map(|l| Table::of_matrix("L", &states, &outputs, |i, j| number(l[(i, j)]))));
-    tables
+    [states, inputs, measured]
 }
 
 /// K at each step, and if the control is not held, also at the horizon.

@@ -65,3 +65,42 @@ fn the_gain_against_time_is_the_closed_form_and_goes_by_the_plants_names() {
     assert!(scratch.read("c/gains.csv").starts_with("time,k_force_position,k_force_velocity,"));
     assert!(scratch.read("c/figures/gains.svg").contains("gain of force"));
 }
+
+#[test]
+fn the_filter_alone_needs_no_gain_no_cost_and_no_horizon() {
+    // A random walk that no input reaches. With equal noises its Kalman gain is 1 / golden.
+    let scratch = with_file(
+        r#"(plant: Discrete(a: 1, b: 0), outputs: [[1]], noise: (process: 2, measurement: 2),
+            names: (states: ["load"], outputs: ["gauge"]))"#,
+    );
+    let golden = (1.0 + 5_f64.sqrt()) / 2.0;
+    let found = scratch.json("solve p.ron --filter");
+    for (key, expected) in [("l", golden - 1.0), ("p", 4.0 * golden), ("poles", 2.0 - golden)] {
+        assert!((number(&found[key][0][0]) - expected).abs() < 1e-13, "{key}");
+    }
+    scratch.run("solve p.ron --filter").expect(0, &["load", "gauge", "0.6180"]);
+    scratch.run("solve p.ron --algebraic --set cost=(q:1,r:1)").expect(1, &["--filter gives it"]);
+    scratch.run("solve p.ron --filter --set noise=()").expect(2, &["`noise` is missing"]);
+
+    // In continuous time it is the ratio of the noises. Steps of 1 give the discrete walk.
+    let continuous = "solve p.ron --filter --set plant=Linear(a:0,b:0) --set dt=1";
+    let found = scratch.json(continuous);
+    assert!((number(&found["l"][0][0]) - 1.0).abs() < 1e-13);
+    assert!((number(&found["poles"][0][0]) + 1.0).abs() < 1e-13);
+    let sampled = scratch.json(&format!("{continuous} --sampled"));
+    assert!((number(&sampled["l"][0][0]) - (golden - 1.0)).abs() < 1e-13);
+}
+
+#[test]
+fn weights_on_the_states_give_the_gain_of_state_feedback() {
+    let scratch = with_file(
+        "(plant: Linear(a: [[0, 1], [0, 0]], b: [0, 1]), outputs: [[2, 0]],
+          cost: (q: Diag([16, 1]), r: 1, on: States))",
+    );
+    // For a double integrator, K = [√q₁, √(q₂ + 2√q₁)].
+    let found = scratch.json("solve p.ron --algebraic");
+    assert!(
+        (number(&found["k"][0][0]) - 4.0).abs() + (number(&found["k"][0][1]) - 3.0).abs() < 1e-13
+    );
+    scratch.run("solve p.ron --algebraic --set cost.on=Outputs").expect(2, &["`on: States`"]);
+}

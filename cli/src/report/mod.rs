@@ -6,6 +6,7 @@ mod chart;
 mod csv_files;
 pub mod equations;
 mod figure;
+mod fitted_plant;
 mod fitted_scenario;
 mod gains;
 mod identified;

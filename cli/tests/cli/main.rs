@@ -2,6 +2,7 @@
 
 mod control;
 mod docs;
+mod fitted_scenarios;
 mod flags;
 mod folders;
 mod identify;

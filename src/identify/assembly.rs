@@ -1,6 +1,7 @@
 //! From files to a log: every table that has the columns, one after another.
 
-use super::recording::{Recording, Roles};
+use super::recording::Recording;
+use super::runs::{Run, Runs};
 use super::segments::sorted;
 use super::{Columns, Log, TimeUnit};
 use crate::bounds::{MAGNITUDE, STATES};
@@ -44,28 +45,14 @@ impl<'a> Assembly<'a> {
 
     /// Adds a file's runs. What is said of them begins with `prefix`.
     pub fn add_file(&mut self, bytes: Vec<u8>, prefix: &str) -> Result<()> {
-        self.add_tables(&read_tables(bytes)?, prefix)
+        self.add_tables(&read_tables(bytes, self.columns.are_by_number())?, prefix)
     }
 
     pub fn add_tables(&mut self, tables: &[Table], prefix: &str) -> Result<()> {
-        let found: Vec<_> = tables.iter().map(|table| Roles::find(table, self.columns)).collect();
-        let part = |table: &Table| match &table.part {
-            Some(part) if tables.len() > 1 => format!("{part}: "),
-            _ => String::new(),
-        };
-        if found.iter().all(Result::is_err) {
-            let reasons = tables
-                .iter()
-                .zip(found)
-                .filter_map(|(table, roles)| Some(part(table) + &roles.err()?));
-            return Err(reasons.take(4).collect::<Vec<_>>().join(". "));
-        }
-        for (table, roles) in tables.iter().zip(found) {
-            let part = part(table);
-            let Ok(roles) = roles else {
-                self.notes.push(format!("{prefix}{part}not used, for want of the columns"));
-                continue;
-            };
+        let Runs { runs, notes, warnings } = Runs::among(tables, self.columns)?;
+        self.notes.extend(notes.iter().map(|note| format!("{prefix}{note}")));
+        self.warnings.extend(warnings.iter().map(|warning| format!("{prefix}{warning}")));
+        for Run { table, roles, part } in runs {
             let recording = Recording::read(table, &roles, self.columns);
             recording
                 .and_then(|recording| self.add(recording, &format!("{prefix}{part}")))

@@ -1,30 +1,10 @@
-//! Which column of a table is the time, and in what unit.
+//! The time of each row of a table, and its unit.
 
+use super::time_column::{self, Choice, is_named_as_time, named_unit, with_dates};
 use super::{Columns, TimeUnit};
-use crate::input::{Stamp, Table, elapsed};
+use crate::input::{DAY, Elapsed, Table};
 
 type Result<T> = std::result::Result<T, String>;
-
-const DAY: f64 = 86_400.0;
-/// What a time's column is called, without its unit. The earlier name wins.
-const NAMES: [&str; 16] = [
-    "time",
-    "t",
-    "timestamp",
-    "datetime",
-    "",
-    "elapsed",
-    "elapsedtime",
-    "timeelapsed",
-    "reltime",
-    "relativetime",
-    "stamp",
-    "tout",
-    "zeit",
-    "xvalue",
-    "xaxis",
-    "timereceived",
-];
 
 /// What a column is called that only counts the rows.
 const COUNTERS: [&str; 3] = ["sequence", "sample", "index"];
@@ -43,15 +23,15 @@ pub(super) struct Clock {
 impl Clock {
     /// `taken` are the columns that have another role.
     pub fn read(table: &Table, columns: &Columns, taken: &[usize]) -> Result<Self> {
-        let index = match (&columns.time, columns.dt) {
+        let Choice { index, warning } = match (&columns.time, columns.dt) {
             (Some(_), Some(_)) => return Err("give the time column or the step, not both".into()),
             (None, Some(dt)) => {
                 let times = (0..table.rows()).map(|row| row as f64 * dt).collect();
                 let warnings = upside_down(table, taken).into_iter().collect();
                 return Ok(Self { times, column: None, unit: columns.time_unit, warnings });
             }
-            (Some(name), None) => table.find(name)?,
-            (None, None) => find_time(table, taken)
+            (Some(name), None) => Choice { index: table.find(name)?, warning: None },
+            (None, None) => time_column::find(table, columns.time_unit, taken)
                 .ok_or("no column is named as the time; give --time COL or --dt S")?,
         };
         if taken.contains(&index) {
@@ -62,17 +42,30 @@ impl Clock {
         }
         let times = table.numbers(index)?;
         let column = Some(table.name(index));
-        let mut clock = Self { times, column, unit: columns.time_unit, warnings: Vec::new() };
+        let warnings = warning.into_iter().collect();
+        let mut clock = Self { times, column, unit: columns.time_unit, warnings };
         match table.stamps(index) {
+            [] if table.is_time(index) => clock.count_in_seconds(&table.describe(index))?,
             [] => clock.judge_unit(table, index),
             _ => clock.read_stamps(table, index)?,
         }
         Ok(clock)
     }
 
+    /// Dates and durations carry their unit, whatever their column is called.
+    fn count_in_seconds(&mut self, place: &str) -> Result<()> {
+        match self.unit.replace(TimeUnit::Seconds) {
+            None | Some(TimeUnit::Seconds) => Ok(()),
+            Some(unit) => Err(format!(
+                "{place} holds dates or times, which are not in {unit}; --time-unit, or `time_unit`, \
+                 is for plain numbers"
+            )),
+        }
+    }
+
     fn judge_unit(&mut self, table: &Table, index: usize) {
         let place = table.describe(index);
-        let named = table.labels(index).find_map(|label| split_unit(label).1);
+        let named = named_unit(table, index);
         match (self.unit, named) {
             (Some(given), Some(named)) if given != named => self.warnings.push(format!(
                 "{place} is said to be in {named}, but is read in {given}, as --time-unit asks"
@@ -86,9 +79,7 @@ impl Clock {
                      gives them per second"
                 ));
             }
-            (None, None)
-                if table.labels(index).any(|label| COUNTERS.contains(&&*label.to_lowercase())) =>
-            {
+            (None, None) if self.counts_rows(table, index) => {
                 let warning =
                     "numbers the samples, so the model's rates are per sample; give --dt instead";
                 self.warnings.push(format!("{place} {warning}"));
@@ -104,13 +95,25 @@ impl Clock {
         }
     }
 
+    fn counts_rows(&self, table: &Table, index: usize) -> bool {
+        let is_bare_index = table.index == Some(index) && !is_named_as_time(table, index);
+        table.labels(index).any(|label| COUNTERS.contains(&&*label.to_lowercase()))
+            || (is_bare_index && self.times.windows(2).all(|pair| pair[1] - pair[0] == 1.0))
+    }
+
     fn read_stamps(&mut self, table: &Table, index: usize) -> Result<()> {
         let place = table.describe(index);
         let stamps = with_dates(table, index);
-        let mut seconds = elapsed(&stamps).ok_or_else(|| {
-            let line = table.place(stamps[0].0);
-            format!("{line}, {place}: the order of day and month is ambiguous; write dates as YYYY-MM-DD")
-        })?;
+        let Elapsed { mut seconds, refusal, is_year_guessed } = Elapsed::of(&stamps);
+        if let Some((row, reason)) = refusal {
+            return Err(format!("{}, {place}: {reason}", table.place(row)));
+        }
+        if is_year_guessed {
+            self.warnings.push(format!(
+                "{place} is ambiguous, and is read as year, month and day, as the rows would \
+                 otherwise be years apart; write dates as YYYY-MM-DD"
+            ));
+        }
         let mut full_circle = DAY;
         if stamps.iter().all(|(_, stamp)| stamp.has_two_fields) {
             // The unit that is asked for is that of the last field.
@@ -131,13 +134,14 @@ impl Clock {
                      give --time-unit s"
                 )),
             }
-        } else if let Some(unit) = self.unit.filter(|&unit| unit != TimeUnit::Seconds) {
-            return Err(format!("{place} holds dates or times of day, which are not in {unit}"));
-        } else if stamps.iter().all(|(_, stamp)| (0.0..3600.0).contains(&stamp.seconds)) {
+        } else {
+            self.count_in_seconds(&place)?;
             // A spreadsheet shows 14:59:59.9 as 59:59.9.
-            full_circle = 3600.0;
+            if stamps.iter().all(|(_, stamp)| (0.0..3600.0).contains(&stamp.seconds)) {
+                full_circle = 3600.0;
+            }
         }
-        if !stamps[0].1.has_date {
+        if stamps[0].1.has_clock && !stamps[0].1.has_date {
             unwind(&mut seconds, full_circle);
         }
         stamps.iter().zip(seconds).for_each(|(&(row, _), time)| self.times[row] = time);
@@ -146,68 +150,14 @@ impl Clock {
     }
 }
 
-/// The likeliest of the columns that are free, by its name. Failing that, the one that holds times.
-fn find_time(table: &Table, taken: &[usize]) -> Option<usize> {
-    let free =
-        || (0..table.width()).filter(|index| !taken.contains(index) && !table.is_text(*index));
-    let rank = |index: usize| {
-        let rank_of = |label: &str| {
-            let (name, unit) = split_unit(label);
-            // `T (°C)` is no time, but `Time (hh:mm:ss)` is.
-            let bare = split_unit(label.split(['(', '[', '/']).next().unwrap_or(label)).0;
-            let name = if bare.len() > 1 && unit.is_none() { bare } else { name };
-            // A unit alone can be a row of units, or one letter that names a signal.
-            let is_named = !name.is_empty() || (unit.is_some() && label.chars().count() > 3);
-            NAMES.iter().position(|other| *other == name).filter(|_| is_named)
-        };
-        table.labels(index).filter_map(rank_of).min()
-    };
-    let named = free()
-        .filter_map(|index| Some((rank(index)?, index)))
-        .filter(|&(_, index)| mostly_rises(table, index));
-    let has_clock = |&index: &usize| table.stamps(index).iter().any(|(_, stamp)| stamp.has_clock);
-    named.min().map(|(_, index)| index).or_else(|| free().find(has_clock))
-}
-
 /// Says so if the rows that are taken to be `dt` apart have a time that falls from each to the next.
 fn upside_down(table: &Table, taken: &[usize]) -> Option<String> {
-    let index = find_time(table, taken)?;
-    let times = elapsed(table.stamps(index)).or(table.numbers(index).ok())?;
+    let index = time_column::find(table, None, taken)?.index;
+    let times = time_column::times(table, index)?;
     let place = table.describe(index);
     times
         .is_sorted_by(|a, b| a > b)
         .then(|| format!("{place} runs backwards, but the rows are read in their order"))
-}
-
-/// Whether a column named like the time can be it. A temperature `T` falls about as often as it
-/// rises, where a time falls once a run, or always if the log is upside down.
-fn mostly_rises(table: &Table, index: usize) -> bool {
-    let Ok(values) = table.numbers(index) else { return true };
-    let count = |falls: bool| {
-        values.windows(2).filter(|pair| pair[0] != pair[1] && (pair[1] < pair[0]) == falls).count()
-    };
-    let (rises, falls) = (count(false), count(true));
-    let is_blank = table.stamps(index).is_empty() && values.iter().all(|value| value.is_nan());
-    !is_blank && (table.name(index).len() > 1 || 5 * falls.min(rises) <= rises.max(falls) + 5)
-}
-
-/// A label's letters and digits in lower case, without the unit of time that ends it, and that.
-fn split_unit(label: &str) -> (String, Option<TimeUnit>) {
-    let mut words = vec![String::new()];
-    let mut after_lower_case = false;
-    for character in label.chars() {
-        if !character.is_alphanumeric() || (character.is_uppercase() && after_lower_case) {
-            words.push(String::new());
-        }
-        after_lower_case = character.is_lowercase();
-        if let (Some(word), true) = (words.last_mut(), character.is_alphanumeric()) {
-            word.extend(character.to_lowercase());
-        }
-    }
-    words.retain(|word| !word.is_empty() && word != "in");
-    let unit = words.last().and_then(|word| TimeUnit::spelt(word));
-    words.truncate(words.len() - usize::from(unit.is_some()));
-    (words.concat(), unit)
 }
 
 /// The unit other than seconds that these times suggest, and why.
@@ -238,25 +188,6 @@ fn likely_unit(times: &[f64]) -> Option<(TimeUnit, String)> {
     let unit = if step > 3600.0 { TimeUnit::Microseconds } else { TimeUnit::Milliseconds };
     (is_whole && step >= 10.0 && !suits_a_clock)
         .then(|| (unit, format!("it counts in whole steps of {step}")))
-}
-
-/// A column's stamps. Times of day take their dates from another column, if one has them.
-fn with_dates(table: &Table, index: usize) -> Vec<(usize, Stamp)> {
-    let clocks = table.stamps(index);
-    let is_date_of = |(row, date): &(usize, Stamp), (own_row, clock): &(usize, Stamp)| {
-        row == own_row && !date.has_clock && !clock.has_date
-    };
-    let mut columns = (0..table.width()).map(|other| table.stamps(other));
-    match columns.find(|dates| {
-        dates.len() == clocks.len() && dates.iter().zip(clocks).all(|(a, b)| is_date_of(a, b))
-    }) {
-        Some(dates) => clocks
-            .iter()
-            .zip(dates)
-            .map(|(&(row, clock), &(_, date))| (row, clock.on(date)))
-            .collect(),
-        None => clocks.to_vec(),
-    }
 }
 
 /// Counts on where a clock has gone full circle, as at midnight.

@@ -24,7 +24,7 @@ pub struct Columns {
     pub inputs: Vec<String>,
     /// Columns whose rates of change are further states, after the measured ones.
     pub rates: Vec<String>,
-    /// The time. By default, a column with a name such as `time` or `t`.
+    /// The time. By default, a column of dates, or one with a name such as `time` or `t`.
     pub time: Option<String>,
     /// In place of a time column, the time between rows.
     pub dt: Option<f64>,
@@ -62,6 +62,11 @@ impl Columns {
     /// The outputs if there are any, and otherwise the states.
     pub(super) fn measured(&self) -> &[String] {
         if self.outputs.is_empty() { &self.states } else { &self.outputs }
+    }
+
+    pub(super) fn are_by_number(&self) -> bool {
+        let mut names = self.measured().iter().chain(&self.rates).chain(&self.inputs);
+        names.all(|name| name.trim().parse::<usize>().is_ok())
     }
 
     fn check(&self) -> Result<()> {
@@ -134,6 +139,18 @@ impl Log {
 
     /// From series of one length, each with its name. A value that is not finite is missing.
     pub fn from_series(series: Vec<(String, Vec<f64>)>, columns: &Columns) -> Result<Self> {
+        Self::from_frame(series, &[], None, columns)
+    }
+
+    /// From a data frame's series. By position, `times` are those that were dates or durations and
+    /// are now seconds, and `index` is the frame's index.
+    #[doc(hidden)]
+    pub fn from_frame(
+        series: Vec<(String, Vec<f64>)>,
+        times: &[usize],
+        index: Option<usize>,
+        columns: &Columns,
+    ) -> Result<Self> {
         columns.check()?;
         let Some((first, rows)) = series.first().map(|(name, values)| (name, values.len())) else {
             return Err(Error::Input("there are no series".into()));
@@ -143,7 +160,10 @@ impl Log {
             return Err(Error::Input(reason));
         }
         let ((names, values), mut assembly) = (series.into_iter().unzip(), Assembly::new(columns));
-        let added = assembly.add_tables(&[Table::of_columns(vec![names], values)], "");
+        let mut table = Table::of_columns(vec![names], values);
+        table.index = index;
+        (0..table.width()).filter(|at| times.contains(at)).for_each(|at| table.mark_as_time(at));
+        let added = assembly.add_tables(&[table], "");
         added.and_then(|()| assembly.finish()).map_err(Error::Input)
     }
 

@@ -28,14 +28,15 @@ mod recording;
 mod refine;
 mod regression;
 mod replay;
+mod runs;
 mod segments;
-mod time_unit;
+mod time_column;
 
+pub use crate::input::TimeUnit;
 pub use fit::Fit;
 pub use log::{Columns, Log};
 pub use nonlinear::NonlinearFit;
 pub use outputs::{Correlation, Criterion, OrderScore, OutputFit};
-pub use time_unit::TimeUnit;
 
 use crate::error::{Error, Result, require};
 use crate::experiment::Point;

@@ -37,6 +37,10 @@ impl Roles {
         }
         Ok(roles)
     }
+
+    pub fn all(&self) -> Vec<usize> {
+        [&self.states[..], &self.rates, &self.inputs].concat()
+    }
 }
 
 pub(super) struct Recording {
@@ -56,12 +60,13 @@ pub(super) struct Recording {
 
 impl Recording {
     pub fn read(table: &Table, roles: &Roles, columns: &Columns) -> Result<Self> {
-        let indices = [&roles.states[..], &roles.rates, &roles.inputs].concat();
+        let indices = roles.all();
         let mut series =
             indices.iter().map(|&index| measurements(table, index)).collect::<Result<Vec<_>>>()?;
         let mut clock = Clock::read(table, columns, &indices)?;
         let first_input = indices.len() - roles.inputs.len();
-        let mut notes = Vec::new();
+        let mut notes: Vec<String> =
+            indices.iter().filter_map(|&index| report_conversion(table, index)).collect();
         series.iter_mut().for_each(|values| fill_from_same_time(values, &clock.times));
         for (values, &index) in series[first_input..].iter_mut().zip(&roles.inputs) {
             let held = hold_if_sparse(values, &table.restarts);
@@ -100,6 +105,7 @@ impl Recording {
             "places where the clock is set back",
             "each begins a segment",
         ));
+        warnings.extend(table.doubts.iter().cloned());
         if table.has_short_header() {
             let warning = "the header has fewer names than the rows have cells; they are taken to name \
                            the first columns";
@@ -182,6 +188,11 @@ fn hold_if_sparse(values: &mut [f64], restarts: &[usize]) -> Option<usize> {
 fn report(table: &Table, rows: &[usize], what: &str, outcome: &str) -> Option<String> {
     let first = table.place(*rows.first()?);
     Some(format!("{what}: {}, the first at {first}; {outcome}", rows.len()))
+}
+
+fn report_conversion(table: &Table, index: usize) -> Option<String> {
+    let unit = table.converted_unit(index).filter(|unit| !unit.is_empty())?;
+    Some(format!("{} is written in several units, and is read in {unit}", table.describe(index)))
 }
 
 /// Words below the last row can do no harm. Any other line may have been a row.

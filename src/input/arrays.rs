@@ -3,23 +3,41 @@
 use super::{Result, Table};
 use crate::linalg::Mat;
 
-/// An array's name, such as `data.x` or `runs(2).x`, and its entries.
-pub(super) type Named = (String, Mat);
+pub(super) struct Array {
+    /// Such as `data.x`, or `runs.x` for `runs(2).x`.
+    pub name: String,
+    /// Such as `runs(2)`. Empty if it belongs to no list of runs.
+    pub run: String,
+    /// A name that the file gives it besides, as Simulink does.
+    pub label: Option<String>,
+    pub values: Mat,
+    /// Whether the values are dates or durations, in seconds.
+    pub is_time: bool,
+}
+
+impl Array {
+    pub fn new(path: &str, values: Mat) -> Self {
+        let (run, name) = split_off_run(path);
+        Self { name, run, label: None, values, is_time: false }
+    }
+}
 
 /// A table for each length that arrays have, and for each element of a list of runs.
 ///
 /// Time runs along an array's longer axis. Its columns are `x.1`, `x.2` and so on.
-pub(super) fn tables(arrays: Vec<Named>) -> Result<Vec<Table>> {
+pub(super) fn tables(arrays: Vec<Array>) -> Result<Vec<Table>> {
     let mut groups: Vec<Group> = Vec::new();
-    for (name, array) in arrays.into_iter().filter(|(_, array)| array.len() > 1) {
-        let array = if array.ncols() > array.nrows() { array.transpose() } else { array };
-        let (run, name) = split_off_run(&name);
-        let known = groups.iter().position(|group| group.run == run && group.rows == array.nrows());
+    for mut array in arrays.into_iter().filter(|array| array.values.len() > 1) {
+        if array.values.ncols() > array.values.nrows() {
+            array.values = array.values.transpose();
+        }
+        let rows = array.values.nrows();
+        let known = groups.iter().position(|group| group.run == array.run && group.rows == rows);
         let index = known.unwrap_or_else(|| {
-            groups.push(Group { run, rows: array.nrows(), ..Group::default() });
+            groups.push(Group { run: array.run.clone(), rows, ..Group::default() });
             groups.len() - 1
         });
-        groups[index].add(&name, &array);
+        groups[index].add(&array);
     }
     if groups.is_empty() {
         return Err("it holds no vector or matrix of real numbers".into());
@@ -32,30 +50,33 @@ pub(super) fn tables(arrays: Vec<Named>) -> Result<Vec<Table>> {
 struct Group {
     run: String,
     rows: usize,
-    names: Vec<String>,
-    /// Without the struct that they are fields of.
-    short_names: Vec<String>,
+    /// The columns' labels, their full names, and those without the struct that they are fields of.
+    headers: [Vec<String>; 3],
     columns: Vec<Vec<f64>>,
+    /// The columns that hold dates or durations.
+    times: Vec<usize>,
 }
 
 impl Group {
-    fn add(&mut self, name: &str, array: &Mat) {
-        let short_name = name.rsplit('.').next().unwrap_or(name);
-        for (index, column) in array.as_slice().chunks(self.rows).enumerate() {
-            let numbered = |name: &str| match array.ncols() == 1 || name.is_empty() {
+    fn add(&mut self, array: &Array) {
+        let name = array.name.as_str();
+        let names = [array.label.as_deref().unwrap_or(name), name, last_field(name)];
+        for (index, column) in array.values.as_slice().chunks(self.rows).enumerate() {
+            let numbered = |name: &str| match array.values.ncols() == 1 || name.is_empty() {
                 true => name.to_string(),
                 false => format!("{name}.{}", index + 1),
             };
-            self.names.push(numbered(name));
-            self.short_names.push(numbered(short_name));
+            self.headers.iter_mut().zip(names).for_each(|(own, name)| own.push(numbered(name)));
+            self.times.extend(array.is_time.then_some(self.columns.len()));
             self.columns.push(column.to_vec());
         }
     }
 
     fn into_table(self, is_one_of_several: bool) -> Table {
-        let is_named = self.names.iter().any(|name| !name.is_empty());
-        let headers = if is_named { vec![self.names, self.short_names] } else { Vec::new() };
+        let is_named = self.headers[0].iter().any(|name| !name.is_empty());
+        let headers = if is_named { self.headers.into() } else { Vec::new() };
         let mut table = Table::of_columns(headers, self.columns);
+        self.times.into_iter().for_each(|index| table.mark_as_time(index));
         table.part = is_one_of_several.then(|| match self.run.is_empty() {
             true => format!("the arrays of length {}", self.rows),
             false => format!("`{}`", self.run),
@@ -64,11 +85,18 @@ impl Group {
     }
 }
 
+/// `x` of `data.x`, and `x.1` of `data.x.1`.
+fn last_field(name: &str) -> &str {
+    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
+    &name[stem.rfind('.').map_or(0, |dot| dot + 1)..]
+}
+
 /// `runs(2).x` is the array `runs.x` of the run `runs(2)`.
 fn split_off_run(name: &str) -> (String, String) {
     match (name.find(['(', '{']), name.find([')', '}'])) {
         (Some(open), Some(close)) if open < close => {
-            (name[..=close].into(), format!("{}{}", &name[..open], &name[close + 1..]))
+            let rest = format!("{}{}", &name[..open], &name[close + 1..]);
+            (name[..=close].into(), rest.trim_start_matches('.').into())
         }
         _ => (String::new(), name.into()),
     }

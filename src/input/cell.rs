@@ -13,16 +13,34 @@ pub(super) enum Cell {
     /// Such as `1,234`: this value if the mark is decimal, a thousand times more if it groups.
     Ambiguous(f64, char),
     Stamp(Stamp),
+    /// `True` or `False`: 1 or 0 among data, but it may be a name in a header.
+    Flag(bool),
     Text,
 }
 
-const MISSING: [&str; 10] = ["na", "n/a", "#n/a", "<na>", "null", "none", "nat", "-", "--", "?"];
+const MISSING: [&str; 9] = ["na", "n/a", "<na>", "null", "none", "nat", "-", "--", "?"];
+const SHEET_ERRORS: [&str; 7] =
+    ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
 
 /// Whether this begins with one of a spreadsheet's errors, whose `#` starts no comment.
 pub(super) fn starts_with_sheet_error(text: &str) -> bool {
-    ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"]
-        .iter()
-        .any(|error| text.starts_with(error))
+    SHEET_ERRORS.iter().any(|error| text.starts_with(error))
+}
+
+/// Whether this says that there is no value, in a way that Rust's own parser does not know.
+fn is_missing(text: &str) -> bool {
+    let size = text.trim_start_matches(['+', '-']);
+    // Windows' C library writes `1.#IND`, `1.#QNAN0` or `1.#INF`, rounded to `1.#J` or even `1.$`.
+    let windows_code = size.strip_prefix("1.").or(size.strip_prefix("1,"));
+    let is_windows = windows_code.is_some_and(|code| {
+        ["#I", "#Q", "#S", "#J", "#R", "$"].iter().any(|start| code.starts_with(start))
+            && code.chars().skip(1).all(|c| c.is_ascii_alphanumeric() || "+-".contains(c))
+    });
+    let has_payload = size.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("nan("));
+    is_windows
+        || (has_payload && size.ends_with(')'))
+        || size == "∞"
+        || MISSING.iter().chain(&SHEET_ERRORS).any(|word| text.eq_ignore_ascii_case(word))
 }
 
 impl Cell {
@@ -34,7 +52,9 @@ impl Cell {
             Ok(value) if !value.is_finite() => Self::Missing,
             Ok(value) if is_grouped(text, '.') => Self::Ambiguous(value, '.'),
             Ok(value) => Self::Number(value, text.contains('.').then_some('.')),
-            Err(_) if MISSING.iter().any(|word| text.eq_ignore_ascii_case(word)) => Self::Missing,
+            Err(_) if is_missing(text) => Self::Missing,
+            Err(_) if text.eq_ignore_ascii_case("true") => Self::Flag(true),
+            Err(_) if text.eq_ignore_ascii_case("false") => Self::Flag(false),
             Err(_) => local_number(text)
                 .or_else(|| Stamp::parse(text).map(Self::Stamp))
                 .unwrap_or(Self::Text),

@@ -1,50 +1,52 @@
 //! Delimited text as a table.
 
 use super::cell::Cell;
-use super::layout::Layout;
-use super::records::Records;
-use super::{Result, Table};
+use super::layout::{Layout, Row};
+use super::records::{Record, Records};
+use super::{Purpose, Result, Table};
 
-/// Refuses a table of more than `most` cells.
-pub(super) fn parse(text: &str, most: usize) -> Result<Table> {
-    from_records(text, &Records::detect(text)?, most)
+pub(super) fn parse(text: &str, purpose: Purpose) -> Result<Table> {
+    from_records(&Records::detect(text)?, purpose)
 }
 
-pub(super) fn from_records(text: &str, records: &Records, most: usize) -> Result<Table> {
-    let layout = Layout::find(text, records)?;
+pub(super) fn from_records(records: &Records, purpose: Purpose) -> Result<Table> {
+    let layout = Layout::find(records, purpose)?;
     let mut table = Table::new(layout.headers.clone(), layout.width, records.separator);
-    for (line, content) in &layout.preamble {
-        match layout.doubtful_line == Some(*line) {
-            true => table.skip_line(*line, content),
-            false => table.preamble.push((*line, content.clone())),
-        }
-    }
+    table.preamble = layout.preamble.clone();
     table.first_row = layout.first_row.clone();
+    table.doubts.extend(layout.numbered_header.map(|line| {
+        format!(
+            "line {line} only counts from 0, so it is taken for the header that pandas writes, and \
+             left out; columns are numbered from 1"
+        )
+    }));
     // Rows of a few cells under a vast header must not take more memory than the file.
-    let most = most.min(16 * text.len());
-    records.for_each(|line, cells, _| {
-        if line >= layout.first_line {
-            take(&mut table, &layout, line, cells, most)?;
+    let most = purpose.most_cells().min(16 * records.bytes());
+    records.for_each(|record| {
+        if record.line >= layout.first_line {
+            take(&mut table, &layout, &record, most)?;
         }
         Ok(true)
     })?;
     Ok(table)
 }
 
-/// Takes a record from among the data: a row, a header again, or a line to be skipped.
-fn take(
-    table: &mut Table,
-    layout: &Layout,
-    line: usize,
-    cells: &[&str],
-    most: usize,
-) -> Result<()> {
+/// Takes a record from among the data: a row, a header again, a comment or a line to be skipped.
+fn take(table: &mut Table, layout: &Layout, record: &Record, most: usize) -> Result<()> {
+    let Record { line, cells, .. } = *record;
     if cells.is_empty() {
         table.breaks.push(table.rows());
         return Ok(());
     }
-    let is_message = cells.get(layout.lead).unwrap_or(&cells[0]).parse::<f64>().is_err()
-        && Cell::parse(cells.get(layout.lead).unwrap_or(&cells[0])) == Cell::Text;
+    let marked = record.is_marked.then(|| Row::of(record));
+    if let Some(comment) = marked.filter(|row| !layout.body.is_labelled_row(row)) {
+        if layout.body.is_struck_out(&comment) {
+            table.breaks.push(table.rows());
+        }
+        return Ok(());
+    }
+    let lead = cells.get(layout.body.lead).unwrap_or(&cells[0]);
+    let is_message = lead.parse::<f64>().is_err() && Cell::parse(lead) == Cell::Text;
     if table.headers.iter().any(|header| header == cells) {
         table.start_run();
     } else if is_message && is_other_header(table, cells) {

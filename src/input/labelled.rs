@@ -1,9 +1,9 @@
 //! Text in which each value carries its name: `x:0.5,u:1`, `x = 0.5 u = 1`, or a JSON object a line.
 
 use super::cell::Cell;
-use super::records::comment;
-use super::{Result, Table};
-use serde_json::Value;
+use super::comments::comment;
+use super::units::{self, Units};
+use super::{Result, Table, json};
 use std::collections::HashMap;
 
 /// How many lines are looked at to tell the format. They are the last, as a preamble can look so too.
@@ -32,6 +32,7 @@ pub(super) fn parse(text: &str, most: usize) -> Result<Table> {
     }
     let mut table = Table::new(vec![names], columns.len(), b',');
     let mut row = vec![String::new(); columns.len()];
+    let mut units = vec![Units::default(); columns.len()];
     let mut first_line = None;
     for (line, content) in (1..).zip(text.lines()).filter(|(_, content)| has_content(content)) {
         let cells = pairs(content).and_then(|pairs| {
@@ -45,14 +46,36 @@ pub(super) fn parse(text: &str, most: usize) -> Result<Table> {
         }
         match cells {
             Some(cells) => {
-                cells.into_iter().for_each(|(column, value)| row[column] = value);
-                first_line.get_or_insert(line);
+                let start = *first_line.get_or_insert(line);
+                for (column, value) in cells {
+                    let (number, unit) = units::split(&value);
+                    units[column].push(table.rows(), start, number, unit);
+                    row[column] = number.into();
+                }
             }
             None => table.skip_line(line, content),
         }
     }
     first_line.map(|start| table.push_row(start, &row, most)).transpose()?;
+    settle_units(&mut table, &units);
     Ok(table)
+}
+
+/// Brings each column to one unit, and adds a header that says which.
+fn settle_units(table: &mut Table, units: &[Units]) {
+    let mut header = Vec::new();
+    for (column, units) in units.iter().enumerate() {
+        if units.only().is_none() {
+            match units.conversion() {
+                Ok(conversion) => table.convert(column, conversion),
+                Err((line, reason)) => table.mark_fault(line, column, &reason),
+            }
+        }
+        let unit = units.only().or(table.converted_unit(column)).filter(|unit| !unit.is_empty());
+        let name = &table.headers[0][column];
+        header.push(unit.map(|unit| format!("{name} ({unit})")).unwrap_or_default());
+    }
+    table.headers.push(header);
 }
 
 fn has_content(line: &str) -> bool {
@@ -62,36 +85,16 @@ fn has_content(line: &str) -> bool {
 /// The names and values on a line, unless it holds anything else, a name twice, or no number.
 fn pairs(line: &str) -> Option<Pairs> {
     let line = line.trim();
-    let pairs = if line.starts_with("{\"") { json_pairs(line)? } else { plain_pairs(line)? };
+    let pairs = if line.starts_with('{') { json::pairs(line)? } else { plain_pairs(line)? };
     let mut labels: Vec<&String> = pairs.iter().map(|(label, _)| label).collect();
     labels.sort();
     let distinct = labels.windows(2).all(|pair| pair[0] != pair[1]);
-    let has_number = pairs.iter().any(|(_, value)| Cell::parse(value).has_value());
+    let has_number = pairs.iter().any(|(_, value)| Cell::parse(units::split(value).0).has_value());
     (distinct && has_number).then_some(pairs)
 }
 
-fn json_pairs(line: &str) -> Option<Pairs> {
-    let text = |value: &Value| match value {
-        Value::String(text) => text.clone(),
-        Value::Bool(flag) => u8::from(*flag).to_string(),
-        other => other.to_string(),
-    };
-    let mut pairs = Pairs::new();
-    for (key, value) in
-        serde_json::from_str::<serde_json::Map<_, _>>(line.trim_end_matches(',')).ok()?
-    {
-        match &value {
-            Value::Array(items) => {
-                pairs.extend((1..).zip(items).map(|(i, item)| (format!("{key}.{i}"), text(item))))
-            }
-            _ => pairs.push((key, text(&value))),
-        }
-    }
-    Some(pairs)
-}
-
 fn plain_pairs(line: &str) -> Option<Pairs> {
-    let pieces: Vec<&str> = line.trim_start_matches('>').split([':', '=']).map(str::trim).collect();
+    let pieces = pieces(line.trim_start_matches('>'));
     let mut label = *pieces.first()?;
     let mut pairs = Pairs::new();
     for (index, piece) in pieces.iter().enumerate().skip(1) {
@@ -103,17 +106,29 @@ fn plain_pairs(line: &str) -> Option<Pairs> {
             true => (piece.trim_end_matches(SEPARATORS), ""),
             false => piece.rsplit_once(SEPARATORS).or(piece.rsplit_once(' '))?,
         };
-        pairs.push((label.into(), without_unit(value.trim()).into()));
+        pairs.push((label.into(), value.trim().trim_matches('"').into()));
         label = next_label.trim();
     }
     Some(pairs)
 }
 
-/// `23.5 °C` without its unit. Anything that is no number and a unit stays as it is.
-fn without_unit(value: &str) -> &str {
-    let is_numeric = |c: char| c.is_ascii_digit() || "+-.,eE".contains(c);
-    let (number, unit) = value.split_at(value.find(|c| !is_numeric(c)).unwrap_or(value.len()));
-    let is_unit = unit.trim_start().starts_with(|c: char| c.is_alphabetic() || "°%".contains(c));
-    let is_hexadecimal = number == "0" && unit.starts_with(['x', 'X']);
-    if is_unit && !is_hexadecimal && Cell::parse(number).has_value() { number } else { value }
+/// Splits a line at each `=` and `:`, but for the colons of a clock.
+fn pieces(line: &str) -> Vec<&str> {
+    let (mut pieces, mut start) = (Vec::new(), 0);
+    let (mut is_new_word, mut is_in_number) = (true, false);
+    for (at, character) in line.char_indices() {
+        let is_in_clock =
+            || is_in_number && line[at + 1..].starts_with(|c: char| c.is_ascii_digit());
+        let splits = character == '=' || (character == ':' && !is_in_clock());
+        if splits {
+            pieces.push(line[start..at].trim());
+            start = at + 1;
+        }
+        if is_new_word {
+            is_in_number = character.is_ascii_digit() || "+-".contains(character);
+        }
+        is_new_word = splits || " \"".contains(character) || SEPARATORS.contains(&character);
+    }
+    pieces.push(line[start..].trim());
+    pieces
 }

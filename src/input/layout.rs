@@ -1,66 +1,88 @@
-//! Tells a table's data from the titles, settings and headers around them.
+//! Tells a table's data from the titles, settings, comments and headers around them.
 
-use super::Result;
 use super::cell::Cell;
-use super::records::{Records, comment};
+use super::comments::may_be_label;
+use super::headers;
+use super::records::{Record, Records};
+use super::{Purpose, Result};
 
-/// How many records are looked at. The data must begin within the first half of them.
+/// How many records are looked at, comments apart. The data must begin within the first half.
 const SAMPLE: usize = 2000;
 
 pub(super) const NO_DATA: &str = "it holds no rows of numbers";
 
 pub(super) struct Layout {
-    /// The rows above the data that are as wide as it, the likeliest to hold the names first.
+    /// The rows of names and units, the likeliest to hold the names first.
     pub headers: Vec<Vec<String>>,
     /// The lines above the data that hold numbers and are no header, with their text.
     pub preamble: Vec<(usize, String)>,
-    /// The one of those that may as well be a damaged row of data.
-    pub doubtful_line: Option<usize>,
+    /// The line above a log's data that reads 0, 1, 2, …, and may as well be its first row.
+    pub numbered_header: Option<usize>,
+    /// Where the data begin, be it with a damaged row.
     pub first_line: usize,
+    /// The first row that is not damaged.
     pub first_row: Vec<String>,
     pub width: usize,
-    /// The first column that holds numbers.
-    pub lead: usize,
+    pub body: Body,
 }
 
-struct Row {
-    line: usize,
-    texts: Vec<String>,
-    cells: Vec<Cell>,
+pub(super) struct Row {
+    pub line: usize,
+    pub texts: Vec<String>,
+    pub cells: Vec<Cell>,
     /// With the empty cells at its end.
-    written_width: usize,
+    pub written_width: usize,
+    is_marked: bool,
 }
 
 impl Row {
-    fn values(&self) -> usize {
-        self.cells.iter().filter(|cell| cell.has_value()).count()
+    pub fn of(record: &Record) -> Self {
+        Self {
+            line: record.line,
+            texts: record.cells.iter().map(|&text| text.into()).collect(),
+            cells: record.cells.iter().map(|text| Cell::parse(text)).collect(),
+            written_width: record.written_width,
+            is_marked: record.is_marked,
+        }
+    }
+
+    pub fn values(&self) -> usize {
+        let flags_count = !self.has_words();
+        let counts =
+            |cell: &&Cell| cell.has_value() || (flags_count && matches!(cell, Cell::Flag(_)));
+        self.cells.iter().filter(counts).count()
+    }
+
+    fn has_words(&self) -> bool {
+        self.cells.contains(&Cell::Text)
     }
 
     fn is_text(&self, column: usize) -> bool {
         self.cells.get(column) == Some(&Cell::Text)
     }
 
-    /// pandas heads unnamed columns with their numbers, after an empty cell for the index.
-    fn is_numbered_header(&self) -> bool {
-        let counts = self.texts[1..].iter().enumerate().all(|(i, text)| *text == i.to_string());
-        self.texts.len() > 1 && self.texts[0].is_empty() && counts
+    /// Whether its cells from this column on read 0, 1, 2, …, as pandas heads unnamed columns.
+    fn counts_from(&self, column: usize) -> bool {
+        self.texts[column..].iter().enumerate().all(|(i, text)| *text == i.to_string())
     }
 }
 
 /// The shape of the data, taken from the later rows that hold numbers.
-struct Body {
-    width: usize,
-    lead: usize,
+pub(super) struct Body {
+    pub width: usize,
+    /// The first column that holds numbers.
+    pub lead: usize,
+    /// Every column that does.
+    numeric: Vec<usize>,
     /// Whether the column before the first one with numbers is empty in the data.
     has_margin: bool,
 }
 
 impl Body {
-    fn of(top: &[Row], is_spaced: bool) -> Option<Self> {
-        let mut rows: Vec<&Row> = top.iter().filter(|row| row.values() > 0).collect();
-        let has_words = |row: &&Row| row.cells.contains(&Cell::Text);
-        if 2 * rows.iter().copied().filter(has_words).count() <= rows.len() {
-            rows.retain(|row| !has_words(row));
+    fn of<'a>(rows: impl Iterator<Item = &'a Row>, is_spaced: bool) -> Option<Self> {
+        let mut rows: Vec<&Row> = rows.filter(|row| row.values() > 0).collect();
+        if 2 * rows.iter().filter(|row| row.has_words()).count() <= rows.len() {
+            rows.retain(|row| !row.has_words());
         }
         // Not a lone last line, which may be a footer.
         rows.drain(..rows.len().saturating_sub(2) / 2);
@@ -76,79 +98,107 @@ impl Body {
             let values = count(column, Cell::has_value);
             values > 0 && values >= count(column, |cell| cell == Cell::Text)
         };
-        let lead = (0..width).find(is_numeric).unwrap_or(0);
+        let numeric: Vec<usize> = (0..width).filter(is_numeric).collect();
+        let lead = numeric.first().copied().unwrap_or(0);
         let has_margin = lead > 0 && count(lead - 1, |cell| cell != Cell::Empty) == 0;
-        Some(Self { width, lead, has_margin })
+        Some(Self { width, lead, numeric, has_margin })
     }
 
     /// Whether a row above the first full row of data can be data too.
     fn admits(&self, row: &Row) -> bool {
-        let has_words = row.cells.contains(&Cell::Text);
         let is_setting = self.has_margin && row.is_text(self.lead - 1);
-        let is_title = has_words && (row.values() == 0 || row.cells.len() < self.width);
+        let is_title = row.has_words() && (row.values() == 0 || row.cells.len() < self.width);
         let is_unitless = row.texts.iter().all(|text| text == "-");
-        !(row.is_text(self.lead)
-            || is_setting
-            || is_title
-            || is_unitless
-            || row.is_numbered_header())
+        let is_numbered = row.texts.len() > 1 && row.texts[0].is_empty() && row.counts_from(1);
+        !(row.is_text(self.lead) || is_setting || is_title || is_unitless || is_numbered)
+    }
+
+    /// In how many of the columns of numbers a row has one.
+    fn filled(&self, row: &Row) -> usize {
+        let is_filled =
+            |&&column: &&usize| row.cells.get(column).is_some_and(|cell| cell.has_value());
+        self.numeric.iter().filter(is_filled).count()
+    }
+
+    /// Whether a row that begins like a comment is data, with a label such as `#2`.
+    pub fn is_labelled_row(&self, row: &Row) -> bool {
+        let mut labels = row.texts.iter().take(self.lead);
+        labels.any(|text| may_be_label(text))
+            && row.written_width >= self.width
+            && row.cells[self.lead.min(row.cells.len() - 1)].has_value()
+    }
+
+    /// Whether a comment holds as many numbers as a row, so that it may once have been one.
+    pub fn is_struck_out(&self, row: &Row) -> bool {
+        let unmarked = row.texts.iter().map(|text| text.trim_start_matches(['#', '%', '/', ' ']));
+        let values = unmarked.filter(|text| Cell::parse(text).has_value()).count();
+        values == self.numeric.len() && row.texts.len() <= self.width + 1
     }
 }
 
 impl Layout {
-    pub fn find(text: &str, records: &Records) -> Result<Self> {
-        let mut top: Vec<Row> = Vec::new();
-        records.for_each(|line, texts, written_width| {
-            if !texts.is_empty() {
-                let cells = texts.iter().map(|text| Cell::parse(text)).collect();
-                let texts = texts.iter().map(|&text| text.into()).collect();
-                top.push(Row { line, texts, cells, written_width });
-            }
-            Ok(top.len() < SAMPLE)
-        })?;
+    pub fn find(records: &Records, purpose: Purpose) -> Result<Self> {
         let is_spaced = records.separator == b' ';
-        let body = Body::of(&top, is_spaced).ok_or(NO_DATA)?;
-        let start = first_row(&top, &body).ok_or(NO_DATA)?;
-        let (above, data) = top.split_at(start);
+        let top = sample(records)?;
+        let plain = top.iter().filter(|row| !row.is_marked);
+        let labelled = top.iter().filter(|row| may_be_label(&row.texts[0]));
+        let body = Body::of(plain, is_spaced)
+            .or_else(|| Body::of(labelled, is_spaced).filter(|_| purpose == Purpose::Log))
+            .ok_or(NO_DATA)?;
+        // Above the first line of names, a mark begins a comment whatever follows it.
+        let names = top.iter().find(|row| !row.is_marked).filter(|row| row.values() == 0);
+        let names_line = names.map_or(0, |row| row.line);
+        let is_comment =
+            |row: &Row| row.is_marked && (row.line < names_line || !body.is_labelled_row(row));
+        let (comments, top): (Vec<Row>, Vec<Row>) = top.into_iter().partition(is_comment);
 
-        let mut headers = ranked_headers(above, body.width);
-        // Between spaces, more words than columns are a title.
-        headers.retain(|header| !is_spaced || header.len() <= body.width);
-        if headers.is_empty() {
-            let commented = commented_header(text, data[0].line, records.separator);
-            headers.extend(commented.filter(|cells| cells.len() == body.width));
-        }
-        // A header that is short by one is how R and pandas show row names, unless a full one exists.
-        if headers.iter().any(|header| header.len() >= body.width) {
-            headers.retain(|header| header.len() >= body.width);
-        } else if has_row_names(data) {
-            headers.iter_mut().for_each(|header| header.insert(0, String::new()));
-        }
+        let sound = first_sound_row(&top, &body).ok_or(NO_DATA)?;
+        let mut start = first_damaged_row(&top[..sound], &body).unwrap_or(sound);
+        let (above, data) = (&top[..start], &top[sound..]);
+        let last_comment = comments.iter().rfind(|row| row.line < top[start].line);
+        let headers = headers::find(above, last_comment, data, body.width, is_spaced, purpose);
+
         let names = headers.first().filter(|names| names.len() >= body.width);
         let is_named = |row: &Row| names.is_some_and(|names| names.ends_with(&row.texts));
         let has_number = |row: &Row| {
             let mut words = row.texts.iter().flat_map(|text| text.split_whitespace());
             words.any(|word| Cell::parse(word).has_value())
         };
-        let numeric = || above.iter().filter(|row| has_number(row) && !is_named(row));
-        let is_doubtful = |row: &&Row| {
-            let within_data = row.cells.iter().take(body.width).filter(|cell| cell.has_value());
-            row.line == above[start - 1].line && 2 * within_data.count() > body.width
-        };
+        let preamble = above.iter().filter(|row| has_number(row) && !is_named(row));
+        // For a matrix, the shape that its field needs decides this.
+        let is_numbered =
+            purpose == Purpose::Log && headers.is_empty() && is_numbered_header(&top[start..]);
+        let numbered_header = is_numbered.then_some(top[start].line);
+        start += usize::from(is_numbered);
         Ok(Self {
-            preamble: numeric().map(|row| (row.line, row.texts.join(" "))).collect(),
-            doubtful_line: numeric().find(is_doubtful).map(|row| row.line),
-            first_line: data[0].line,
+            preamble: preamble.map(|row| (row.line, row.texts.join(" "))).collect(),
+            numbered_header,
+            first_line: top[start].line,
             first_row: data[0].texts.clone(),
             width: headers.first().map_or(0, Vec::len).max(body.width),
-            lead: body.lead,
             headers,
+            body,
         })
     }
 }
 
-/// The index of the first row of data.
-fn first_row(top: &[Row], body: &Body) -> Option<usize> {
+/// The first records that are not blank. Of a long run of comments, the middle is left out.
+fn sample(records: &Records) -> Result<Vec<Row>> {
+    let (mut top, mut marked): (Vec<Row>, usize) = (Vec::new(), 0);
+    records.for_each(|record| {
+        if record.is_marked && marked >= SAMPLE && top.pop_if(|row| row.is_marked).is_some() {
+            marked -= 1;
+        }
+        if !record.cells.is_empty() {
+            marked += usize::from(record.is_marked);
+            top.push(Row::of(&record));
+        }
+        Ok(top.len() - marked < SAMPLE)
+    })?;
+    Ok(top)
+}
+
+fn first_sound_row(top: &[Row], body: &Body) -> Option<usize> {
     let mut start = 0;
     for (index, row) in top.iter().enumerate() {
         if !body.admits(row) {
@@ -160,38 +210,35 @@ fn first_row(top: &[Row], body: &Body) -> Option<usize> {
     (start < top.len()).then_some(start)
 }
 
-/// The names are likeliest in the topmost row of distinct words, of those right above the data.
-fn ranked_headers(above: &[Row], width: usize) -> Vec<Vec<String>> {
-    let is_wide = |row: &Row| row.texts.len() + 1 >= width && (row.texts.len() > 1 || width == 1);
-    let is_full = |row: &Row| is_wide(row) && row.texts.len() >= width;
-    let block = above.iter().rposition(|row| !is_full(row)).map_or(0, |index| index + 1);
-    let mut ranked: Vec<(usize, &Row)> =
-        above.iter().enumerate().filter(|(_, row)| is_wide(row)).collect();
-    ranked.sort_by_key(|&(index, row)| {
-        let repeats = (1..row.texts.len().min(50)).any(|i| row.texts[..i].contains(&row.texts[i]));
-        (index < block, repeats, row.values() > 0, index)
-    });
-    ranked.into_iter().map(|(_, row)| row.texts.clone()).collect()
-}
-
-/// Whether each row begins with a word, a date, or a number that counts the rows.
-fn has_row_names(rows: &[Row]) -> bool {
-    let first = rows[0].texts[0].parse::<usize>().ok();
-    let is_name = |(index, row): (usize, &Row)| {
-        let is_number =
-            first.is_some_and(|first| row.texts[0].parse() == Ok(first.saturating_add(index)));
-        is_number || matches!(row.cells[0], Cell::Text | Cell::Stamp(_))
+/// The first of the rows right above the sound data that have most of its numbers, as `ERR,0,1` has.
+fn first_damaged_row(above: &[Row], body: &Body) -> Option<usize> {
+    let columns = body.numeric.len();
+    let is_message = |row: &Row| row.texts.iter().all(|text| *text == row.texts[0]);
+    let is_half_filled = |row: &Row| 2 * body.filled(row) >= columns.max(1);
+    let header = above.iter().rposition(|row| !is_half_filled(row) && !is_message(row));
+    let has_header = header.is_some_and(|index| above[index].texts.len() + 1 >= body.width);
+    let is_damaged = |&index: &usize| match has_header {
+        true => is_half_filled(&above[index]),
+        false => 2 * body.filled(&above[index]) > columns,
     };
-    rows.iter().enumerate().all(is_name)
+    let mut damaged = (header.map_or(0, |index| index + 1)..above.len()).filter(is_damaged);
+    let (first, second) = (damaged.next()?, damaged.next());
+    // With no other header, the first of them is one, as `time,1,2` is, unless its word comes again.
+    let word = |index: usize| above[index].texts.get(body.lead);
+    let is_repeated = second.is_some_and(|second| word(second) == word(first));
+    let is_header = !has_header && !is_repeated && above[first].texts.len() >= body.width;
+    if is_header { second } else { Some(first) }
 }
 
-/// The last comment above the data, which is where NumPy's `savetxt` puts a header.
-fn commented_header(text: &str, data_line: usize, separator: u8) -> Option<Vec<String>> {
-    let body = text.lines().take(data_line).filter_map(comment).last()?;
-    let mut header = None;
-    let read = Records::new(body, separator).for_each(|_, cells, _| {
-        header = Some(cells.iter().map(|&cell| cell.into()).collect());
-        Ok(false)
-    });
-    read.ok().and(header)
+/// Whether the first row reads 0, 1, 2, …, and its 0 is not the start of a clock that goes on evenly.
+fn is_numbered_header(rows: &[Row]) -> bool {
+    let [first, second, third, ..] = rows else { return false };
+    let is_clock = match (second.cells[0], third.cells[0]) {
+        (
+            Cell::Number(one, _) | Cell::Ambiguous(one, _),
+            Cell::Number(two, _) | Cell::Ambiguous(two, _),
+        ) => one > 0.0 && (two / one - 2.0).abs() < 0.5,
+        _ => false,
+    };
+    first.counts_from(0) && !is_clock
 }

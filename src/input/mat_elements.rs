@@ -47,6 +47,19 @@ impl<R: Read> Elements<R> {
         Ok((tag, bytes))
     }
 
+    /// The next element's characters, which have one byte each in UTF-8 or two in UTF-16.
+    pub fn text(&mut self, limit: u64) -> Result<String> {
+        const UINT16: u32 = 4;
+        const UTF16: u32 = 17;
+        let (kind, bytes) = self.element(limit)?;
+        let encoding = match kind {
+            UINT16 | UTF16 if self.big_endian => encoding_rs::UTF_16BE,
+            UINT16 | UTF16 => encoding_rs::UTF_16LE,
+            _ => encoding_rs::UTF_8,
+        };
+        Ok(encoding.decode(&bytes).0.trim().into())
+    }
+
     /// The next element's values. MATLAB stores doubles in the smallest type that holds them.
     pub fn numbers(&mut self, most: u64) -> Result<Vec<f64>> {
         let (kind, bytes) = self.element((8 * most).min(UNPACKED_BYTES))?;

@@ -2,12 +2,13 @@
 //!
 //! One within a struct or a cell array is named as in MATLAB: `sys.A`, `runs(2).x` or `runs{2}`.
 
-use super::arrays::Named;
+use super::arrays::Array;
 use super::mat_elements::{DAMAGED, Elements};
 use super::{Result, check_size, check_size_within, excerpt, no_such_variable};
 use crate::bounds::{ENTRIES, MATRIX_ENTRIES, UNPACKED_BYTES};
 use crate::linalg::Mat;
 use flate2::read::ZlibDecoder;
+use std::collections::HashMap;
 use std::io::Read;
 
 const HEADER: usize = 128;
@@ -36,7 +37,7 @@ pub(super) fn resave(name: &str) -> String {
 }
 
 pub(super) fn read_variable(bytes: &[u8], name: &str) -> Result<Mat> {
-    let mut found = Walk::through(bytes, Some(name))?;
+    let mut found = Walk::through(bytes, Some(name))?.found;
     if let Some(index) = found.iter().position(|(other, _)| other == name) {
         return found.swap_remove(index).1;
     }
@@ -56,19 +57,38 @@ pub(super) fn read_variable(bytes: &[u8], name: &str) -> Result<Mat> {
 }
 
 /// Every matrix of real numbers.
-pub(super) fn read_all(bytes: &[u8]) -> Result<Vec<Named>> {
-    let found = Walk::through(bytes, None)?;
-    let readable = |(name, array): (String, Result<Mat>)| Some((name, array.ok()?));
+pub(super) fn read_all(bytes: &[u8]) -> Result<Vec<Array>> {
+    let Walk { found, labels, .. } = Walk::through(bytes, None)?;
+    let readable = |(name, values): (String, Result<Mat>)| in_log(&name, values.ok()?, &labels);
     let object = found
         .iter()
         .filter_map(|(_, array)| array.as_ref().err())
         .find(|why| why.contains("object"))
         .cloned();
-    let arrays: Vec<Named> =
+    let arrays: Vec<Array> =
         found.into_iter().filter(|(name, _)| !name.is_empty()).filter_map(readable).collect();
     match object {
-        Some(advice) if arrays.iter().all(|(_, array)| array.len() == 1) => Err(advice),
+        Some(advice) if arrays.iter().all(|array| array.values.len() == 1) => Err(advice),
         _ => Ok(arrays),
+    }
+}
+
+/// The elements of Simulink's `signals` are no runs, but columns that share the time beside them.
+fn in_log(path: &str, values: Mat, labels: &HashMap<String, String>) -> Option<Array> {
+    let parts = path.rsplit_once('.').and_then(|(signal, field)| {
+        let (owner, element) = signal.split_at(signal.rfind("signals")?);
+        let is_signal = !element.contains('.') && (owner.is_empty() || owner.ends_with('.'));
+        is_signal.then_some((owner, element, field))
+    });
+    match parts {
+        Some((_, _, "dimensions")) => None,
+        Some((owner, element, "values")) => {
+            let mut array = Array::new(owner, values);
+            array.name += &format!("{element}.values");
+            array.label = labels.get(&format!("{owner}{element}.label")).cloned();
+            Some(array)
+        }
+        _ => Some(Array::new(path, values)),
     }
 }
 
@@ -80,10 +100,12 @@ struct Walk<'a> {
     room: usize,
     /// Each array by its name, or why it gives no matrix.
     found: Vec<(String, Result<Mat>)>,
+    /// The text of each field that is called `label`, by its name.
+    labels: HashMap<String, String>,
 }
 
 impl<'a> Walk<'a> {
-    fn through(bytes: &[u8], wanted: Option<&'a str>) -> Result<Vec<(String, Result<Mat>)>> {
+    fn through(bytes: &[u8], wanted: Option<&'a str>) -> Result<Self> {
         if bytes[HEADER - 4..HEADER - 2].contains(&2) {
             let advice = resave(wanted.unwrap_or_default());
             return Err(format!(
@@ -91,7 +113,7 @@ impl<'a> Walk<'a> {
             ));
         }
         let room = if wanted.is_some() { MATRIX_ENTRIES } else { ENTRIES };
-        let mut walk = Self { wanted, room, found: Vec::new() };
+        let mut walk = Self { wanted, room, found: Vec::new(), labels: HashMap::new() };
         let big_endian = bytes[HEADER - 2] == b'M';
         let mut file = Elements { source: &bytes[HEADER..], big_endian };
         while file.source.len() >= 8
@@ -114,7 +136,7 @@ impl<'a> Walk<'a> {
             std::io::copy(&mut array.source.take(SMALL), &mut std::io::sink())
                 .map_err(|_| DAMAGED)?;
         }
-        Ok(walk.found)
+        Ok(walk)
     }
 
     /// `path` names an array within another. One at the top has its own name.
@@ -150,7 +172,12 @@ impl<'a> Walk<'a> {
                      For A = {part}, write Variable(\"…\", \"{part}\")"
                 ))
             }
-            TEXT_CLASS => Err(format!("`{shown}` is text, not a matrix")),
+            TEXT_CLASS => {
+                let label = name.ends_with(".label").then(|| array.text(SMALL).ok()).flatten();
+                let label = label.filter(|label| !label.is_empty());
+                self.labels.extend(label.map(|label| (name.clone(), label)));
+                Err(format!("`{shown}` is text, not a matrix"))
+            }
             SPARSE_CLASS..=LAST_NUMERIC_CLASS
                 if self.wanted.is_some_and(|wanted| wanted != name) =>
             {

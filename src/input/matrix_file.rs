@@ -1,12 +1,8 @@
 //! A matrix from a file, whose format is told by its content.
 
-use super::{Result, Table, check_size, decode, no_such_variable};
+use super::{Purpose, Result, Table, check_size, decode, no_such_variable};
 use super::{delimited, mat_file, numpy, printed, sparse_text, workbook};
-use crate::bounds::MATRIX_ENTRIES;
 use crate::linalg::Mat;
-
-/// A table has labels and margins beside its entries.
-const MAX_CELLS: usize = 2 * MATRIX_ENTRIES;
 
 #[derive(Default)]
 pub(crate) struct FileMatrix {
@@ -64,11 +60,14 @@ fn from_text(text: &str) -> Result<FileMatrix> {
         let (matrix, warning) = printout?;
         return Ok(FileMatrix { warnings: warning.into_iter().collect(), ..matrix.into() });
     }
-    from_table(&delimited::parse(text, MAX_CELLS)?)
+    from_table(&delimited::parse(text, Purpose::Matrix)?)
 }
 
 fn sheet(bytes: &[u8], name: Option<&str>) -> Result<Table> {
-    let mut tables = workbook::tables(bytes, MAX_CELLS)?;
+    let mut tables = workbook::tables(bytes, Purpose::Matrix)?;
+    if name.is_none() && tables.iter().any(|table| !table.is_hidden) {
+        tables.retain(|table| !table.is_hidden);
+    }
     let parts: Vec<String> = tables.iter().filter_map(|table| table.part.clone()).collect();
     let index = match name {
         Some(name) => parts.iter().position(|part| *part == format!("sheet `{name}`")),
@@ -88,6 +87,7 @@ fn from_table(table: &Table) -> Result<FileMatrix> {
         format!("has a number on line {line}, `{text}`, which is not read as part of the matrix")
     };
     let mut warnings: Vec<String> = table.preamble.iter().take(1).map(unread).collect();
+    warnings.extend(table.doubts.iter().map(|doubt| format!("is in doubt: {doubt}")));
     if table.headers.is_empty() && sparse_text::may_be_triplets(&matrix) {
         warnings.push(
             "is read as a full matrix, but looks like the rows, columns and values of a sparse one"

@@ -22,6 +22,16 @@ impl Table {
         }
     }
 
+    /// Whether two tables have the same columns by name, in any order.
+    pub fn has_columns_of(&self, other: &Self) -> bool {
+        let names = |table: &Self| {
+            let mut names: Vec<String> = (0..table.width()).map(|i| table.name(i)).collect();
+            names.sort();
+            names
+        };
+        names(self) == names(other)
+    }
+
     /// Whether the header names fewer columns than there are, so that its names may be misplaced.
     pub fn has_short_header(&self) -> bool {
         let last_is_unnamed = self.labels(self.width().saturating_sub(1)).next().is_none();

@@ -1,8 +1,8 @@
 //! NumPy's .npy and .npz files.
 
-use super::arrays::Named;
+use super::arrays::Array;
 use super::numpy_header::{Field, Header, total_bytes};
-use super::{Result, check_size_within, no_such_variable};
+use super::{Purpose, Result, check_size_within, no_such_variable, numpy_time};
 use crate::bounds::{ENTRIES, MATRIX_ENTRIES, UNPACKED_BYTES};
 use crate::linalg::Mat;
 use std::io::{Cursor, Read};
@@ -19,28 +19,22 @@ pub(super) fn is_archive(bytes: &[u8]) -> bool {
 }
 
 pub(super) fn read_array(bytes: &[u8]) -> Result<Mat> {
-    let mut fields = read_fields(bytes, "", MATRIX_ENTRIES)?;
-    let plain = fields.pop_if(|(name, _)| name.is_empty());
-    let (_, matrix) = plain.ok_or("the array holds records, not real numbers")?;
-    let is_time = |field: &Field| field.code.get(1..2).is_some_and(|kind| "Mm".contains(kind));
-    match Header::read(bytes).is_some_and(|(header, _)| header.fields.iter().any(is_time)) {
-        true => Err("the array holds dates or durations, not real numbers".into()),
-        false => Ok(matrix),
+    let mut fields = read_fields(bytes, "", Purpose::Matrix)?;
+    match fields.pop_if(|array| array.name.is_empty()) {
+        Some(array) if array.is_time => {
+            Err("the array holds dates or durations, not real numbers".into())
+        }
+        Some(array) => Ok(array.values),
+        None => Err("the array holds records, not real numbers".into()),
     }
 }
 
-/// The array under this name, or for an array of records, each field that holds real numbers.
-pub(super) fn read_fields(bytes: &[u8], name: &str, most: usize) -> Result<Vec<Named>> {
+/// The array under this name, or for an array of records, each field that holds numbers or times.
+pub(super) fn read_fields(bytes: &[u8], name: &str, purpose: Purpose) -> Result<Vec<Array>> {
     let (header, bytes) =
         Header::read(bytes).ok_or("its .npy header is damaged, or describes no plain matrix")?;
-    let (rows, columns) = match header.shape[..] {
-        [] => (1, 1),
-        [rows] => (rows, 1),
-        [rows, columns] => (rows, columns),
-        ref shape => {
-            return Err(format!("the array has the shape {shape:?}, but a matrix has two axes"));
-        }
-    };
+    let most = if purpose == Purpose::Log { ENTRIES } else { MATRIX_ENTRIES };
+    let (rows, columns) = matrix_shape(&header.shape, purpose)?;
     check_size_within(rows, columns, most)?;
     let not_real = || match &header.fields[..] {
         [plain] if plain.name.is_empty() => {
@@ -56,32 +50,61 @@ pub(super) fn read_fields(bytes: &[u8], name: &str, most: usize) -> Result<Vec<N
     for field in &header.fields {
         let place = offset..offset + field.bytes.ok_or_else(not_real)?;
         offset = place.end;
-        let entries = data.chunks(stride).map(|record| number(field, &record[place.clone()]));
-        let Some(entries) = entries.collect::<Option<Vec<f64>>>() else { continue };
-        let array = match header.is_by_columns {
+        let shape = matrix_shape(&[&header.shape[..], &field.shape].concat(), purpose);
+        let Some((rows, columns)) = shape.ok().filter(|_| !place.is_empty()) else { continue };
+        check_size_within(rows, columns, most)?;
+        let size = place.len() / field.shape.iter().product::<usize>();
+        let cells = data.chunks(stride).flat_map(|record| record[place.clone()].chunks(size));
+        let Some(entries) = entries(field, cells) else { continue };
+        let values = match header.is_by_columns && field.shape.is_empty() {
             true => Mat::from_vec(rows, columns, entries),
             false => Mat::from_row_slice(rows, columns, &entries),
         };
         let separator = if name.is_empty() || field.name.is_empty() { "" } else { "." };
-        arrays.push((format!("{name}{separator}{}", field.name), array));
+        let array = Array::new(&format!("{name}{separator}{}", field.name), values);
+        arrays.push(Array { is_time: is_time(field), ..array });
     }
     if arrays.is_empty() { Err(not_real()) } else { Ok(arrays) }
 }
 
+/// In a log, further axes of length 1 are passed over.
+fn matrix_shape(shape: &[usize], purpose: Purpose) -> Result<(usize, usize)> {
+    let mut axes = shape.to_vec();
+    if purpose == Purpose::Log && shape.len() > 2 {
+        axes.retain(|&length| length != 1);
+    }
+    match axes[..] {
+        [] => Ok((1, 1)),
+        [rows] => Ok((rows, 1)),
+        [rows, columns] => Ok((rows, columns)),
+        _ => Err(format!("the array has the shape {shape:?}, but a matrix has two axes")),
+    }
+}
+
+fn is_time(field: &Field) -> bool {
+    matches!(field.code.get(1..3), Some("M8" | "m8"))
+}
+
 /// `None` if the type is no real number of up to 8 bytes. A date or a duration is in seconds.
-fn number(field: &Field, bytes: &[u8]) -> Option<f64> {
+fn entries<'a>(field: &Field, cells: impl Iterator<Item = &'a [u8]>) -> Option<Vec<f64>> {
     let [byte_order, kind] = *field.code.as_bytes().first_chunk()?;
     let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-    let bits = match byte_order {
+    let bits = |bytes: &[u8]| match byte_order {
         b'>' => bytes.iter().fold(0, append),
         _ => bytes.iter().rev().fold(0, append),
     };
-    let unused = 64_usize.checked_sub(8 * bytes.len()).filter(|&unused| unused < 64)?;
-    Some(match (kind, bytes.len()) {
+    if is_time(field) {
+        let ticks: Vec<i64> = cells.map(|bytes| bits(bytes) as i64).collect();
+        return numpy_time::seconds(&field.code, &ticks);
+    }
+    cells.map(|bytes| number(kind, bytes.len(), bits(bytes))).collect()
+}
+
+fn number(kind: u8, size: usize, bits: u64) -> Option<f64> {
+    let unused = 64_usize.checked_sub(8 * size).filter(|&unused| unused < 64)?;
+    Some(match (kind, size) {
         (b'u' | b'b', _) => bits as f64,
         (b'i', _) => ((bits << unused) as i64 >> unused) as f64,
-        (b'M' | b'm', 8) if bits as i64 == i64::MIN => f64::NAN,
-        (b'M' | b'm', 8) => bits as i64 as f64 / field.ticks()?,
         (b'f', 2) => half(bits as u16),
         (b'f', 4) => f64::from(f32::from_bits(bits as u32)),
         (b'f', 8) => f64::from_bits(bits),
@@ -111,18 +134,17 @@ pub(super) fn read_archive(bytes: &[u8], name: &str) -> Result<Mat> {
 }
 
 /// Every array of real numbers in an archive.
-pub(super) fn read_all(bytes: &[u8]) -> Result<Vec<Named>> {
+pub(super) fn read_all(bytes: &[u8]) -> Result<Vec<Array>> {
     let mut archive = Archive::new(Cursor::new(bytes)).map_err(damaged)?;
     let (mut arrays, mut room) = (Vec::new(), ENTRIES);
     for name in names(&archive) {
         // Notes and settings are often saved beside the data, and are no columns.
-        for (name, array) in
-            read_fields(&unpacked(&mut archive, &name)?, &name, ENTRIES).unwrap_or_default()
-        {
+        let fields = read_fields(&unpacked(&mut archive, &name)?, &name, Purpose::Log);
+        for array in fields.unwrap_or_default() {
             room = room
-                .checked_sub(array.len())
+                .checked_sub(array.values.len())
                 .ok_or(format!("it has more than the limit of {ENTRIES} numbers"))?;
-            arrays.push((name, array));
+            arrays.push(array);
         }
     }
     Ok(arrays)
@@ -159,12 +181,12 @@ mod tests {
 
     #[test]
     fn times_make_a_column_of_a_log_but_no_matrix() {
-        for code in ["<M8[ms]", "<m8[ms]"] {
+        for (code, seconds) in [("<M8[ms]", 0.0), ("<m8[ms]", 1.5)] {
             let header =
                 format!("{{'descr': '{code}', 'fortran_order': False, 'shape': (1,), }}\n");
             let start = [b"\x93NUMPY\x01\x00".as_slice(), &[header.len() as u8, 0]].concat();
             let bytes = [&start, header.as_bytes(), &1500_i64.to_le_bytes()].concat();
-            assert_eq!(read_fields(&bytes, "", 1).unwrap()[0].1[0], 1.5);
+            assert_eq!(read_fields(&bytes, "", Purpose::Log).unwrap()[0].values[0], seconds);
             assert!(read_array(&bytes).unwrap_err().contains("dates or durations"));
         }
     }

@@ -9,10 +9,6 @@ use winnow::{Parser, Result};
 const MAX_LENGTH: usize = 10_000;
 const MAX_NESTING: usize = 8;
 
-/// NumPy's units of time, with how many of each make a second.
-const TICKS: [(&str, f64); 5] =
-    [("[m]", 1.0 / 60.0), ("[s]", 1.0), ("[ms]", 1e3), ("[us]", 1e6), ("[ns]", 1e9)];
-
 pub(super) struct Header {
     pub shape: Vec<usize>,
     pub is_by_columns: bool,
@@ -22,17 +18,12 @@ pub(super) struct Header {
 
 pub(super) struct Field {
     pub name: String,
-    /// Such as `<f8`: the byte order, the kind and the size. Empty for a field that has parts.
+    /// Such as `<f8`: the byte order, the kind and the size. Empty for an array of records.
     pub code: String,
+    /// Of the array that it is in each record, if it is one.
+    pub shape: Vec<usize>,
     /// `None` for Python's objects, which are stored in another way.
     pub bytes: Option<usize>,
-}
-
-impl Field {
-    /// For a date or a duration, how many of its units make a second.
-    pub fn ticks(&self) -> Option<f64> {
-        TICKS.into_iter().find(|(unit, _)| self.code.ends_with(unit)).map(|(_, ticks)| ticks)
-    }
 }
 
 /// A dictionary is a list of its keys and values in turn.
@@ -102,23 +93,30 @@ pub(super) fn total_bytes(fields: &[Field]) -> Option<usize> {
 fn fields(description: &Literal) -> Option<Vec<Field>> {
     match description {
         Text(code) => {
-            Some(vec![Field { name: String::new(), code: code.to_string(), bytes: bytes_of(code) }])
+            let (name, shape) = (String::new(), Vec::new());
+            Some(vec![Field { name, code: code.to_string(), shape, bytes: bytes_of(code) }])
         }
-        List(parts) => parts.iter().map(field).collect(),
+        List(parts) => {
+            let nested = parts.iter().map(field).collect::<Option<Vec<_>>>()?;
+            Some(nested.into_iter().flatten().collect())
+        }
         Count(_) => None,
     }
 }
 
-/// From `(name, type)`, or `(name, type, shape)`.
-fn field(description: &Literal) -> Option<Field> {
+/// From `(name, type)`, or `(name, type, shape)`. A record within a record gives each of its fields.
+fn field(description: &Literal) -> Option<Vec<Field>> {
     let List(parts) = description else { return None };
     let [Text(name), kind, shape @ ..] = &parts[..] else { return None };
-    let mut bytes = total_bytes(&fields(kind)?);
-    for size in shape.first().map_or(Some(Vec::new()), counts)? {
-        bytes = bytes.and_then(|bytes| bytes.checked_mul(size));
+    let (parts, shape) = (fields(kind)?, shape.first().map_or(Some(Vec::new()), counts)?);
+    if matches!(kind, List(_)) && shape.is_empty() {
+        let within = |part: Field| Field { name: format!("{name}.{}", part.name), ..part };
+        return Some(parts.into_iter().map(within).collect());
     }
-    let code = if let (Text(code), []) = (kind, shape) { code } else { "" };
-    Some(Field { name: name.to_string(), code: code.into(), bytes })
+    let repeated = |bytes| shape.iter().try_fold(bytes, |all: usize, &size| all.checked_mul(size));
+    let bytes = total_bytes(&parts).and_then(repeated);
+    let code = if let Text(code) = kind { code } else { "" };
+    Some(vec![Field { name: name.to_string(), code: code.into(), shape, bytes }])
 }
 
 fn bytes_of(code: &str) -> Option<usize> {
@@ -152,7 +150,7 @@ mod tests {
             (sizes, header.shape, header.is_by_columns),
             (vec![8, 12, 24, 1], vec![5], true)
         );
-        assert_eq!(header.fields[0].ticks(), Some(1e3));
+        assert_eq!((&header.fields[2].shape[..], &*header.fields[3].name), (&[2, 3][..], "w.a"));
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Tells a quoted cell that runs over several lines from a stray quote, which would swallow rows.
 
 use super::cell::Cell;
+use super::comments::comment;
 
 /// A quoted cell may run over this many lines.
 const MAX_LINES: usize = 100;
@@ -11,7 +12,8 @@ pub(super) fn without_stray_quotes(text: &str, delimiter: char) -> String {
     let (mut clean, mut next) = (String::with_capacity(text.len() + 1), 0);
     while next < lines.len() {
         let mut record = lines[next].to_string();
-        let end = lines.len().min(next + MAX_LINES);
+        // A quote in a comment opens nothing.
+        let end = lines.len().min(next + if comment(&record).is_some() { 1 } else { MAX_LINES });
         next += 1;
         while let Some(at) = open_quote(&record, delimiter) {
             let cells_before = record[..at].matches(delimiter).count();

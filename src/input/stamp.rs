@@ -1,17 +1,21 @@
-//! Dates and times of day in a log.
+//! Dates, times of day and durations in a log.
 
-use super::calendar;
+use super::zone::Zone;
+use super::{TimeUnit, calendar};
 
-const DAY: f64 = 86_400.0;
+pub(crate) const DAY: f64 = 86_400.0;
 
-/// A date, a time of day, or both.
+/// A day's number if the date begins with the day, with the month, and with the year. `None` where
+/// that reading gives no date.
+type Days = [Option<i32>; 3];
+
+/// A date, a time of day, both, or else a duration.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Stamp {
-    /// The day's number if it is written before the month, and if after. `None` where that reading
-    /// gives no date.
-    days: [Option<i64>; 2],
+    pub(super) days: Days,
     /// Since midnight, less the offset from UTC.
     pub seconds: f64,
+    pub(super) unknown_zone: Option<[u8; 5]>,
     pub has_date: bool,
     pub has_clock: bool,
     /// Just two numbers, as in `12:30`. They are taken for hours and minutes, but may be minutes
@@ -20,72 +24,87 @@ pub(crate) struct Stamp {
 }
 
 impl Stamp {
+    const ZERO: Self = Self {
+        days: [Some(0); 3],
+        seconds: 0.0,
+        unknown_zone: None,
+        has_date: false,
+        has_clock: false,
+        has_two_fields: false,
+    };
+
     pub(super) fn parse(text: &str) -> Option<Self> {
-        let elapsed = |seconds| Self {
-            days: [Some(0); 2],
-            seconds,
-            has_date: false,
-            has_clock: true,
-            has_two_fields: false,
-        };
-        if let Some(seconds) = iso_duration(text).or_else(|| days_and_clock(text)) {
-            return Some(elapsed(seconds));
+        let duration = iso_duration(text).or_else(|| days_and_clock(text)).or_else(|| amount(text));
+        if let Some(seconds) = duration {
+            return Some(Self { seconds, ..Self::ZERO });
         }
         let (date, clock) = split(text);
         let Some(clock) = clock else {
             // With no hyphen and no clock, a date cannot be told from a number.
             let has_hyphen = date.get(4..5) == Some("-");
-            return Some(Self {
-                days: days(date).or_else(|| basic_date(date).filter(|_| has_hyphen))?,
-                has_date: true,
-                has_clock: false,
-                ..elapsed(0.0)
-            });
+            let days = days(date).or_else(|| basic_date(date).filter(|_| has_hyphen))?;
+            return Some(Self { days, has_date: true, ..Self::ZERO });
         };
-        if date.is_empty() {
-            return Self::of_clock(clock, elapsed(0.0));
+        match (date, clock.strip_prefix('-')) {
+            ("", Some(size)) => {
+                Self::of_lone_clock(size).map(|stamp| Self { seconds: -stamp.seconds, ..stamp })
+            }
+            ("", None) => Self::of_lone_clock(&clock),
+            _ => {
+                let days = days(date).or_else(|| basic_date(date))?;
+                Some(Self { days, has_date: true, ..Self::of_clock(&clock, 24)? })
+            }
         }
-        let days = days(date).or_else(|| basic_date(date))?;
-        Some(Self { days, has_date: true, ..elapsed(seconds(&clock, 24)?) })
     }
 
     /// Without a date, a clock may count past a day, or show minutes and seconds alone.
-    fn of_clock(clock: String, blank: Self) -> Option<Self> {
+    fn of_lone_clock(clock: &str) -> Option<Self> {
         let has_two_fields = clock.matches(':').count() == 1
             && clock.chars().all(|c| c.is_ascii_digit() || ":.,".contains(c));
         if has_two_fields && clock.contains(['.', ',']) {
             let (minutes, rest) = clock.split_once(':')?;
-            let seconds = 60.0 * f64::from(minutes.parse::<u16>().ok()?)
-                + seconds(&format!("0:0:{rest}"), 0)?;
-            return Some(Self { seconds, ..blank });
+            let mut stamp = Self::of_clock(&format!("0:0:{rest}"), 0)?;
+            stamp.seconds += 60.0 * f64::from(minutes.parse::<u16>().ok()?);
+            return Some(stamp);
         }
-        Some(Self { seconds: seconds(&clock, u16::MAX)?, has_two_fields, ..blank })
+        Some(Self { has_two_fields, ..Self::of_clock(clock, u16::MAX)? })
+    }
+
+    /// From a clock with any zone.
+    fn of_clock(text: &str, last_hour: u16) -> Option<Self> {
+        let is_past_digits = |c: char| !c.is_ascii_digit() && !":.,".contains(c);
+        let (digits, suffix) = text.split_at(text.find(is_past_digits).unwrap_or(text.len()));
+        let mut parts = digits.splitn(3, ':');
+        let hour = parts.next()?.parse::<u16>().ok()?;
+        let minute = parts.next()?.parse::<u8>().ok()?;
+        let second = parts.next().unwrap_or("0");
+        // Some terminals put a colon before the milliseconds too.
+        let has_milliseconds = second.split_once(':').is_some_and(|(_, digits)| digits.len() == 3);
+        let marks: &[char] = if has_milliseconds { &[',', ':'] } else { &[','] };
+        let second = second.replace(marks, ".").parse::<f64>().ok()?;
+        if hour > last_hour || minute > 59 || second >= 61.0 {
+            return None;
+        }
+        let suffix = suffix.trim().to_ascii_uppercase();
+        let (hour, zone) = match suffix.split_once(' ').unwrap_or((&suffix, "")) {
+            ("AM" | "A.M.", zone) => (hour % 12, zone),
+            ("PM" | "P.M.", zone) => (hour % 12 + 12, zone),
+            _ => (hour, suffix.as_str()),
+        };
+        let zone = Zone::parse(zone)?;
+        let minutes = 60 * i32::from(hour) + i32::from(minute) - zone.minutes_ahead;
+        let seconds = f64::from(60 * minutes) + second;
+        Some(Self { seconds, unknown_zone: zone.unknown, has_clock: true, ..Self::ZERO })
+    }
+
+    /// Whether it gives only a day. A spreadsheet and pandas write that as its midnight.
+    pub fn is_whole_day(&self) -> bool {
+        self.has_date && self.seconds == 0.0
     }
 
     /// This time of day on the date of another stamp.
     pub fn on(self, date: Self) -> Self {
         Self { days: date.days, has_date: true, has_two_fields: false, ..self }
-    }
-}
-
-/// Seconds from the first stamp, unless the two orders of day and month disagree on them.
-pub(crate) fn elapsed(stamps: &[(usize, Stamp)]) -> Option<Vec<f64>> {
-    let first = stamps.first()?.1;
-    let reading = |order: usize| -> Option<Vec<f64>> {
-        let since = |stamp: &Stamp| {
-            Some(
-                (stamp.days[order]? - first.days[order]?) as f64 * DAY
-                    + (stamp.seconds - first.seconds),
-            )
-        };
-        stamps.iter().map(|(_, stamp)| since(stamp)).collect()
-    };
-    match (reading(0), reading(1)) {
-        // A log that runs past midnight is no log that jumps a month at that very moment.
-        (Some(one), Some(other)) if one != other => [one, other]
-            .into_iter()
-            .find(|times| times.iter().all(|time| (0.0..DAY).contains(time))),
-        (one, other) => one.or(other),
     }
 }
 
@@ -108,7 +127,7 @@ fn split(text: &str) -> (&str, Option<String>) {
 }
 
 /// ISO 8601's `20240325`, `2024-085` and `2024-W13-1`.
-fn basic_date(text: &str) -> Option<[Option<i64>; 2]> {
+fn basic_date(text: &str) -> Option<Days> {
     let text = text.replace('-', "");
     let number = |range: std::ops::Range<usize>| text.get(range)?.parse::<i64>().ok();
     let year = number(0..4)?;
@@ -118,12 +137,13 @@ fn basic_date(text: &str) -> Option<[Option<i64>; 2]> {
         8 => calendar::date(year, number(4..6)?, number(6..8)?)?,
         _ => return None,
     };
-    Some([Some(day); 2])
+    Some([day.try_into().ok(); 3])
 }
 
-fn days(text: &str) -> Option<[Option<i64>; 2]> {
+fn days(text: &str) -> Option<Days> {
     const MONTHS: [&str; 12] =
         ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+    let text = without_weekday(text);
     let mut words = text.split(['-', '/', '.', ' ', ',']).filter(|word| !word.is_empty());
     let words = [words.next()?, words.next()?, words.next().filter(|_| words.next().is_none())?];
     let month = |word: &str| {
@@ -143,81 +163,34 @@ fn days(text: &str) -> Option<[Option<i64>; 2]> {
     }
     let day = |year: i16, month: i16, day: i16| {
         let year = if (0..100).contains(&year) { year + 2000 } else { year };
-        calendar::date(year.into(), month.into(), day.into())
+        calendar::date(year.into(), month.into(), day.into())?.try_into().ok()
     };
     let (day_first, month_first) = (day(third, second, first), day(third, first, second));
+    let year_first = day(first, second, third);
+    let short_year_first = year_first.filter(|_| words[0].len() == 2 && words[2].len() == 2);
     let readings = match (month(words[0]), month(words[1])) {
-        (None, _) if words[0].len() == 4 => [day(first, second, third); 2],
-        (Some(_), _) => [month_first; 2],
-        (_, Some(_)) => [day_first; 2],
-        _ if text.contains('.') => [day_first; 2],
-        _ => [day_first, month_first],
+        (None, _) if words[0].len() == 4 => [year_first; 3],
+        (Some(_), _) => [month_first; 3],
+        (None, None) if !text.contains('.') => [day_first, month_first, short_year_first],
+        _ => [day_first, day_first, short_year_first],
     };
-    (readings != [None; 2]).then_some(readings)
+    (readings != [None; 3]).then_some(readings)
 }
 
-/// A clock with any zone, as seconds since midnight in UTC.
-fn seconds(text: &str, last_hour: u16) -> Option<f64> {
-    let end = text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len());
-    let mut parts = text[..end].splitn(3, ':');
-    let (hour, minute) = (parts.next()?.parse::<u16>().ok()?, parts.next()?.parse::<u8>().ok()?);
-    let second = parts.next().unwrap_or("0");
-    // Some terminals put a colon before the milliseconds too.
-    let has_milliseconds = second.split_once(':').is_some_and(|(_, digits)| digits.len() == 3);
-    let marks: &[char] = if has_milliseconds { &[',', ':'] } else { &[','] };
-    let second = second.replace(marks, ".").parse::<f64>().ok()?;
-    if hour > last_hour || minute > 59 || second >= 61.0 {
-        return None;
-    }
-    // A zone's name in brackets follows its offset, and adds nothing to it.
-    let suffix = text[end..].split('[').next().unwrap_or_default().trim().to_ascii_uppercase();
-    let (hour, offset) = match suffix.as_str() {
-        "AM" => (hour % 12, 0),
-        "PM" => (hour % 12 + 12, 0),
-        zone => (hour, zone_minutes(zone)?),
-    };
-    Some(f64::from(60 * (60 * i32::from(hour) + i32::from(minute) - offset)) + second)
+fn without_weekday(date: &str) -> &str {
+    const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
+    let has_weekday = WEEKDAYS.iter().any(|name| date.starts_with(name));
+    date.split_once(' ').filter(|_| has_weekday).map_or(date, |(_, rest)| rest)
 }
 
-/// How far ahead of UTC a zone is. Of the names, only those that mean one thing are known.
-fn zone_minutes(zone: &str) -> Option<i32> {
-    const HOURS: [(&str, i32); 14] = [
-        ("WET", 0),
-        ("WEST", 1),
-        ("CET", 1),
-        ("CEST", 2),
-        ("EET", 2),
-        ("EEST", 3),
-        ("EST", -5),
-        ("EDT", -4),
-        ("CST", -6),
-        ("CDT", -5),
-        ("MST", -7),
-        ("MDT", -6),
-        ("PST", -8),
-        ("PDT", -7),
-    ];
-    if let Some((_, hours)) = HOURS.iter().find(|(name, _)| *name == zone) {
-        return Some(60 * hours);
-    }
-    let offset = zone.trim_start_matches("UTC").trim_start_matches("GMT").replace('−', "-");
-    if offset.is_empty() || offset == "Z" {
-        return Some(0);
-    }
-    let digits = offset.strip_prefix(['+', '-'])?.replace(':', "");
-    let value =
-        format!("{digits:0<4}").parse::<u16>().ok().filter(|_| matches!(digits.len(), 2 | 4))?;
-    let minutes = i32::from(value / 100 * 60 + value % 100);
-    Some(if offset.starts_with('-') { -minutes } else { minutes })
-}
-
-/// ISO 8601's `PT1M30.5S` or `P0DT0H1M30.5S`.
+/// ISO 8601's `PT1M30.5S`, `P0DT0H1M30.5S` or `-P2D`.
 fn iso_duration(text: &str) -> Option<f64> {
-    let (days, clock) = text.strip_prefix('P')?.split_once('T')?;
-    let mut total = if days.is_empty() {
-        0.0
-    } else {
-        DAY * f64::from(days.strip_suffix('D')?.parse::<u16>().ok()?)
+    let (sign, text) = text.strip_prefix('-').map_or((1.0, text), |size| (-1.0, size));
+    let text = text.strip_prefix('P').filter(|rest| rest.ends_with(['D', 'H', 'M', 'S']))?;
+    let (days, clock) = text.split_once('T').unwrap_or((text, ""));
+    let mut total = match days {
+        "" => 0.0,
+        _ => DAY * f64::from(days.strip_suffix('D')?.parse::<i32>().ok()?),
     };
     for part in clock.split_inclusive(['H', 'M', 'S']) {
         let (amount, unit) = part.split_at_checked(part.len() - 1)?;
@@ -225,16 +198,21 @@ fn iso_duration(text: &str) -> Option<f64> {
             [("H", 3600.0), ("M", 60.0), ("S", 1.0)].into_iter().find(|(name, _)| *name == unit)?;
         total += length * amount.replace(',', ".").parse::<f64>().ok()?;
     }
-    (!clock.is_empty() && total.is_finite()).then_some(total)
+    total.is_finite().then_some(sign * total)
 }
 
-/// A duration as pandas and Python write it: `0 days 00:01:30.5`.
+/// A duration as pandas and Python write it: `0 days 00:01:30.5`, or `-1 days +23:59:59`.
 fn days_and_clock(text: &str) -> Option<f64> {
     let (days, rest) = text.split_once(" day")?;
-    Some(
-        DAY * f64::from(days.parse::<u16>().ok()?)
-            + seconds(rest.trim_start_matches(['s', ',', ' ']), 24)?,
-    )
+    let clock = Stamp::of_clock(rest.trim_start_matches(['s', ',', ' ', '+']), 24)?;
+    Some(DAY * f64::from(days.parse::<i32>().ok()?) + clock.seconds)
+}
+
+/// A duration as pandas, NumPy and MATLAB write it in one unit: `2 days`, or `0.5 sec`.
+fn amount(text: &str) -> Option<f64> {
+    let (number, unit) = text.split_once(' ')?;
+    let seconds = number.parse::<f64>().ok()? * TimeUnit::spelt(unit)?.seconds();
+    seconds.is_finite().then_some(seconds)
 }
 
 #[cfg(test)]
@@ -256,11 +234,17 @@ mod tests {
             "2024-W13-1T14:30:05.25",
             "2024-03-25t14:30:05.25z",
             "2024-03-25 15:30:05.25 CET",
+            "2024-03-25 15:30:05.25 +0100 CET",
+            "2024-03-25 08:00:05.25 PM UTC+5:30",
+            "Mon, 25 Mar 2024 15:30:05.25 GMT+1",
             "2024-03-25T15:30:05.25+01:00[Europe/Berlin]",
         ] {
             assert_eq!(Stamp::parse(text), Some(expected), "{text}");
         }
-        assert_eq!(Stamp::parse("3/25/24 14:30:05.25").unwrap().days, [None, expected.days[0]]);
+        assert_eq!(
+            Stamp::parse("3/25/24 14:30:05.25").unwrap().days,
+            [None, expected.days[0], None]
+        );
         assert_eq!(Stamp::parse("2024-02-30"), None);
     }
 

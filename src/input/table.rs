@@ -2,17 +2,24 @@
 
 use super::cell::Cell;
 use super::stamp::Stamp;
+use super::units::Conversion;
 use super::{Result, excerpt};
 use crate::progress::checkpoint;
 
 /// The name of the column that holds a serial monitor's times of arrival.
-const ARRIVAL: &str = "time received";
+pub(crate) const ARRIVAL: &str = "time received";
 
 /// A table whose columns are judged only when they are asked for, so unused ones may hold anything.
 #[derive(Default)]
 pub(crate) struct Table {
     /// Which part of its file it is, if the file has several: "sheet `Run 2`".
     pub part: Option<String>,
+    /// Whether it is a sheet that the workbook does not show.
+    pub is_hidden: bool,
+    /// The column that is a data frame's index.
+    pub index: Option<usize>,
+    /// What may have been misread, each as a clause.
+    pub doubts: Vec<String>,
     /// Rows of names and units, the likeliest to hold the names first.
     pub(super) headers: Vec<Vec<String>>,
     /// Each row's line in the file. An array's rows have none.
@@ -48,6 +55,13 @@ struct Column {
     stamps: Vec<(usize, Stamp)>,
     ambiguous: Vec<(usize, char)>,
     first_text: Option<(usize, String)>,
+    /// How many cells hold words, but for repeats of the first.
+    words: usize,
+    /// The first row that is not what it seems, and why.
+    fault: Option<(usize, String)>,
+    conversion: Option<Conversion>,
+    /// Whether the values are dates or durations, in seconds.
+    is_time: bool,
 }
 
 impl Table {
@@ -65,6 +79,29 @@ impl Table {
             Column { values, ..Column::default() }
         };
         Self { headers, columns: columns.into_iter().map(column).collect(), ..Self::default() }
+    }
+
+    /// Says that a column's values are dates or durations, in seconds.
+    pub(crate) fn mark_as_time(&mut self, index: usize) {
+        self.columns[index].is_time = true;
+    }
+
+    /// Has the column refused, if it is used and this line is a row.
+    pub(super) fn mark_fault(&mut self, line: usize, index: usize, reason: &str) {
+        if let (Ok(row), Some(column)) =
+            (self.lines.binary_search(&line), self.columns.get_mut(index))
+        {
+            column.fault.get_or_insert_with(|| (row, reason.into()));
+        }
+    }
+
+    pub(super) fn convert(&mut self, index: usize, conversion: Conversion) {
+        self.columns[index].conversion = Some(conversion);
+    }
+
+    /// Lets `change` alter each column's dates and times.
+    pub(super) fn change_stamps(&mut self, change: impl Fn(&mut [(usize, Stamp)])) {
+        self.columns.iter_mut().for_each(|column| change(&mut column.stamps));
     }
 
     /// Refuses to grow past `most` cells.
@@ -93,7 +130,12 @@ impl Table {
                     column.ambiguous.push((row, mark));
                 }
                 Cell::Stamp(stamp) => column.stamps.push((row, stamp)),
-                Cell::Text => drop(column.first_text.get_or_insert_with(|| (row, excerpt(text)))),
+                Cell::Flag(flag) => number = f64::from(flag),
+                Cell::Text => {
+                    let (own, first) =
+                        column.first_text.get_or_insert_with(|| (row, excerpt(text)));
+                    column.words += usize::from(*own == row || first != text);
+                }
             }
             column.values.push(number);
         }
@@ -159,7 +201,26 @@ impl Table {
     /// Whether a column holds words and no number.
     pub fn is_text(&self, index: usize) -> bool {
         let column = &self.columns[index];
-        column.first_text.is_some() && column.values.iter().all(|value| value.is_nan())
+        column.first_text.is_some()
+            && column.stamps.is_empty()
+            && column.values.iter().all(|value| value.is_nan())
+    }
+
+    /// The first row's name, if each row begins with a name of its own, as those of a summary do.
+    pub fn first_row_name(&self) -> Option<&str> {
+        let lead = self.first_row.iter().position(|cell| !cell.is_empty())?;
+        let column = self.columns.get(lead).filter(|column| column.words == self.rows())?;
+        column.first_text.as_ref().map(|(_, name)| name.as_str())
+    }
+
+    /// Whether a column's numbers are dates or durations, in seconds.
+    pub fn is_time(&self, index: usize) -> bool {
+        self.columns[index].is_time
+    }
+
+    /// The one unit in which a column is given, if its values were written in several.
+    pub fn converted_unit(&self, index: usize) -> Option<&str> {
+        self.columns[index].conversion.as_ref().map(|conversion| conversion.unit.as_str())
     }
 
     /// Whether these could as well be one column with decimal commas as two with none.
@@ -180,8 +241,12 @@ impl Table {
     pub fn numbers(&self, index: usize) -> Result<Vec<f64>> {
         let column = &self.columns[index];
         let place = |row: usize| format!("{}, {}", self.place(row), self.describe(index));
+        if let Some((row, reason)) = &column.fault {
+            return Err(format!("{}: {reason}", place(*row)));
+        }
         if let Some((row, text)) = &column.first_text {
-            return Err(format!("{}: `{text}` is not a number", place(*row)));
+            let kind = if column.stamps.is_empty() { "a number" } else { "a date or time" };
+            return Err(format!("{}: `{text}` is not {kind}", place(*row)));
         }
         let mut values = column.values.clone();
         for &(row, mark) in &column.ambiguous {
@@ -195,6 +260,9 @@ impl Table {
                 ));
             };
             values[row] = if is_decimal { small } else { large };
+        }
+        if let Some(conversion) = &column.conversion {
+            conversion.apply(&mut values);
         }
         match column.stamps.first() {
             Some(&(row, _)) if values.iter().any(|value| !value.is_nan()) => {

@@ -32,12 +32,12 @@ const UNITS: [(TimeUnit, f64, &[&str]); 7] = [
 ];
 
 impl TimeUnit {
-    pub(super) fn seconds(self) -> f64 {
+    pub(crate) fn seconds(self) -> f64 {
         UNITS[self as usize].1
     }
 
     /// The unit that a word in lower case spells.
-    pub(super) fn spelt(word: &str) -> Option<Self> {
+    pub(crate) fn spelt(word: &str) -> Option<Self> {
         UNITS.iter().find(|(.., spellings)| spellings.contains(&word)).map(|(unit, ..)| *unit)
     }
 }

@@ -1,0 +1,86 @@
+//! Which of a file's tables are runs of the plant, and why the others are not.
+
+use super::recording::Roles;
+use super::{Columns, time_column};
+use crate::input::Table;
+
+pub(super) struct Run<'a> {
+    pub table: &'a Table,
+    pub roles: Roles,
+    /// What begins a sentence about it: "sheet `Run 2`: ", or nothing if it is the only table.
+    pub part: String,
+}
+
+#[derive(Default)]
+pub(super) struct Runs<'a> {
+    pub runs: Vec<Run<'a>>,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Runs<'a> {
+    pub fn among(tables: &'a [Table], columns: &Columns) -> Result<Self, String> {
+        let (mut found, mut refusals) = (Self::default(), Vec::new());
+        for table in tables {
+            let part = table.part.as_ref().filter(|_| tables.len() > 1);
+            let part = part.map(|part| format!("{part}: ")).unwrap_or_default();
+            match Roles::find(table, columns) {
+                Ok(roles) => found.runs.push(Run { table, roles, part }),
+                Err(reason) => {
+                    found.notes.push(format!("{part}not used, for want of the columns"));
+                    refusals.push(part + &reason);
+                }
+            }
+        }
+        if found.runs.is_empty() {
+            return Err(refusals[..refusals.len().min(4)].join(". "));
+        }
+        if found.runs.len() > 1 {
+            found.sift(columns);
+        }
+        Ok(found)
+    }
+
+    fn sift(&mut self, columns: &Columns) {
+        let hidden = self.leave_out(|run| run.table.is_hidden.then(|| "it is hidden".into()));
+        let summaries = self.leave_out(|run| {
+            let name = run.table.first_row_name()?;
+            Some(format!("its rows have names, such as `{name}`, like those of a summary"))
+        });
+        let untimed =
+            self.leave_out(|run| (!run.has_time(columns)).then(|| "it has no time".into()));
+        self.notes.extend(hidden);
+        self.warnings.extend(summaries.into_iter().chain(untimed));
+
+        // With no clock to show it, a table of something else would pass for a run.
+        let first = self.runs[0].table;
+        let is_unlike = |run: &&Run| columns.dt.is_some() && !run.table.has_columns_of(first);
+        for Run { part, .. } in self.runs.iter().filter(is_unlike) {
+            let doubt = "it is taken for a run, though its columns are not those of the first";
+            self.warnings.push(format!("{part}{doubt}"));
+        }
+    }
+
+    /// Drops the runs against which there is an objection, unless that is all of them, and says so.
+    fn leave_out(&mut self, objection: impl Fn(&Run) -> Option<String>) -> Vec<String> {
+        let mut said = Vec::new();
+        if self.runs.iter().any(|run| objection(run).is_none()) {
+            self.runs.retain(|run| {
+                let Some(reason) = objection(run) else { return true };
+                said.push(format!("{}not used, as {reason}", run.part));
+                false
+            });
+        }
+        said
+    }
+}
+
+impl Run<'_> {
+    fn has_time(&self, columns: &Columns) -> bool {
+        match &columns.time {
+            _ if columns.dt.is_some() => true,
+            Some(name) => self.table.find(name).is_ok(),
+            None => time_column::find(self.table, columns.time_unit, &self.roles.all()).is_some(),
+        }
+    }
+}

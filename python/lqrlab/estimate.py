@@ -5,7 +5,7 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from ._arrays import Array
-from .errors import InputError
+from .errors import InputError, warn
 
 
 class Record:
@@ -74,11 +74,17 @@ class Estimate(Record):
     time_unit: str | None
 
     def to_statespace(self) -> Any:
-        """As python-control's `StateSpace`, which has no offset, delay or lag."""
+        """As python-control's `StateSpace`, which has no offset. A delay or lag gets a warning."""
         import control
 
         if self.terms is not None:
             raise InputError("a model with `terms` is not linear, so it is no `StateSpace`")
+        for name, length in [("delay", self.delay), ("lag", self.lag)]:
+            if length:
+                warn(
+                    f"the `StateSpace` leaves out the inputs' {name} of {length:g}; "
+                    "put that in series before it"
+                )
         c = np.eye(len(self.a)) if self.c is None else self.c
         d = np.zeros((len(c), self.b.shape[1])) if self.d is None else self.d
         return control.ss(self.a, self.b, c, d, (self.period or True) if self.discrete else 0)

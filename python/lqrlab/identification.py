@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,31 @@ import numpy as np
 from . import _core
 from ._arrays import Array, floats
 from ._report import Reported
+from ._times import seconds
 from .errors import InputError
 from .estimate import Estimate
 from .scenario import Changes, changes
 
-Series = list[tuple[str, Array]]
+# What a column is called that must be the time, so that it is an error if it cannot be read.
+TIME_NAMES = ("t", "time", "timestamp", "datetime")
+
+
+@dataclass
+class _Table:
+    """Series for the engine, which finds the time among them as it does in a file."""
+
+    series: list[tuple[str, Array]] = field(default_factory=list)
+    # The positions, from 0, of those that were dates or durations, and of a frame's index.
+    times: list[int] = field(default_factory=list)
+    index: int | None = None
+
+    def add(self, name: str, values: Any) -> str:
+        """Returns the number by which the engine knows the new column."""
+        elapsed = seconds(values)
+        self.series.append((name, floats(values, name, 1) if elapsed is None else elapsed))
+        if elapsed is not None:
+            self.times.append(len(self.series) - 1)
+        return str(len(self.series))
 
 
 class Fit(Reported, Estimate):
@@ -80,13 +101,10 @@ def identify(
     roles = {"states": states, "outputs": outputs, "inputs": inputs, "rates": rates, "time": time}
     files = _files(log)
     if log is None:
-        series, names = _from_arrays(roles)
+        table, names = _from_arrays(roles)
     else:
         names = {role: _names(given, role) for role, given in roles.items()}
-        series = [] if files else _from_table(log, names, needs_time=dt is None)
-    clocks = [time] if log is None else [] if files else _clocks(log, names["time"])
-    if time_unit not in (None, "s") and any(map(_is_dated, clocks)):
-        raise InputError("`time_unit` is for times that are plain numbers; these have their own")
+        table = _Table() if files else _from_frame(log, names, needs_time=dt is None)
     numbers = {"dt": dt, "start": start, "stop": stop, "validate": validate}
     request: dict[str, Any] = {
         **names,
@@ -94,11 +112,13 @@ def identify(
         "time": names["time"][0] if names["time"] else None,
         "time_unit": None if time_unit is None else str(time_unit),
         "files": files,
+        "times": table.times,
+        "index": table.index,
         "set": changes(fields) + changes(set),
         "sweep": changes(sweep),
     }
     title = ", ".join(map(os.path.basename, files)) or "log"
-    found = _core.Identification(title, request, series)
+    found = _core.Identification(title, request, table.series)
     return Fit(json.loads(found.json()), found)
 
 
@@ -123,79 +143,65 @@ def _names(given: Any, role: str) -> list[str]:
     raise InputError(f"with a log, `{role}` must name its columns")
 
 
-def _is_dated(values: Any) -> bool:
-    return getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M")
-
-
-def _is_time(name: str, named: list[str]) -> bool:
-    return name in named if named else name.lower() in ("t", "time")
-
-
-def _clocks(table: Any, named: list[str]) -> list[Any]:
-    """The columns that hold the time, or else the index."""
-    columns = [values for key, values in table.items() if _is_time(str(key), named)]
-    return columns or [getattr(table, "index", None)]
-
-
-def _seconds(values: Any, name: str) -> Array:
-    """Dates and durations become seconds from the first."""
-    if not _is_dated(values):
-        return floats(values, name, 1)
-    is_zoned = getattr(values.dtype, "tz", None) is not None
-    stamps = np.asarray(values, "datetime64[ns]" if is_zoned else None).reshape(-1)
-    return np.asarray((stamps - stamps[:1]) / np.timedelta64(1, "s"), float)
-
-
-def _from_table(table: Any, names: dict[str, list[str]], needs_time: bool) -> Series:
-    """The columns that are named, and any other that is numbers and so may be the time."""
-    if not hasattr(table, "items"):
+def _from_frame(frame: Any, names: dict[str, list[str]], needs_time: bool) -> _Table:
+    """The columns that are named, and any other that is numbers or dates, and so may be the time."""
+    if not hasattr(frame, "items"):
         raise InputError("a log is a path, a data frame or a dict; give arrays by their roles")
     # The engine would take a label that is a number for a column's position.
-    renamed = {str(key): f"column {key}" for key in table.keys() if str(key).isdigit()}
+    renamed = {str(key): f"column {key}" for key in frame.keys() if str(key).isdigit()}
     for role, given in names.items():
         names[role] = [f"column {own}" if renamed and own.isdigit() else own for own in given]
-    wanted, series = [name for role in names.values() for name in role], []
-    for key, values in table.items():
+    wanted, table = [name for role in names.values() for name in role], _Table()
+    for key, values in frame.items():
         name = renamed.get(str(key), str(key))
         try:
-            series.append((name, _seconds(values, name)))
+            table.add(name, values)
         except InputError as error:
-            if needs_time and _is_time(name, names["time"]):
+            is_time = name in names["time"] if names["time"] else name.lower() in TIME_NAMES
+            if needs_time and is_time:
                 raise InputError(f"{error}; convert dates with `pandas.to_datetime`") from None
             if name in wanted:
                 raise
-    # A frame's index is its time, unless it only counts the rows.
-    index = getattr(table, "index", None)
-    has_time = any(_is_time(name, []) for name, _ in series)
-    is_clock = index is not None and (index.dtype.kind in "fmM" or index.name is not None)
-    if is_clock and index is not None and needs_time and not has_time:
-        name = str(index.name or "time")
-        series.append((name, _seconds(index, name)))
-        names["time"] = names["time"] or [name]
-    return series
+    if needs_time and hasattr(frame, "index"):
+        _add_index(table, frame.index, names["time"])
+    return table
 
 
-def _from_arrays(roles: dict[str, Any]) -> tuple[Series, dict[str, list[str]]]:
-    series: Series = []
-    names: dict[str, list[str]] = {role: [] for role in roles}
+def _add_index(table: _Table, index: Any, asked: list[str]) -> None:
+    """A frame's index may be its time, unless it has no name and only counts the rows."""
+    is_dated = seconds(index) is not None
+    if not (is_dated or index.dtype.kind == "f" or (index.dtype.kind in "iu" and index.name)):
+        return
+    name = str(index.name or ("time" if is_dated or asked == ["time"] else "the index"))
+    is_taken = any(name == own for own, _ in table.series)
+    table.index = len(table.series)
+    table.add("the index" if is_taken else name, index)
+
+
+def _from_arrays(roles: dict[str, Any]) -> tuple[_Table, dict[str, list[str]]]:
+    """Each role's columns are given by number, so that their own names can be anything."""
+    table = _Table()
+    numbers: dict[str, list[str]] = {role: [] for role in roles}
     if roles["time"] is not None:
-        series, names["time"] = [("time", _seconds(roles["time"], "time"))], ["time"]
+        numbers["time"] = [table.add("time", roles["time"])]
     for role, letter in [("states", "x"), ("outputs", "y"), ("inputs", "u"), ("rates", "z")]:
         if roles[role] is None:
             continue
         columns = floats(roles[role], role, 2)
         # Time runs along the longer axis, or along the one that is as long as the other series.
-        rows = len(series[0][1]) if series else max(columns.shape)
+        rows = len(table.series[0][1]) if table.series else max(columns.shape)
         rows = rows if rows in columns.shape else max(columns.shape)
         columns = columns.T if len(columns) == rows else columns
-        numbered = [f"{letter}{number + 1}" for number in range(len(columns))]
-        given = list(getattr(roles[role], "columns", [getattr(roles[role], "name", None)]))
-        are_names = len(given) == len(columns) and all(isinstance(own, str) for own in given)
-        names[role] = given if are_names else numbered
-        for index, column in enumerate(columns):
-            same = [name for name, own in series if np.array_equal(own, column, equal_nan=True)]
-            if role == "rates" and same:
-                names[role][index] = same[0]
-            else:
-                series.append((names[role][index], column))
-    return series, names
+        names = list(getattr(roles[role], "columns", [getattr(roles[role], "name", None)]))
+        if len(names) != len(columns) or not all(isinstance(own, str) for own in names):
+            names = [f"{letter}{number + 1}" for number in range(len(columns))]
+        for name, column in zip(names, columns, strict=True):
+            same = _number_of(column, table) if role == "rates" else None
+            numbers[role].append(same or table.add(name, column))
+    return table, numbers
+
+
+def _number_of(column: Array, table: _Table) -> str | None:
+    """The number of the series that has these values."""
+    are_same = [np.array_equal(own, column, equal_nan=True) for _, own in table.series]
+    return str(are_same.index(True) + 1) if any(are_same) else None

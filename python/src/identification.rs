@@ -15,6 +15,8 @@ use std::path::PathBuf;
 #[pyo3(from_item_all)]
 pub struct Request {
     files: Vec<PathBuf>,
+    times: Vec<usize>,
+    index: Option<usize>,
     states: Vec<String>,
     outputs: Vec<String>,
     inputs: Vec<String>,
@@ -46,7 +48,7 @@ impl Request {
         (columns.from, columns.to) = (self.start, self.stop);
         columns.time_unit = self.time_unit.map(|unit| unit.parse()).transpose()?;
         match self.files.is_empty() {
-            true => Log::from_series(series, &columns),
+            true => Log::from_frame(series, &self.times, self.index, &columns),
             false => Log::read_all(&self.files, &columns),
         }
     }

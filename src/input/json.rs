@@ -12,14 +12,19 @@ use std::borrow::Cow;
 /// What Python and JavaScript write for a number that is not finite, which JSON does not allow.
 const NOT_FINITE: [&str; 3] = ["NaN", "-Infinity", "Infinity"];
 
-/// The whole text as one object or list, if it is that.
-pub(super) fn document(text: &str) -> Option<Value> {
-    let fits = text.len() as u64 <= UNPACKED_BYTES;
-    (fits && text.trim_start().starts_with(['{', '['])).then(|| parse(text)).flatten()
-}
-
-fn parse(text: &str) -> Option<Value> {
-    serde_json::from_str(&with_nulls(text)).ok()
+/// The whole text as one object or list, if it begins as that and nothing follows.
+pub(super) fn document(text: &str) -> Option<Result<Value>> {
+    let inside = text.trim_start().strip_prefix(['{', '['])?;
+    if !inside.trim_start().starts_with(['{', '[', '"']) {
+        return None;
+    }
+    if text.len() as u64 > UNPACKED_BYTES {
+        return Some(Err(format!("it is JSON of more than {} MiB", UNPACKED_BYTES >> 20)));
+    }
+    let text = with_nulls(text);
+    let mut values = serde_json::Deserializer::from_str(&text).into_iter::<Value>();
+    let first = values.next()?.map_err(|error| format!("it is damaged JSON: {error}"));
+    (first.is_err() || values.next().is_none()).then_some(first)
 }
 
 /// Puts `null` for each number that is not finite.
@@ -43,7 +48,8 @@ fn with_nulls(text: &str) -> Cow<'_, str> {
 /// The names and values in a line's object. Those within it are named as in `x.1` and `imu.x`.
 pub(super) fn pairs(line: &str) -> Option<Vec<(String, String)>> {
     let mut pairs = Vec::new();
-    flatten("", &parse(line.trim_end_matches(','))?, &mut pairs);
+    let object = serde_json::from_str(&with_nulls(line.trim_end_matches(','))).ok()?;
+    flatten("", &object, &mut pairs);
     Some(pairs)
 }
 

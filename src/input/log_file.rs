@@ -18,8 +18,10 @@ pub(crate) fn read_tables(bytes: Vec<u8>, is_by_number: bool) -> Result<Vec<Tabl
     } else {
         let text = decode(bytes)?;
         match json::document(&text) {
-            Some(document) => arrays::tables(json::read_all(&document, is_by_number)?),
-            None => Ok(vec![from_text(text)?]),
+            Some(Ok(document)) => arrays::tables(json::read_all(&document, is_by_number)?),
+            // A list that was cut off can still be read, if it has an object a line.
+            Some(Err(reason)) if !labelled::is_labelled(&text) => Err(reason),
+            _ => Ok(vec![from_text(text)?]),
         }
     }
 }

@@ -4,10 +4,10 @@ use crate::matrix_files::fixture;
 use crate::support::{assert_close, assert_mentions};
 use lqrlab::identify::{Columns, Fitting, Log, TimeUnit};
 
-const ROWS: usize = 60;
+pub const ROWS: usize = 60;
 
 /// A line for each row, made from its number, time, state and input.
-fn lines(line: impl Fn(usize, f64, f64, f64) -> String) -> String {
+pub fn lines(line: impl Fn(usize, f64, f64, f64) -> String) -> String {
     let (mut text, mut x) = (String::new(), 0.0);
     for row in 0..ROWS {
         let u = if row / 10 % 2 == 0 { 1.0 } else { -1.0 };
@@ -17,25 +17,25 @@ fn lines(line: impl Fn(usize, f64, f64, f64) -> String) -> String {
     text
 }
 
-fn plain() -> String {
+pub fn plain() -> String {
     lines(|_, t, x, u| format!("{t},{x},{u}"))
 }
 
-fn named() -> Columns {
+pub fn named() -> Columns {
     Columns::new(["x"], ["u"])
 }
 
-fn with(mut columns: Columns, change: impl FnOnce(&mut Columns)) -> Columns {
+pub fn with(mut columns: Columns, change: impl FnOnce(&mut Columns)) -> Columns {
     change(&mut columns);
     columns
 }
 
-fn stepped() -> Columns {
+pub fn stepped() -> Columns {
     with(named(), |columns| columns.dt = Some(0.05))
 }
 
 #[track_caller]
-fn assert_rates(log: &Log, a: f64) {
+pub fn assert_rates(log: &Log, a: f64) {
     let fit = Fitting::default().fit(log).unwrap().remove(0);
     assert_close(fit.model.a[0], a, 1e-6);
     assert_close(fit.model.b[0], -1.5 * a, 1e-6);
@@ -43,8 +43,22 @@ fn assert_rates(log: &Log, a: f64) {
 }
 
 #[track_caller]
-fn read(text: &str, columns: &Columns) -> Log {
+pub fn read(text: &str, columns: &Columns) -> Log {
     Log::parse(text, columns).unwrap_or_else(|error| panic!("{error}\n{text}"))
+}
+
+/// Every row is used, in one segment and with no warning.
+#[track_caller]
+pub fn assert_whole(text: &str, columns: &Columns, a: f64) {
+    let log = read(text, columns);
+    let found = (log.time().len(), log.segments().len(), log.warnings());
+    assert_eq!(found, (ROWS, 1, &[][..]), "{text}");
+    assert_rates(&log, a);
+}
+
+#[track_caller]
+pub fn assert_refused(text: &str, columns: &Columns, causes: &[&str]) {
+    assert_mentions(&Log::parse(text, columns).unwrap_err().to_string(), causes);
 }
 
 #[test]
@@ -86,13 +100,7 @@ fn what_instruments_write_is_read_whole_and_without_a_warning() {
         ("time,x,u\n".to_string() + &lines(|_, t, x, u| format!("00:{t:05.2},{x},{u}")), named()),
     ];
     for (text, columns) in cases {
-        let log = read(&text, &columns);
-        assert_eq!(
-            (log.time().len(), log.segments().len(), log.warnings()),
-            (ROWS, 1, &[][..]),
-            "{text}"
-        );
-        assert_rates(&log, -2.0);
+        assert_whole(&text, &columns, -2.0);
     }
 }
 

@@ -189,6 +189,13 @@ fn a_matrix_that_may_have_been_meant_otherwise_gets_a_warning() {
 }
 
 #[test]
+fn a_formula_gives_its_stored_result_and_never_a_placeholder() {
+    assert_eq!(variable(&fixture("formulas.xlsx"), "stored"), Ok(dmatrix![-2.0]));
+    let refusal = variable(&fixture("formulas.xlsx"), "pending").unwrap_err();
+    assert_mentions(&refusal, &["line 1, column 1", "never calculated"]);
+}
+
+#[test]
 fn rarer_storages_are_read_too() {
     let expected = dmatrix![0.0, 1.0, 2.0; -3.0, 0.0, 5.0; 6.0, -7.0, 0.0];
     assert_eq!(load(&format!("File({:?})", fixture("half.npy")), "1").unwrap().a, expected);

@@ -105,6 +105,10 @@ impl<'a> Assembly<'a> {
     pub fn finish(self) -> Result<Log> {
         let pairs = self.segments.iter().flat_map(|rows| self.time[rows.clone()].windows(2));
         let steps = sorted(pairs.map(|pair| pair[1] - pair[0]));
+        let empty = self.first.as_ref().and_then(Recording::empty_series);
+        if let Some(name) = empty.filter(|_| steps.is_empty()) {
+            return Err(format!("too few of its rows are usable, as `{name}` has no values"));
+        }
         let (Some(&dt), Some(first)) = (steps.get(steps.len() / 2), self.first) else {
             return Err(format!(
                 "too few of its {} rows are usable: a fit needs neighbouring rows that are whole and \

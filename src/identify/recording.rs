@@ -136,6 +136,12 @@ impl Recording {
         })
     }
 
+    /// The name of a state or input that has no value in any row.
+    pub fn empty_series(&self) -> Option<&String> {
+        let is_empty = |values: &Vec<f64>| values.iter().all(|value| value.is_nan());
+        self.state_names.iter().chain(&self.input_names).nth(self.series.iter().position(is_empty)?)
+    }
+
     /// Appends the states and inputs at the middle one of these rows, of which a rate needs three.
     pub fn push_values(&self, values: &mut Vec<f64>, around: &[usize], unit: f64) {
         let rates = self.state_names.len() - self.rate_sources.len()..self.state_names.len();

@@ -52,6 +52,11 @@ impl<'a> Runs<'a> {
         self.notes.extend(hidden);
         self.warnings.extend(summaries.into_iter().chain(untimed));
 
+        let parts: Vec<&str> =
+            self.runs.iter().filter_map(|run| run.table.part.as_deref()).collect();
+        if let [first, .., last] = parts[..] {
+            self.notes.push(format!("it holds {} runs, from {first} to {last}", parts.len()));
+        }
         // With no clock to show it, a table of something else would pass for a run.
         let first = self.runs[0].table;
         let is_unlike = |run: &&Run| columns.dt.is_some() && !run.table.has_columns_of(first);

@@ -59,7 +59,8 @@ struct Candidate {
 /// The likeliest of the columns that are not `taken`. `unit` is the one that was asked for.
 pub(super) fn find(table: &Table, unit: Option<TimeUnit>, taken: &[usize]) -> Option<Choice> {
     let free = (0..table.width()).filter(|index| !taken.contains(index));
-    let candidates: Vec<Candidate> = free.filter_map(|index| Candidate::of(table, index)).collect();
+    let candidates: Vec<Candidate> =
+        free.filter_map(|index| Candidate::of(table, index, taken)).collect();
     let rank = |candidate: &Candidate| candidate.name.map_or(usize::MAX, |(rank, _)| rank);
     let named = candidates.iter().filter(|own| own.name.is_some()).min_by_key(|own| rank(own));
     let typed = candidates.iter().filter(|own| own.is_typed && own.advances());
@@ -91,9 +92,10 @@ pub(super) fn find(table: &Table, unit: Option<TimeUnit>, taken: &[usize]) -> Op
 }
 
 impl Candidate {
-    fn of(table: &Table, index: usize) -> Option<Self> {
+    fn of(table: &Table, index: usize, taken: &[usize]) -> Option<Self> {
         let is_typed = table.is_time(index) || !table.stamps(index).is_empty();
-        let mut name = table.labels(index).filter_map(rank_of).min_by_key(|&(rank, _)| rank);
+        let mut name =
+            table.own_labels(index, taken).filter_map(rank_of).min_by_key(|&(rank, _)| rank);
         let is_index = table.index == Some(index);
         if table.is_text(index) || !(is_typed || is_index || name.is_some()) {
             return None;

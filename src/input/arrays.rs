@@ -1,6 +1,6 @@
 //! Named arrays as the columns of tables.
 
-use super::{Result, Table};
+use super::{Result, Stamp, Table};
 use crate::linalg::Mat;
 
 pub(super) struct Array {
@@ -13,12 +13,14 @@ pub(super) struct Array {
     pub values: Mat,
     /// Whether the values are dates or durations, in seconds.
     pub is_time: bool,
+    /// For each column, the dates that are written as text in place of values, with their rows.
+    pub stamps: Vec<Vec<(usize, Stamp)>>,
 }
 
 impl Array {
     pub fn new(path: &str, values: Mat) -> Self {
         let (run, name) = split_off_run(path);
-        Self { name, run, label: None, values, is_time: false }
+        Self { name, run, label: None, values, is_time: false, stamps: Vec::new() }
     }
 }
 
@@ -28,7 +30,8 @@ impl Array {
 pub(super) fn tables(arrays: Vec<Array>) -> Result<Vec<Table>> {
     let mut groups: Vec<Group> = Vec::new();
     for mut array in arrays.into_iter().filter(|array| array.values.len() > 1) {
-        if array.values.ncols() > array.values.nrows() {
+        let has_stamps = array.stamps.iter().any(|stamps| !stamps.is_empty());
+        if array.values.ncols() > array.values.nrows() && !has_stamps {
             array.values = array.values.transpose();
         }
         let rows = array.values.nrows();
@@ -55,6 +58,7 @@ struct Group {
     columns: Vec<Vec<f64>>,
     /// The columns that hold dates or durations.
     times: Vec<usize>,
+    stamps: Vec<Vec<(usize, Stamp)>>,
 }
 
 impl Group {
@@ -68,6 +72,7 @@ impl Group {
             };
             self.headers.iter_mut().zip(names).for_each(|(own, name)| own.push(numbered(name)));
             self.times.extend(array.is_time.then_some(self.columns.len()));
+            self.stamps.push(array.stamps.get(index).cloned().unwrap_or_default());
             self.columns.push(column.to_vec());
         }
     }
@@ -77,6 +82,7 @@ impl Group {
         let headers = if is_named { self.headers.into() } else { Vec::new() };
         let mut table = Table::of_columns(headers, self.columns);
         self.times.into_iter().for_each(|index| table.mark_as_time(index));
+        table.stamps_mut().zip(self.stamps).for_each(|(own, stamps)| *own = stamps);
         table.part = is_one_of_several.then(|| match self.run.is_empty() {
             true => format!("the arrays of length {}", self.rows),
             false => format!("`{}`", self.run),

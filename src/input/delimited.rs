@@ -22,12 +22,22 @@ pub(super) fn from_records(records: &Records, purpose: Purpose) -> Result<Table>
     }));
     // Rows of a few cells under a vast header must not take more memory than the file.
     let most = purpose.most_cells().min(16 * records.bytes());
+    let mut marked_rows = Vec::new();
     records.for_each(|record| {
+        let rows = table.rows();
         if record.line >= layout.first_line {
             take(&mut table, &layout, &record, most)?;
         }
+        marked_rows.extend((record.is_marked && table.rows() > rows).then_some(record.line));
         Ok(true)
     })?;
+    if let Some(first) = marked_rows.first().filter(|_| marked_rows.len() < table.rows()) {
+        table.doubts.push(format!(
+            "rows whose label begins like a comment: {}, the first at line {first}; they are used, \
+             unless you put a space after the mark",
+            marked_rows.len()
+        ));
+    }
     Ok(table)
 }
 

@@ -2,7 +2,7 @@
 
 use super::arrays::Array;
 use super::cell::Cell;
-use super::{Elapsed, Result, check_size_within, excerpt};
+use super::{Result, check_size_within};
 use crate::bounds::UNPACKED_BYTES;
 use crate::linalg::Mat;
 use indexmap::IndexMap;
@@ -124,20 +124,19 @@ fn collect_list(name: &str, items: &[&Value], arrays: &mut Vec<Array>) -> Result
         check_size_within(items.len(), columns.len(), 16 * cells)?;
     }
     if items.iter().all(|item| item.is_array()) && cells > 0 {
-        let read = columns.iter().map(|(name, cells)| column(name, cells, items.len()));
-        let read = read.collect::<Result<Vec<_>>>()?;
+        let read: Vec<Array> =
+            columns.iter().map(|(name, cells)| column(name, cells, items.len())).collect();
         let values = Mat::from_fn(items.len(), read.len(), |row, index| read[index].values[row]);
-        arrays.push(Array::new(name, values));
+        let stamps = read.into_iter().flat_map(|array| array.stamps).collect();
+        arrays.push(Array { stamps, ..Array::new(name, values) });
         return Ok(());
     }
-    for (name, cells) in columns.iter().filter(|(_, own)| own.iter().any(|own| own.1 != Cell::Text))
-    {
-        arrays.push(column(name, cells, items.len())?);
-    }
+    columns.retain(|_, cells| cells.iter().any(|&(_, cell)| cell != Cell::Text));
+    arrays.extend(columns.iter().map(|(name, cells)| column(name, cells, items.len())));
     Ok(())
 }
 
-fn column(name: &str, cells: &[(usize, Cell)], rows: usize) -> Result<Array> {
+fn column(name: &str, cells: &[(usize, Cell)], rows: usize) -> Array {
     let (mut values, mut stamps) = (Mat::from_element(rows, 1, f64::NAN), Vec::new());
     for &(row, cell) in cells {
         match cell {
@@ -147,10 +146,5 @@ fn column(name: &str, cells: &[(usize, Cell)], rows: usize) -> Result<Array> {
             _ => {}
         }
     }
-    let elapsed = Elapsed::of(&stamps);
-    if let Some((row, reason)) = elapsed.refusal {
-        return Err(format!("row {}, `{}`: {reason}", row + 1, excerpt(name)));
-    }
-    stamps.iter().zip(elapsed.seconds).for_each(|(&(row, _), seconds)| values[row] = seconds);
-    Ok(Array { is_time: !stamps.is_empty(), ..Array::new(name, values) })
+    Array { stamps: vec![stamps], ..Array::new(name, values) }
 }

@@ -108,7 +108,7 @@ impl Body {
     fn admits(&self, row: &Row) -> bool {
         let is_setting = self.has_margin && row.is_text(self.lead - 1);
         let is_title = row.has_words() && (row.values() == 0 || row.cells.len() < self.width);
-        let is_unitless = row.texts.iter().all(|text| text == "-");
+        let is_unitless = row.texts.iter().all(|text| text == "-" || text.is_empty());
         let is_numbered = row.texts.len() > 1 && row.texts[0].is_empty() && row.counts_from(1);
         !(row.is_text(self.lead) || is_setting || is_title || is_unitless || is_numbered)
     }
@@ -216,7 +216,7 @@ fn first_damaged_row(above: &[Row], body: &Body) -> Option<usize> {
     let is_message = |row: &Row| row.texts.iter().all(|text| *text == row.texts[0]);
     let is_half_filled = |row: &Row| 2 * body.filled(row) >= columns.max(1);
     let header = above.iter().rposition(|row| !is_half_filled(row) && !is_message(row));
-    let has_header = header.is_some_and(|index| above[index].texts.len() + 1 >= body.width);
+    let has_header = header.is_some_and(|index| above[index].texts.len() >= body.width);
     let is_damaged = |&index: &usize| match has_header {
         true => is_half_filled(&above[index]),
         false => 2 * body.filled(&above[index]) > columns,

@@ -16,7 +16,7 @@ pub(crate) fn read_tables(bytes: Vec<u8>, is_by_number: bool) -> Result<Vec<Tabl
     } else if workbook::is_workbook(&bytes) {
         workbook::tables(&bytes, Purpose::Log)
     } else {
-        let text = decode(bytes)?;
+        let text = received::strip_colours(decode(bytes)?);
         match json::document(&text) {
             Some(Ok(document)) => arrays::tables(json::read_all(&document, is_by_number)?),
             // A list that was cut off can still be read, if it has an object a line.

@@ -10,6 +10,15 @@ impl Table {
         cells.map(String::as_str).filter(|label| !label.is_empty())
     }
 
+    /// Those of its labels that none of these other columns has. A setting such as `Time` over every
+    /// channel names none of them.
+    pub fn own_labels(&self, index: usize, others: &[usize]) -> impl Iterator<Item = &str> {
+        let is_shared = move |label: &str| {
+            others.iter().any(|&other| self.labels(other).any(|theirs| theirs == label))
+        };
+        self.labels(index).filter(move |label| !is_shared(label))
+    }
+
     /// A column's name, or else its number.
     pub fn name(&self, index: usize) -> String {
         self.labels(index).next().map_or_else(|| format!("column {}", index + 1), excerpt)

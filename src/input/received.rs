@@ -1,4 +1,4 @@
-//! The time of arrival that a serial monitor writes before each line.
+//! What a serial monitor adds to a log: the time at which each line arrived, and colours.
 
 use super::stamp::Stamp;
 
@@ -7,7 +7,18 @@ const SAMPLE: usize = 200;
 /// What a program's logger puts between the time and the message.
 const LEVELS: [&str; 2] = [" INFO", " DEBUG"];
 
-/// The text without them, and each one with the number of its line.
+/// The text without a terminal's escape sequences, such as `ESC[0;32m`.
+pub(super) fn strip_colours(text: String) -> String {
+    let Some((start, rest)) = text.split_once("\x1b[") else { return text };
+    std::iter::once(start).chain(rest.split("\x1b[").map(after_code)).collect()
+}
+
+fn after_code(text: &str) -> &str {
+    let end = text.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';');
+    end.strip_prefix(|c: char| c.is_ascii_alphabetic()).unwrap_or(text)
+}
+
+/// The text without the times, and each one with the number of its line.
 pub(super) fn strip_arrival_times(text: String) -> (String, Vec<(usize, Stamp)>) {
     let sample: Vec<&str> =
         text.lines().filter(|line| !line.trim().is_empty()).take(SAMPLE).collect();

@@ -1,7 +1,7 @@
 //! Splits a table's text into records.
 
 use super::cell::Cell;
-use super::comments::{comment, without_remark};
+use super::comments::{comment, may_be_label, without_remark};
 use super::quotes::without_stray_quotes;
 use super::{Result, separator};
 use crate::progress::checkpoint;
@@ -14,7 +14,7 @@ pub(super) struct Records {
     text: String,
     /// A space stands for any run of spaces and tabs.
     pub separator: u8,
-    /// Whether it is a sheet's cells, of which none is a comment.
+    /// Whether it is a sheet's cells, where only a row that holds nothing else can be a comment.
     is_sheet: bool,
 }
 
@@ -78,7 +78,8 @@ impl Records {
             let mut cells: Vec<&str> = record.iter().map(unquoted).collect();
             while cells.pop_if(|cell| cell.is_empty()).is_some() {}
             let written = self.text.get(byte + blank_lines..).and_then(|rest| rest.lines().next());
-            let is_marked = !self.is_sheet && written.and_then(comment).is_some();
+            let is_marked = written.and_then(comment).is_some()
+                && (!self.is_sheet || matches!(cells[..], [remark] if !may_be_label(remark)));
             let (line, written_width) = (line + blank_lines, record.len());
             if !take(Record { line, cells: &cells, written_width, is_marked })? {
                 break;

@@ -167,12 +167,16 @@ fn days(text: &str) -> Option<Days> {
     };
     let (day_first, month_first) = (day(third, second, first), day(third, first, second));
     let year_first = day(first, second, third);
-    let short_year_first = year_first.filter(|_| words[0].len() == 2 && words[2].len() == 2);
+    let short_year_first = year_first.filter(|_| words[0].len() == 2);
+    let has_short_year = words[2].len() == 2;
     let readings = match (month(words[0]), month(words[1])) {
         (None, _) if words[0].len() == 4 => [year_first; 3],
         (Some(_), _) => [month_first; 3],
-        (None, None) if !text.contains('.') => [day_first, month_first, short_year_first],
-        _ => [day_first, day_first, short_year_first],
+        (None, None) if !text.contains('.') => {
+            [day_first, month_first, short_year_first.filter(|_| has_short_year)]
+        }
+        _ if has_short_year => [day_first, day_first, short_year_first],
+        _ => [day_first; 3],
     };
     (readings != [None; 3]).then_some(readings)
 }
@@ -210,7 +214,7 @@ fn days_and_clock(text: &str) -> Option<f64> {
 
 /// A duration as pandas, NumPy and MATLAB write it in one unit: `2 days`, or `0.5 sec`.
 fn amount(text: &str) -> Option<f64> {
-    let (number, unit) = text.split_once(' ')?;
+    let (number, unit) = text.split_once(char::is_whitespace)?;
     let seconds = number.parse::<f64>().ok()? * TimeUnit::spelt(unit)?.seconds();
     seconds.is_finite().then_some(seconds)
 }

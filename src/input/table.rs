@@ -99,9 +99,9 @@ impl Table {
         self.columns[index].conversion = Some(conversion);
     }
 
-    /// Lets `change` alter each column's dates and times.
-    pub(super) fn change_stamps(&mut self, change: impl Fn(&mut [(usize, Stamp)])) {
-        self.columns.iter_mut().for_each(|column| change(&mut column.stamps));
+    /// Each column's dates and times.
+    pub(super) fn stamps_mut(&mut self) -> impl Iterator<Item = &mut Vec<(usize, Stamp)>> {
+        self.columns.iter_mut().map(|column| &mut column.stamps)
     }
 
     /// Refuses to grow past `most` cells.

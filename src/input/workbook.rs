@@ -1,5 +1,5 @@
 //! Excel's .xlsx workbooks. A sheet is laid out as people lay out text, so its layout is found as
-//! that of text is. Its cells are taken as they are: none is a comment.
+//! that of text is. No cell is a comment on its neighbours.
 
 use super::layout::NO_DATA;
 use super::records::Records;
@@ -114,7 +114,7 @@ impl Sheet {
 
     fn into_table(mut self, purpose: Purpose, awaits_calculation: bool) -> Result<Table> {
         let mut table = delimited::from_records(&Records::of_sheet(self.text), purpose)?;
-        table.change_stamps(round_to_ticks);
+        table.stamps_mut().for_each(|stamps| round_to_ticks(stamps));
         match self.zero_formulas.first().filter(|_| awaits_calculation) {
             Some((line, column)) if self.has_results => table.doubts.push(format!(
                 "the formula at line {line}, column {} is read as 0, but may never have been \

@@ -10,7 +10,7 @@ use lqrlab::identify::Columns;
 fn a_cell_is_never_a_comment() {
     let note = |k: usize, text: &'static str| if k % 20 == 0 { text } else { "ok" };
     for (header, rows) in [
-        ("note,x,u", lines(|k, _, x, u| format!("{},{x},{u}", note(k, "#2 pump")))),
+        ("note,x,u", lines(|k, _, x, u| format!("{},{x},{u}", note(k, "\"#2 pump\"")))),
         ("shot;x;u", lines(|k, _, x, u| format!("#{k};{x};{u}"))),
         ("n,batch,x,u", lines(|k, _, x, u| format!("{k},#A,{x},{u}"))),
         ("n batch x u", lines(|k, _, x, u| format!("{k} #A {x} {u}"))),
@@ -20,6 +20,30 @@ fn a_cell_is_never_a_comment() {
     ] {
         assert_whole(&format!("{header}\n{rows}"), &stepped(), -2.0);
     }
+}
+
+#[test]
+fn a_label_that_may_be_a_comment_is_used_and_named() {
+    let rows = lines(|k, _, x, u| format!("{},{x},{u}", if k == 25 { "#2 pump" } else { "ok" }));
+    let log = read(&format!("note,x,u\n{rows}"), &stepped());
+    assert_mentions(&log.warnings().concat(), &["like a comment: 1, the first at line 27"]);
+    assert_rates(&log, -2.0);
+}
+
+#[test]
+fn colours_and_a_row_without_units_are_passed_over() {
+    assert_whole(
+        &lines(|_, t, x, u| format!("\x1b[0;32mt={t} x={x} u={u}\x1b[0m")),
+        &named(),
+        -2.0,
+    );
+    assert_whole(&format!("t,x,u\n,-,-\n{}", plain()), &named(), -2.0);
+}
+
+#[test]
+fn a_column_with_no_values_is_named() {
+    let text = format!("t,x,u\n{}", lines(|_, t, x, _| format!("{t},{x},")));
+    assert_refused(&text, &named(), &["`u` has no values"]);
 }
 
 #[test]

@@ -30,6 +30,12 @@ fn a_real_date_beats_a_guess_from_a_name() {
 }
 
 #[test]
+fn a_setting_of_every_channel_names_no_clock() {
+    let text = timed("temp", |_, t| (t / 2.0).to_string());
+    assert_refused(&format!("Time,Time,Time\n{text}"), &named(), &["--time"]);
+}
+
+#[test]
 fn numbers_that_agree_with_the_dates_are_the_time() {
     for coarse in [false, true] {
         let when = |t: f64| date(if coarse { t.floor() } else { t });

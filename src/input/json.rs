@@ -5,6 +5,7 @@ use super::cell::Cell;
 use super::{Result, check_size_within};
 use crate::bounds::UNPACKED_BYTES;
 use crate::linalg::Mat;
+use crate::progress::checkpoint;
 use indexmap::IndexMap;
 use serde_json::Value;
 use std::borrow::Cow;
@@ -112,6 +113,7 @@ fn collect_list(name: &str, items: &[&Value], arrays: &mut Vec<Array>) -> Result
     let mut columns: IndexMap<String, Vec<(usize, Cell)>> = IndexMap::new();
     let mut cells = 0;
     for (row, item) in items.iter().enumerate() {
+        checkpoint();
         let mut pairs = Vec::new();
         flatten(name, item, &mut pairs);
         cells += pairs.len();

@@ -4,6 +4,7 @@ use super::cell::Cell;
 use super::comments::comment;
 use super::units::{self, Units};
 use super::{Result, Table, json};
+use crate::progress::checkpoint;
 use std::collections::HashMap;
 
 /// How many lines are looked at to tell the format. They are the last, as a preamble can look so too.
@@ -25,6 +26,7 @@ pub(super) fn is_labelled(text: &str) -> bool {
 pub(super) fn parse(text: &str, most: usize) -> Result<Table> {
     let (mut names, mut columns) = (Vec::new(), HashMap::new());
     for (label, _) in text.lines().filter(|line| has_content(line)).filter_map(pairs).flatten() {
+        checkpoint();
         if names.len() < MAX_LABELS && !columns.contains_key(&label) {
             columns.insert(label.clone(), names.len());
             names.push(label);

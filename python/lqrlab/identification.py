@@ -144,7 +144,7 @@ def _names(given: Any, role: str) -> list[str]:
 
 
 def _from_frame(frame: Any, names: dict[str, list[str]], needs_time: bool) -> _Table:
-    """The columns that are named, and any other that is numbers or dates, and so may be the time."""
+    """The columns that are named, and any other of numbers or dates, which may be the time."""
     if not hasattr(frame, "items"):
         raise InputError("a log is a path, a data frame or a dict; give arrays by their roles")
     # The engine would take a label that is a number for a column's position.

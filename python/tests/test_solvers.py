@@ -108,9 +108,13 @@ def test_an_indefinite_r_can_have_a_minimum():
     # The equation is X² − 1.075 X + 0.1 = 0.
     assert_allclose(solution, np.roots([1, -1.075, 0.1]).max(), rtol=1e-12)
     assert len(caught) == 1
-    # X² − 1.375 X + 0.5 = 0 has no real root.
+
+
+# X² − 1.375 X + 0.5 = 0 has no real root. X = −1 leaves a pole at 1, and X = 1 makes R + X zero.
+@pytest.mark.parametrize("a, r", [(0.5, -0.5), (2, -1), (0, -1)])
+def test_an_indefinite_r_can_leave_no_stabilising_solution(a, r):
     with pytest.raises(lqrlab.NoSolutionError), pytest.warns(lqrlab.LqrlabWarning):
-        lqrlab.dare(0.5, 1, 1, -0.5)
+        lqrlab.dare(a, 1, 1, r)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -8,7 +8,7 @@ use super::stationary::Stationary;
 use super::{Cost, HeldStep, Result, RiccatiError, Solution};
 use crate::linalg::{
     Mat, all_finite, congruence, from_blocks, min_norm_solve, mul, quadratic_form, solve as divide,
-    symmetrised,
+    symmetric_eigen, symmetrised,
 };
 use nalgebra::{DMatrix, DVector};
 
@@ -95,11 +95,7 @@ pub fn discrete_algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Re
     // Rounding can leave a trace of cost where there is none, which a start from zero does not.
     let may_be_a_trace = |p: &Mat| !cost.is_indefinite() && p.diagonal().min() < 1e-14 * p.amax();
     match solution {
-        // Whoever makes R indefinite is after a saddle point as often as a minimum.
-        Ok(mut solution) if cost.r_is_indefinite() => {
-            solution.warnings.extend((!is_minimum(&solution.p)).then(|| SADDLE.into()));
-            Ok(solution)
-        }
+        Ok(solution) if cost.r_is_indefinite() => allow_a_saddle(a, b, cost, solution),
         Ok(solution) if !is_minimum(&solution.p) => Err(failure),
         Ok(solution) if may_be_a_trace(&solution.p) && !is_minimum(&settled_cost(a, b, cost)) => {
             Err(failure)
@@ -108,6 +104,17 @@ pub fn discrete_algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Re
         Ok(solution) if !cost.r_is_definite() => refuse_a_pole_on_the_circle(a, b, solution),
         other => other,
     }
+}
+
+/// Whoever makes R indefinite is after a saddle point as often as a minimum.
+fn allow_a_saddle(a: &Mat, b: &Mat, cost: &Cost, mut solution: Solution) -> Result<Solution> {
+    let curvature = Curvature::new(b, cost.r(), &solution.p);
+    let (values, _) = symmetric_eigen(&curvature.scaled).ok_or(RiccatiError::IllConditioned)?;
+    if values.iter().any(|value| value.abs() < NEGLIGIBLE) {
+        return Err(RiccatiError::FreeInput);
+    }
+    solution.warnings.extend((values[0] < 0.0).then(|| SADDLE.into()));
+    refuse_a_pole_on_the_circle(a, b, solution).map_err(|_| RiccatiError::Unbounded)
 }
 
 /// Free control cancels a zero on the unit circle, and rounding may then put that pole just inside.

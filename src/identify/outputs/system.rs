@@ -94,8 +94,8 @@ impl System {
         let entries = states.as_mut_slice();
         entries[..n].copy_from_slice(first.as_slice());
         entries[n..].copy_from_slice(&pushes.as_slice()[..pushes.len() - n]);
+        checkpoint();
         for step in 1..stretch.len() {
-            checkpoint();
             let (before, after) = entries.split_at_mut(step * n);
             add_product(&mut after[..n], &self.a, &before[(step - 1) * n..]);
         }

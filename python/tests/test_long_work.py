@@ -2,6 +2,7 @@
 
 import _thread
 import io
+import signal
 import subprocess
 import sys
 import threading
@@ -13,6 +14,14 @@ import lqrlab
 
 TASK = {"dt": 0.01, "cost": {"q": 1, "r": 1}}
 RUN = {"plant": "Linear(a: -2, b: 3)", "x0": 1, "noise": {"process": 0.1}, **TASK}
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_is_heeded():
+    """Tests that a script runs in the background begin with it ignored."""
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual)
 
 
 class Terminal(io.StringIO):

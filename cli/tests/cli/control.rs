@@ -196,9 +196,11 @@ fn it_answers_and_ends_although_nobody_reads_its_warnings() {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_signal_that_it_was_started_to_ignore_stays_ignored() {
-    for (ignored, heeded) in [("INT", "TERM"), ("TERM", "HUP"), ("HUP", "TERM")] {
+    for (ignored, heeded) in [("INT", "TERM"), ("TERM", "INT"), ("HUP", "TERM")] {
         let (scratch, mut shell) = (Scratch::new(), Command::new("sh"));
-        let command = format!("trap '' {ignored}; exec '{LQRLAB}' control rig.ron");
+        let command = format!(
+            "trap '' {ignored}; exec env --default-signal={heeded} '{LQRLAB}' control rig.ron"
+        );
         shell.args(["-c", &command]).current_dir(scratch.path(""));
         let mut pipe = Pipe::start(shell);
         pipe.ask(b"0 0");

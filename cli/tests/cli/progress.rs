@@ -12,7 +12,7 @@ const LONG_RUN: &str =
 /// Whether a terminal comes to show a line with all these parts. Ctrl-C is then typed.
 fn shows(scratch: &Scratch, arguments: &str, parts: &[&str]) -> bool {
     let mut script = Command::new("script");
-    script.args(["-qc", &format!("exec '{LQRLAB}' {arguments}"), "/dev/null"]);
+    script.args(["-qc", &format!("exec env --default-signal '{LQRLAB}' {arguments}"), "/dev/null"]);
     script.current_dir(scratch.path("")).stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut terminal = script.spawn().unwrap();
     let mut lines = BufReader::new(terminal.stdout.take().unwrap()).split(b'\r');

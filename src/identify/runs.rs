@@ -4,6 +4,9 @@ use super::recording::Roles;
 use super::{Columns, time_column};
 use crate::input::Table;
 
+/// A table of no more rows than this may be statistics: pandas' `describe()` has 8, or 11.
+const SUMMARY_ROWS: usize = 11;
+
 pub(super) struct Run<'a> {
     pub table: &'a Table,
     pub roles: Roles,
@@ -57,12 +60,21 @@ impl<'a> Runs<'a> {
         if let [first, .., last] = parts[..] {
             self.notes.push(format!("it holds {} runs, from {first} to {last}", parts.len()));
         }
-        // With no clock to show it, a table of something else would pass for a run.
-        let first = self.runs[0].table;
-        let is_unlike = |run: &&Run| columns.dt.is_some() && !run.table.has_columns_of(first);
-        for Run { part, .. } in self.runs.iter().filter(is_unlike) {
-            let doubt = "it is taken for a run, though its columns are not those of the first";
-            self.warnings.push(format!("{part}{doubt}"));
+        let Some(longest) =
+            self.runs.iter().map(|run| run.table).rev().max_by_key(|own| own.rows())
+        else {
+            return;
+        };
+        for Run { table, part, .. } in &self.runs {
+            let doubt = if table.rows() <= SUMMARY_ROWS && longest.rows() > SUMMARY_ROWS {
+                "it has as few rows as a summary"
+            } else if columns.dt.is_some() && !table.has_columns_of(longest) {
+                // With no clock to show it, a table of something else would pass for a run.
+                "its columns are not those of the longest"
+            } else {
+                continue;
+            };
+            self.warnings.push(format!("{part}it is taken for a run, though {doubt}"));
         }
     }
 

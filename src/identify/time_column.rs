@@ -23,13 +23,13 @@ const NAMES: [&str; 15] = [
     "xvalue",
     "xaxis",
 ];
-/// Two clocks agree if they differ by less than this share, and a tick. It allows for a crystal
+/// Two clocks agree if they differ by less than this share, rounding apart. It allows for a crystal
 /// that is off and a port that is slow, but for no other unit.
 const DRIFT: f64 = 0.05;
 
 pub(super) struct Choice {
     pub index: usize,
-    /// Names another column that could be the time, and tells another.
+    /// Why it may be the wrong one.
     pub warning: Option<String>,
 }
 
@@ -66,7 +66,9 @@ pub(super) fn find(table: &Table, unit: Option<TimeUnit>, taken: &[usize]) -> Op
     let typed = candidates.iter().filter(|own| own.is_typed && own.advances());
     let typed = typed.min_by_key(|own| (own.is_rough, rank(own), !has_clock(table, own.index)));
     let (Some(named), Some(typed)) = (named, typed) else {
-        return named.or(typed).map(|only| Choice { index: only.index, warning: None });
+        return named
+            .or(typed)
+            .map(|only| Choice { index: only.index, warning: only.doubt(table) });
     };
 
     let without_doubt =
@@ -124,6 +126,18 @@ impl Candidate {
         is_likely.then_some(candidate)
     }
 
+    /// A `T` with nothing to check it against is in doubt, unless it counts from zero.
+    fn doubt(&self, table: &Table) -> Option<String> {
+        let is_letter =
+            matches!(self.name, Some((_, Naming::Weak))) && table.index != Some(self.index);
+        let starts_late =
+            || times(table, self.index).is_some_and(|times| times.first() != Some(&0.0));
+        let place = table.describe(self.index);
+        (is_letter && !self.is_typed && starts_late()).then(|| {
+            format!("{place} is taken for the time, but may be a temperature; give --time or --dt")
+        })
+    }
+
     fn advances(&self) -> bool {
         self.steps.iter().any(|step| step.abs() > 0.0) && self.is_one_way()
     }
@@ -144,7 +158,11 @@ fn disagreement(named: &Candidate, unit: TimeUnit, typed: &Candidate) -> Option<
     let [own, real] = steps.fold([0.0; 2], add);
     let ticks = sorted(typed.steps.iter().copied().filter(|&step| step > 0.0));
     let tick = ticks.get(ticks.len() / 2)?;
-    ((own - real).abs() > DRIFT * real + tick).then_some([own, real])
+    // Dates whose steps are all alike have not been rounded.
+    let is_even =
+        typed.steps.iter().all(|step| step.is_nan() || (step - tick).abs() < DRIFT * tick);
+    let rounding = if is_even { 0.0 } else { *tick };
+    ((own - real).abs() > DRIFT * real + rounding).then_some([own, real])
 }
 
 /// A column's numbers, or its stamps in seconds by their likeliest reading.

@@ -97,10 +97,12 @@ fn last_field(name: &str) -> &str {
     &name[stem.rfind('.').map_or(0, |dot| dot + 1)..]
 }
 
-/// `runs(2).x` is the array `runs.x` of the run `runs(2)`.
+/// `runs(2).x` is the array `runs.x` of the run `runs(2)`. In `x (m)` the brackets hold a unit.
 fn split_off_run(name: &str) -> (String, String) {
     match (name.find(['(', '{']), name.find([')', '}'])) {
-        (Some(open), Some(close)) if open < close => {
+        (Some(open), Some(close))
+            if open < close && name[open + 1..close].parse::<usize>().is_ok() =>
+        {
             let rest = format!("{}{}", &name[..open], &name[close + 1..]);
             (name[..=close].into(), rest.trim_start_matches('.').into())
         }

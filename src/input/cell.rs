@@ -61,6 +61,14 @@ impl Cell {
         }
     }
 
+    /// Its number, with a doubtful mark taken for a decimal one.
+    pub fn number(self) -> Option<f64> {
+        match self {
+            Self::Number(value, _) | Self::Ambiguous(value, _) => Some(value),
+            _ => None,
+        }
+    }
+
     pub fn has_value(self) -> bool {
         matches!(self, Self::Number(..) | Self::Ambiguous(..) | Self::Stamp(_))
     }

@@ -16,8 +16,8 @@ pub(super) fn from_records(records: &Records, purpose: Purpose) -> Result<Table>
     table.first_row = layout.first_row.clone();
     table.doubts.extend(layout.numbered_header.map(|line| {
         format!(
-            "line {line} only counts from 0, so it is taken for the header that pandas writes, and \
-             left out; columns are numbered from 1"
+            "line {line} seems to number the columns, as pandas' header does, and is left \
+             out; give columns by their places, from 1"
         )
     }));
     // Rows of a few cells under a vast header must not take more memory than the file.

@@ -73,11 +73,7 @@ fn has_row_names(first_name: &str, rows: &[Row]) -> bool {
 fn would_misplace_time(first_name: &str, rows: &[Row]) -> bool {
     let name = first_name.to_lowercase();
     let is_time = first_name == "t" || name.starts_with("time") || name.starts_with("date");
-    let number = |row: &Row| match row.cells.get(1) {
-        Some(&(Cell::Number(value, _) | Cell::Ambiguous(value, _))) => Some(value),
-        _ => None,
-    };
-    let second: Vec<f64> = rows.iter().filter_map(number).collect();
+    let second: Vec<f64> = rows.iter().filter_map(|row| row.cells.get(1)?.number()).collect();
     let stalls = second.windows(2).filter(|pair| pair[1] <= pair[0]).count();
     is_time && 5 * stalls > second.len()
 }

@@ -16,7 +16,7 @@ pub(super) struct Layout {
     pub headers: Vec<Vec<String>>,
     /// The lines above the data that hold numbers and are no header, with their text.
     pub preamble: Vec<(usize, String)>,
-    /// The line above a log's data that reads 0, 1, 2, …, and may as well be its first row.
+    /// The line above a log's data that numbers the columns, and may as well be its first row.
     pub numbered_header: Option<usize>,
     /// Where the data begin, be it with a damaged row.
     pub first_line: usize,
@@ -61,9 +61,10 @@ impl Row {
         self.cells.get(column) == Some(&Cell::Text)
     }
 
-    /// Whether its cells from this column on read 0, 1, 2, …, as pandas heads unnamed columns.
-    fn counts_from(&self, column: usize) -> bool {
-        self.texts[column..].iter().enumerate().all(|(i, text)| *text == i.to_string())
+    /// pandas heads unnamed columns with their numbers, after an empty cell for the index.
+    fn is_indexed_header(&self) -> bool {
+        let counts = self.texts[1..].iter().enumerate().all(|(i, text)| *text == i.to_string());
+        self.texts.len() > 1 && self.texts[0].is_empty() && counts
     }
 }
 
@@ -109,8 +110,11 @@ impl Body {
         let is_setting = self.has_margin && row.is_text(self.lead - 1);
         let is_title = row.has_words() && (row.values() == 0 || row.cells.len() < self.width);
         let is_unitless = row.texts.iter().all(|text| text == "-" || text.is_empty());
-        let is_numbered = row.texts.len() > 1 && row.texts[0].is_empty() && row.counts_from(1);
-        !(row.is_text(self.lead) || is_setting || is_title || is_unitless || is_numbered)
+        !(row.is_text(self.lead)
+            || is_setting
+            || is_title
+            || is_unitless
+            || row.is_indexed_header())
     }
 
     /// In how many of the columns of numbers a row has one.
@@ -153,7 +157,11 @@ impl Layout {
         let (comments, top): (Vec<Row>, Vec<Row>) = top.into_iter().partition(is_comment);
 
         let sound = first_sound_row(&top, &body).ok_or(NO_DATA)?;
-        let mut start = first_damaged_row(&top[..sound], &body).unwrap_or(sound);
+        let is_names = |row: &Row| row.values() == 0 && row.texts.len() >= body.width;
+        let last_above = comments.iter().rfind(|row| row.line < top[0].line);
+        let has_commented_names = purpose == Purpose::Log && last_above.is_some_and(is_names);
+        let mut start =
+            first_damaged_row(&top[..sound], &body, has_commented_names).unwrap_or(sound);
         let (above, data) = (&top[..start], &top[sound..]);
         let last_comment = comments.iter().rfind(|row| row.line < top[start].line);
         let headers = headers::find(above, last_comment, data, body.width, is_spaced, purpose);
@@ -210,35 +218,53 @@ fn first_sound_row(top: &[Row], body: &Body) -> Option<usize> {
     (start < top.len()).then_some(start)
 }
 
-/// The first of the rows right above the sound data that have most of its numbers, as `ERR,0,1` has.
-fn first_damaged_row(above: &[Row], body: &Body) -> Option<usize> {
+/// The first of the rows right above the sound data that were meant as data, as `ERR,0,1` was.
+fn first_damaged_row(above: &[Row], body: &Body, has_commented_names: bool) -> Option<usize> {
     let columns = body.numeric.len();
-    let is_message = |row: &Row| row.texts.iter().all(|text| *text == row.texts[0]);
-    let is_half_filled = |row: &Row| 2 * body.filled(row) >= columns.max(1);
-    let header = above.iter().rposition(|row| !is_half_filled(row) && !is_message(row));
-    let has_header = header.is_some_and(|index| above[index].texts.len() >= body.width);
-    let is_damaged = |&index: &usize| match has_header {
-        true => is_half_filled(&above[index]),
-        false => 2 * body.filled(&above[index]) > columns,
+    let is_full = |row: &Row| row.texts.len() >= body.width;
+    let is_one_word = |row: &Row| row.texts.iter().all(|text| *text == row.texts[0]);
+    let has_numbers = |row: &Row| match body.filled(row) {
+        0 => false,
+        filled => is_full(row) || 2 * filled >= columns,
+    };
+    let header = above.iter().rposition(|row| !has_numbers(row) && !is_one_word(row));
+    let has_header = header.map_or(has_commented_names, |index| is_full(&above[index]));
+    let is_damaged = |&index: &usize| {
+        let row = &above[index];
+        // One word in every column is a unit, unless it comes again or tells of an error.
+        let is_no_unit = above.get(index + 1).is_some_and(|next| next.texts == row.texts)
+            || row.texts[0].to_lowercase().starts_with("err");
+        match has_header {
+            true => has_numbers(row) || (is_full(row) && is_no_unit),
+            false => 2 * body.filled(row) > columns,
+        }
     };
     let mut damaged = (header.map_or(0, |index| index + 1)..above.len()).filter(is_damaged);
     let (first, second) = (damaged.next()?, damaged.next());
     // With no other header, the first of them is one, as `time,1,2` is, unless its word comes again.
     let word = |index: usize| above[index].texts.get(body.lead);
     let is_repeated = second.is_some_and(|second| word(second) == word(first));
-    let is_header = !has_header && !is_repeated && above[first].texts.len() >= body.width;
+    let is_header = !has_header && !is_repeated && is_full(&above[first]);
     if is_header { second } else { Some(first) }
 }
 
-/// Whether the first row reads 0, 1, 2, …, and its 0 is not the start of a clock that goes on evenly.
+/// Whether the first row only numbers the columns: it reads 0, 1, 2, … or 1, 2, 3, …, or has rising
+/// integers above decimals. Not if it begins a clock that goes on evenly.
 fn is_numbered_header(rows: &[Row]) -> bool {
     let [first, second, third, ..] = rows else { return false };
-    let is_clock = match (second.cells[0], third.cells[0]) {
-        (
-            Cell::Number(one, _) | Cell::Ambiguous(one, _),
-            Cell::Number(two, _) | Cell::Ambiguous(two, _),
-        ) => one > 0.0 && (two / one - 2.0).abs() < 0.5,
+    let labels: Option<Vec<usize>> = first.texts.iter().map(|text| text.parse().ok()).collect();
+    let Some(labels) = labels.filter(|labels| labels.is_sorted_by(|a, b| a < b)) else {
+        return false;
+    };
+    let has_decimals = |row: &Row| row.texts.iter().all(|text| text.contains(['.', ',']));
+    let is_numbered = match labels[..] {
+        [only] => only == 0,
+        [start, .., end] if start <= 1 && end - start + 1 == labels.len() => true,
+        _ => has_decimals(second) && has_decimals(third),
+    };
+    let is_clock = match [first, second, third].map(|row| row.cells[0].number()) {
+        [Some(a), Some(b), Some(c)] => ((c - b) - (b - a)).abs() < 0.5 * (b - a),
         _ => false,
     };
-    first.counts_from(0) && !is_clock
+    is_numbered && !is_clock
 }

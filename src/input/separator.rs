@@ -31,6 +31,10 @@ fn score(sample: &str, separator: u8) -> usize {
     }
     let (mut in_values, mut in_names) = (0, 0);
     let counted = Records::of_text(sample, separator).for_each(|record| {
+        // Spaces within a date and a note are no reason to leave `0,1,2` in one piece.
+        if separator == b' ' && record.cells.iter().any(|cell| is_unsplit(cell)) {
+            return Ok(true);
+        }
         for cell in record.cells {
             let digits = cell.bytes().filter(u8::is_ascii_digit).count();
             if Cell::parse(cell).has_value() {
@@ -44,6 +48,11 @@ fn score(sample: &str, separator: u8) -> usize {
     // A name such as `sensor 2` makes sense too, between marks that are never part of a number.
     let in_names = if b"|;\t".contains(&separator) { in_names.min(in_values) } else { 0 };
     counted.map_or(0, |()| in_values + in_names)
+}
+
+fn is_unsplit(cell: &str) -> bool {
+    let values = cell.split([',', ';', '|']).filter(|part| Cell::parse(part).has_value());
+    values.count() > 1 && Cell::parse(cell) == Cell::Text
 }
 
 fn is_word(text: &str) -> bool {

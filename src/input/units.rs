@@ -28,7 +28,7 @@ pub(super) fn split(value: &str) -> (&str, &str) {
     let unit = rest.split_whitespace().next().unwrap_or_default();
     let is_unit = unit.starts_with(|c: char| c.is_alphabetic() || "°%".contains(c));
     let is_hexadecimal = number == "0" && rest.starts_with(['x', 'X']);
-    let is_number = matches!(Cell::parse(number), Cell::Number(..) | Cell::Ambiguous(..));
+    let is_number = Cell::parse(number).number().is_some();
     let is_quantity = is_number && is_unit && !is_hexadecimal && !rest.contains(':');
     if is_quantity { (number, unit) } else { (value, "") }
 }
@@ -51,10 +51,7 @@ pub(super) struct Conversion {
 impl Units {
     pub fn push(&mut self, row: usize, line: usize, number: &str, unit: &str) {
         // Zero is the same with any prefix, and is often written with none.
-        let has_size = match Cell::parse(number) {
-            Cell::Number(value, _) | Cell::Ambiguous(value, _) => value != 0.0,
-            _ => false,
-        };
+        let has_size = Cell::parse(number).number().is_some_and(|value| value != 0.0);
         let is_new = self.changes.last().is_none_or(|(.., last)| last != unit);
         if is_new && (has_size || !unit.is_empty()) {
             self.changes.push((row, line, unit.into()));

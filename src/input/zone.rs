@@ -53,13 +53,18 @@ impl Zone {
         }
         match HOURS.iter().find(|(name, _)| *name == text) {
             Some((_, hours)) => Some(ahead(60 * hours)),
-            None if text.is_empty() => Some(ahead(0)),
+            // A place, such as Europe/London, leaves the clock as it reads there.
+            None if text.is_empty() || is_place(text) => Some(ahead(0)),
             None => {
                 let padded = format!("{text:LETTERS$}").into_bytes().try_into().ok();
                 is_name(text).then_some(Self { minutes_ahead: 0, unknown: padded })
             }
         }
     }
+}
+
+fn is_place(text: &str) -> bool {
+    text.contains('/') && text.chars().all(|c| c.is_ascii_uppercase() || "/_".contains(c))
 }
 
 fn is_name(text: &str) -> bool {

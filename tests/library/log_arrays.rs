@@ -74,6 +74,12 @@ fn hidden_sheets_and_summaries_are_no_runs() {
 }
 
 #[test]
+fn a_sheet_that_may_be_a_summary_is_named() {
+    let log = Log::read(fixture("log_quantiles.xlsx"), &named()).unwrap();
+    assert_mentions(&log.warnings().concat(), &["sheet `quantiles`", "summary"]);
+}
+
+#[test]
 fn a_sheets_cells_are_taken_for_what_they_hold() {
     let read = |state| Log::read(fixture("log_cells.xlsx"), &Columns::new([state], ["u"]));
     for (state, step) in [("fast", 0.0025), ("split", 3600.0), ("marked", 0.05)] {

@@ -8,7 +8,7 @@ use lqrlab::identify::Columns;
 
 #[test]
 fn a_cell_is_never_a_comment() {
-    let note = |k: usize, text: &'static str| if k % 20 == 0 { text } else { "ok" };
+    let note = |k: usize, text: &'static str| if k.is_multiple_of(20) { text } else { "ok" };
     for (header, rows) in [
         ("note,x,u", lines(|k, _, x, u| format!("{},{x},{u}", note(k, "\"#2 pump\"")))),
         ("shot;x;u", lines(|k, _, x, u| format!("#{k};{x};{u}"))),
@@ -83,6 +83,9 @@ fn damaged_first_rows_are_counted_as_later_ones_are() {
         ("t,x,u", lines(|k, t, x, u| format!("{},{x},{u}", time(k, t))), named()),
         ("t,x,u,note", lines(|k, t, x, u| format!("{},{x},{u},ok", time(k, t))), named()),
         ("x,u", lines(|k, _, x, u| format!("{},{u}", time(k, x))), stepped()),
+        ("t,x,u", lines(|k, t, x, u| format!("{},{},{u}", time(k, t), time(k, x))), named()),
+        ("x,u", lines(|k, _, x, u| format!("{},{}", time(k, x), time(k, u))), stepped()),
+        ("# t,x,u", lines(|k, t, x, u| format!("{},{x},{u}", time(k, t))), named()),
     ] {
         let log = read(&format!("{header}\n{rows}"), &columns);
         assert_mentions(&log.warnings().concat(), &["3, the first at line 2"]);
@@ -103,10 +106,13 @@ fn a_number_in_a_name_does_not_change_the_separator() {
 #[test]
 fn the_header_that_pandas_numbers_is_no_row() {
     let by_number = with(Columns::new(["1"], ["2"]), |columns| columns.dt = Some(0.05));
-    let log = read(&format!("0,1\n{}", lines(|_, _, x, u| format!("{x:?},{u:?}"))), &by_number);
-    assert_mentions(&log.warnings().concat(), &["line 1", "pandas"]);
-    assert_eq!(log.time().len(), ROWS);
-    assert_rates(&log, -2.0);
+    for header in ["0,1", "1,2", "3,5"] {
+        let rows = lines(|_, _, x, u| format!("{x:?},{u:?}"));
+        let log = read(&format!("{header}\n{rows}"), &by_number);
+        assert_mentions(&log.warnings().concat(), &["line 1", "pandas"]);
+        assert_eq!(log.time().len(), ROWS);
+        assert_rates(&log, -2.0);
+    }
 
     // Here the 0 is the start of a clock.
     let timed = with(Columns::new(["2"], ["3"]), |columns| columns.time = Some("1".into()));
@@ -169,7 +175,7 @@ fn json_is_read_as_programs_write_it() {
         lines(|_, t, x, u| format!("{{ {} }}", object(t, x, u))),
         lines(|_, t, x, u| format!(r#"{{"a": NaN, "b\"NaN": -Infinity, {}}}"#, object(t, x, u))),
         format!("[{}]", list(&|_, t, x, u| format!("{{{}}}", object(t, x, u)))).replace('}', "\n}"),
-        format!(r#"{{"rig": "bench", "t": [{t}], "x": [{x}], "u": [{u}]}}"#),
+        format!(r#"{{"rig": "bench", "Time (s)": [{t}], "x (m)": [{x}], "u": [{u}]}}"#),
         format!(r#"{{"log": {{"when": [{dates}], "x": [{x}], "u": [{u}]}}}}"#),
         format!(r#"{{"t": {{{}}}, "x": {{{}}}, "u": {{{}}}}}"#, keyed[0], keyed[1], keyed[2]),
     ] {

@@ -70,33 +70,99 @@ fn what_instruments_write_is_read_whole_and_without_a_warning() {
     let cases = [
         ("time,x,u\n".to_string() + &lines(|k, t, x, u| format!("{k},{t},{x},{u}")), named()),
         (lines(|_, t, x, u| format!("2024-03-25 14:02:10,050 INFO t={t} x={x} u={u}")), named()),
-        ("X,u,x,Start,Increment,\nSequence,Volt,Volt,0.0e+00,5.0e-02\n".to_string() + &lines(|k, _, x, u| format!("{k},{u:e},{x:e},")), stepped()),
-        ("x-axis,1,2\nsecond,Volt,Volt\n".to_string() + &lines(|_, t, x, u| format!("{t:+E},{u:+E},{x:+E}")), numbered("1", "3", "2")),
-        (lines(|k, t, x, u| format!("{},,{t},{x},{u},", settings.get(k).unwrap_or(&","))), numbered("4", "5", "6")),
-        ("Model,MSO\nHorizontal Scale,0.4\nProbe,1,10\n\nTIME,x,u\n".to_string() + &plain(), named()),
-        ("Time;x;u\n(s);(V);(V)\n\n".to_string() + &plain().replace(',', ";").replace('.', ","), named()),
-        ("LabVIEW Measurement\t\nTime\t10:02:11.5\n***End_of_Header***\t\n\t\nChannels\t2\t\t\nSamples\t60\t60\t\nDelta_X\t0.05\t0.05\t\n***End_of_Header***\t\t\t\nX_Value\tx\tu\tComment\n".to_string() + &plain().replace(',', "\t"), named()),
+        (
+            "X,u,x,Start,Increment,\nSequence,Volt,Volt,0.0e+00,5.0e-02\n".to_string()
+                + &lines(|k, _, x, u| format!("{k},{u:e},{x:e},")),
+            stepped(),
+        ),
+        (
+            "x-axis,1,2\nsecond,Volt,Volt\n".to_string()
+                + &lines(|_, t, x, u| format!("{t:+E},{u:+E},{x:+E}")),
+            numbered("1", "3", "2"),
+        ),
+        (
+            lines(|k, t, x, u| format!("{},,{t},{x},{u},", settings.get(k).unwrap_or(&","))),
+            numbered("4", "5", "6"),
+        ),
+        (
+            "Model,MSO\nHorizontal Scale,0.4\nProbe,1,10\n\nTIME,x,u\n".to_string() + &plain(),
+            named(),
+        ),
+        (
+            "Time;x;u\n(s);(V);(V)\n\n".to_string() + &plain().replace(',', ";").replace('.', ","),
+            named(),
+        ),
+        (
+            "LabVIEW Measurement\t\nTime\t10:02:11.5\n***End_of_Header***\t\n\t\nChannels\t2\t\t\n\
+             Samples\t60\t60\t\nDelta_X\t0.05\t0.05\t\n***End_of_Header***\t\t\t\n\
+             X_Value\tx\tu\tComment\n"
+                .to_string()
+                + &plain().replace(',', "\t"),
+            named(),
+        ),
         (format!("t,x,u\n{}Test finished\n", plain()), named()),
-        ("14:02:10.000 -> booting\n14:02:10.000 -> t,x,u\n".to_string() + &lines(|_, t, x, u| format!("14:02:{:06.3} -> {t},{x},{u}", 10.0 + t)), named()),
+        (
+            "14:02:10.000 -> booting\n14:02:10.000 -> t,x,u\n".to_string()
+                + &lines(|_, t, x, u| format!("14:02:{:06.3} -> {t},{x},{u}", 10.0 + t)),
+            named(),
+        ),
         (lines(|_, t, x, u| format!("[14:02:{:06.3}] x: {x} m, u: {u} V", 10.0 + t)), named()),
         (lines(|_, _, x, u| format!("x:{x},u:{u}")), stepped()),
         (lines(|_, t, x, u| format!("t={t} x={x} u={u}")), named()),
         (lines(|_, _, x, u| format!(">x:{x}\n>u:{u}")), stepped()),
-        (lines(|_, t, x, u| format!(r#"{{"time": {t}, "mode": "auto", "x": [{x}], "u": {u}}}"#)), named()),
-        ("t,x,u\n".to_string() + &lines(|k, t, x, u| if k % 5 == 0 { format!("{t},{x},{u}") } else { format!("{t},{x},") }), named()),
+        (
+            lines(|_, t, x, u| format!(r#"{{"time": {t}, "mode": "auto", "x": [{x}], "u": {u}}}"#)),
+            named(),
+        ),
+        (
+            "t,x,u\n".to_string()
+                + &lines(
+                    |k, t, x, u| {
+                        if k % 5 == 0 { format!("{t},{x},{u}") } else { format!("{t},{x},") }
+                    },
+                ),
+            named(),
+        ),
         ("t,x,u\n".to_string() + &lines(|_, t, x, u| format!("{t},{x},\n{t},,{u}")), named()),
-        ("t,x,u\n".to_string() + &lines(|k, t, x, u| format!("{t},{x},{u} # row {k}, checked")), named()),
-        ("t,x,u,note\n".to_string() + &lines(|k, t, x, u| format!("{t},{x},{u},{}", if k % 20 == 9 { "\"" } else { "ok" })), named()),
-        ("t,note,x,u\n".to_string() + &lines(|k, t, x, u| format!("{t},{},{x},{u}", if k == 9 { "\"two\nlines\"" } else { "" })), named()),
-        ("Date,Time,x,u\n".to_string() + &lines(|k, t, x, u| match k < 20 {
-            true => format!("2024-03-25,23:59:{:05.2},{x},{u}", 59.0 + t),
-            false => format!("2024-03-26,00:00:{:05.2},{x},{u}", t - 1.0),
-        }), named()),
-        ("Time,x,u\n".to_string() + &lines(|k, t, x, u| match k < 20 {
-            true => format!("23:59:{:05.2},{x},{u}", 59.0 + t),
-            false => format!("00:00:{:05.2},{x},{u}", t - 1.0),
-        }), named()),
-        ("stamp,x,u\n".to_string() + &lines(|_, t, x, u| format!("20240325T1430{t:05.2}Z,{x},{u}")), named()),
+        (
+            "t,x,u\n".to_string() + &lines(|k, t, x, u| format!("{t},{x},{u} # row {k}, checked")),
+            named(),
+        ),
+        (
+            "t,x,u,note\n".to_string()
+                + &lines(|k, t, x, u| {
+                    format!("{t},{x},{u},{}", if k % 20 == 9 { "\"" } else { "ok" })
+                }),
+            named(),
+        ),
+        (
+            "t,note,x,u\n".to_string()
+                + &lines(|k, t, x, u| {
+                    format!("{t},{},{x},{u}", if k == 9 { "\"two\nlines\"" } else { "" })
+                }),
+            named(),
+        ),
+        (
+            "Date,Time,x,u\n".to_string()
+                + &lines(|k, t, x, u| match k < 20 {
+                    true => format!("2024-03-25,23:59:{:05.2},{x},{u}", 59.0 + t),
+                    false => format!("2024-03-26,00:00:{:05.2},{x},{u}", t - 1.0),
+                }),
+            named(),
+        ),
+        (
+            "Time,x,u\n".to_string()
+                + &lines(|k, t, x, u| match k < 20 {
+                    true => format!("23:59:{:05.2},{x},{u}", 59.0 + t),
+                    false => format!("00:00:{:05.2},{x},{u}", t - 1.0),
+                }),
+            named(),
+        ),
+        (
+            "stamp,x,u\n".to_string()
+                + &lines(|_, t, x, u| format!("20240325T1430{t:05.2}Z,{x},{u}")),
+            named(),
+        ),
         ("time,x,u\n".to_string() + &lines(|_, t, x, u| format!("00:{t:05.2},{x},{u}")), named()),
     ];
     for (text, columns) in cases {

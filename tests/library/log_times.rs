@@ -30,6 +30,19 @@ fn a_real_date_beats_a_guess_from_a_name() {
 }
 
 #[test]
+fn a_lone_t_is_in_doubt_unless_it_counts_from_zero() {
+    assert_whole(&timed("T", |_, t| t.to_string()), &named(), -2.0);
+    let log = read(&timed("T", |_, t| (20.0 + t).to_string()), &named());
+    assert_mentions(&log.warnings().concat(), &["may be a temperature"]);
+}
+
+#[test]
+fn dates_that_cannot_be_read_leave_the_other_columns_whole() {
+    let text = timed("when", |_, t| format!("{} heure de Paris", date(t)));
+    assert_whole(&text, &with(named(), |columns| columns.dt = Some(0.05)), -2.0);
+}
+
+#[test]
 fn a_setting_of_every_channel_names_no_clock() {
     let text = timed("temp", |_, t| (t / 2.0).to_string());
     assert_refused(&format!("Time,Time,Time\n{text}"), &named(), &["--time"]);
@@ -66,7 +79,7 @@ fn a_date_at_midnight_gives_its_day_to_a_clock() {
 
 #[test]
 fn any_zone_will_do_until_an_unknown_one_changes() {
-    for zone in ["BST", "JST", "IST", "GMT+1", "UTC-3:30", "+0100 BST", "AM SGT"] {
+    for zone in ["BST", "JST", "IST", "GMT+1", "UTC-3:30", "+0100 BST", "AM SGT", "Europe/London"] {
         assert_whole(&timed("time", |_, t| format!("{} {zone}", date(t))), &named(), -2.0);
     }
     let changing = |summer: &str| {

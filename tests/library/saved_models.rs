@@ -170,3 +170,12 @@ fn a_model_of_outputs_gives_way_to_a_load_that_is_new() {
     let mut controller = started(OF_OUTPUTS, &trained().estimate(), &[]);
     assert!((drive(&mut controller, 100, 2.0, 1) - dvector![3.0, 1.0]).amax() < 0.1);
 }
+
+#[test]
+fn a_model_of_outputs_is_let_go_of_if_the_plant_has_changed() {
+    let mut rewired = trained().estimate();
+    rewired.inputs.iter_mut().for_each(|names| names.reverse());
+    let mut controller = started(OF_OUTPUTS, &rewired, &[]);
+    assert!((drive(&mut controller, 300, 0.0, 1) - dvector![3.0, 1.0]).amax() < 0.1);
+    assert_close(controller.model().b[(0, 0)], 0.5, 0.1);
+}

@@ -136,13 +136,10 @@ impl Fit {
         }
     }
 
-    /// Leaves all that was learnt so far the weight of so many steps.
+    /// Leaves the lines so far the weight of at most so many steps, and lets go of earlier runs.
     pub fn fade_to(&mut self, steps: f64) {
-        let share = (steps / self.all_steps()).min(1.0);
-        if let Some(saved) = &mut self.saved {
-            saved.steps *= share;
-            saved.is_trusted = false;
-        }
+        let share = (steps / self.steps).min(1.0);
+        self.saved = None;
         self.factor.scale(share.sqrt());
         self.squares *= share;
         self.changes *= share;
@@ -192,7 +189,7 @@ impl Fit {
                 determined += own_determined.rows_range(1..);
                 largest_change = largest_change.max((self.rows[output].sigma / before).ln().abs());
             }
-            if !self.saved.as_ref().is_some_and(|saved| saved.is_trusted) {
+            if self.saved.is_none() {
                 let change = self.fading.adapt(&self.lags, p, &squares, &determined);
                 largest_change = largest_change.max(change);
             }
@@ -204,7 +201,7 @@ impl Fit {
 
     /// A square root of the prior covariance of one output's row.
     fn prior_root(&self, output: usize, sizes: &DVector<f64>) -> Root<'_> {
-        if let Some(saved) = self.saved.as_ref().filter(|saved| saved.is_trusted) {
+        if let Some(saved) = &self.saved {
             return Root::Full(&saved.rows[output].root);
         }
         let of_lag = |&lag: &Lag| {

@@ -10,8 +10,6 @@ pub struct Saved {
     pub rows: Vec<Row>,
     /// What the levels of noise in those rows are worth, in steps.
     pub steps: f64,
-    /// False once the plant has changed. The means are then only where the fading prior is centred.
-    pub is_trusted: bool,
 }
 
 impl Saved {
@@ -28,7 +26,7 @@ impl Saved {
             Row { mean, root, sigma: levels[output] }
         };
         let rows = roots.iter().enumerate().map(row).collect();
-        Some(Self { rows, steps: prior.samples as f64, is_trusted: true })
+        Some(Self { rows, steps: prior.samples as f64 })
     }
 
     /// The same belief for regressors that are counted from `origin`, and no longer from zero.

@@ -73,11 +73,15 @@ pub(super) fn form(
                 );
                 return Err(Error::invalid("plant", reason));
             }
-            let states = &equations.formulas.names.states;
-            if *states != log.state_names && states.iter().all(|own| log.state_names.contains(own))
+            let Names { states, inputs, .. } = &equations.formulas.names;
+            for (kind, typed, columns) in
+                [("states", states, &log.state_names), ("inputs", inputs, &log.input_names)]
             {
-                let reason = format!("has the states {states:?}; name the columns in that order");
-                return Err(Error::invalid("plant", reason));
+                if typed != columns && typed.iter().all(|name| columns.contains(name)) {
+                    let reason =
+                        format!("has the {kind} {typed:?}; name the columns in that order");
+                    return Err(Error::invalid("plant", reason));
+                }
             }
             let guess = guess.unwrap_or_else(|| Guess::of_all(&equations));
             Ok(Some(Form::Guess(Guess::new(&equations, &guess, None)?)))

@@ -177,6 +177,14 @@ fn typed_equations_keep_their_own_names_and_have_the_fitted_parameters() {
 }
 
 #[test]
+fn typed_inputs_in_another_order_than_their_columns_are_refused() {
+    let plant = r#"'plant=Equations(states: {"y": "b * u - z"}, inputs: ["u", "z"],
+        parameters: {"b": 1})'"#;
+    let fit = format!("identify log.csv --states y --inputs z,u --set {plant}");
+    TWO_SENSORS.fitted("--states y").run(&fit).expect(2, &[r#"the inputs ["u", "z"]"#]);
+}
+
+#[test]
 fn a_log_with_no_input_gives_a_scenario_too() {
     for columns in ["--states y", "--outputs y", "--states y --set terms=Polynomial(2)"] {
         let run = &PLAIN.fitted(columns).json("fit/scenario.ron")["runs"][0];

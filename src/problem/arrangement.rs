@@ -13,7 +13,7 @@ impl Estimate {
         if states.is_some() || inputs.is_some() {
             self.spell_out_terms();
         }
-        if self.outputs.is_some() && (inputs.is_some() || outputs.is_some()) {
+        if self.k.is_some() && (inputs.is_some() || outputs.is_some()) {
             self.reorder_memory(outputs.as_deref(), inputs.as_deref());
         }
         states.iter().for_each(|order| self.reorder_states(order));
@@ -90,11 +90,12 @@ impl Estimate {
     /// A controller's states are the outputs, and then a chain of filters for each output and each
     /// input. They move with their signals. To any other model that is only a change of basis.
     fn reorder_memory(&mut self, outputs: Option<&[usize]>, inputs: Option<&[usize]>) {
-        let or_as_it_is = |order: Option<&[usize]>, names: &Option<Vec<String>>| {
-            order.map_or_else(|| (0..names.iter().flatten().count()).collect(), <[usize]>::to_vec)
+        let or_as_it_is = |order: Option<&[usize]>, matrix: &Option<Rows>| -> Vec<usize> {
+            let columns = matrix.iter().flatten().next().map_or(0, Vec::len);
+            order.map_or_else(|| (0..columns).collect(), <[usize]>::to_vec)
         };
-        let outputs: Vec<usize> = or_as_it_is(outputs, &self.outputs);
-        let (p, inputs) = (outputs.len(), or_as_it_is(inputs, &self.inputs));
+        let (outputs, inputs) = (or_as_it_is(outputs, &self.k), or_as_it_is(inputs, &self.b));
+        let p = outputs.len();
         let length = self.order().saturating_sub(p) / (p + inputs.len());
         let signals = outputs.iter().copied().chain(inputs.iter().map(|input| p + input));
         let filters = signals.flat_map(|signal| p + signal * length..p + (signal + 1) * length);

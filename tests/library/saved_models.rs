@@ -166,6 +166,18 @@ fn a_model_of_outputs_survives_a_change_of_order_and_back() {
 }
 
 #[test]
+fn one_list_of_names_is_enough_to_keep_a_model_of_outputs_exact() {
+    let first = trained();
+    let (mut by_outputs, mut by_inputs) = (first.estimate(), first.estimate());
+    (by_outputs.inputs, by_inputs.outputs) = (None, None);
+    let swapped = [("names", r#"(outputs: ["z", "y"], inputs: ["w", "u"])"#)];
+    for (saved, moved_to) in [(by_outputs, (1, 0)), (by_inputs, (0, 1))] {
+        let found = started(OF_OUTPUTS, &saved, &swapped).model().b[moved_to];
+        assert_close(found, first.model().b[(0, 0)], 1e-12);
+    }
+}
+
+#[test]
 fn a_model_of_outputs_gives_way_to_a_load_that_is_new() {
     let mut controller = started(OF_OUTPUTS, &trained().estimate(), &[]);
     assert!((drive(&mut controller, 100, 2.0, 1) - dvector![3.0, 1.0]).amax() < 0.1);

@@ -1,5 +1,6 @@
 //! Formulas as a flat list of steps, which runs without allocating.
 
+use super::Interval;
 use super::graph::{Graph, Id, Node};
 
 /// It works in registers: the variables, the constants, and then one for each step.
@@ -15,7 +16,7 @@ pub(crate) struct Program {
 
 impl Program {
     pub fn new(graph: &Graph, formulas: &[Id], variables: usize) -> Self {
-        let needed = needed_by(graph, formulas);
+        let needed = graph.needed_by(formulas);
         let mut blank = vec![0.0; variables];
         let mut registers = vec![Id(0); graph.nodes.len()];
         for &index in &needed {
@@ -72,27 +73,22 @@ impl Program {
         self.results.iter().map(|&register| registers[register])
     }
 
-    /// The same for one use.
+    /// The formulas' ranges, for registers that hold the ranges of the variables.
+    pub fn ranges<'a>(&'a self, registers: &'a mut [Interval]) -> impl Iterator<Item = Interval> + 'a {
+        for (register, step) in (registers.len() - self.steps.len()..).zip(&self.steps) {
+            registers[register] = match *step {
+                Node::Unary(operation, x) => registers[x.0].unary(operation),
+                Node::Binary(operation, x, y) => registers[x.0].binary(operation, registers[y.0]),
+                _ => continue,
+            };
+        }
+        self.results.iter().map(|&register| registers[register])
+    }
+
+    /// The formulas' values, for one use.
     pub fn values(&self, variables: &[f64]) -> Vec<f64> {
         let mut registers = self.registers();
         registers[..variables.len()].copy_from_slice(variables);
         self.run(&mut registers).collect()
     }
-}
-
-/// The nodes that the formulas are made of, in order.
-fn needed_by(graph: &Graph, formulas: &[Id]) -> Vec<usize> {
-    let mut is_needed = vec![false; graph.nodes.len()];
-    formulas.iter().for_each(|formula| is_needed[formula.0] = true);
-    for (index, node) in graph.nodes.iter().enumerate().rev() {
-        match *node {
-            Node::Unary(_, x) if is_needed[index] => is_needed[x.0] = true,
-            Node::Binary(_, x, y) if is_needed[index] => {
-                is_needed[x.0] = true;
-                is_needed[y.0] = true;
-            }
-            _ => {}
-        }
-    }
-    (0..is_needed.len()).filter(|&index| is_needed[index]).collect()
 }

@@ -1,6 +1,9 @@
 //! A plant that is typed in the scenario.
 
-use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step, integrate};
+use super::event_search::EventSearch;
+use super::integrator::Interpolant;
+use super::nonlinear::integrate_with_events;
+use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
 use crate::bounds::NAMES;
 use crate::error::{Error, Result, require_count};
 use crate::expression::is_name;
@@ -178,15 +181,20 @@ impl Plant for Equations {
         let [state, target] =
             [step.state, step.target].map(|own| own.clone().resize_vertically(size, 0.0));
         let cost = &step.cost.padded(size);
-        match integrate(rate, &Step { state: &state, target: &target, cost, ..*step }) {
+        let search = EventSearch::new(dynamics, step.time, step.input.as_slice()).map(RefCell::new);
+        let events = search.as_ref().map(|search| {
+            |path: &Interpolant, resolution: f64| search.borrow_mut().free_share(path, resolution)
+        });
+        let extended = Step { state: &state, target: &target, cost, ..*step };
+        match integrate_with_events(rate, &extended, events.as_ref().map(|events| events as _)) {
             Ok(outcome) => Ok(Outcome::new(outcome.state.rows(0, n).into(), outcome.cost)),
             Err(error) => Err(match (watched.into_inner().fault, error) {
                 (Some(fault), _) => Error::Failed(fault),
-                (_, Error::Diverged(reason))
+                (_, Error::Failed(reason))
                     if dynamics.formulas.texts.concat().contains("sign(") =>
                 {
-                    Error::Diverged(format!(
-                        "{reason}. So does a `sign` that sticks: try tanh(x / 0.001)"
+                    Error::Failed(format!(
+                        "{reason}, or for a `sign` that sticks write tanh(x / 0.001)"
                     ))
                 }
                 (_, error) => error,

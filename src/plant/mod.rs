@@ -2,11 +2,12 @@
 
 mod discrete;
 mod equations;
+mod event_search;
 mod external;
+mod integrator;
 mod linear;
 mod nonlinear;
 mod random;
-mod stiff;
 mod switching;
 
 pub use discrete::Discrete;

@@ -1,101 +1,81 @@
 //! The two helpers that make a plant of a right-hand side `ẋ = f(x, u)`.
 
-use super::stiff::integrate_stiff;
+use super::integrator::{EventSearch, Point, Problem};
 use super::{OperatingPoint, Outcome, Step};
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, all_finite, quadratic_form};
+use crate::linalg::{Mat, quadratic_form};
 use crate::problem::{Model, holding_input};
 use nalgebra::DVector;
-use ode_solvers::{Dopri5, OutputType, System};
-use std::cell::Cell;
 
-const TOLERANCE: f64 = 1e-10;
-/// More explicit steps than this within one control step mean that the dynamics are stiff.
-const MAX_EXPLICIT_STEPS: u32 = 2000;
-/// Dynamics that are fast and not stiff, such as a quick oscillation, get this many in the end.
-const MAX_STEPS: u32 = 20_000;
+/// A state is first taken to reach at least this share of the largest.
+const LEAST_SHARE: f64 = 1e-3;
+/// The rounding of a rate is at most this share of its terms.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
-/// Takes a step of `ẋ = rate(x, u)` and integrates its cost, to a relative error of about 1e-10.
+/// Takes a step of `ẋ = rate(x, u)` and integrates its cost. Each state, and the cost, has an error
+/// of about 1e-10 of its own size.
 ///
-/// The method is explicit (Dormand–Prince), or linearly implicit where the dynamics are stiff.
+/// The method is explicit (Dormand–Prince), or linearly implicit where the dynamics are stiff. It
+/// only samples `rate`, so it can miss a narrow pulse, which [`Equations`](super::Equations) finds.
 pub fn integrate(
     rate: impl Fn(&DVector<f64>, &DVector<f64>) -> DVector<f64>,
     step: &Step,
 ) -> Result<Outcome> {
+    integrate_with_events(rate, step, None)
+}
+
+pub(super) fn integrate_with_events(
+    rate: impl Fn(&DVector<f64>, &DVector<f64>) -> DVector<f64>,
+    step: &Step,
+    events: Option<EventSearch>,
+) -> Result<Outcome> {
     let (n, span) = (step.state.len(), step.duration);
-    let first_move = checked_rate(&rate, step.state, step.input)?.amax() * span;
-    let start = step.state.clone().resize_vertically(n + 1, 0.0);
     let effort = step.input - step.steady_input;
     let cross = step.cost.cross().map(|cross| cross * &effort * 2.0);
-    // The state's running cost is one more state.
-    let extended_rate = |extended: &DVector<f64>| {
-        let state = extended.rows(0, n).into_owned();
-        let error = &state - step.target;
+    let running_cost = |state: &DVector<f64>| {
+        let error = state - step.target;
         let mixed = cross.as_ref().map_or(0.0, |cross| cross.dot(&error));
-        let cost = quadratic_form(step.cost.q(), error.as_slice()) + mixed;
-        rate(&state, step.input).resize_vertically(n + 1, cost)
+        quadratic_form(step.cost.q(), error.as_slice()) + mixed
     };
-    let floor = 1e-2 * step.state.amax().max(first_move).max(1e-100);
-    // A stiff state moves far less than its first rate suggests.
-    let stiff_floor = 1e-2 * step.state.amax().max(1e-6 * first_move).max(1e-100);
-    let explicit = |most| integrate_explicit(&extended_rate, start.clone(), span, floor, most);
-    let end = explicit(MAX_EXPLICIT_STEPS)
-        .or_else(|| integrate_stiff(extended_rate, start.clone(), span, TOLERANCE, stiff_floor))
-        .or_else(|| explicit(MAX_STEPS))
-        .ok_or_else(|| {
-            let causes = "it escapes to infinity, or oscillates thousands of times within the step";
-            Error::Diverged(format!("the state changes too fast to integrate: {causes}"))
-        })?;
+    // The state's running cost is one more state.
+    let extended_rate = |extended: &DVector<f64>, input: &DVector<f64>| {
+        let state = extended.rows(0, n).into_owned();
+        rate(&state, input).resize_vertically(n + 1, running_cost(&state))
+    };
+    let first_rate = checked_rate(&rate, step.state, step.input)?.push(running_cost(step.state));
+    let or_one = |size: f64| if size > 0.0 { size } else { 1.0 };
+    let least = or_one(LEAST_SHARE * step.state.amax());
+    let problem = Problem {
+        rate: &|state| extended_rate(state, step.input),
+        rounding: &|state| {
+            let of_state = term_sizes(|state| extended_rate(state, step.input), state);
+            (of_state + term_sizes(|input| extended_rate(state, input), step.input)) * ROUNDING
+        },
+        events,
+        span,
+        sizes: step
+            .state
+            .map(|entry| entry.abs().max(least))
+            .push(or_one(first_rate[n].abs() * span)),
+        start: Point { state: step.state.push(0.0), rate: first_rate },
+    };
+    let end = problem.solve()?;
     let effort = quadratic_form(step.cost.r(), effort.as_slice());
     Ok(Outcome::new(end.rows(0, n).into_owned(), end[n] + effort * span))
 }
 
-fn integrate_explicit(
-    rate: &impl Fn(&DVector<f64>) -> DVector<f64>,
-    start: DVector<f64>,
-    span: f64,
-    floor: f64,
-    most_steps: u32,
-) -> Option<DVector<f64>> {
-    let broke = Cell::new(false);
-    // Dense output, the default, misses the end point; the stiffness test would abort good runs.
-    let mut solver = Dopri5::from_param(
-        Watched { rate, broke: &broke },
-        0.0,
-        span,
-        span,
-        start,
-        TOLERANCE,
-        TOLERANCE * floor,
-        0.9,
-        0.04,
-        0.2,
-        10.0,
-        span,
-        span,
-        most_steps,
-        u32::MAX,
-        OutputType::Sparse,
-    );
-    let finished = solver.integrate().is_ok() && !broke.get();
-    solver.y_out().last().filter(|end| finished && all_finite(end.as_slice())).cloned()
-}
-
-/// Dynamics whose integration stops as soon as the state is not finite.
-struct Watched<'a, F> {
-    rate: F,
-    broke: &'a Cell<bool>,
-}
-
-impl<F: Fn(&DVector<f64>) -> DVector<f64>> System<f64, DVector<f64>> for Watched<'_, F> {
-    fn system(&self, _: f64, state: &DVector<f64>, derivative: &mut DVector<f64>) {
-        *derivative = (self.rate)(state);
+/// How large the terms in each entry of `f` may be, from its slopes. A variable counts as at least 1,
+/// since it may be added to a constant, as in `cos(pi / 2 - angle)`.
+fn term_sizes(f: impl Fn(&DVector<f64>) -> DVector<f64>, point: &DVector<f64>) -> DVector<f64> {
+    let here = f(point);
+    let mut sizes = DVector::zeros(here.len());
+    for j in 0..point.len() {
+        let mut moved = point.clone();
+        moved[j] += 1e-3 * point[j].abs().max(1.0);
+        sizes += (f(&moved) - &here)
+            .map(|change| if change.is_finite() { 1e3 * change.abs() } else { 0.0 });
     }
-
-    fn solout(&mut self, _: f64, state: &DVector<f64>, _: &DVector<f64>) -> bool {
-        self.broke.set(!all_finite(state.as_slice()));
-        self.broke.get()
-    }
+    sizes
 }
 
 fn checked_rate(

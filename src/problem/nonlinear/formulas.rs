@@ -1,6 +1,6 @@
 //! Formulas in a plant's states, inputs and parameters, compiled with their derivatives.
 
-use crate::expression::{Graph, Id, Program, parse};
+use crate::expression::{Events, Graph, Id, Program, parse};
 
 /// The variables of a formula. In a program they are the states, the inputs, `t`, and the parameters.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -52,6 +52,7 @@ pub(crate) struct Formulas {
     /// The values, and then their derivatives by each parameter in turn.
     pub sensitivities: Program,
     pub parameter_roles: Vec<Role>,
+    pub events: Events,
     pub uses_time: bool,
 }
 
@@ -97,6 +98,7 @@ impl Formulas {
         Ok(Self {
             uses_time: values.reads(time),
             values,
+            events: Events::new(&mut graph, &ids, variables),
             slopes: Program::new(&graph, &slopes, variables),
             sensitivities: Program::new(&graph, &sensitivities, variables),
             names,

@@ -1,9 +1,9 @@
 //! The paper's Algorithm 1, one measurement at a time.
 
 mod actuators;
+mod aim;
 mod design;
 mod excitation;
-mod expense;
 mod hidden_state;
 mod knowledge;
 mod learner;
@@ -32,6 +32,7 @@ use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
 use crate::problem::{LastMotion, Model, Task, check_vector};
 use crate::scheme::{Round, Transition};
+use aim::Aim;
 use hidden_state::HiddenState;
 use monitor::{Glimpse, Monitor};
 use nalgebra::DVector;
@@ -52,9 +53,10 @@ const NEVER_PLANNED: &str = "the planner never found a plan: the plant ran witho
 pub struct Controller {
     /// As it was given, with the set point as it is now.
     given: Task,
-    /// As the observer and the planner see it. It differs only if there is a hidden state.
+    /// As the observer and the planner see it. It differs for a hidden state, or a target out of reach.
     task: Task,
     hidden_state: Option<HiddenState>,
+    aim: Aim,
     /// False for a model that is known, but for a state that is not measured.
     is_learning: bool,
     pub(crate) observer: Box<dyn Observer>,
@@ -112,7 +114,7 @@ impl Controller {
             let age = self.learner.age()?.unwrap_or(self.step);
             self.round_end = self.step + self.round.length_at(age);
             self.plan_is_stale = true;
-            self.monitor.follow(self.learner.model(), self.task.dt, self.round_end - self.step);
+            self.monitor.follow(self.learner.model(), &self.task, self.round_end - self.step);
         }
         match self.step.is_multiple_of(self.learner.stencil.hold) {
             true => self.control(&seen.state)?,
@@ -140,6 +142,7 @@ impl Controller {
     /// estimator learns from what really happened. Clipping to the task's limits needs no such call.
     pub fn applied(&mut self, input: &DVector<f64>) -> Result<()> {
         check_measured("input", input, self.task.inputs())?;
+        self.monitor.note_applied(input, &self.actuators);
         self.actuators.replace_last(input);
         self.hidden_state.iter_mut().for_each(|hidden| hidden.is_resting_input_open = false);
         Ok(())
@@ -192,6 +195,7 @@ impl Controller {
             self.learner.lift.iter_mut().for_each(|lift| lift.aim_at(&target));
             self.given.target = target;
             self.plan_is_stale = true;
+            self.aim = Aim::default();
             self.monitor.excuse();
         }
     }
@@ -264,10 +268,8 @@ impl Controller {
         }
     }
 
-    /// Two warnings are the same if they agree up to a colon.
     fn warn(&mut self, warning: String) {
-        let subject = warning.split(':').next();
-        if !self.warnings.iter().any(|given| given.split(':').next() == subject) {
+        if !self.warnings.iter().any(|given| is_same_warning(given, &warning)) {
             self.warnings.push(warning);
         }
     }
@@ -321,6 +323,11 @@ impl Controller {
         self.actuators.repeat();
         self.step += 1;
     }
+}
+
+/// Two warnings are the same if they agree up to a colon.
+pub(crate) fn is_same_warning(one: &str, other: &str) -> bool {
+    one.split(':').next() == other.split(':').next()
 }
 
 fn check_measured(field: &str, vector: &DVector<f64>, length: usize) -> Result<()> {

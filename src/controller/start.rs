@@ -80,6 +80,7 @@ impl Controller {
             given,
             task,
             hidden_state,
+            aim: Default::default(),
             is_learning,
             observer,
             learner,

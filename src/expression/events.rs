@@ -47,7 +47,8 @@ pub(crate) struct Events {
 impl Events {
     pub fn new(graph: &mut Graph, formulas: &[Id], variables: usize) -> Self {
         let nodes = graph.needed_by(formulas).into_iter();
-        let mut events: Vec<_> = nodes.filter_map(|index| event_of(graph.nodes[index], graph)).collect();
+        let mut events: Vec<_> =
+            nodes.filter_map(|index| event_of(graph.nodes[index], graph)).collect();
         events.retain(|&(_, argument)| graph.constant(argument).is_none());
         events.sort();
         events.dedup();

@@ -98,23 +98,22 @@ impl Graph {
         self.binary(operation, x, square)
     }
 
-
-/// The nodes that the formulas are made of, in order.
-pub(super) fn needed_by(&self, formulas: &[Id]) -> Vec<usize> {
-    let mut is_needed = vec![false; self.nodes.len()];
-    formulas.iter().for_each(|formula| is_needed[formula.0] = true);
-    for (index, node) in self.nodes.iter().enumerate().rev() {
-        match *node {
-            Node::Unary(_, x) if is_needed[index] => is_needed[x.0] = true,
-            Node::Binary(_, x, y) if is_needed[index] => {
-                is_needed[x.0] = true;
-                is_needed[y.0] = true;
+    /// The nodes that the formulas are made of, in order.
+    pub(super) fn needed_by(&self, formulas: &[Id]) -> Vec<usize> {
+        let mut is_needed = vec![false; self.nodes.len()];
+        formulas.iter().for_each(|formula| is_needed[formula.0] = true);
+        for (index, node) in self.nodes.iter().enumerate().rev() {
+            match *node {
+                Node::Unary(_, x) if is_needed[index] => is_needed[x.0] = true,
+                Node::Binary(_, x, y) if is_needed[index] => {
+                    is_needed[x.0] = true;
+                    is_needed[y.0] = true;
+                }
+                _ => {}
             }
-            _ => {}
         }
+        (0..is_needed.len()).filter(|&index| is_needed[index]).collect()
     }
-    (0..is_needed.len()).filter(|&index| is_needed[index]).collect()
-}
 
     /// The derivative of each formula by one variable.
     pub fn derivatives(&mut self, formulas: &[Id], variable: usize) -> Vec<Id> {

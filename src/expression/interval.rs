@@ -49,7 +49,9 @@ impl Interval {
         let ends = Self::between(operation.of(low), operation.of(high));
         match operation {
             Raise(..0) if self.straddles_zero() => EVERYTHING,
-            Raise(_) | Abs | Cosh if self.straddles_zero() => ends.hull(Self::point(operation.of(0.0))),
+            Raise(_) | Abs | Cosh if self.straddles_zero() => {
+                ends.hull(Self::point(operation.of(0.0)))
+            }
             Tan if self.meets(FRAC_PI_2, PI) => EVERYTHING,
             Sin | Cos => {
                 let crest = if operation == Sin { FRAC_PI_2 } else { 0.0 };
@@ -104,7 +106,8 @@ mod tests {
             for operation in named.into_iter().chain(others).filter(is_defined) {
                 for y in RANGES {
                     let found = range(x).binary(operation, range(y));
-                    let mut values = samples(x).flat_map(|x| samples(y).map(move |y| operation.of(x, y)));
+                    let mut values =
+                        samples(x).flat_map(|x| samples(y).map(move |y| operation.of(x, y)));
                     assert!(values.all(|value| holds(found, value)), "{operation:?} {x:?} {y:?}");
                 }
             }

@@ -74,7 +74,10 @@ impl Program {
     }
 
     /// The formulas' ranges, for registers that hold the ranges of the variables.
-    pub fn ranges<'a>(&'a self, registers: &'a mut [Interval]) -> impl Iterator<Item = Interval> + 'a {
+    pub fn ranges<'a>(
+        &'a self,
+        registers: &'a mut [Interval],
+    ) -> impl Iterator<Item = Interval> + 'a {
         for (register, step) in (registers.len() - self.steps.len()..).zip(&self.steps) {
             registers[register] = match *step {
                 Node::Unary(operation, x) => registers[x.0].unary(operation),

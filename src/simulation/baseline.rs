@@ -27,7 +27,7 @@ pub(super) fn optimal_cost(
 ) -> Result<Option<f64>> {
     let is_moved =
         task.targets.iter().any(|(step, _)| *step < steps) || !truth.hidden.pushes.is_empty();
-    if is_moved || truth.drift(task, steps).is_some() {
+    if is_moved || truth.falls_short(task, steps) {
         return Ok(None);
     }
     let phases = truth.phases_within(steps, task.dt);
@@ -38,7 +38,7 @@ pub(super) fn optimal_cost(
         cost = cost.with_terminal(later.p)?;
         end = phase.start;
     }
-    let (model, error) = (&phases[0].model, x0 - &phases[0].target);
+    let (model, error) = (&phases[0].model, x0 - &phases[0].aim);
     let steps = model.is_discrete.then(|| (end / task.dt).round() as usize);
     let (least, doubts) = match steps {
         Some(steps) => riccati::least_discrete_cost(&model.a, &model.b, &cost, steps, &error)?,
@@ -168,7 +168,7 @@ impl Baseline<'_> {
         }
         self.control = match self.gains.pop() {
             Some(gain) => {
-                let mut error: Vec<f64> = (state - &goal.target).data.into();
+                let mut error: Vec<f64> = (state - &goal.aim).data.into();
                 if goal.model.lag > 0.0 {
                     error.extend((actuators - &goal.steady_input).iter());
                 }

@@ -4,6 +4,7 @@ use super::baseline::{self, Baseline};
 use super::curve::{Curve, Mark};
 use super::informed::Informed;
 use super::{Progress, RunResult, Simulation, Trajectory, foresight};
+use crate::controller::is_same_warning;
 use crate::error::Result;
 
 #[derive(Default)]
@@ -74,6 +75,10 @@ impl Simulation {
         result.lqg_cost = reference.lqg_cost;
         result.regret = result.cost.zip(known).map(|(cost, known)| regret(cost, known));
         result.deterministic &= !reference.is_disturbed;
+        // The controller may have said as much of the target.
+        result
+            .warnings
+            .retain(|own| !reference.warnings.iter().any(|other| is_same_warning(own, other)));
         result.warnings.extend_from_slice(&reference.warnings);
         (result, Curve::new(self.steps, self.task.dt, marks, &reference.marks))
     }

@@ -6,7 +6,9 @@ use crate::component::{Guard, Matrix, Rng, Stream};
 use crate::error::{Error, Result, require_non_negative, require_room};
 use crate::linalg::Mat;
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
-use crate::problem::{Estimate, Limits, Model, Part, Task, Unknowns, check_vector, pseudo_inverse};
+use crate::problem::{
+    EXACT, Estimate, Limits, Model, Part, Rest, Task, Unknowns, check_vector, pseudo_inverse,
+};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -33,6 +35,10 @@ pub(crate) struct Truth {
 pub(crate) struct Phase {
     pub start: f64,
     pub target: DVector<f64>,
+    /// Where the baseline steers: the target, or else the nearest steady state.
+    pub aim: DVector<f64>,
+    /// The warning, if no input can hold the target.
+    shortfall: Option<String>,
     /// What the plant says of itself.
     pub plant_model: Model,
     /// The same with all that is hidden.
@@ -99,7 +105,7 @@ impl Truth {
         for start in starts {
             let (_, target) = &targets[targets.partition_point(|(time, _)| *time <= start) - 1];
             let phase = self.phase_for(start, target, cost)?;
-            self.phases.push(phase);
+            self.phases.push(self.at_rest(phase, cost)?);
         }
         Ok(())
     }
@@ -128,7 +134,28 @@ impl Truth {
         guard.returned(plant_model.check_shape(*states, *inputs))?;
         let model = self.hidden.applied_to(&plant_model);
         let steady_input = model.steady_input(&target, cost)?;
-        Ok(Phase { start, target, plant_model, model, steady_input })
+        Ok(Phase {
+            start,
+            aim: target.clone(),
+            target,
+            shortfall: None,
+            plant_model,
+            model,
+            steady_input,
+        })
+    }
+
+    /// The phase about the nearest steady state, if its target is not one.
+    fn at_rest(&self, phase: Phase, cost: &Cost) -> Result<Phase> {
+        if phase.model.can_hold(&phase.target, EXACT, &DVector::zeros(self.outline.states)) {
+            return Ok(phase);
+        }
+        let about = |state: &DVector<f64>| self.phase_about(phase.start, state.clone(), cost);
+        let rest = Rest::nearest(&phase.target, cost, |state| Some(about(state).ok()?.model));
+        let shortfall = Rest::warning(rest.as_ref());
+        let Some(Rest { state, input, .. }) = rest else { return Ok(Phase { shortfall, ..phase }) };
+        let resting = about(&state)?;
+        Ok(Phase { target: phase.target, shortfall, steady_input: input, ..resting })
     }
 
     /// Refuses a task that this plant would get wrong in silence.
@@ -204,34 +231,22 @@ impl Truth {
         })
     }
 
-    /// The drift that the steady input leaves at the target, if it is more than rounding.
-    pub(super) fn drift(&self, task: &Task, steps: usize) -> Option<f64> {
-        self.phases_within(steps, task.dt).iter().find_map(
-            |Phase { model, target, steady_input, .. }| {
-                let drift = model.drift(target, steady_input).amax();
-                let terms = model.a.abs() * target.abs()
-                    + model.b.abs() * steady_input.abs()
-                    + model.offset.abs();
-                (drift > 1e-8 * terms.amax()).then_some(drift)
-            },
-        )
+    /// Whether the cost sees a difference between some target and the steady state that stands in for it.
+    pub(super) fn falls_short(&self, task: &Task, steps: usize) -> bool {
+        self.phases_within(steps, task.dt).iter().any(|Phase { shortfall, aim, target, .. }| {
+            shortfall.is_some() || (aim != target && task.cost.qf().amax() > 0.0)
+        })
     }
 
     /// Says so if no input can hold the target.
     pub fn target_warning(&self, task: &Task, steps: usize) -> Option<String> {
-        if let Some(drift) = self.drift(task, steps) {
-            return Some(format!(
-                "no input can hold the target: the best one leaves a drift of {drift:.3e}, \
-                 so the baseline is no lower bound"
-            ));
-        }
-        self.phases_within(steps, task.dt).iter().find_map(|Phase { steady_input, .. }| {
-            let (needed, mut clipped) = (steady_input.as_slice(), steady_input.clone());
-            task.limits.clip(&mut clipped);
-            (clipped != *steady_input).then(|| {
-                format!("no input within the limits can hold the target: it takes {needed:.4?}")
-            })
-        })
+        let phases = self.phases_within(steps, task.dt);
+        let of_limits =
+            |phase: &Phase| phase.model.limits_warning(&phase.steady_input, &task.limits);
+        phases
+            .iter()
+            .find_map(|phase| phase.shortfall.clone())
+            .or_else(|| phases.iter().find_map(of_limits))
     }
 }
 

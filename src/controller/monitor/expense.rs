@@ -1,6 +1,6 @@
 //! Notices a start that cost far more than the model, once learnt, says it need have.
 
-use super::monitor::Glimpse;
+use super::Glimpse;
 use crate::linalg::{Mat, add_multiple, quadratic_form};
 use crate::riccati::unchecked::differential_path;
 use nalgebra::DVector;
@@ -9,6 +9,11 @@ use nalgebra::DVector;
 const COSTLY: f64 = 15.0;
 /// The steps after which it is judged, at the end of a round.
 const REVIEWS: [usize; 2] = [100, 200];
+
+/// The weight of each step in the recent cost of the error.
+const RECENT: f64 = 0.1;
+/// A start is over once that has fallen to this share of its mean. Noise keeps it near the mean.
+const SPENT: f64 = 0.1;
 
 pub(super) const WARNING: &str = "the start was costly: it took over 15 times the cost that the \
     model now says it needed. The likely causes are a noisy sensor, a delay, or a plant that is fast \
@@ -24,8 +29,9 @@ pub(super) struct Expense {
     errors: f64,
     efforts: f64,
     inputs: DVector<f64>,
-    /// A limit, a push or a gap has made the least cost unknown.
-    is_excused: bool,
+    recent_error: f64,
+    /// A limit, a push, a gap or an open loop has made the least cost unknown.
+    pub is_excused: bool,
 }
 
 impl Expense {
@@ -36,6 +42,7 @@ impl Expense {
             (self.first_error, self.inputs) = (glimpse.state - &task.target, input * 0.0);
         } else if self.reviews < REVIEWS.len() {
             self.errors += error_cost;
+            self.recent_error += RECENT * (error_cost - self.recent_error);
             self.efforts += quadratic_form(task.cost.r(), input.as_slice());
             add_multiple(self.inputs.as_mut_slice(), 1.0, input.as_slice());
             let is_limited =
@@ -45,7 +52,9 @@ impl Expense {
         let is_due =
             glimpse.ends_round && REVIEWS.get(self.reviews).is_some_and(|&due| self.steps >= due);
         self.reviews += usize::from(is_due);
-        let is_excessive = is_due && !self.is_excused && self.review(glimpse) == Some(true);
+        let has_died_away = self.recent_error * self.steps as f64 <= SPENT * self.errors;
+        let is_excessive =
+            is_due && has_died_away && !self.is_excused && self.review(glimpse) == Some(true);
         self.steps += 1;
         is_excessive
     }

@@ -1,0 +1,116 @@
+//! Where the controller steers if no input can hold its target.
+
+use super::Controller;
+use crate::error::Result;
+use crate::problem::{EXACT, Model, Rest};
+use nalgebra::DVector;
+
+/// A learnt model rules a target out if its drift there is over this share of the drift's terms, and
+/// this many standard deviations.
+const LEARNT_SHARE: f64 = 0.01;
+const DEVIATIONS: f64 = 5.0;
+/// It must go on doing so for this many steps before that is reported.
+const PATIENCE: usize = 100;
+
+#[derive(Default)]
+pub(super) struct Aim {
+    /// What stands in for the target.
+    pub rest: Option<Rest>,
+    /// The step since which a learnt model has ruled the target out.
+    since: Option<usize>,
+    /// Whether it has been chosen for the known model, which is done once for each target.
+    is_chosen: bool,
+}
+
+impl Aim {
+    /// The model with its offset moved so that it rests there, as the planners expect of a target.
+    pub fn resting(&self, model: &Model) -> Option<Model> {
+        let drift = self.rest.as_ref().map(|rest| model.drift(&rest.state, &rest.input))?;
+        Some(Model { offset: &model.offset - drift, ..model.clone() })
+    }
+}
+
+impl Controller {
+    /// Gives the planner the target, or the nearest steady state if the model rules the target out.
+    pub(super) fn take_aim(&mut self) -> Result<()> {
+        if self.hidden_state.is_some() {
+            return Ok(());
+        }
+        if !self.is_learning || self.dynamics().is_none() && self.is_as_given() {
+            self.aim_with_known_model();
+        } else if self.learner.finds_noise && self.dynamics().is_none() {
+            // Only an estimator with an account of its own errors can be trusted to rule a target out.
+            self.aim_with_learnt_model()?;
+        }
+        let aim = self.aim.rest.as_ref().map_or(&self.given.target, |rest| &rest.state);
+        if *aim != self.task.target {
+            self.task.target.clone_from(aim);
+            self.learner.lift.iter_mut().for_each(|lift| lift.aim_at(aim));
+        }
+        Ok(())
+    }
+
+    fn is_as_given(&self) -> bool {
+        self.task.unknowns.count() == 0 && self.model() == self.task.unknowns.known()
+    }
+
+    fn aim_with_known_model(&mut self) {
+        if std::mem::replace(&mut self.aim.is_chosen, true) {
+            return;
+        }
+        let (task, model) = (&self.given, self.model());
+        let model_at = |state: &DVector<f64>| match self.dynamics() {
+            Some(dynamics) => dynamics.about(0.0, state, &task.limits).ok(),
+            None => Some(model.clone()),
+        };
+        let is_held = model.can_hold(&task.target, EXACT, &DVector::zeros(task.states()));
+        let rest = (!is_held).then(|| Rest::nearest(&task.target, &task.cost, model_at));
+        let warning = rest.as_ref().and_then(|rest| Rest::warning(rest.as_ref()));
+        let rest = rest.flatten();
+        let warning = warning.or_else(|| {
+            let input = match &rest {
+                Some(rest) => rest.input.clone(),
+                None => model.steady_input(&task.target, &task.cost).ok()?,
+            };
+            model.limits_warning(&input, &task.limits)
+        });
+        self.aim.rest = rest;
+        warning.into_iter().for_each(|warning| self.warn(warning));
+    }
+
+    fn aim_with_learnt_model(&mut self) -> Result<()> {
+        self.aim.rest = self.learnt_rest()?;
+        self.aim.is_chosen = false;
+        let falls_short = self.aim.rest.as_ref().is_some_and(|rest| rest.falls_short);
+        self.aim.since = self.aim.since.or(Some(self.step)).filter(|_| falls_short);
+        if self.aim.since.is_some_and(|since| self.step >= since + PATIENCE) {
+            Rest::warning(self.aim.rest.as_ref())
+                .into_iter()
+                .for_each(|warning| self.warn(warning));
+        }
+        Ok(())
+    }
+
+    /// The nearest steady state, if the model's errors neither there nor at the target could explain why
+    /// the target is not one.
+    fn learnt_rest(&self) -> Result<Option<Rest>> {
+        let (task, model) = (&self.given, self.model());
+        let is_origin = task.target.iter().chain(&model.offset).all(|&entry| entry == 0.0);
+        let is_held = |errors: &DVector<f64>| model.can_hold(&task.target, LEARNT_SHARE, errors);
+        if is_origin || is_held(&DVector::zeros(task.states())) {
+            return Ok(None);
+        }
+        let Some(uncertainty) = self.learner.uncertainty()? else { return Ok(None) };
+        let is_explained_at = |state: &DVector<f64>, input: &DVector<f64>| {
+            let mut regressor = Vec::new();
+            task.unknowns.push_regressor(&mut regressor, state.as_slice(), input.as_slice(), 1.0);
+            is_held(&(uncertainty.variances_along(&regressor).map(f64::sqrt) * DEVIATIONS))
+        };
+        let steady_input = model.steady_input(&task.target, &task.cost).ok();
+        if steady_input.is_none_or(|input| is_explained_at(&task.target, &input)) {
+            return Ok(None);
+        }
+        let rest = Rest::nearest(&task.target, &task.cost, |_| Some(model.clone()));
+        Ok(rest.filter(|rest| !is_explained_at(&rest.state, &rest.input)))
+    }
+}

@@ -3,13 +3,15 @@
 use super::excitation::Excitation;
 use super::lift::Lift;
 use super::memory::Memory;
+use super::projection::{Forecast, Projection};
 use super::steps::Steps;
 use crate::bounds::WINDOW;
 use crate::component::Guard;
 use crate::error::Result;
 use crate::estimator::{Batch, Estimator, EstimatorSetup, Uncertainty};
-use crate::problem::{Dynamics, Library, Model, Noise, Unknowns, check_vector};
+use crate::problem::{Dynamics, Library, Model, Noise, Part, Unknowns, check_vector};
 use crate::scheme::{DerivativeScheme, Sample, Sampling, Stencil, Transition};
+use nalgebra::DVector;
 use std::cell::OnceCell;
 
 pub(crate) struct Learner {
@@ -25,6 +27,8 @@ pub(crate) struct Learner {
     planning: Option<(Memory, Model, Noise)>,
     /// If the model is nonlinear, what makes a regression of it.
     pub(super) lift: Option<Box<Lift>>,
+    /// If the estimator is to be given samples that the noise does not bias.
+    pub(super) projection: Option<Projection>,
     pub(super) library: Option<Library>,
     pub(super) sampling: Sampling,
     /// Whether the estimator had an account of the noise when it started.
@@ -69,7 +73,7 @@ pub(super) fn checked_sample(
         scheme.push(step)
     };
     let check = |sample: &Option<Sample>| {
-        let Some(Sample { state, input, rate }) = sample else { return Ok(()) };
+        let Some(Sample { state, input, rate, .. }) = sample else { return Ok(()) };
         check_vector("a state", state, step.to.len())?;
         check_vector("an input", input, step.input.len())?;
         check_vector("a rate", rate, step.to.len())
@@ -118,6 +122,7 @@ impl Learner {
             noise: setup.noise.clone(),
             planning: None,
             lift: None,
+            projection: None,
             library: None,
             sampling: setup.sampling,
             finds_noise,
@@ -127,6 +132,39 @@ impl Learner {
             samples: Vec::new(),
             transitions: Steps::default(),
         })
+    }
+
+    /// From now on it keeps the noise from biasing the samples, as far as it can. Returns a warning if the
+    /// declared noise will bias them all the same.
+    pub fn allow_for_noise(&mut self, noise: &Noise) -> Result<Option<String>> {
+        let reads_samples =
+            estimator_guard(&*self.estimator).call(|| Ok(self.estimator.reads_samples()))?;
+        let is_linear = self.lift.is_none();
+        if self.unknowns.count() == 0 || (is_linear && !reads_samples) {
+            return Ok(None);
+        }
+        let learns_b = is_linear && self.unknowns.includes(Part::B);
+        let projection = |window| Projection::new(window, noise, self.sampling.dt, learns_b);
+        self.projection = self.stencil.window.filter(|&window| window > 0).map(projection);
+        if self.projection.as_ref().is_some_and(|projection| !projection.is_powerless()) {
+            return Ok(None);
+        }
+        let is_declared = |levels: &DVector<f64>| levels.iter().any(|&level| level > 0.0);
+        // At order 1 a sample's state is the first of its step, which holds none of that step's process noise.
+        let kind = match is_declared(&noise.measurement) {
+            true => "measurement",
+            false if is_declared(&noise.process) && self.stencil.order > 1 => "process",
+            false => return Ok(None),
+        };
+        let remedy = if is_linear {
+            "The estimators `Adaptive` and `ExactHold` are"
+        } else {
+            "The scheme `Integral` is"
+        };
+        Ok(Some(format!(
+            "the estimate is biased by {kind} noise: that noise is in the regressors too, so more data \
+             will not mend it, and the standard deviations do not show it. {remedy} free of this bias"
+        )))
     }
 
     /// Forgets all that was learnt, and goes on with another estimator.
@@ -194,8 +232,20 @@ impl Learner {
             true => Some(Sample::copied(&step.from, &step.input, &step.to)),
             false => checked_sample(&mut *self.scheme, step)?,
         };
-        if let Some(sample) = sample {
+        if let Some(projection) = &mut self.projection {
+            let mean = (&step.from + &step.to) * 0.5;
+            projection.observe(step, step.rate() - self.model.rate(&mean, &step.input));
+        }
+        if let Some(mut sample) = sample {
             self.excitation.observe(&self.unknowns, &sample);
+            let point = [&sample.state, &sample.input].map(DVector::as_slice);
+            if let Some(Forecast { state, input }) =
+                self.projection.as_mut().and_then(|own| own.forecast(point))
+            {
+                let errors = &sample.rate - self.model.rate(&sample.state, &sample.input);
+                let rate = self.model.rate(&state, &input) + errors;
+                sample = Sample { state, input, rate, is_forecast: true };
+            }
             self.samples.push(sample);
         }
         self.transitions.push(step);

@@ -11,6 +11,7 @@ mod lift;
 mod memory;
 mod monitor;
 mod planning;
+mod projection;
 mod rehearsal;
 mod resumption;
 mod start;
@@ -27,7 +28,7 @@ use crate::bounds::MAGNITUDE;
 use crate::component::Rng;
 use crate::error::{Error, Result, require};
 use crate::estimator::LazyUncertainty;
-use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare, weighted_distance};
+use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
 use crate::problem::{LastMotion, Model, Task, check_vector};
@@ -37,9 +38,6 @@ use hidden_state::HiddenState;
 use monitor::{Glimpse, Monitor};
 use nalgebra::DVector;
 use std::borrow::Cow;
-
-/// A nonlinear model learns nothing within this many deviations of the noise from the target.
-const NOISE_DEVIATIONS: f64 = 10.0;
 
 const NEVER_PLANNED: &str = "the planner never found a plan: the plant ran without its feedback";
 
@@ -281,8 +279,7 @@ impl Controller {
         let Some(measured) = measured else { return Ok(()) };
         std::mem::swap(&mut self.last_step.from, &mut self.last_step.to);
         overwrite(&mut self.last_step.to, measured);
-        let is_lost = |state| self.dynamics().is_some() && self.is_lost_in_noise(state);
-        if !began_soundly || (is_lost(&self.last_step.from) && is_lost(measured)) {
+        if !began_soundly {
             return Ok(());
         }
         let missed = self.step - 1 - self.recorded_steps;
@@ -297,13 +294,6 @@ impl Controller {
         }
         self.recorded_steps = self.step;
         self.learner.push(step)
-    }
-
-    /// So near the target, the inputs answer the sensors' noise, and would bias a regression on it.
-    fn is_lost_in_noise(&self, measured: &DVector<f64>) -> bool {
-        let (q, levels) = (self.task.cost.q(), &self.task.noise.measurement);
-        let noise = q.diagonal().dot(&levels.component_mul(levels)).sqrt();
-        weighted_distance(q, measured, &self.task.target) < NOISE_DEVIATIONS * noise
     }
 
     fn update(&mut self) -> Result<()> {

@@ -34,7 +34,7 @@ impl Controller {
         let is_known = matches!(&given.form, Some(Form::Guess(guess)) if guess.free.is_empty());
         let is_learning =
             !is_known && (given.measured == Measured::State || given.unknowns.count() > 0);
-        let (task, learner, hidden_state) = match given.measured {
+        let (task, mut learner, hidden_state) = match given.measured {
             Measured::OutputsAlone => learner_of_outputs(&given, &mut design, start.as_ref())?,
             Measured::Outputs(_) if is_learning => {
                 let reason = "has an output matrix, which needs the whole model known; \
@@ -47,6 +47,10 @@ impl Controller {
                 let learner = learner(&given, &mut design, (start.as_ref(), prior.as_ref()), None)?;
                 (given.clone(), learner, None)
             }
+        };
+        let bias = match is_learning && hidden_state.is_none() {
+            true => learner.allow_for_noise(&task.noise)?,
+            false => None,
         };
         let Design { observer, planner, round, rng, .. } = design;
         let mut observer = observer.unwrap_or_else(|| recommended_observer(&task, &learner));
@@ -72,6 +76,7 @@ impl Controller {
         observer::start(&mut *observer, &task)?;
         let misnamed = start.as_ref().and_then(|start| start.misnamed(&given.names));
         let is_unsaid = given.is_discrete() && start.is_some_and(|start| start.discrete.is_none());
+        let unsaid = is_unsaid.then(|| UNSAID.into());
         let [from, to, input] = Default::default();
         let last_step = Transition::new(0.0, task.step_length(), from, to, input);
         Ok(Self {
@@ -98,7 +103,7 @@ impl Controller {
             was_sound: false,
             last_observed: None,
             recorded_steps: 0,
-            warnings: is_unsaid.then(|| UNSAID.into()).into_iter().chain(misnamed).collect(),
+            warnings: unsaid.into_iter().chain(misnamed).chain(bias).collect(),
         })
     }
 }

@@ -51,6 +51,10 @@ impl Estimator for Fixed {
         Ok(())
     }
 
+    fn reads_samples(&self) -> bool {
+        false
+    }
+
     fn description(&self) -> &'static str {
         "A nominal model that never learns"
     }

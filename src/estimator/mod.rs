@@ -7,6 +7,7 @@ mod exact_hold;
 mod fixed;
 mod least_squares;
 mod mean_state;
+pub(crate) mod noise;
 mod posterior;
 mod recursive_least_squares;
 mod relevance;
@@ -71,6 +72,12 @@ pub trait Estimator: Send {
     /// reports each once, and takes two for the same if they agree up to a colon.
     fn findings(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// Whether it regresses on the scheme's samples. The controller then keeps the noise from biasing
+    /// them, or warns that it cannot. An estimator that reads only the steps must see to that itself.
+    fn reads_samples(&self) -> bool {
+        true
     }
 
     /// One line for `lqrlab list`.

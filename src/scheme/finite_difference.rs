@@ -12,6 +12,9 @@ use serde::{Deserialize, Serialize};
 /// even order p is the centred stencil on p + 1 nodes, at the middle one, and needs even steps.
 /// A round is 2p steps unless the scenario says otherwise.
 ///
+/// A regression on its samples is biased by sensor noise, and above order 1 by process noise too, however
+/// long the run. It is kept as the paper has it, and a run warns if that noise is declared.
+///
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `order` | 1 | 1, 2, 4, 6 or 8 |
@@ -80,6 +83,7 @@ impl DerivativeScheme for FiniteDifference {
             order: self.order as u32,
             hold: self.order,
             round: Round::Steps(2 * self.order),
+            window: None,
         })
     }
 

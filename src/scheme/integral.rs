@@ -47,7 +47,7 @@ impl Default for Integral {
 impl DerivativeScheme for Integral {
     fn start(&mut self, _: &Sampling) -> Result<Stencil> {
         require_count("window", self.window, WINDOW)?;
-        Ok(Stencil::new(2))
+        Ok(Stencil { window: Some(self.window), ..Stencil::new(2) })
     }
 
     fn push(&mut self, step: &Transition) -> Result<Option<Sample>> {

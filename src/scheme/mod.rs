@@ -71,12 +71,18 @@ pub struct Stencil {
     pub hold: usize,
     /// The steps between updates of the model, unless the scenario gives `round`.
     pub round: Round,
+    /// For a scheme that averages over a sliding window, the number of steps in that.
+    ///
+    /// Noise is in a sample's state and input as well as in its error, and biases a regression on them.
+    /// Given the window, the controller prevents that with instruments from before it. Without one, it
+    /// passes the samples on as they are, and warns if such noise is declared.
+    pub window: Option<usize>,
 }
 
 impl Stencil {
     /// A scheme of this order that lets the control change at every step.
     pub fn new(order: u32) -> Self {
-        Self { order, hold: 1, round: Round::UpTo(8) }
+        Self { order, hold: 1, round: Round::UpTo(8), window: None }
     }
 }
 
@@ -112,6 +118,11 @@ impl Transition {
         Self { time, duration, from, to, input, starts_segment: false, missed_inputs: Vec::new() }
     }
 
+    /// The state's mean rate of change.
+    pub(crate) fn rate(&self) -> DVector<f64> {
+        (&self.to - &self.from) / self.duration
+    }
+
     /// As `clone_from`, but with no allocation if the lengths are the same.
     pub(crate) fn overwrite(&mut self, other: &Self) {
         let Self { time, duration, from, to, input, starts_segment, missed_inputs } = other;
@@ -134,12 +145,14 @@ pub struct Sample {
     pub input: DVector<f64>,
     /// The state's rate of change, averaged with the same weights. In discrete time, the next state.
     pub rate: DVector<f64>,
+    /// Whether the state and input are what earlier steps foretold of them.
+    pub(crate) is_forecast: bool,
 }
 
 impl Sample {
     /// A sample from its three parts.
     pub fn new(state: DVector<f64>, input: DVector<f64>, rate: DVector<f64>) -> Self {
-        Self { state, input, rate }
+        Self { state, input, rate, is_forecast: false }
     }
 
     pub(crate) fn copied(state: &DVector<f64>, input: &DVector<f64>, rate: &DVector<f64>) -> Self {

@@ -64,7 +64,9 @@ impl DerivativeScheme for SavitzkyGolay {
         let fits = (1..self.window.min(11)).contains(&self.degree);
         require(fits, "degree", self.degree, "below `window`, and from 1 to 10")?;
         self.weights = step_weights(self.window, self.degree);
-        Ok(Stencil::new(2))
+        let mut stencil = Stencil::new(2);
+        stencil.window = Some(self.weights.len());
+        Ok(stencil)
     }
 
     fn push(&mut self, step: &Transition) -> Result<Option<Sample>> {

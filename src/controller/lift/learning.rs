@@ -2,12 +2,13 @@
 
 use super::{Learnt, Lift, is_trapezoid, regression_for};
 use crate::controller::learner::{Learner, checked_sample, started};
+use crate::controller::projection::Forecast;
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup, Uncertainty};
 use crate::linalg::Mat;
 use crate::problem::{Estimate, Evaluator, Form, Limits, Noise, Part};
 use crate::scenario::{read, to_node};
-use crate::scheme::{DerivativeScheme, Transition};
+use crate::scheme::{DerivativeScheme, Sample, Transition};
 use nalgebra::DVector;
 use std::f64::consts::SQRT_2;
 
@@ -71,25 +72,44 @@ impl Learner {
     }
 
     pub(in crate::controller) fn push_lifted(&mut self, step: &Transition) -> Result<()> {
+        let sample = self.lifted_sample(step)?;
         let Some(lift) = &mut self.lift else { return Ok(()) };
-        let lifted = lift.lifted(step);
-        let n = step.from.len();
+        let forecast = self.projection.as_mut().and_then(|projection| {
+            projection.observe(step, lift.errors(step));
+            let Sample { state, input, .. } = sample.as_ref()?;
+            projection.forecast([&state.as_slice()[..step.to.len()], input.as_slice()])
+        });
         lift.history.take_if(|history| history.len() == HISTORY);
         if let Some(history) = &mut lift.history {
-            history.push(step.clone());
+            history.push((step.clone(), forecast.clone()));
         }
-        let Some(lifted) = lifted else { return Ok(()) };
-        let Some(sample) = checked_sample(&mut *self.scheme, &lifted)? else { return Ok(()) };
-        let (rate, means) = (&sample.rate.as_slice()[..n], &sample.state.as_slice()[n..]);
-        let first = self.samples.len();
-        lift.regression.equations(rate, means, &mut self.samples);
+        self.add_equations(step, sample, forecast.as_ref());
+        Ok(())
+    }
+
+    /// Gives the scheme a lifted step, and returns any sample that this completes.
+    fn lifted_sample(&mut self, step: &Transition) -> Result<Option<Sample>> {
+        let lifted = self.lift.as_mut().and_then(|lift| lift.lifted(step));
+        lifted.map_or(Ok(None), |lifted| checked_sample(&mut *self.scheme, &lifted))
+    }
+
+    /// Records the equations of the sample that a step completed, each as a step of its own too.
+    fn add_equations(
+        &mut self,
+        step: &Transition,
+        sample: Option<Sample>,
+        forecast: Option<&Forecast>,
+    ) {
+        let Some((lift, sample)) = self.lift.as_mut().zip(sample) else { return };
+        let span = self.stencil.window.unwrap_or(1) as f64 * step.duration;
+        let (first, middle) = (self.samples.len(), step.time + step.duration - 0.5 * span);
+        lift.add_equations((middle, &sample), forecast, &mut self.samples);
         for equation in &self.samples[first..] {
             let [from, to, input] =
                 [&equation.state, &equation.rate, &equation.input].map(Clone::clone);
-            let alone = Transition::new(lifted.time, 1.0, from, to, input);
+            let alone = Transition::new(step.time, 1.0, from, to, input);
             self.transitions.push(&Transition { starts_segment: true, ..alone });
         }
-        Ok(())
     }
 
     /// After an update: learns the steps so far afresh until the estimate stays where it is.
@@ -99,7 +119,13 @@ impl Learner {
             self.revise();
             return Ok(());
         };
-        self.learn_until_settled(|learner| steps.iter().try_for_each(|step| learner.push(step)))?;
+        self.learn_until_settled(|learner| {
+            for (step, forecast) in steps {
+                let sample = learner.lifted_sample(step)?;
+                learner.add_equations(step, sample, forecast.as_ref());
+            }
+            Ok(())
+        })?;
         self.lift.iter_mut().for_each(|lift| lift.history = history.clone());
         Ok(())
     }

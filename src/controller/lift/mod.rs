@@ -8,6 +8,7 @@ mod learning;
 mod parameters;
 mod terms;
 
+use super::projection::Forecast;
 use crate::error::Result;
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, all_finite};
@@ -37,6 +38,8 @@ trait Regression: Send {
     fn lift(&mut self, time: f64, point: [&[f64]; 2], values: &mut Vec<f64>);
     /// Adds the equations that follow from the mean rate and the functions' means.
     fn equations(&mut self, rate: &[f64], means: &[f64], equations: &mut Vec<Sample>);
+    /// The mean rate that an estimate gives for these means of the functions.
+    fn mean_rate(&self, estimate: &Dynamics, means: &[f64]) -> DVector<f64>;
     fn dynamics(&self, theta: &Mat) -> Dynamics;
     /// The [`Dynamics`]' spread, if it has coefficients.
     fn spread(&self, _own: &Uncertainty) -> Vec<Mat> {
@@ -78,7 +81,7 @@ pub(crate) struct Lift {
     is_trapezoid: bool,
     /// The estimator as it was before it started, and the steps so far while they are few.
     blank: Option<Node>,
-    history: Option<Vec<Transition>>,
+    history: Option<Vec<(Transition, Option<Forecast>)>>,
     has_gap: bool,
 }
 
@@ -146,6 +149,38 @@ impl Lift {
             0.5 * (from[i] + to[i]) + if is_trusted { (early - late) / 8.0 } else { 0.0 }
         };
         Some((0..from.len()).map(middle).collect())
+    }
+
+    /// What the estimate leaves of a step's mean rate, by the midpoint rule.
+    fn errors(&mut self, step: &Transition) -> DVector<f64> {
+        let (mean, mut rate) = ((&step.from + &step.to) * 0.5, DVector::zeros(step.to.len()));
+        let time = step.time + 0.5 * step.duration;
+        self.evaluator.rate(time, mean.as_slice(), step.input.as_slice(), rate.as_mut_slice());
+        step.rate() - rate
+    }
+
+    /// Adds the equations for a lifted sample about this time. With a forecast they are at that point,
+    /// and have the errors that the estimate leaves in the sample.
+    fn add_equations(
+        &mut self,
+        (time, sample): (f64, &Sample),
+        forecast: Option<&Forecast>,
+        equations: &mut Vec<Sample>,
+    ) {
+        let n = self.target.len();
+        let (rate, means) = (sample.rate.rows(0, n), &sample.state.as_slice()[n..]);
+        let mut values = Vec::with_capacity(means.len());
+        if let Some(Forecast { state, input }) = forecast {
+            self.regression.lift(time, [state.as_slice(), input.as_slice()], &mut values);
+        }
+        if values.is_empty() || !all_finite(&values) {
+            return self.regression.equations(rate.as_slice(), means, equations);
+        }
+        let [own, moved] =
+            [means, &values].map(|at| self.regression.mean_rate(self.dynamics(), at));
+        let first = equations.len();
+        self.regression.equations((rate - own + moved).as_slice(), &values, equations);
+        equations[first..].iter_mut().for_each(|equation| equation.is_forecast = true);
     }
 
     /// Takes up an estimate. One that cannot be linearised leaves the last linear model.

@@ -148,6 +148,11 @@ impl Regression for Parameters {
         }
     }
 
+    fn mean_rate(&self, _: &Dynamics, means: &[f64]) -> DVector<f64> {
+        let rows = means.chunks(self.anchor.len() + 1);
+        DVector::from_iterator(rows.len(), rows.map(|row| row[0] + dot(&row[1..], &self.anchor)))
+    }
+
     fn dynamics(&self, theta: &Mat) -> Dynamics {
         self.guess.dynamics(&self.towards(theta))
     }

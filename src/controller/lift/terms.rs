@@ -101,6 +101,14 @@ impl Regression for Coefficients {
         equations.push(Sample::new(state, inputs, rate));
     }
 
+    fn mean_rate(&self, estimate: &Dynamics, means: &[f64]) -> DVector<f64> {
+        let formulas = DVector::from_column_slice(means).push(1.0);
+        estimate
+            .coefficients
+            .as_ref()
+            .map_or_else(|| &self.declared.process * 0.0, |all| all * formulas)
+    }
+
     fn dynamics(&self, theta: &Mat) -> Dynamics {
         self.library.dynamics(theta)
     }

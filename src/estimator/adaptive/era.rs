@@ -2,11 +2,12 @@
 
 use super::equation::Origin;
 use super::fit::{Fit, NoisePrior, RowPosterior};
-use super::hypothesis::{Hypothesis, InputHistory};
+use super::hypothesis::{Hypothesis, InputHistory, MAX_DELAY};
 use super::prior::Prior;
 use super::record::{KINDS, Record};
 use super::search::{Search, Settled};
 use super::signals::Signals;
+use crate::estimator::noise::{ErrorVariance, least_signal_to_noise};
 use crate::estimator::{EstimatorSetup, Uncertainty};
 use crate::linalg::{Mat, dot, mul};
 use crate::problem::{Model, Part, Unknowns};
@@ -20,12 +21,12 @@ const SHORT: usize = 20;
 const RIVALS_PER_TURN: usize = 2;
 /// A longer record is fitted again when it has a tenth more rows, or this share more information.
 const WORTH_A_FIT: f64 = 0.05;
+/// A step is kept alone only if it adds this share to what is known.
+const WORTH_A_STEP: f64 = 1e-9;
 /// The prior odds that a saved model still holds are e to this power.
 const TRUST: f64 = 3.0;
 /// An error of prediction below this share of a state's size is no surprise, however sure the model.
 const HARMLESS: f64 = 1e-7;
-/// A row is learnt from only if it says this many times what the sensors' noise in it would seem to.
-const SIGNAL_TO_NOISE: f64 = 25.0;
 
 /// Which other hypotheses a fit is weighed against.
 #[derive(Clone, Copy, PartialEq)]
@@ -59,7 +60,7 @@ pub struct Era {
     /// The number of rows in the record when it was last fitted.
     fitted_rows: usize,
     /// The share that the rows since then have added to what is known.
-    pub unfitted: f64,
+    unfitted: f64,
     /// Which rival is to be weighed next.
     turn: usize,
 }
@@ -77,7 +78,7 @@ impl Era {
         };
         let hypothesis = Hypothesis::with_lag(setup.prior.map_or(0.0, |saved| saved.mean.lag / dt));
         let mut era = Self {
-            record: Record::new(origin.width()),
+            record: Record::new(&origin),
             origin,
             fit: Fit { hypothesis, ..Fit::default() },
             estimate: prior.mean.clone(),
@@ -116,7 +117,7 @@ impl Era {
             rows.map(|(row, excess)| (row.kind, row.sigma * excess.sqrt())).collect();
         (self.fallback, self.runner_up) = (None, None);
         self.first_hypothesis = certain;
-        self.record = Record::new(self.origin.width());
+        self.record = Record::new(&self.origin);
         (self.steps, self.fitted_rows) = (0, 0);
     }
 
@@ -158,6 +159,9 @@ impl Era {
     pub fn filter(&mut self, step: &Transition, history: &InputHistory, starts_segment: bool) {
         self.steps += 1;
         self.record.filter(&self.origin.row(step, history, self.dt), starts_segment);
+        // They remember the last command themselves. With a delay, an earlier one is what acts.
+        let earlier: Vec<f64> = history.blocks[2..=MAX_DELAY].iter().flatten().copied().collect();
+        self.record.pool.instruments.observe(step, &earlier, starts_segment);
     }
 
     /// Calls `take` with each state's index, posterior, regressor and response, given a row from
@@ -188,37 +192,61 @@ impl Era {
         errors
     }
 
-    /// The share that a row would add to what is known, beyond what its sensors' noise could make
-    /// it seem to. That noise, whose variances are given, is in the regressor too and brings bias.
-    pub fn information(&self, rows: [&[f64]; KINDS], sensors: &[f64]) -> f64 {
-        let mut information = 0.0;
-        self.for_each_state(rows, |_, posterior, regressor, _| {
-            let of_sensor = |(index, &column): (usize, &usize)| {
-                sensors.get(column).map(|noise| noise * posterior.root.row(index).norm_squared())
+    /// Keeps the latest step alone if it says much more than the noise in its regressors would seem
+    /// to, and otherwise pools it. `sensors` has the variances of the sensors' noise.
+    pub fn keep_or_pool(&mut self, sensors: &[f64], signals: &Signals) {
+        let (mut information, mut of_noise) = (0.0, 0.0);
+        self.for_each_state(self.record.latest(), |_, posterior, regressor, _| {
+            let gain = self.record.filters[posterior.kind].whitener.noise_gain();
+            let of_state = |(index, &column): (usize, &usize)| {
+                // Whatever kind the noise is, a state may hold a whole step's error.
+                let own_error = self.fit.rows.get(column)?.sigma * self.dt;
+                let variance = gain * sensors[column] + own_error * own_error;
+                Some(variance * posterior.root.row(index).norm_squared())
             };
             let columns = self.fit.equation.columns.iter().enumerate();
-            let gain = self.record.filters[posterior.kind].noise_gain();
-            let from_noise = gain * columns.map_while(of_sensor).sum::<f64>();
-            let excess = posterior.leverage(regressor) - SIGNAL_TO_NOISE * from_noise;
-            information += excess / posterior.sigma.powi(2);
+            information += posterior.leverage(regressor) / posterior.sigma.powi(2);
+            of_noise += columns.map_while(of_state).sum::<f64>() / posterior.sigma.powi(2);
         });
-        information
+        self.unfitted += information;
+        if information > least_signal_to_noise(self.record.rows) * of_noise + WORTH_A_STEP {
+            return self.record.keep();
+        }
+        let mut errors = Vec::with_capacity(sensors.len());
+        self.for_each_state(
+            [self.record.latest()[0]; KINDS],
+            |_, posterior, regressor, response| {
+                errors.push(response - dot(&posterior.change, regressor));
+            },
+        );
+        self.record.pool(&errors, signals.has_known_sensor_noise());
+    }
+
+    fn sum_up_pool(&mut self, signals: &Signals) {
+        let least = |row: usize| ErrorVariance {
+            process: signals.declared.process[row].powi(2) / self.dt + self.harmless_variance(row),
+            sensor: (signals.least_sensor_noise(row, self.state_size(row)) / self.dt).powi(2),
+        };
+        let least: Vec<ErrorVariance> = (0..self.estimate.states()).map(least).collect();
+        self.record.pool.sum_up(&least, &(&self.estimate.a * self.dt));
     }
 
     /// Fits the record again, if it has grown enough to matter.
     pub fn refit(&mut self, signals: &Signals) {
-        let rows = self.record.rows;
-        if rows < self.fit.equation.columns.len() + SHORT {
-            if rows > self.fitted_rows {
-                self.refit_weighing(Rivals::All, signals);
-            }
-        } else if self.unfitted > WORTH_A_FIT || rows > self.fitted_rows + self.fitted_rows / 10 {
+        let (rows, fitted) = (self.record.rows, self.fitted_rows);
+        let has_news = rows > fitted || self.record.pool.has_grown();
+        if rows > fitted && rows < self.fit.equation.columns.len() + SHORT {
+            self.refit_weighing(Rivals::All, signals);
+        } else if rows > fitted + fitted / 10 || (has_news && self.unfitted > WORTH_A_FIT) {
             self.refit_weighing(Rivals::Next, signals);
         }
     }
 
     /// Fits the record, and keeps the best of that fit and its rivals'.
     pub fn refit_weighing(&mut self, rivals: Rivals, signals: &Signals) {
+        if self.record.pool.has_grown() {
+            self.sum_up_pool(signals);
+        }
         let [states, inputs] = signals.sizes();
         let (mut fallback, mut runner_up) = (self.fallback.take(), self.runner_up.take());
         let spare_priors =

@@ -64,6 +64,8 @@ pub struct Regression<'a> {
     noise: &'a [NoisePrior],
     /// For each kind of noise, once it is needed.
     factors: [std::cell::OnceCell<Triangular>; KINDS],
+    /// For each state, the factor of the pooled rows, weighted for their own errors.
+    pooled: std::cell::OnceCell<Vec<Triangular>>,
 }
 
 impl<'a> Regression<'a> {
@@ -73,11 +75,39 @@ impl<'a> Regression<'a> {
         deviations: &'a Mat,
         noise: &'a [NoisePrior],
     ) -> Self {
-        Self { record, equation, deviations, noise, factors: Default::default() }
+        Self {
+            record,
+            equation,
+            deviations,
+            noise,
+            factors: Default::default(),
+            pooled: Default::default(),
+        }
     }
 
     fn factor(&self, kind: usize) -> &Triangular {
         self.factors[kind].get_or_init(|| self.equation.factor(&self.record.filters[kind].factor))
+    }
+
+    fn pooled_factors(&self) -> Vec<Triangular> {
+        let (pooled, count) = (&self.record.pool, self.equation.columns.len());
+        let mut factors = vec![Triangular::new(count, 1, 0.0); pooled.deviations.ncols()];
+        let (mut scratch, mut line, mut weighted) = (Vec::new(), Vec::new(), Vec::new());
+        for (index, row) in pooled.rows.column_iter().enumerate() {
+            self.equation.fill(row.as_slice(), &mut scratch, &mut line);
+            for (state, factor) in factors.iter_mut().enumerate() {
+                let entries = line[..count].iter().chain([&line[count + state]]);
+                weighted.clear();
+                weighted.extend(entries.map(|entry| entry / pooled.deviations[(index, state)]));
+                factor.absorb(&mut weighted);
+            }
+        }
+        factors
+    }
+
+    /// The factor of a state's pooled rows, if there are any.
+    fn pooled(&self, row: usize) -> Option<&Triangular> {
+        self.pooled.get_or_init(|| self.pooled_factors()).get(row)
     }
 
     /// The number of rows beyond those that any ΔΘ could fit.
@@ -114,11 +144,15 @@ impl<'a> Regression<'a> {
         let (count, deviations) = (self.equation.columns.len(), self.deviations.column(row));
         let mut posterior = Triangular::new(count, 1, 1.0);
         let mut line = vec![0.0; count + 1];
-        for data in self.factor(kind).rows().take(count) {
-            (0..count).for_each(|index| line[index] = data[index] * deviations[index] / sigma);
-            line[count] = data[count + row] / sigma;
-            posterior.absorb(&mut line);
-        }
+        let mut absorb = |factor: &Triangular, response: usize, sigma: f64| {
+            for data in factor.rows().take(count) {
+                (0..count).for_each(|index| line[index] = data[index] * deviations[index] / sigma);
+                line[count] = data[count + response] / sigma;
+                posterior.absorb(&mut line);
+            }
+        };
+        absorb(self.factor(kind), row, sigma);
+        self.pooled(row).into_iter().for_each(|pooled| absorb(pooled, 0, 1.0));
         posterior
     }
 
@@ -127,8 +161,9 @@ impl<'a> Regression<'a> {
     }
 
     fn evidence_of(&self, posterior: &Triangular, row: usize, kind: usize, sigma: f64) -> f64 {
-        let squares =
-            self.factor(kind).unexplained()[row] / (sigma * sigma) + posterior.unexplained()[0];
+        let squares = self.factor(kind).unexplained()[row] / (sigma * sigma)
+            + self.pooled(row).map_or(0.0, |pooled| pooled.unexplained()[0])
+            + posterior.unexplained()[0];
         let noise_volume =
             self.record.rows as f64 * sigma.ln() + 0.5 * self.record.filters[kind].log_determinant;
         let evidence =

@@ -78,6 +78,10 @@ impl Estimator for Adaptive {
         self.tracker.as_ref().map_or_else(Vec::new, |tracker| tracker.findings())
     }
 
+    fn reads_samples(&self) -> bool {
+        false
+    }
+
     fn description(&self) -> &'static str {
         "For a real rig: also finds the noise, a delay, a lag, a rough B, a load, and any change"
     }

@@ -74,6 +74,10 @@ impl Signals {
         self.declared.measurement[row].max(self.resolutions[row].noise(size))
     }
 
+    pub fn has_known_sensor_noise(&self) -> bool {
+        (0..self.resolutions.len()).any(|row| self.least_sensor_noise(row, 1.0) > 0.0)
+    }
+
     /// For each state. `earlier` has its kind and level of noise before a change, if there was one.
     pub fn noise_priors(&self, origin: &Origin, earlier: &[(usize, f64)]) -> Vec<NoisePrior> {
         let of_row = |(row, &size): (usize, &f64)| {

@@ -18,10 +18,6 @@ use std::collections::VecDeque;
 const MAX_SUSPECTS: usize = 32;
 /// A mended model may leave this much squared error on each of them, in deviations.
 const ALLOWANCE: f64 = 3.0;
-/// A step is kept if what is new in it adds this share to what is known.
-const WORTH_A_STEP: f64 = 1e-9;
-/// The mean of the other steps is kept when it adds this share, and so ever more seldom.
-const WORTH_A_MEAN: f64 = 0.1;
 
 #[derive(Clone, Debug)]
 pub struct Tracker {
@@ -101,25 +97,14 @@ impl Tracker {
             Verdict::Change => self.answer_alarm(),
             Verdict::Jolt => self.is_broken = true,
             Verdict::Outlier => {}
-            Verdict::Calm | Verdict::Uneasy => self.keep_if_informative(),
+            Verdict::Calm | Verdict::Uneasy => self.keep_or_pool(),
         }
     }
 
-    fn keep_if_informative(&mut self) {
+    fn keep_or_pool(&mut self) {
         let sensors: Vec<f64> =
             (0..self.surprises.len()).map(|row| self.sensor_noise(row).powi(2)).collect();
-        let era = &mut self.era;
-        let information = era.information(era.record.news(), &sensors);
-        if information > WORTH_A_STEP {
-            era.record.keep();
-            era.unfitted += information;
-        } else if let Some(means) = era.record.postpone() {
-            let information = era.information(means.each_ref().map(Vec::as_slice), &sensors);
-            if information > WORTH_A_MEAN {
-                era.record.keep_means(means);
-                era.unfitted += information;
-            }
-        }
+        self.era.keep_or_pool(&sensors, &self.signals);
     }
 
     fn note_suspect(&mut self, verdict: Verdict, step: &Transition, history: &InputHistory) {

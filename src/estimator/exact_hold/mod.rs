@@ -3,11 +3,12 @@
 mod record;
 
 use super::mean_state::trapezoid_error;
+use super::noise::{ErrorVariance, least_signal_to_noise};
 use super::posterior::{Posterior, diagonal_roots, first_mean, first_std};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::Result;
-use crate::linalg::{Mat, Triangular, mul};
+use crate::linalg::{Mat, Triangular, mul, shifted};
 use crate::problem::{Model, Part, Task, Unknowns};
 use record::{Columns, Record};
 use serde::{Deserialize, Serialize};
@@ -18,6 +19,8 @@ const FIRST_RATE: f64 = 0.02;
 const FIRST_DISCRETE_ENTRY: f64 = 1.0;
 /// The relative error of a measurement that has no noise but rounding.
 const ROUNDING: f64 = 1e-14;
+/// That of a pool's sums, whose instruments may be nearly alike.
+const POOLED_ROUNDING: f64 = 1e-8;
 const MAX_ITERATIONS: usize = 30;
 
 /// Bayesian regression on the exact relation for a held input:
@@ -62,6 +65,8 @@ struct Fit {
     /// The most that a unit of input is taken to be worth in units of the state.
     most_per_input: f64,
     record: Record,
+    /// The deviation of a filtered row's error at the last fit.
+    sigma: f64,
     posterior: Posterior,
 }
 
@@ -84,7 +89,60 @@ fn state_per_input(task: &Task) -> Option<f64> {
     (task.is_discrete() && ratio.is_normal() && ratio > 0.0).then(|| ratio.sqrt())
 }
 
+/// Calls `take` with the regressor and response of each column, given its mean state.
+fn for_each_row(
+    unknowns: &Unknowns,
+    data: &Columns,
+    states: &Mat,
+    mut take: impl FnMut(&mut [f64]),
+) {
+    let mut row = Vec::new();
+    for j in 0..states.ncols() {
+        let parts =
+            [states, &data.input, &data.rate].map(|m| &m.as_slice()[j * m.nrows()..][..m.nrows()]);
+        unknowns.fill_row(&mut row, parts, data.one[j]);
+        take(&mut row);
+    }
+}
+
 impl Fit {
+    /// Keeps each step alone if it says much more than the noise in its regressors would seem to,
+    /// and otherwise pools it.
+    fn take(&mut self, batch: &Batch, model: &Model) {
+        let (unknowns, uncertainty) = (batch.unknowns, self.posterior.uncertainty());
+        let of_states = uncertainty.std().columns_range(unknowns.columns(Part::A)).norm_squared();
+        let from_rate = self.correction(model);
+        let mut regressor = Vec::new();
+        for step in batch.transitions {
+            let record = &mut self.record;
+            record.filter(step, self.dt);
+            let ([state, input, _], one) = record.parts(record.whitener.row());
+            regressor.clear();
+            unknowns.push_regressor(&mut regressor, state, input, one);
+            let sensor = record.whitener.noise_gain() * record.declared.sensor;
+            // Whatever kind the noise is, a state may hold a whole step's error.
+            let noise = (sensor + self.sigma.max(record.noise).powi(2)) * self.dt * self.dt;
+            let least = least_signal_to_noise(record.steps) * noise * of_states;
+            let is_clear = uncertainty.variances_along(&regressor).sum() >= least;
+            if is_clear || !record.pools(model, from_rate.as_ref()) {
+                record.keep();
+            }
+        }
+    }
+
+    fn sum_up_pool(&mut self, model: &Model) {
+        let rounding = POOLED_ROUNDING * self.record.peak_state / self.dt;
+        let least =
+            self.record.declared.max(ErrorVariance { process: rounding.powi(2), sensor: 0.0 });
+        let increment = shifted(&model.a * self.dt, -f64::from(model.is_discrete));
+        self.record.pool.sum_up(&vec![least; model.states()], &increment);
+    }
+
+    /// The matrix that, times a step's rate, is its mean state less the recorded one.
+    fn correction(&self, model: &Model) -> Option<Mat> {
+        (!model.is_discrete).then(|| trapezoid_error(&model.a, self.dt)).flatten()
+    }
+
     /// By default, each part is expected to move the state about as fast as A does.
     fn prior(&self, unknowns: &Unknowns, sigma: f64) -> Posterior {
         let n = self.mean.nrows();
@@ -105,7 +163,7 @@ impl Fit {
     }
 
     fn mean_states(&self, data: &Columns, model: &Model) -> Mat {
-        let error = (!model.is_discrete).then(|| trapezoid_error(&model.a, self.dt)).flatten();
+        let error = self.correction(model);
         error.map_or_else(|| data.state.clone(), |error| mul(&error, &data.rate) + &data.state)
     }
 
@@ -117,14 +175,9 @@ impl Fit {
         states: &Mat,
         least_sigma: f64,
     ) -> f64 {
-        let (n, mut row) = (states.nrows(), Vec::new());
+        let n = states.nrows();
         let mut plain = Triangular::new(unknowns.count(), n, 0.0);
-        for j in 0..states.ncols() {
-            let parts = [states, &data.input, &data.rate]
-                .map(|m| &m.as_slice()[j * m.nrows()..][..m.nrows()]);
-            unknowns.fill_row(&mut row, parts, data.one[j]);
-            plain.absorb(&mut row);
-        }
+        for_each_row(unknowns, data, states, |row| plain.absorb(row));
         // Without the prior, or a narrow one would explain itself away as noise and stay.
         let freedom = n * self.record.steps.saturating_sub(unknowns.count()).max(1);
         let sigma =
@@ -136,13 +189,18 @@ impl Fit {
 
     /// Regresses, and corrects the mean states for the new A, until neither moves.
     fn iterate(&mut self, unknowns: &Unknowns, model: &mut Model) {
-        let data = self.record.columns();
+        let (data, pooled) = (self.record.kept(), self.record.pooled());
         let rounding = ROUNDING * self.record.peak_state / self.dt;
         let mut least_sigma = self.record.noise.max(rounding);
         let mut states = self.mean_states(&data, model);
         let mut last_move = f64::INFINITY;
         for _ in 0..MAX_ITERATIONS {
             let sigma = self.regress(unknowns, &data, &states, least_sigma);
+            for_each_row(unknowns, &pooled, &self.mean_states(&pooled, model), |row| {
+                row.iter_mut().for_each(|entry| *entry *= sigma);
+                self.posterior.observe(row);
+            });
+            self.sigma = sigma;
             let theta = self.posterior.mean();
             *model = unknowns.model(&theta);
 
@@ -190,6 +248,7 @@ impl Estimator for ExactHold {
             most_per_input: setup.task.and_then(state_per_input).unwrap_or(f64::INFINITY),
             rate: first_rate,
             record: Record::new(setup.noise, unknowns.known(), dt),
+            sigma: 0.0,
             posterior: Posterior::default(),
         };
         self.fit.posterior = self.fit.prior(unknowns, 1.0);
@@ -198,8 +257,12 @@ impl Estimator for ExactHold {
 
     fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
         let (before, fit) = (self.fit.record.steps, &mut self.fit);
-        batch.transitions.iter().for_each(|step| fit.record.push(step, fit.dt));
-        if fit.record.steps > before && fit.record.peak_state > 0.0 {
+        fit.take(batch, model);
+        let has_grown = fit.record.pool.has_grown();
+        if has_grown {
+            fit.sum_up_pool(model);
+        }
+        if (has_grown || fit.record.steps > before) && fit.record.peak_state > 0.0 {
             fit.iterate(batch.unknowns, model);
         }
         Ok(())
@@ -207,6 +270,10 @@ impl Estimator for ExactHold {
 
     fn uncertainty(&self) -> Option<Uncertainty> {
         Some(self.fit.posterior.uncertainty())
+    }
+
+    fn reads_samples(&self) -> bool {
+        false
     }
 
     fn description(&self) -> &'static str {

@@ -59,7 +59,7 @@ impl State {
             let (centred, response) =
                 (&self.centring * &regressor, &rate - &self.mean * &regressor);
             for (row, &response) in self.rows.iter_mut().zip(&response) {
-                row.take(&centred, response);
+                row.take(&centred, response, sample.is_forecast);
             }
             self.samples += 1.0;
             self.regressors += centred.component_mul(&centred);

@@ -1,5 +1,6 @@
 //! The regression for one state's rate.
 
+use crate::estimator::noise::Whitener;
 use crate::linalg::{Mat, shifted};
 use nalgebra::DVector;
 
@@ -15,6 +16,10 @@ pub(super) struct Row {
     /// Of the whitened lines: the regressors, and then the response.
     gram: Mat,
     whitener: Whitener,
+    /// The variance of a sample's error, as declared.
+    declared: f64,
+    /// Whether the last line was taken as it was, so that the filter must start again.
+    was_unfiltered: bool,
     /// Each coefficient's prior variance, in units of its usual size: as expected, and as found.
     expected: DVector<f64>,
     found: DVector<f64>,
@@ -24,46 +29,34 @@ pub(super) struct Row {
     pub root: Mat,
 }
 
-/// Makes independent errors of ones that are partly the difference of two measurements' noise.
-#[derive(Clone, Debug)]
-struct Whitener {
-    /// The variance of a sample's error, and minus the covariance of two in a row, as declared.
-    variance: f64,
-    overlap: f64,
-    /// The last line with all that the earlier ones explain taken off, and its variance.
-    last: DVector<f64>,
-    last_variance: f64,
-}
-
-impl Whitener {
-    /// The line that is left, scaled to the declared variance.
-    fn whiten(&mut self, line: DVector<f64>) -> DVector<f64> {
-        if self.overlap == 0.0 {
-            return line;
-        }
-        let weight = self.overlap / self.last_variance;
-        self.last = line + &self.last * weight;
-        self.last_variance = self.variance - weight * self.overlap;
-        &self.last * (self.variance / self.last_variance).sqrt()
-    }
-}
-
 impl Row {
     /// `process` and `measurement` are what each noise adds to the deviation of a sample.
     pub fn new(shares: &DVector<f64>, process: f64, measurement: f64) -> Self {
         let (count, expected) = (shares.len(), shares.component_mul(shares));
-        let whitener = Whitener {
-            variance: process.powi(2) + measurement.powi(2) * (1.0 + UNCANCELLED.powi(2)),
-            overlap: 0.5 * measurement.powi(2),
-            last: DVector::zeros(count + 1),
-            last_variance: f64::INFINITY,
-        };
-        let (gram, root) = (Mat::zeros(count + 1, count + 1), Mat::identity(count, count));
-        Self { gram, whitener, found: expected.clone(), expected, noise: 0.0, root }
+        let declared = process.powi(2) + measurement.powi(2) * (1.0 + UNCANCELLED.powi(2));
+        let overlap = 0.5 * measurement.powi(2);
+        let sensor_share = if overlap > 0.0 { overlap / (declared - overlap) } else { 0.0 };
+        Self {
+            gram: Mat::zeros(count + 1, count + 1),
+            whitener: Whitener::new(sensor_share, count + 1),
+            declared,
+            was_unfiltered: false,
+            found: expected.clone(),
+            expected,
+            noise: 0.0,
+            root: Mat::identity(count, count),
+        }
     }
 
-    pub fn take(&mut self, regressor: &DVector<f64>, response: f64) {
-        let line = self.whitener.whiten(regressor.push(response));
+    /// A forecast regressor is independent of its own error only, so it must not be filtered.
+    pub fn take(&mut self, regressor: &DVector<f64>, response: f64, is_forecast: bool) {
+        let mut line = regressor.push(response);
+        if !is_forecast {
+            self.whitener.push(line.as_slice(), self.was_unfiltered);
+            let scale = (1.0 + self.whitener.sensor_share()).sqrt();
+            line = DVector::from_column_slice(self.whitener.row()) * scale;
+        }
+        self.was_unfiltered = is_forecast;
         self.gram.ger(1.0, &line, &line, 1.0);
     }
 
@@ -73,7 +66,7 @@ impl Row {
         let gram = self.gram.view_range(..count, ..count).into_owned();
         let (cross, total) =
             (self.gram.column(count).rows(0, count).into_owned(), self.gram[(count, count)]);
-        let least_noise = self.whitener.variance.max((PRECISION * rate).powi(2)).max(1e-200);
+        let least_noise = self.declared.max((PRECISION * rate).powi(2)).max(1e-200);
         let mut mean = DVector::zeros(count);
         for _ in 0..ITERATIONS {
             let (noise, std) =

@@ -80,9 +80,11 @@ def families() -> Iterator[list[object]]:
         folder = Path(os.environ["LQRLAB_DATA"], "learning")
         yield summary("The paper's and SLICOT's", list(published(folder)))
     noise = f"noise: (measurement: 0.01), trials: {NOISY_TRIALS}"
+    shaking = f"noise: (process: 0.1), trials: {NOISY_TRIALS}"
     for name, settings in [
         ("`Random`", "horizon: 10"),
         ("`Random`, measurement noise 0.01", f"horizon: 10, {noise}"),
+        ("`Random`, process noise 0.1", f"horizon: 10, {shaking}"),
         ("`Random`, horizon 1", "horizon: 1"),
     ]:
         with ThreadPoolExecutor(os.cpu_count()) as pool:

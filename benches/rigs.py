@@ -124,6 +124,7 @@ def conditions(rig: Rig) -> dict[str, Fields]:
     n, dt, half = len(rig.a), rig.dt, STEPS // 2 * rig.dt
     size = math.sqrt(rig.q @ rig.x0**2)
     noise = f"noise: (measurement: {rig.noise.tolist()})"
+    shaking = f"process: {(0.05 * size / np.sqrt(rig.q)).tolist()}"
     louder = rig.noise * np.where(np.arange(n) == 1, 50, 1)
     push = f"pushes: [(time: {half}, by: {rig.x0.tolist()})]"
     spikes = f"spikes: (chance: 0.001, size: {(300 * size / np.sqrt(rig.q)).tolist()})"
@@ -138,6 +139,8 @@ def conditions(rig: Rig) -> dict[str, Fields]:
         "Mixed units": clean(rig, np.resize(vector(1e3, 1, 1e-2, 1e5), n)),
         "One sensor 50 times as noisy": {"noise": f"(measurement: {louder.tolist()})"},
         "Noise not declared": {"noise": None, "hidden": f"({noise})"},
+        "Process noise": {"noise": f"(measurement: {rig.noise.tolist()}, {shaking})"},
+        "Process noise, not declared": {"hidden": f"(noise: ({shaking}))"},
         "Sensors in steps of 10 deviations": {
             "noise": None,
             "hidden": f"({noise}, resolution: {(10 * rig.noise).tolist()})",

@@ -60,6 +60,7 @@ class Estimate(Record):
     # Of a nonlinear model.
     parameters: dict[str, float] | None
     parameters_std: dict[str, float] | None
+    parameters_covariance: Array | None
     terms: list[str] | None
     variables: list[str] | None
     coefficients: Array | None

@@ -5,24 +5,30 @@
 //! foretell of them, and the rate is moved by as much as the model says. The sample keeps its error,
 //! and its regressors are now independent of that. This is two-stage least squares, a sample at a time.
 
-use crate::estimator::noise::{Instruments, NoiseLevels};
+use crate::estimator::noise::{ErrorVariance, Instruments, NoiseLevels, least_signal_to_noise};
 use crate::linalg::Mat;
 use crate::problem::Noise;
 use crate::scheme::Transition;
 use nalgebra::DVector;
 use std::collections::VecDeque;
 
-/// A move of more than this many deviations is no noise. Telling the two apart by a lower bar would
-/// select the steps by their own errors.
-const CLEAR: f64 = 5.0;
-/// The steps over which the size of the noise is followed. Fewer than half as many do not show it.
-const MEMORY: usize = 32;
+/// The size of the noise is the median over this many steps, which is then good to a sixth.
+const MEMORY: usize = 64;
+/// Until there are this many, only the declared noise counts.
+const FEWEST_STEPS: usize = 16;
 
 /// What earlier steps foretell of a sample.
 #[derive(Clone, Debug)]
 pub(super) struct Forecast {
     pub state: DVector<f64>,
     pub input: DVector<f64>,
+}
+
+impl Forecast {
+    fn new(both: &[f64], states: usize) -> Self {
+        let [state, input] = [&both[..states], &both[states..]].map(DVector::from_column_slice);
+        Self { state, input }
+    }
 }
 
 pub(super) struct Projection {
@@ -33,38 +39,35 @@ pub(super) struct Projection {
     /// The regression of a sample's state and input on its instruments, and how many it was fitted to.
     first_stage: Option<Mat>,
     fitted_samples: usize,
-    /// For each state, the variance of a step's error: as declared, and as the last few show.
-    declared: DVector<f64>,
-    recent: DVector<f64>,
-    last_errors: DVector<f64>,
+    /// How many samples stood clear of the noise.
+    clear_samples: usize,
+    /// For each state, the variance of a step's error as declared, and its latest errors.
+    declared: Vec<ErrorVariance>,
+    errors: VecDeque<DVector<f64>>,
     levels: NoiseLevels,
-    has_declared_sensor_noise: bool,
     /// Whether an input's own exploration is needed. Under sensor noise no instrument foretells it.
     learns_from_probing: bool,
 }
 
 impl Projection {
     pub fn new(window: usize, noise: &Noise, dt: f64, learns_from_probing: bool) -> Self {
-        let variance =
-            |process: f64, sensor: f64| (process * process + 2.0 * sensor * sensor / dt) / dt;
-        let declared = noise.process.zip_map(&noise.measurement, variance);
+        let declared = ErrorVariance::declared(noise, dt);
         Self {
             window,
             steps: VecDeque::new(),
             instruments: Instruments::default(),
             first_stage: None,
             fitted_samples: 0,
-            recent: &declared * 0.0,
-            last_errors: &declared * 0.0,
+            clear_samples: 0,
+            errors: VecDeque::new(),
             levels: NoiseLevels::new(declared.len()),
             declared,
-            has_declared_sensor_noise: noise.measurement.iter().any(|&level| level > 0.0),
             learns_from_probing,
         }
     }
 
     fn has_sensor_noise(&self) -> bool {
-        self.has_declared_sensor_noise || self.levels.shows_sensor_noise
+        self.levels.shows_sensor_noise || self.declared.iter().any(|noise| noise.sensor > 0.0)
     }
 
     /// Whether it must leave the samples as they are, and so biased.
@@ -74,15 +77,9 @@ impl Projection {
 
     /// Takes the next step, in whose mean rate the model so far leaves these errors.
     pub fn observe(&mut self, step: &Transition, errors: DVector<f64>) {
-        // A model's own error changes slowly, so the differences hold the noise alone.
-        let squares = (&errors - &self.last_errors).map(|change| 0.5 * change * change);
-        let weight = 1.0 / MEMORY as f64;
-        if self.levels.steps > 0 {
-            self.recent.axpy(weight, &squares, 1.0 - weight);
-        }
         self.levels.push(errors.as_slice(), step.starts_segment);
-        self.last_errors = errors;
-
+        self.errors.push_back(errors);
+        self.errors.drain(..self.errors.len().saturating_sub(MEMORY));
         if step.starts_segment {
             self.steps.clear();
         }
@@ -93,41 +90,63 @@ impl Projection {
         }
     }
 
-    /// Whether noise could move the state by so much in so many steps.
-    fn is_within_noise(&self, from: &[f64], to: &[f64], steps: usize) -> bool {
-        let dt = self.steps[0].duration;
-        let is_shown = 2 * self.levels.steps > MEMORY;
-        (0..self.declared.len()).all(|i| {
-            let variance = self.declared[i].max(if is_shown { self.recent[i] } else { 0.0 });
-            (to[i] - from[i]).abs() < CLEAR * dt * (variance * steps as f64).sqrt()
-        })
+    /// The deviation of the noise in a state's mean rate over a step.
+    fn noise(&self, state: usize) -> f64 {
+        let declared = self.declared[state].of_sum(2.0).sqrt();
+        if self.errors.len() < FEWEST_STEPS {
+            return declared;
+        }
+        // A model's own error changes slowly, so the differences hold the noise alone. Their median is
+        // near its deviation, and a few steps under a wild model do not move it.
+        let pairs = self.errors.iter().zip(self.errors.iter().skip(1));
+        let mut changes: Vec<f64> =
+            pairs.map(|(last, next)| (next[state] - last[state]).abs()).collect();
+        let middle = changes.len() / 2;
+        changes.select_nth_unstable_by(middle, f64::total_cmp).1.max(declared)
     }
 
-    /// What is to stand for the state and input of the sample that the latest step completed, unless
-    /// they are clear of the noise.
+    /// What is to stand for the state and input of the sample that the latest step completed, if anything.
     pub fn forecast(&mut self, [state, input]: [&[f64]; 2]) -> Option<Forecast> {
         let step = self.steps.get(self.window - 1).filter(|_| !self.is_powerless())?;
-        if !self.is_within_noise(step.from.as_slice(), step.to.as_slice(), 1) {
-            return None;
-        }
-        let has_sensor_noise = self.has_sensor_noise();
-        let fitted = self.first_stage.as_ref().map(|own| self.instruments.predict(own));
-        let latest = self.instruments.latest_signals(has_sensor_noise).to_vec();
-        let is_near = |forecast: &Vec<f64>| self.is_within_noise(forecast, state, self.window + 1);
-        let forecast = fitted.into_iter().chain([latest]).find(is_near);
+        let (n, dt, rates) = (state.len(), step.duration, step.rate());
+        let clearance = least_signal_to_noise(self.clear_samples).sqrt();
+        let most_rates = DVector::from_fn(n, |i, _| clearance * self.noise(i));
+        let is_noise = |rates: &DVector<f64>| rates.abs() < most_rates;
+        // A model that errs by more than noise would put its own error into the sample.
+        let is_predicted = is_noise(self.errors.back()?);
+        let is_quiet = is_predicted && is_noise(&rates);
+        self.clear_samples += usize::from(!is_quiet);
 
-        self.instruments.add(&[state, input].concat());
-        let samples = self.instruments.steps;
-        // With fewer, the first stage would add more error than the latest signals have.
-        if samples > 3 * self.instruments.count()
-            && samples > self.fitted_samples + self.fitted_samples / 10
-        {
-            self.first_stage = Some(self.instruments.regression(has_sensor_noise));
+        let mut forecast = [state, input].concat();
+        if is_quiet {
+            let reach = dt * ((self.window + 1) as f64).sqrt();
+            let is_near = |fitted: &Vec<f64>| {
+                is_noise(&DVector::from_fn(n, |i, _| (fitted[i] - state[i]) / reach))
+            };
+            let fitted = self.first_stage.as_ref().map(|own| self.instruments.predict(own));
+            self.learn_to_forecast(&forecast);
+            if let Some(fitted) = fitted.filter(is_near) {
+                return Some(Forecast::new(&fitted, n));
+            }
+            if self.has_sensor_noise() {
+                // The input answers this step's sensor noise, and the one before it does not.
+                forecast[n..].copy_from_slice(&self.instruments.previous_signals()[n..]);
+            }
+        }
+        // Without a first stage, the state can still be rid of its share of the declared process noise.
+        for errors in self.errors.iter().rev().take(self.window).filter(|_| is_predicted) {
+            (0..n).for_each(|i| forecast[i] -= dt * self.declared[i].share_in_mean() * errors[i]);
+        }
+        (forecast[..n] != *state || forecast[n..] != *input).then(|| Forecast::new(&forecast, n))
+    }
+
+    fn learn_to_forecast(&mut self, regressors: &[f64]) {
+        self.instruments.add(regressors);
+        let (samples, fitted) = (self.instruments.steps, self.fitted_samples);
+        // With fewer, the first stage would add more error than it takes out.
+        if samples > 3 * self.instruments.count() && samples > fitted + fitted / 10 {
+            self.first_stage = Some(self.instruments.regression(self.has_sensor_noise()));
             self.fitted_samples = samples;
         }
-        forecast.map(|own| Forecast {
-            state: DVector::from_column_slice(&own[..state.len()]),
-            input: DVector::from_column_slice(&own[state.len()..]),
-        })
     }
 }

@@ -1,6 +1,6 @@
 //! The paper's estimator.
 
-use super::posterior::{Posterior, diagonal_roots, first_mean, first_std};
+use super::posterior::{Posterior, first_mean, first_roots};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::{Error, Result, require_positive};
@@ -93,14 +93,15 @@ impl Estimator for Bayesian {
         let (n, count) = (known.states(), unknowns.count());
         let sigma = *self.sigma.get_or_insert_with(|| default_sigma(setup));
         require_positive("sigma", sigma)?;
-        let roots = match (first_std(setup, self.prior_std.as_ref())?, &mut self.prior_covariance) {
+        let roots = match (first_roots(setup, self.prior_std.as_ref())?, &mut self.prior_covariance)
+        {
             (_, Some(_)) if self.prior_std.is_some() => {
                 return Err(Error::invalid(
                     "prior_std",
                     "and `prior_covariance` say the same thing; give one",
                 ));
             }
-            (Some(std), None) => diagonal_roots(&std),
+            (Some(roots), None) => roots,
             (_, covariance) => {
                 let covariance =
                     covariance.get_or_insert(((n * known.inputs().max(1)) as f64).into());

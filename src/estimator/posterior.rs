@@ -4,7 +4,7 @@ use super::{EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::{Error, Result, require_non_negative, require_room};
 use crate::linalg::{Mat, Triangular, add_product, add_product_of_slices, mul, tr_mul, transpose};
-use crate::problem::{Part, Unknowns};
+use crate::problem::{Part, Prior, Unknowns};
 use std::sync::Arc;
 
 /// The belief about Θ, whose rows are independent.
@@ -112,10 +112,21 @@ pub(super) fn first_mean(setup: &EstimatorSetup, written: &Matrix) -> Result<Mat
     Ok(saved)
 }
 
-/// The prior deviations of Θ: the field `prior_std` if it was written, and otherwise the setup's.
-pub(super) fn first_std(setup: &EstimatorSetup, written: Option<&Matrix>) -> Result<Option<Mat>> {
-    let saved = setup.prior.and_then(|prior| prior.std.clone()).map(Matrix::from);
-    written.or(saved.as_ref()).map(|std| prior_std(std, setup.unknowns)).transpose()
+/// The roots of the prior covariances of Θ's rows: for the field `prior_std` if it was written, and
+/// otherwise the setup's.
+pub(super) fn first_roots(
+    setup: &EstimatorSetup,
+    written: Option<&Matrix>,
+) -> Result<Option<Vec<Arc<Mat>>>> {
+    let saved = setup.prior.filter(|_| written.is_none());
+    if let Some(roots) =
+        saved.filter(|prior| prior.covariance_roots.is_some()).and_then(Prior::roots)
+    {
+        return Ok(Some(roots.into_iter().map(Arc::new).collect()));
+    }
+    let saved = saved.and_then(|prior| prior.std.clone()).map(Matrix::from);
+    let std = written.or(saved.as_ref()).map(|std| prior_std(std, setup.unknowns)).transpose()?;
+    Ok(std.as_ref().map(diagonal_roots))
 }
 
 /// The field `prior_mean` as a Θ. An n×n matrix is taken for A, with zero for the other parts.
@@ -139,7 +150,7 @@ fn prior_std(std: &Matrix, unknowns: &Unknowns) -> Result<Mat> {
 }
 
 /// The covariance roots for independent entries, shared among rows that are alike.
-pub(super) fn diagonal_roots(std: &Mat) -> Vec<Arc<Mat>> {
+fn diagonal_roots(std: &Mat) -> Vec<Arc<Mat>> {
     let mut roots: Vec<Arc<Mat>> = Vec::new();
     for row in 0..std.nrows() {
         roots.push(match (0..row).find(|&earlier| std.row(earlier) == std.row(row)) {

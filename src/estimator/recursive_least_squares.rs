@@ -9,7 +9,8 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 /// Least squares in which a sample's weight shrinks by `forgetting` with each newer one, so that
-/// it follows a plant that changes. The memory is about `1 / (1 − forgetting)` samples.
+/// it follows a plant that changes. The memory is about `1 / (1 − forgetting)` samples, so in noise
+/// the estimate converges only if it forgets nothing.
 ///
 /// Plain forgetting winds up once the state has settled: what is known drains away, and then the
 /// slightest noise throws the estimate. Here what is forgotten is replaced by a weak prior at the

@@ -69,6 +69,9 @@ pub struct Estimate {
     /// Their standard deviations.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub parameters_std: Option<IndexMap<String, f64>>,
+    /// Their covariance, in the order of `parameters`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub parameters_covariance: Option<Vec<Vec<f64>>>,
     /// With `terms`, the ψ of `ẋ = Ax + Bu + Ψψ + c`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub terms: Option<Vec<String>>,

@@ -31,6 +31,24 @@ impl Prior {
     pub(crate) fn new(mean: Model, std: Option<Mat>) -> Self {
         Self { mean, std, covariance_roots: None, innovation_std: None, samples: 0 }
     }
+
+    /// A square root of each row's covariance. The deviations are those of `std`, which a user may have
+    /// edited, and the saved roots supply the correlations.
+    pub(crate) fn roots(&self) -> Option<Vec<Mat>> {
+        let std = self.std.as_ref()?;
+        let root = |row: usize| {
+            let saved = self.covariance_roots.as_ref().map(|roots| triangular_root(&roots[row]));
+            let mut root = saved.unwrap_or_else(|| Mat::zeros(std.ncols(), std.ncols()));
+            for (entry, mut weights) in root.row_iter_mut().enumerate() {
+                if weights.try_normalize_mut(0.0).is_none() {
+                    weights[entry] = 1.0;
+                }
+                weights *= std[(row, entry)];
+            }
+            root
+        };
+        Some((0..std.nrows()).map(root).collect())
+    }
 }
 
 impl Estimate {

@@ -17,6 +17,10 @@ use std::collections::VecDeque;
 /// step, and the steps may be uneven. Measurement noise in the rate falls as 1/w. Every step gives
 /// a sample once the window is full, so neighbouring samples are not independent.
 ///
+/// A window's mean state and input hold some of its noise, which biases a regression on them. In a run
+/// the controller prevents that by instrumental variables. It cannot under sensor noise if B is learnt,
+/// and then warns if that noise is declared.
+///
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `window` | 8 | steps in the window |

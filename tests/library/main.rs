@@ -26,6 +26,7 @@ mod realism;
 mod recommended;
 mod refinement;
 mod released_plugins;
+mod restarts;
 mod riccati_collection;
 mod riccati_discrete;
 mod riccati_finite;

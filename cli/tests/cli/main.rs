@@ -1,6 +1,7 @@
 //! Tests of the `lqrlab` binary, as a user runs it.
 
 mod control;
+mod convergence;
 mod docs;
 mod fitted_scenarios;
 mod flags;

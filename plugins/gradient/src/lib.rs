@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 /// Θ ← Θ + rate · (y − Θφ) φᵀ / |φ|²
 /// ```
 ///
-/// It costs O(n²) a sample and keeps no history, but is slow in weakly excited directions.
+/// It costs O(n²) a sample and keeps no history, but is slow in weakly excited directions. Its steps
+/// never shrink, so in noise it does not converge.
 ///
 /// Source: Nagumo and Noda, *A Learning Method for System Identification* (1967).
 #[derive(Clone, Debug, Serialize, Deserialize)]

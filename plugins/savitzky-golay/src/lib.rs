@@ -14,6 +14,10 @@ use std::collections::VecDeque;
 /// controls, and the sample holds whatever the control does, and on uneven steps too. The mean
 /// states are by the trapezoid rule, so the order is 2.
 ///
+/// A window's mean state and input hold some of its noise, which biases a regression on them. In a run
+/// the controller prevents that by instrumental variables. It cannot under sensor noise if B is learnt,
+/// and then warns if that noise is declared.
+///
 /// | Field | Default | Meaning |
 /// |---|---|---|
 /// | `window` | 9 | measurements in the window, from 2 to 10,001 |

@@ -195,8 +195,9 @@ impl Learner {
 
     /// An estimate of the linearisation, with what is learnt beyond that.
     pub fn completed(&self, linear: Estimate) -> Estimate {
+        let own = self.regression_uncertainty().ok().flatten();
         match &self.lift {
-            Some(lift) => lift.regression.estimate(&self.theta(), self.std().as_ref(), linear),
+            Some(lift) => lift.regression.estimate(&self.theta(), own.as_ref(), linear),
             None => linear,
         }
     }

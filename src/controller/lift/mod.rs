@@ -57,7 +57,7 @@ trait Regression: Send {
         at: [&DVector<f64>; 2],
     ) -> Uncertainty;
     /// The estimate as it is saved. `linear` is that of the linearisation.
-    fn estimate(&self, theta: &Mat, std: Option<&Mat>, linear: Estimate) -> Estimate;
+    fn estimate(&self, theta: &Mat, own: Option<&Uncertainty>, linear: Estimate) -> Estimate;
     /// Each number that is learnt.
     fn learnt(&self, theta: &Mat, std: Option<&Mat>) -> Vec<Learnt>;
     /// A sentence, if the data leave open what they should settle.

@@ -6,7 +6,7 @@
 use super::{Learnt, Regression};
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, Triangular, dot, max_abs};
-use crate::problem::{Dynamics, Estimate, Guess, Model, Noise, Part, Prior, Unknowns, per};
+use crate::problem::{Dynamics, Estimate, Guess, Model, Noise, Part, Prior, Unknowns, per, rows};
 use crate::scheme::Sample;
 use nalgebra::{DVector, dvector};
 
@@ -103,7 +103,8 @@ impl Regression for Parameters {
 
     fn prior(&self) -> Option<Prior> {
         let std = Mat::from_fn(1, self.anchor.len(), |_, i| self.guess.free[i].prior_std);
-        Some(Prior::new(self.unknowns().known().clone(), Some(std)))
+        let prior = Prior::new(self.unknowns().known().clone(), Some(std));
+        Some(Prior { covariance_roots: Some(vec![self.guess.prior_root()]), ..prior })
     }
 
     fn noise(&self) -> Noise {
@@ -202,17 +203,25 @@ impl Regression for Parameters {
         Uncertainty::from_roots((0..state.len()).map(root))
     }
 
-    fn estimate(&self, theta: &Mat, std: Option<&Mat>, linear: Estimate) -> Estimate {
+    fn estimate(&self, theta: &Mat, own: Option<&Uncertainty>, linear: Estimate) -> Estimate {
         let changes = self.towards(theta);
-        let deviations = std.map(|std| {
-            let deviation = |i: usize| (std[i] * self.guess.free[i].at(changes[i]).1).abs();
-            self.guess.names().cloned().zip((0..).map(deviation)).collect()
+        let slope = |i: usize| self.guess.free[i].at(changes[i]).1;
+        let covariance = own.map(|own| {
+            own.covariance(0).map_with_location(|i, j, entry| entry * slope(i) * slope(j))
+        });
+        let deviations = covariance.as_ref().map(|covariance| {
+            self.guess
+                .names()
+                .cloned()
+                .zip(covariance.diagonal().iter().map(|v| v.sqrt()))
+                .collect()
         });
         Estimate {
             parameters: Some(
-                self.learnt(theta, std).into_iter().map(|own| (own.name, own.value)).collect(),
+                self.learnt(theta, None).into_iter().map(|own| (own.name, own.value)).collect(),
             ),
             parameters_std: deviations,
+            parameters_covariance: covariance.as_ref().map(rows),
             equations: Some(self.dynamics(theta).equations(|_, _| true)),
             ..linear
         }

@@ -68,7 +68,9 @@ fn prior(library: &Library, saved: &Estimate) -> Result<Prior> {
     let mean = joined(library.unknowns.parameters(&linear.mean), mean);
     let std = linear.std.zip(saved_matrix("coefficients_std", &saved.coefficients_std, shape)?);
     let std = std.map(|(linear, of_terms)| joined(linear, of_terms.abs()));
-    Ok(Prior::new(library.regression().model(&mean), std))
+    let roots = saved.roots_for(library.unknowns.known().inputs(), &library.learnt);
+    let covariance_roots = if std.is_some() { roots? } else { None };
+    Ok(Prior { covariance_roots, ..Prior::new(library.regression().model(&mean), std) })
 }
 
 impl Regression for Coefficients {
@@ -134,10 +136,10 @@ impl Regression for Coefficients {
     }
 
     /// Its A, B and offset are those that go with the terms, and not the linearisation.
-    fn estimate(&self, theta: &Mat, std: Option<&Mat>, _: Estimate) -> Estimate {
+    fn estimate(&self, theta: &Mat, own: Option<&Uncertainty>, _: Estimate) -> Estimate {
         let (dynamics, unknowns) = (self.dynamics(theta), &self.library.unknowns);
         let all = dynamics.coefficients.clone().unwrap_or_default();
-        let all_std = std.map(|std| self.spread_out(std));
+        let all_std = own.map(|own| self.spread_out(&own.std()));
         let equations =
             dynamics.equations(|row, column| counts(&all, all_std.as_ref(), (row, column)));
         let (linear, of_terms) = self.parted(all);

@@ -7,10 +7,10 @@ use super::prior::Prior;
 use super::record::{KINDS, Record};
 use super::search::{Search, Settled};
 use super::signals::Signals;
-use crate::estimator::noise::{ErrorVariance, least_signal_to_noise};
+use crate::estimator::noise::{ErrorVariance, least_signal_to_noise, take_out_own_error};
 use crate::estimator::{EstimatorSetup, Uncertainty};
 use crate::linalg::{Mat, dot, mul};
-use crate::problem::{Model, Part, Unknowns};
+use crate::problem::{Model, Part, Unknowns, per};
 use crate::scheme::Transition;
 use nalgebra::DVector;
 
@@ -47,6 +47,7 @@ pub struct Era {
     pub steps: usize,
     unknowns: Unknowns,
     dt: f64,
+    declared: Vec<ErrorVariance>,
     prior: Prior,
     /// What takes its place if it is a saved one, and the data refute it.
     fallback: Option<Prior>,
@@ -55,6 +56,8 @@ pub struct Era {
     runner_up: Option<Settled>,
     /// What was believed before it began.
     first_hypothesis: Hypothesis,
+    /// Whether a load is learnt whatever the data say of it.
+    pub assumes_load: bool,
     /// Each state's kind and level of noise before it began.
     earlier_noise: Vec<(usize, f64)>,
     /// The number of rows in the record when it was last fitted.
@@ -85,11 +88,13 @@ impl Era {
             steps: 0,
             unknowns: setup.unknowns.clone(),
             dt,
+            declared: ErrorVariance::declared(setup.noise, dt),
             prior,
             fallback,
             runner_up: None,
             unfitted: 0.0,
             first_hypothesis: hypothesis,
+            assumes_load: false,
             earlier_noise: Vec::new(),
             fitted_rows: 0,
             turn: 0,
@@ -105,6 +110,7 @@ impl Era {
         (step, history): &(Transition, InputHistory),
         certain: Hypothesis,
         excess: &[f64],
+        is_at_set_point: bool,
     ) {
         if self.unknowns.includes(Part::B) {
             self.origin.input.copy_from(&history.blocks[0]);
@@ -116,7 +122,11 @@ impl Era {
         self.earlier_noise =
             rows.map(|(row, excess)| (row.kind, row.sigma * excess.sqrt())).collect();
         (self.fallback, self.runner_up) = (None, None);
-        self.first_hypothesis = certain;
+        // At a set point a new load and a new A act alike. With both free, the deviations own up to that.
+        self.assumes_load = is_at_set_point && !self.unknowns.includes(Part::Offset);
+        self.fit.hypothesis.has_load |= self.assumes_load;
+        self.first_hypothesis =
+            Hypothesis { has_load: certain.has_load || self.assumes_load, ..certain };
         self.record = Record::new(&self.origin);
         (self.steps, self.fitted_rows) = (0, 0);
     }
@@ -158,7 +168,14 @@ impl Era {
     /// Filters the next step, which is not yet kept.
     pub fn filter(&mut self, step: &Transition, history: &InputHistory, starts_segment: bool) {
         self.steps += 1;
-        self.record.filter(&self.origin.row(step, history, self.dt), starts_segment);
+        let mut row = self.origin.row(step, history, self.dt);
+        if !self.origin.is_discrete && self.declared.iter().any(|noise| noise.process > 0.0) {
+            let errors = self.plain_errors(&row);
+            let (state, rest) = row.split_at_mut(errors.len());
+            let parts = [state, &mut rest[..errors.len()]];
+            take_out_own_error(parts, &errors, &self.declared, (&self.estimate.a, self.dt));
+        }
+        self.record.filter(&row, starts_segment);
         // They remember the last command themselves. With a delay, an earlier one is what acts.
         let earlier: Vec<f64> = history.blocks[2..=MAX_DELAY].iter().flatten().copied().collect();
         self.record.pool.instruments.observe(step, &earlier, starts_segment);
@@ -212,19 +229,22 @@ impl Era {
         if information > least_signal_to_noise(self.record.rows) * of_noise + WORTH_A_STEP {
             return self.record.keep();
         }
-        let mut errors = Vec::with_capacity(sensors.len());
-        self.for_each_state(
-            [self.record.latest()[0]; KINDS],
-            |_, posterior, regressor, response| {
-                errors.push(response - dot(&posterior.change, regressor));
-            },
-        );
+        let errors = self.plain_errors(self.record.latest()[0]);
         self.record.pool(&errors, signals.has_known_sensor_noise());
+    }
+
+    /// What the fit leaves of each state's rate in a row that is not filtered.
+    fn plain_errors(&self, row: &[f64]) -> Vec<f64> {
+        let (mut scratch, mut line) = (Vec::new(), Vec::new());
+        self.fit.equation.fill(row, &mut scratch, &mut line);
+        let (regressor, responses) = line.split_at(self.fit.equation.columns.len());
+        let error = |(response, own): (&f64, &RowPosterior)| response - dot(&own.change, regressor);
+        responses.iter().zip(&self.fit.rows).map(error).collect()
     }
 
     fn sum_up_pool(&mut self, signals: &Signals) {
         let least = |row: usize| ErrorVariance {
-            process: signals.declared.process[row].powi(2) / self.dt + self.harmless_variance(row),
+            process: self.declared[row].process + self.harmless_variance(row),
             sensor: (signals.least_sensor_noise(row, self.state_size(row)) / self.dt).powi(2),
         };
         let least: Vec<ErrorVariance> = (0..self.estimate.states()).map(least).collect();
@@ -348,12 +368,24 @@ impl Era {
             origin: &self.origin,
             noise,
             first_hypothesis: self.first_hypothesis,
+            assumes_load: self.assumes_load,
             dt: self.dt,
         }
     }
 
+    /// How far the offset is from the given one, in its standard deviations.
+    pub fn load_in_deviations(&self) -> f64 {
+        let std = self.uncertainty_of(|part| part == Part::Offset).std();
+        let load = &self.estimate.offset - &self.unknowns.known().offset;
+        load.iter().zip(&std).map(|(load, &std)| load.abs() * per(std)).fold(0.0, f64::max)
+    }
+
     /// Of the parts that are in `learn`.
     pub fn uncertainty(&self) -> Uncertainty {
+        self.uncertainty_of(|part| self.unknowns.includes(part))
+    }
+
+    fn uncertainty_of(&self, is_wanted: impl Fn(Part) -> bool) -> Uncertainty {
         let (equation, (n, m)) = (&self.fit.equation, self.estimate.b.shape());
         let part = |index: usize| match equation.columns[index] {
             column if column < n => Part::A,
@@ -361,7 +393,7 @@ impl Era {
             _ => Part::Offset,
         };
         let count = equation.columns.len();
-        let learnt: Vec<usize> = (0..count).filter(|&i| self.unknowns.includes(part(i))).collect();
+        let learnt: Vec<usize> = (0..count).filter(|&i| is_wanted(part(i))).collect();
         // The offset is the rate at the anchor, less what A and B make there.
         let weight = |to: usize, from: usize| match part(learnt[to]) {
             _ if learnt[to] == from => 1.0,

@@ -9,16 +9,22 @@ use crate::linalg::rounded;
 const CONVINCING: f64 = 15.0;
 /// And those of its value against the next best, e to this one.
 const LIKELY: f64 = 4.0;
+/// An estimate this many deviations from zero is no chance.
+const CLEAR_OF_ZERO: f64 = 4.0;
 /// In fewer steps than this, the bias that a noisy sensor brings can pass for a load or a rough B.
 const PATIENCE: usize = 100;
 
 const ROUGH_B: &str =
     "found that B is not as given: it is being learnt. Correct it, or add B to `learn`";
 const LOAD: &str = "found a load that was not declared: it is being learnt. Add Offset to `learn`";
+const LOAD_OR_CHANGE: &str = "found a load that was not declared: it is being learnt. Or A has changed, \
+    which acts alike at a set point. Add Offset to `learn`";
 
 #[derive(Clone, Debug)]
 pub struct Findings {
     pub certain: Hypothesis,
+    /// Whether there is a load, unless a change of A acts like one.
+    pub suspects_load: bool,
 }
 
 impl Findings {
@@ -51,6 +57,7 @@ impl Findings {
         certain.has_rough_b = certain.has_rough_b
             || (needs(true_b) && beats(Hypothesis { has_load: true, ..true_b }, LIKELY));
         certain.has_load = certain.has_load || needs(Hypothesis { has_load: false, ..own });
+        self.suspects_load |= era.assumes_load && era.load_in_deviations() > CLEAR_OF_ZERO;
     }
 
     pub fn sentences(&self, dt: f64) -> Vec<String> {
@@ -69,7 +76,8 @@ impl Findings {
                 rounded(self.certain.lag_in_steps() * dt, 6)
             )
         });
-        let others = [has_rough_b.then(|| ROUGH_B.into()), has_load.then(|| LOAD.into())];
+        let load = has_load.then_some(LOAD).or(self.suspects_load.then_some(LOAD_OR_CHANGE));
+        let others = [has_rough_b.then_some(ROUGH_B), load].map(|own| own.map(String::from));
         [delay, lag].into_iter().chain(others).flatten().collect()
     }
 }

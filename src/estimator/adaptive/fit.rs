@@ -2,6 +2,7 @@
 
 use super::equation::Equation;
 use super::hypothesis::Hypothesis;
+use super::prior::Spread;
 use super::record::{KINDS, Record};
 use crate::linalg::{Mat, Triangular, dot};
 
@@ -59,8 +60,7 @@ pub struct NoisePrior {
 pub struct Regression<'a> {
     record: &'a Record,
     equation: &'a Equation,
-    /// The prior deviations, with a column for each state.
-    deviations: &'a Mat,
+    spread: &'a Spread,
     noise: &'a [NoisePrior],
     /// For each kind of noise, once it is needed.
     factors: [std::cell::OnceCell<Triangular>; KINDS],
@@ -72,13 +72,13 @@ impl<'a> Regression<'a> {
     pub fn new(
         record: &'a Record,
         equation: &'a Equation,
-        deviations: &'a Mat,
+        spread: &'a Spread,
         noise: &'a [NoisePrior],
     ) -> Self {
         Self {
             record,
             equation,
-            deviations,
+            spread,
             noise,
             factors: Default::default(),
             pooled: Default::default(),
@@ -139,14 +139,16 @@ impl<'a> Regression<'a> {
         if count > 0.0 { (sum / count).exp() } else { 0.0 }
     }
 
-    /// The factor of the regression for z, where a row of ΔΘ is its prior deviations times z.
+    /// The factor of the regression for z, where a row of ΔΘ is the root of its prior covariance times z.
     fn solve(&self, row: usize, kind: usize, sigma: f64) -> Triangular {
-        let (count, deviations) = (self.equation.columns.len(), self.deviations.column(row));
+        let count = self.equation.columns.len();
         let mut posterior = Triangular::new(count, 1, 1.0);
         let mut line = vec![0.0; count + 1];
         let mut absorb = |factor: &Triangular, response: usize, sigma: f64| {
             for data in factor.rows().take(count) {
-                (0..count).for_each(|index| line[index] = data[index] * deviations[index] / sigma);
+                for (index, entry) in line[..count].iter_mut().enumerate() {
+                    *entry = self.spread.along(row, index, &data[..count]) / sigma;
+                }
                 line[count] = data[count + response] / sigma;
                 posterior.absorb(&mut line);
             }
@@ -172,17 +174,10 @@ impl<'a> Regression<'a> {
     }
 
     pub fn posterior(&self, row: usize, kind: usize, sigma: f64) -> RowPosterior {
-        let (posterior, deviations) = (self.solve(row, kind, sigma), self.deviations.column(row));
+        let posterior = self.solve(row, kind, sigma);
         RowPosterior {
-            change: posterior
-                .solve()
-                .iter()
-                .zip(&deviations)
-                .map(|(z, deviation)| z * deviation)
-                .collect(),
-            root: posterior
-                .inverse()
-                .map_with_location(|index, _, entry| entry * deviations[index]),
+            change: self.spread.times(row, posterior.solve()).data.into(),
+            root: self.spread.times(row, posterior.inverse()),
             kind,
             sigma,
             evidence: self.evidence_of(&posterior, row, kind, sigma),

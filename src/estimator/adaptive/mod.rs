@@ -32,8 +32,8 @@ const LARGEST: usize = 200;
 /// - **A change of the plant,** from errors of prediction that stay too large. It then starts
 ///   again, with the last estimate for its prior.
 ///
-/// A step is learnt from only if it says much more than the sensors' noise alone would seem to, so
-/// the estimate does not drift at rest. It reads the steps themselves, and needs them even.
+/// The steps that are mostly noise are fitted by instrumental variables, so the estimate is consistent
+/// under process noise, sensor noise and both, declared or not. It reads the steps themselves, and needs them even.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Adaptive {
     #[serde(skip)]

@@ -3,8 +3,8 @@
 use super::equation::Equation;
 use super::fit::Fit;
 use crate::estimator::EstimatorSetup;
-use crate::linalg::Mat;
-use crate::problem::{Model, Part, Unknowns, per};
+use crate::linalg::{Mat, dot, mul};
+use crate::problem::{Model, Part, per, triangular_root};
 use nalgebra::DVector;
 
 /// The deviation of an entry of a B that is only roughly right, as a share of it.
@@ -31,8 +31,10 @@ const LINE_WEIGHT: f64 = 4.0;
 #[derive(Clone, Debug, Default)]
 pub struct Prior {
     pub mean: Model,
-    /// What an earlier estimate left open. Its last column is for the rate at the anchor.
+    /// What the estimate before a change left open. Its last column is for the rate at the anchor.
     known_variance: Mat,
+    /// What a saved model left open: for each state, a root of the covariance of its row of `[A | B | c]`.
+    saved_roots: Vec<Mat>,
     /// The first guess at the rate, for A, B and c.
     rates: [f64; 3],
     /// Whether each of those is learnt. A given B that is in doubt has a prior of its own.
@@ -42,6 +44,33 @@ pub struct Prior {
     part_factors: [f64; 3],
     row_factors: Vec<f64>,
     column_factors: Vec<f64>,
+}
+
+/// A square root L of the prior covariance of each row of ΔΘ.
+pub enum Spread {
+    /// L's diagonal, with a column for each state.
+    Independent(Mat),
+    Correlated(Vec<Mat>),
+}
+
+impl Spread {
+    /// Entry `index` of `Lᵀ regressor`.
+    pub fn along(&self, row: usize, index: usize, regressor: &[f64]) -> f64 {
+        match self {
+            Self::Independent(deviations) => regressor[index] * deviations[(index, row)],
+            Self::Correlated(roots) => dot(roots[row].column(index).as_slice(), regressor),
+        }
+    }
+
+    /// `L · right`.
+    pub fn times(&self, row: usize, right: Mat) -> Mat {
+        match self {
+            Self::Independent(own) => {
+                right.map_with_location(|index, _, entry| entry * own[(index, row)])
+            }
+            Self::Correlated(roots) => mul(&roots[row], &right),
+        }
+    }
 }
 
 impl Prior {
@@ -64,12 +93,16 @@ impl Prior {
     /// As sure of a saved model as it was when it was saved.
     pub fn narrowed_to_saved(&self, setup: &EstimatorSetup) -> Option<Self> {
         let (saved, mut prior) = (setup.prior?, self.clone());
-        if let Some(std) = &saved.std {
-            let zero = Model::from_parts(&prior.known_variance);
-            let std = Unknowns::new(zero, &setup.unknowns.learnt()).model(std);
-            prior.known_variance = std.parts().map(|std| std * std);
-        }
-        let share = if saved.std.is_some() { 0.0 } else { SAVED_SHARE };
+        let (n, size) = prior.known_variance.shape();
+        let learnt: Vec<usize> =
+            (0..size).filter(|&column| self.learnt[self.part(column)]).collect();
+        let spread_out = |root: &Mat| {
+            let mut all = Mat::zeros(size, root.ncols());
+            learnt.iter().zip(root.row_iter()).for_each(|(&column, row)| all.set_row(column, &row));
+            all
+        };
+        prior.saved_roots = saved.roots().iter().flatten().map(spread_out).collect();
+        let share = if prior.saved_roots.len() == n { 0.0 } else { SAVED_SHARE };
         for part in (0..3).filter(|&part| prior.learnt[part]) {
             prior.rates[part] *= share;
         }
@@ -91,6 +124,7 @@ impl Prior {
         Self {
             mean,
             known_variance,
+            saved_roots: Vec::new(),
             rates,
             learnt,
             sizes: DVector::repeat(size, 1.0),
@@ -130,8 +164,29 @@ impl Prior {
         self.part(column) == 1 && !self.learnt[1]
     }
 
-    /// The deviation of each entry of an equation's ΔΘ, with a column for each state.
-    pub fn deviations(&self, equation: &Equation) -> Mat {
+    /// The prior covariance of an equation's ΔΘ.
+    pub fn spread(&self, equation: &Equation) -> Spread {
+        let deviations = self.deviations(equation);
+        if self.saved_roots.is_empty() {
+            return Spread::Independent(deviations);
+        }
+        let root = |(row, saved): (usize, &Mat)| {
+            // ΔΘ's constant is the rate at the anchor.
+            let mut saved = saved.clone();
+            let constant = saved.nrows() - 1;
+            let at_anchor = saved.row(constant) + equation.shift.tr_mul(&saved);
+            saved.set_row(constant, &at_anchor);
+            let count = equation.columns.len();
+            let mut root = saved.select_rows(&equation.columns).insert_columns(0, count, 0.0);
+            root.columns_mut(0, count).set_diagonal(&deviations.column(row));
+            triangular_root(&root)
+        };
+        Spread::Correlated(self.saved_roots.iter().enumerate().map(root).collect())
+    }
+
+    /// The deviation of each entry of an equation's ΔΘ, with a column for each state. A saved model's
+    /// are not in it.
+    fn deviations(&self, equation: &Equation) -> Mat {
         let n = self.mean.states();
         Mat::from_fn(equation.columns.len(), n, |index, row| match equation.columns[index] {
             column if self.is_rough(column) => ROUGHNESS * self.mean.b[(row, column - n)].abs(),

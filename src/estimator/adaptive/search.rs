@@ -3,7 +3,7 @@
 use super::equation::{Equation, Origin};
 use super::fit::{Fit, NoisePrior, Regression, RowPosterior};
 use super::hypothesis::{Hypothesis, MAX_DELAY};
-use super::prior::Prior;
+use super::prior::{Prior, Spread};
 use super::record::{KINDS, Record};
 use crate::linalg::{Mat, mul};
 use crate::problem::{Model, Part, Unknowns, per};
@@ -24,6 +24,8 @@ pub struct Search<'a> {
     pub noise: &'a [NoisePrior],
     /// What was believed before the record began.
     pub first_hypothesis: Hypothesis,
+    /// Whether no hypothesis may do without a load.
+    pub assumes_load: bool,
     pub dt: f64,
 }
 
@@ -56,8 +58,8 @@ impl Search<'_> {
         let mut fit = Fit::default();
         for _ in 0..MAX_ITERATIONS {
             let equation = plain.clone().corrected(&corrections);
-            let deviations = prior.deviations(&equation);
-            let regression = Regression::new(self.record, &equation, &deviations, self.noise);
+            let spread = prior.spread(&equation);
+            let regression = Regression::new(self.record, &equation, &spread, self.noise);
             let levels = levels.get_or_insert_with(|| self.likeliest_noise(&regression));
             let posterior = |(row, &(kind, sigma)): (usize, &(usize, f64))| {
                 regression.posterior(row, kind, sigma.max(damping * self.noise[row].size))
@@ -150,8 +152,8 @@ impl Search<'_> {
     pub fn odds(&self, rival: Hypothesis, fit: &Fit, prior: &Prior, corrections: &[Mat; 2]) -> f64 {
         let equation =
             Equation::new(rival, self.unknowns, &prior.mean, self.origin).corrected(corrections);
-        let deviations = prior.deviations(&equation);
-        let regression = Regression::new(self.record, &equation, &deviations, self.noise);
+        let spread = prior.spread(&equation);
+        let regression = Regression::new(self.record, &equation, &spread, self.noise);
         let of_row = |(row, own): (usize, &RowPosterior)| {
             let evidence = regression.evidence(row, own.kind, regression.sigma(row, own.kind));
             match regression.freedom() {
@@ -173,7 +175,8 @@ impl Search<'_> {
         let gain = |delay: usize| {
             let free = Hypothesis { delay, has_rough_b: true, ..plain };
             let equation = Equation::new(free, self.unknowns, &prior.mean, self.origin);
-            let (equation, unused) = (equation.corrected(&corrections), Mat::default());
+            let (equation, unused) =
+                (equation.corrected(&corrections), Spread::Correlated(Vec::new()));
             let regression = Regression::new(self.record, &equation, &unused, self.noise);
             let of_row = |(row, own): (usize, &RowPosterior)| {
                 (own.sigma / regression.sigma(row, own.kind)).ln()
@@ -204,6 +207,6 @@ impl Search<'_> {
             return vec![hypothesis];
         }
         let may_doubt = |part: Part| has_freedom && !self.unknowns.includes(part);
-        hypothesis.rivals(may_doubt(Part::B), may_doubt(Part::Offset))
+        hypothesis.rivals(may_doubt(Part::B), may_doubt(Part::Offset) && !self.assumes_load)
     }
 }

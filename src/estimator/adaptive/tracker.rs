@@ -53,7 +53,7 @@ impl Tracker {
         let signals = Signals::new(setup);
         let era = Era::first(setup, known.is_discrete, &signals);
         Self {
-            findings: Findings { certain: era.fit.hypothesis },
+            findings: Findings { certain: era.fit.hypothesis, suspects_load: false },
             surprises: vec![Surprise::default(); era.fit.rows.len()],
             era,
             signals,
@@ -133,7 +133,9 @@ impl Tracker {
         if let Some(mended) = mended {
             self.era = mended;
         } else {
-            self.era.start_again(&first, self.findings.certain, &excess);
+            let is_at_set_point =
+                self.signals.target.as_ref().is_some_and(|target| target.amax() > 0.0);
+            self.era.start_again(&first, self.findings.certain, &excess, is_at_set_point);
             self.is_broken = true;
             suspects.iter().for_each(|(step, history)| self.learn_from(step, history));
         }

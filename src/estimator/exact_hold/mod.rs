@@ -4,7 +4,7 @@ mod record;
 
 use super::mean_state::trapezoid_error;
 use super::noise::{ErrorVariance, least_signal_to_noise};
-use super::posterior::{Posterior, diagonal_roots, first_mean, first_std};
+use super::posterior::{Posterior, first_mean, first_roots};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::component::Matrix;
 use crate::error::Result;
@@ -12,6 +12,7 @@ use crate::linalg::{Mat, Triangular, mul, shifted};
 use crate::problem::{Model, Part, Task, Unknowns};
 use record::{Columns, Record};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// Before there are data, A's entries are taken to be about this much per step.
 const FIRST_RATE: f64 = 0.02;
@@ -35,7 +36,8 @@ const MAX_ITERATIONS: usize = 30;
 /// the model itself.
 ///
 /// It has no sigma. The steps are filtered and weighted for the declared noise, and if they fit
-/// worse than that noise explains, as on a nonlinear plant, the misfit is taken for the noise.
+/// worse than that noise explains, as on a nonlinear plant, the misfit is taken for the noise. Those
+/// that are mostly noise are fitted by instrumental variables, so no white noise biases the estimate.
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
@@ -57,8 +59,9 @@ pub struct ExactHold {
 struct Fit {
     dt: f64,
     mean: Mat,
-    std: Option<Mat>,
-    /// The prior deviation of A's entries, unless `std` is given.
+    /// Of each row's prior covariance, if that is given.
+    roots: Option<Vec<Arc<Mat>>>,
+    /// The prior deviation of A's entries, unless it is.
     rate: f64,
     /// What it was before there were data.
     first_rate: f64,
@@ -115,7 +118,7 @@ impl Fit {
         let mut regressor = Vec::new();
         for step in batch.transitions {
             let record = &mut self.record;
-            record.filter(step, self.dt);
+            record.filter(step, self.dt, model, from_rate.as_ref());
             let ([state, input, _], one) = record.parts(record.whitener.row());
             regressor.clear();
             unknowns.push_regressor(&mut regressor, state, input, one);
@@ -124,7 +127,7 @@ impl Fit {
             let noise = (sensor + self.sigma.max(record.noise).powi(2)) * self.dt * self.dt;
             let least = least_signal_to_noise(record.steps) * noise * of_states;
             let is_clear = uncertainty.variances_along(&regressor).sum() >= least;
-            if is_clear || !record.pools(model, from_rate.as_ref()) {
+            if is_clear || !record.pools() {
                 record.keep();
             }
         }
@@ -146,7 +149,7 @@ impl Fit {
     /// By default, each part is expected to move the state about as fast as A does.
     fn prior(&self, unknowns: &Unknowns, sigma: f64) -> Posterior {
         let n = self.mean.nrows();
-        let roots = self.std.as_ref().map(diagonal_roots).unwrap_or_else(|| {
+        let roots = self.roots.clone().unwrap_or_else(|| {
             let [state, input] = [self.record.peak_state, self.record.peak_input]
                 .map(|peak| if peak > 0.0 { peak } else { 1.0 });
             let parts = [
@@ -243,7 +246,7 @@ impl Estimator for ExactHold {
         self.fit = Fit {
             dt,
             mean: first_mean(setup, &self.prior_mean)?,
-            std: first_std(setup, self.prior_std.as_ref())?,
+            roots: first_roots(setup, self.prior_std.as_ref())?,
             first_rate,
             most_per_input: setup.task.and_then(state_per_input).unwrap_or(f64::INFINITY),
             rate: first_rate,

@@ -1,6 +1,6 @@
 //! All the steps so far, in constant space, weighted as the noise calls for.
 
-use crate::estimator::noise::{ErrorVariance, Pool, Whitener};
+use crate::estimator::noise::{ErrorVariance, Pool, Whitener, take_out_own_error};
 use crate::linalg::{Mat, Triangular, block};
 use crate::problem::{Model, Noise};
 use crate::scheme::Transition;
@@ -20,8 +20,11 @@ pub struct Record {
     /// The latest step, as it is and filtered for the declared noise.
     row: Vec<f64>,
     pub whitener: Whitener,
+    /// What the model so far leaves of its rate.
+    errors: DVector<f64>,
     pub pool: Pool,
-    /// The variance of a step's error, as declared.
+    /// The variance of a step's error as declared: for each state, and their mean.
+    of_states: Vec<ErrorVariance>,
     pub declared: ErrorVariance,
     /// The deviation of a filtered row's error that the declared noise explains.
     pub noise: f64,
@@ -56,20 +59,29 @@ impl Record {
             factor: Triangular::new(width, 0, 0.0),
             whitener: Whitener::new(sensor_share, width),
             pool: Pool::new(n, known.is_discrete),
+            of_states: ErrorVariance::declared(noise, dt),
             declared,
             noise: total.sqrt(),
             ..Self::default()
         }
     }
 
-    /// Filters the next step, which is not yet kept.
-    pub fn filter(&mut self, step: &Transition, dt: f64) {
+    /// Filters the next step, which is not yet kept. `from_rate` corrects its mean state for the model so far.
+    pub fn filter(&mut self, step: &Transition, dt: f64, model: &Model, from_rate: Option<&Mat>) {
         let ends = || step.from.as_slice().iter().zip(step.to.as_slice());
         let is_discrete = self.is_discrete;
         let state = ends().map(|(&from, &to)| if is_discrete { from } else { 0.5 * (from + to) });
         let rate = ends().map(|(&from, &to)| if is_discrete { to } else { (to - from) / dt });
         self.row.clear();
         self.row.extend(state.chain(step.input.iter().copied()).chain([1.0]).chain(rate));
+        let [state, input, rate] = self.parts(&self.row).0.map(DVector::from_column_slice);
+        let mean = from_rate.map_or_else(|| state.clone(), |matrix| matrix * &rate + &state);
+        self.errors = rate - model.rate(&mean, &input);
+        if !is_discrete {
+            let (state, rest) = self.row.split_at_mut(self.states);
+            let parts = [state, &mut rest[input.len() + 1..]];
+            take_out_own_error(parts, self.errors.as_slice(), &self.of_states, (&model.a, dt));
+        }
         self.whitener.push(&self.row, step.starts_segment);
         self.pool.instruments.observe(step, &[], step.starts_segment);
         self.peak_state = self.peak_state.max(step.from.norm()).max(step.to.norm());
@@ -82,13 +94,9 @@ impl Record {
         self.steps += 1;
     }
 
-    /// Offers the latest step to the pool, and says whether it was taken. `from_rate` corrects the
-    /// mean state for this model.
-    pub fn pools(&mut self, model: &Model, from_rate: Option<&Mat>) -> bool {
-        let [state, input, rate] = self.parts(&self.row).0.map(DVector::from_column_slice);
-        let mean = from_rate.map_or_else(|| state.clone(), |matrix| matrix * &rate + &state);
-        let errors = rate - model.rate(&mean, &input);
-        self.pool.takes(&self.row, errors.as_slice(), self.declared.sensor > 0.0)
+    /// Offers the latest step to the pool, and says whether it was taken.
+    pub fn pools(&mut self) -> bool {
+        self.pool.takes(&self.row, self.errors.as_slice(), self.declared.sensor > 0.0)
     }
 
     /// A row's state, input, constant and rate.

@@ -70,10 +70,9 @@ impl Instruments {
         self.latest.len()
     }
 
-    /// The latest signals that are independent of the latest step's error.
-    pub fn latest_signals(&self, has_sensor_noise: bool) -> &[f64] {
-        let first = if has_sensor_noise { 1 } else { self.count() - self.signals };
-        &self.latest[first..][..self.signals]
+    /// The signals of the step before the latest.
+    pub fn previous_signals(&self) -> &[f64] {
+        &self.latest[1..][..self.signals]
     }
 
     /// Whether the step before the latest was added or passed, and shares a measurement with it.

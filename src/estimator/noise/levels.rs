@@ -1,6 +1,7 @@
 //! Tells process noise from sensor noise, by the errors that a model leaves.
 
 use super::Whitener;
+use crate::problem::{Noise, per};
 
 /// The sensor's variance over the process noise's is tried at 0, and at these powers of two. Below them
 /// no run of ordinary length shows it. Above them the process noise adds up only over 64 steps.
@@ -21,6 +22,20 @@ pub(crate) struct ErrorVariance {
 }
 
 impl ErrorVariance {
+    /// For each state, that of its mean rate over a step in this noise.
+    pub fn declared(noise: &Noise, dt: f64) -> Vec<Self> {
+        let of_state = |(process, sensor): (&f64, &f64)| Self {
+            process: process * process / dt,
+            sensor: (sensor / dt).powi(2),
+        };
+        noise.process.iter().zip(&noise.measurement).map(of_state).collect()
+    }
+
+    /// The share of a step's error that its mean state is expected to hold: half of w, and none of v.
+    pub fn share_in_mean(self) -> f64 {
+        0.5 * self.process * per(self.of_sum(2.0))
+    }
+
     /// The larger of each part.
     pub fn max(self, other: Self) -> Self {
         Self { process: self.process.max(other.process), sensor: self.sensor.max(other.sensor) }
@@ -38,7 +53,7 @@ impl ErrorVariance {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct NoiseLevels {
     mixtures: Vec<Mixture>,
-    pub steps: usize,
+    steps: usize,
     /// Whether any state's errors showed sensor noise at the last review.
     pub shows_sensor_noise: bool,
 }

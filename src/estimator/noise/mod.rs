@@ -15,10 +15,13 @@
 
 mod instruments;
 mod levels;
+mod own_error;
 mod pool;
 mod whitener;
 
 pub(crate) use instruments::Instruments;
 pub(crate) use levels::{ErrorVariance, NoiseLevels};
-pub(super) use pool::{Pool, least_signal_to_noise};
+pub(super) use own_error::take_out_own_error;
+pub(super) use pool::Pool;
+pub(crate) use pool::least_signal_to_noise;
 pub(super) use whitener::Whitener;

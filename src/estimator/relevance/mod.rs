@@ -4,8 +4,8 @@ mod row;
 
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, all_finite, mul};
-use crate::problem::{Library, Model, Part, per};
+use crate::linalg::{Mat, all_finite, mul, solve};
+use crate::problem::{Library, Model, Part, Prior, per};
 use nalgebra::DVector;
 use row::Row;
 use serde::{Deserialize, Serialize};
@@ -38,9 +38,8 @@ pub struct Relevance {
 struct State {
     library: Library,
     centring: Mat,
-    /// The Θ that the regression is about, and the deviations that a saved model gives it.
+    /// The Θ that the regression is about.
     mean: Mat,
-    saved_std: Option<Mat>,
     /// The samples, and the sums of the squares of their centred regressors and of their rates.
     samples: f64,
     regressors: DVector<f64>,
@@ -83,10 +82,7 @@ impl State {
         let mut theta = self.mean.clone();
         for (state, row) in self.rows.iter_mut().enumerate() {
             let rate = rates[state].max(LEAST_PACE * pace * states[state]);
-            let mut sizes = &per_regressor * rate;
-            if let Some(saved) = &self.saved_std {
-                sizes = sizes.inf(&(saved.row(state).transpose() / TERM_SHARE));
-            }
+            let sizes = &per_regressor * rate;
             let change = row.fit(&sizes, rate, self.samples)?.tr_mul(&self.centring);
             theta.set_row(state, &(theta.row(state) + change));
         }
@@ -109,12 +105,20 @@ impl Estimator for Relevance {
             _ => LINEAR_SHARE,
         };
         let shares = DVector::from_fn(count, share);
-        let row = |state| Row::new(&shares, noise.process[state], noise.measurement[state]);
+        let saved = setup.prior.and_then(Prior::roots);
+        let row = |state: usize| {
+            let row = Row::new(&shares, noise.process[state], noise.measurement[state]);
+            match &saved {
+                Some(roots) => {
+                    row.with_saved(solve(&library.centring().transpose(), roots[state].clone()))
+                }
+                None => row,
+            }
+        };
         self.state = Some(Box::new(State {
             library: library.clone(),
             centring: library.centring(),
             mean: unknowns.parameters(first),
-            saved_std: setup.prior.and_then(|prior| prior.std.clone()),
             samples: 0.0,
             regressors: DVector::zeros(count),
             rates: DVector::zeros(n),
@@ -138,13 +142,7 @@ impl Estimator for Relevance {
     fn uncertainty(&self) -> Option<Uncertainty> {
         let state = self.state.as_ref()?;
         let back = state.centring.transpose();
-        let root = |(index, row): (usize, &Row)| match &state.saved_std {
-            Some(saved) if state.samples == 0.0 => {
-                Mat::from_diagonal(&saved.row(index).transpose())
-            }
-            _ => mul(&back, &row.root),
-        };
-        Some(Uncertainty::from_roots(state.rows.iter().enumerate().map(root)))
+        Some(Uncertainty::from_roots(state.rows.iter().map(|row| mul(&back, &row.root))))
     }
 
     fn description(&self) -> &'static str {

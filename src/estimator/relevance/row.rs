@@ -1,7 +1,7 @@
 //! The regression for one state's rate.
 
 use crate::estimator::noise::Whitener;
-use crate::linalg::{Mat, shifted};
+use crate::linalg::{Mat, congruence, mul, shifted};
 use nalgebra::DVector;
 
 /// No sample is trusted to better than this share of the rate: a scheme's errors are not independent.
@@ -23,6 +23,8 @@ pub(super) struct Row {
     /// Each coefficient's prior variance, in units of its usual size: as expected, and as found.
     expected: DVector<f64>,
     found: DVector<f64>,
+    /// A root of their covariance in a saved model. Its columns then stand in for their usual sizes.
+    saved: Option<Mat>,
     /// The variance of a whitened line's error.
     noise: f64,
     /// A root of the coefficients' covariance.
@@ -43,9 +45,16 @@ impl Row {
             was_unfiltered: false,
             found: expected.clone(),
             expected,
+            saved: None,
             noise: 0.0,
             root: Mat::identity(count, count),
         }
+    }
+
+    /// As sure as a saved model was, whose covariance has this root.
+    pub fn with_saved(self, root: Mat) -> Self {
+        let ones = DVector::repeat(root.ncols(), 1.0);
+        Self { expected: ones.clone(), found: ones, saved: Some(root.clone()), root, ..self }
     }
 
     /// A forecast regressor is independent of its own error only, so it must not be filtered.
@@ -66,19 +75,20 @@ impl Row {
         let gram = self.gram.view_range(..count, ..count).into_owned();
         let (cross, total) =
             (self.gram.column(count).rows(0, count).into_owned(), self.gram[(count, count)]);
+        let basis = self.saved.clone().unwrap_or_else(|| Mat::from_diagonal(sizes));
+        let (own_gram, own_cross) = (congruence(&gram, &basis), basis.tr_mul(&cross));
         let least_noise = self.declared.max((PRECISION * rate).powi(2)).max(1e-200);
         let mut mean = DVector::zeros(count);
         for _ in 0..ITERATIONS {
-            let (noise, std) =
-                (self.noise.max(least_noise), sizes.component_mul(&self.found.map(f64::sqrt)));
+            let (noise, std) = (self.noise.max(least_noise), self.found.map(f64::sqrt));
             // In units of the prior, which is then the identity.
-            let seen = gram.map_with_location(|i, j, entry| entry * std[i] * std[j] / noise);
+            let seen = own_gram.map_with_location(|i, j, entry| entry * std[i] * std[j] / noise);
             let rounding = 1e-14 * seen.trace();
             let factor = shifted(seen, 1.0 + rounding).cholesky()?;
-            let scaled = factor.solve(&(cross.component_mul(&std) / noise));
+            let scaled = factor.solve(&(own_cross.component_mul(&std) / noise));
             let root = factor.l().tr_solve_lower_triangular(&Mat::identity(count, count))?;
-            mean = scaled.component_mul(&std);
-            self.root = root.map_with_location(|i, _, entry| entry * std[i]);
+            mean = &basis * scaled.component_mul(&std);
+            self.root = mul(&basis, &root.map_with_location(|i, _, entry| entry * std[i]));
             // MacKay's update, in which the expected variance counts as one more determined coefficient.
             let determined = root.component_mul(&root).column_sum().map(|left| 1.0 - left);
             for i in 0..count {

@@ -3,7 +3,8 @@
 use super::formulas::Role;
 use super::{Dynamics, Formulas};
 use crate::error::{Error, Result, require, suggest};
-use crate::problem::Estimate;
+use crate::linalg::{Mat, symmetric_root};
+use crate::problem::{Estimate, per, saved_matrix};
 use indexmap::IndexMap;
 
 /// A guess of zero says nothing of a parameter's size, which is then taken to be about this.
@@ -15,6 +16,8 @@ pub(crate) struct Guess {
     /// With the guesses in place of the true values.
     first: Dynamics,
     pub free: Vec<Free>,
+    /// The correlations among the free parameters before there are data, if a saved model has them.
+    correlations: Option<Mat>,
 }
 
 #[derive(Clone, Debug)]
@@ -22,7 +25,9 @@ pub(crate) struct Free {
     /// Among the parameters.
     pub index: usize,
     guess: f64,
-    /// Whether it is `guess · e^δ`, which never crosses zero, and not `guess + |guess| δ`.
+    /// How large it is taken to be.
+    size: f64,
+    /// Whether it is `guess · e^δ`, which never crosses zero, and not `guess + size · δ`.
     pub keeps_its_sign: bool,
     /// The deviation of δ before there are data.
     pub prior_std: f64,
@@ -35,9 +40,24 @@ impl Free {
             let value = self.guess * change.exp();
             return (value, value);
         }
-        let size = if self.guess == 0.0 { SIZE_OF_ZERO } else { self.guess.abs() };
-        (self.guess + size * change, size)
+        (self.guess + self.size * change, self.size)
     }
+}
+
+/// Those of the guessed parameters in a saved model. One that it lacks is independent of the others.
+fn correlations(saved: &Estimate, guesses: &IndexMap<String, f64>) -> Result<Option<Mat>> {
+    let Some(names) = &saved.parameters else { return Ok(None) };
+    let shape = (names.len(), names.len());
+    let covariance = saved_matrix("parameters_covariance", &saved.parameters_covariance, shape)?;
+    let places: Vec<Option<usize>> = guesses.keys().map(|name| names.get_index_of(name)).collect();
+    let correlation = |covariance: &Mat, i: usize, j: usize| match places[i].zip(places[j]) {
+        Some((k, l)) if i != j => {
+            covariance[(k, l)] * per((covariance[(k, k)] * covariance[(l, l)]).abs().sqrt())
+        }
+        _ => f64::from(i == j),
+    };
+    Ok(covariance
+        .map(|own| Mat::from_fn(places.len(), places.len(), |i, j| correlation(&own, i, j))))
 }
 
 impl Guess {
@@ -64,14 +84,19 @@ impl Guess {
             let guess = saved.and_then(|saved| of_saved(&saved.parameters)).unwrap_or(guess);
             require(guess.abs() <= 1e100, &field, guess, "at most 1e100 in size")?;
             let keeps_its_sign = role == Role::Nonlinear && guess != 0.0;
-            let mut own = Free { index, guess, keeps_its_sign, prior_std: 1.0 };
-            if let Some(std) = saved.and_then(|saved| of_saved(&saved.parameters_std)) {
-                own.prior_std = (std / own.at(0.0).1).abs().min(1e3);
-            }
+            let std = saved.and_then(|saved| of_saved(&saved.parameters_std)).map(f64::abs);
+            // A saved value near zero may be so by chance, and then its deviation shows its size.
+            let size = match guess.abs().max(std.filter(|_| !keeps_its_sign).unwrap_or(0.0)) {
+                0.0 => SIZE_OF_ZERO,
+                size => size,
+            };
+            let prior_std = std.map_or(1.0, |std| (std / size).min(1e3));
+            let own = Free { index, guess, size, keeps_its_sign, prior_std };
             first.parameters[index] = guess;
             free.push(own);
         }
-        Ok(Self { first, free })
+        let correlations = saved.map(|saved| correlations(saved, guesses)).transpose()?.flatten();
+        Ok(Self { first, free, correlations })
     }
 
     /// Each parameter that the equations use, with its value for a guess.
@@ -84,7 +109,16 @@ impl Guess {
 
     /// The equations with nothing left to learn.
     pub fn known(equations: &Dynamics) -> Self {
-        Self { first: equations.clone(), free: Vec::new() }
+        Self { first: equations.clone(), free: Vec::new(), correlations: None }
+    }
+
+    /// A square root of the covariance of δ before there are data.
+    pub fn prior_root(&self) -> Mat {
+        let count = self.free.len();
+        let root = self.correlations.as_ref().and_then(symmetric_root);
+        let scale = |free: &Free| free.prior_std.copysign(free.at(0.0).1);
+        let root = root.unwrap_or_else(|| Mat::identity(count, count));
+        root.map_with_location(|row, _, entry| entry * scale(&self.free[row]))
     }
 
     /// The dynamics for these δ.

@@ -10,9 +10,11 @@ is true if an entry of the learnt A, B or parameters is off by over a hundredth 
 
 import argparse
 import itertools
+import json
 import math
 import os
 import re
+import subprocess
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
@@ -23,7 +25,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import LQRLAB, Matrix, json_output, print_table
+from harness import LQRLAB, Matrix, print_table
 from numpy.random import Generator
 from scipy.linalg import expm, solve_continuous_are
 
@@ -74,7 +76,10 @@ def regulated_pair(rng: Generator, is_stable: bool) -> tuple[Matrix, Matrix, Mat
         growth = rng.uniform(-1.5, -0.1) if is_stable else rng.uniform(0, 1)
         a += (growth - np.linalg.eigvals(a).real.max()) * np.eye(n)
         b = 2 * rng.normal(size=(n, min(m, n)))
-        p = solve_continuous_are(a, b, np.eye(n), np.eye(b.shape[1]))
+        try:
+            p = solve_continuous_are(a, b, np.eye(n), np.eye(b.shape[1]))
+        except np.linalg.LinAlgError:
+            continue
         poles = np.linalg.eigvals(a - b @ b.T @ p)
         if poles.real.max() < -0.4 and np.linalg.norm(p, 2) < 30:
             return a, b, b.T @ p, float(abs(poles).max())
@@ -195,7 +200,12 @@ def run(binary: Path, seed: int, index: int) -> Run:
     text = ", ".join(f"{name}: {value}" for name, value in plant.fields.items())
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "run.ron").write_text(f"Scenario({text})")
-        result = json_output([binary, Path(folder, "run.ron"), "--json", "--jobs", 1])["runs"][0]
+        # A run that diverges ends with a status of failure, and is a result all the same.
+        command = [str(binary), str(Path(folder, "run.ron")), "--json", "--jobs", "1"]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if not done.stdout:
+        raise RuntimeError(f"Scenario({text}) was refused:\n{done.stderr}")
+    result = json.loads(done.stdout)["runs"][0]
     cost, reference = result["cost"], result["lqg_cost"] or result["known_model_cost"]
     is_healthy = None not in (cost, reference) and cost <= HEALTHY_COST * reference
     subjects = {re.sub(r"\d+", "N", warning.split(":")[0]) for warning in result["warnings"]}

@@ -75,8 +75,8 @@ impl Era {
         let origin =
             Origin { state: zero.clone(), input: DVector::zeros(m), anchor: zero, is_discrete };
         let wide = Prior::wide(setup, is_discrete);
-        let (prior, fallback) = match wide.narrowed_to_saved(setup) {
-            Some(saved) => (saved, Some(wide)),
+        let (prior, fallback) = match setup.prior {
+            Some(_) => (wide.narrowed_to_saved(), Some(wide)),
             None => (wide, None),
         };
         let hypothesis = Hypothesis::with_lag(setup.prior.map_or(0.0, |saved| saved.mean.lag / dt));

@@ -74,7 +74,7 @@ impl Spread {
 }
 
 impl Prior {
-    /// With nothing known but a mean: zero, or a saved model.
+    /// With nothing known but a mean: zero, or a saved model. What that left open stays open too.
     pub fn wide(setup: &EstimatorSetup, is_discrete: bool) -> Self {
         let (unknowns, (n, m)) = (setup.unknowns, setup.unknowns.known().b.shape());
         let learnt = [Part::A, Part::B, Part::Offset].map(|part| unknowns.includes(part));
@@ -87,26 +87,27 @@ impl Prior {
         };
         let rates = moves.map(|share| share / setup.sampling.dt);
         let mean = setup.prior.map_or(unknowns.known(), |saved| &saved.mean);
-        Self::new(mean.clone(), Mat::zeros(n, n + m + 1), rates, learnt)
+        let mut prior = Self::new(mean.clone(), Mat::zeros(n, n + m + 1), rates, learnt);
+        let columns: Vec<usize> =
+            (0..n + m + 1).filter(|&column| learnt[prior.part(column)]).collect();
+        let spread_out = |root: &Mat| {
+            let mut all = Mat::zeros(n + m + 1, root.ncols());
+            columns
+                .iter()
+                .zip(root.row_iter())
+                .for_each(|(&column, row)| all.set_row(column, &row));
+            all
+        };
+        let roots = setup.prior.and_then(|saved| saved.roots()).unwrap_or_default();
+        prior.saved_roots = roots.iter().map(spread_out).collect();
+        prior
     }
 
     /// As sure of a saved model as it was when it was saved.
-    pub fn narrowed_to_saved(&self, setup: &EstimatorSetup) -> Option<Self> {
-        let (saved, mut prior) = (setup.prior?, self.clone());
-        let (n, size) = prior.known_variance.shape();
-        let learnt: Vec<usize> =
-            (0..size).filter(|&column| self.learnt[self.part(column)]).collect();
-        let spread_out = |root: &Mat| {
-            let mut all = Mat::zeros(size, root.ncols());
-            learnt.iter().zip(root.row_iter()).for_each(|(&column, row)| all.set_row(column, &row));
-            all
-        };
-        prior.saved_roots = saved.roots().iter().flatten().map(spread_out).collect();
-        let share = if prior.saved_roots.len() == n { 0.0 } else { SAVED_SHARE };
-        for part in (0..3).filter(|&part| prior.learnt[part]) {
-            prior.rates[part] *= share;
-        }
-        Some(prior)
+    pub fn narrowed_to_saved(&self) -> Self {
+        let share = if self.saved_roots.is_empty() { SAVED_SHARE } else { 0.0 };
+        let narrowed = |part: usize| self.rates[part] * if self.learnt[part] { share } else { 1.0 };
+        Self { rates: std::array::from_fn(narrowed), ..self.clone() }
     }
 
     /// Around the last estimate, whose entries have these variances. A new load may be of any size.

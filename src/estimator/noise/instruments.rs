@@ -2,9 +2,10 @@
 //!
 //! Source: Söderström and Stoica, *Instrumental Variable Methods for System Identification*, 1983.
 
+use super::least_signal_to_noise;
 use crate::linalg::{
-    Mat, add_multiple, add_product, add_product_of_slices, all_finite, congruence, dot, mul,
-    mul_tr, tr_mul,
+    Mat, add_multiple, add_product, add_product_of_slices, all_finite, complement, congruence, dot,
+    mul, mul_tr, symmetric_eigen, tr_mul,
 };
 use crate::scheme::Transition;
 
@@ -114,13 +115,23 @@ impl Instruments {
         self.since_added = Some(0);
     }
 
-    /// Mixtures of the instruments that are orthonormal over the added steps, as columns.
+    /// Mixtures of the usable instruments that are orthonormal over the added steps, as columns.
     fn basis(&self, has_sensor_noise: bool) -> Mat {
         let count = self.gram.nrows();
-        let usable = count.saturating_sub(if has_sensor_noise { self.signals } else { 0 });
-        let mut basis: Vec<Vec<f64>> = Vec::new();
-        for (index, products) in self.gram.as_slice().chunks(count.max(1)).enumerate().take(usable)
-        {
+        if !has_sensor_noise || count == 0 {
+            return self.orthonormal(0..count);
+        }
+        let first_signal = count - self.signals;
+        let past = self.orthonormal(0..first_signal);
+        let signals = self.orthonormal([0].into_iter().chain(first_signal..count));
+        self.without_weak(&past, &signals).unwrap_or_else(|| past.columns(0, 1).into())
+    }
+
+    /// The same for these instruments, by Gram and Schmidt's method.
+    fn orthonormal(&self, indices: impl Iterator<Item = usize>) -> Mat {
+        let (count, mut basis) = (self.gram.nrows(), Vec::<Vec<f64>>::new());
+        for index in indices {
+            let products = &self.gram.as_slice()[index * count..][..=index];
             let mut mixture = vec![0.0; count];
             mixture[index] = 1.0;
             let mut variance = products[index];
@@ -134,6 +145,25 @@ impl Instruments {
             }
         }
         Mat::from_vec(count, basis.len(), basis.concat())
+    }
+
+    /// The `past` without its weak instruments. Both bases begin with the constant, which is kept.
+    ///
+    /// Each of p instruments fits a step's worth of the signals' noise by chance, and so brings the bias
+    /// of one step. Where the past foretells little more than that, it must say nothing. Such directions
+    /// are the canonical variates whose correlation is low.
+    fn without_weak(&self, past: &Mat, signals: &Mat) -> Option<Mat> {
+        let mut correlations = tr_mul(past, &mul(&self.gram, signals));
+        correlations.row_mut(0).fill(0.0);
+        let (squares, directions) = symmetric_eigen(&tr_mul(&correlations, &correlations))?;
+        let count = past.ncols();
+        let least = count as f64 * least_signal_to_noise(count);
+        let is_weak = |square: f64| self.steps as f64 * square < least * (1.0 - square);
+        let weak: Vec<usize> =
+            (0..squares.len()).filter(|&i| squares[i] > DISTINCT && is_weak(squares[i])).collect();
+        let mut variates = mul(&correlations, &directions.select_columns(&weak));
+        variates.column_iter_mut().for_each(|mut variate| variate /= variate.norm());
+        Some(mul(past, &complement(&variates)))
     }
 
     /// Weighted sums of the rows, as columns, whose errors are uncorrelated under any mixture of the

@@ -1,7 +1,7 @@
 //! Instrumental variables for any estimator that regresses on a scheme's samples.
 //!
 //! A sample's state and input hold some of the noise that is also its error, which biases a regression
-//! on them. So while the plant moves no more than its noise, they are replaced by what earlier steps
+//! on them. So while a state moves no more than its noise, they are replaced by what earlier steps
 //! foretell of them, and the rate is moved by as much as the model says. The sample keeps its error,
 //! and its regressors are now independent of that. This is two-stage least squares, a sample at a time.
 
@@ -41,12 +41,24 @@ pub(super) struct Projection {
     fitted_samples: usize,
     /// How many samples stood clear of the noise.
     clear_samples: usize,
-    /// For each state, the variance of a step's error as declared, and its latest errors.
+    /// For each state, the variance of a step's error as declared, and its latest errors and rates.
     declared: Vec<ErrorVariance>,
     errors: VecDeque<DVector<f64>>,
+    rates: VecDeque<DVector<f64>>,
     levels: NoiseLevels,
-    /// Whether an input's own exploration is needed. Under sensor noise no instrument foretells it.
+    /// Whether B is learnt from the inputs' probing. Under sensor noise no instrument foretells that.
     learns_from_probing: bool,
+}
+
+fn remember<T>(latest: &mut VecDeque<T>, next: T, most: usize) {
+    latest.push_back(next);
+    latest.drain(..latest.len().saturating_sub(most));
+}
+
+fn median_size(values: impl Iterator<Item = f64>) -> f64 {
+    let mut sizes: Vec<f64> = values.map(f64::abs).collect();
+    let middle = sizes.len() / 2;
+    *sizes.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
 impl Projection {
@@ -60,6 +72,7 @@ impl Projection {
             fitted_samples: 0,
             clear_samples: 0,
             errors: VecDeque::new(),
+            rates: VecDeque::new(),
             levels: NoiseLevels::new(declared.len()),
             declared,
             learns_from_probing,
@@ -78,13 +91,12 @@ impl Projection {
     /// Takes the next step, in whose mean rate the model so far leaves these errors.
     pub fn observe(&mut self, step: &Transition, errors: DVector<f64>) {
         self.levels.push(errors.as_slice(), step.starts_segment);
-        self.errors.push_back(errors);
-        self.errors.drain(..self.errors.len().saturating_sub(MEMORY));
+        remember(&mut self.errors, errors, MEMORY);
+        remember(&mut self.rates, step.rate(), MEMORY);
         if step.starts_segment {
             self.steps.clear();
         }
-        self.steps.push_back(step.clone());
-        self.steps.drain(..self.steps.len().saturating_sub(self.window));
+        remember(&mut self.steps, step.clone(), self.window);
         if self.steps.len() == self.window {
             self.instruments.observe(&self.steps[0], &[], false);
         }
@@ -99,26 +111,25 @@ impl Projection {
         // A model's own error changes slowly, so the differences hold the noise alone. Their median is
         // near its deviation, and a few steps under a wild model do not move it.
         let pairs = self.errors.iter().zip(self.errors.iter().skip(1));
-        let mut changes: Vec<f64> =
-            pairs.map(|(last, next)| (next[state] - last[state]).abs()).collect();
-        let middle = changes.len() / 2;
-        changes.select_nth_unstable_by(middle, f64::total_cmp).1.max(declared)
+        median_size(pairs.map(|(last, next)| next[state] - last[state])).max(declared)
     }
 
     /// What is to stand for the state and input of the sample that the latest step completed, if anything.
     pub fn forecast(&mut self, [state, input]: [&[f64]; 2]) -> Option<Forecast> {
         let step = self.steps.get(self.window - 1).filter(|_| !self.is_powerless())?;
-        let (n, dt, rates) = (state.len(), step.duration, step.rate());
+        let (n, dt) = (state.len(), step.duration);
         let clearance = least_signal_to_noise(self.clear_samples).sqrt();
         let most_rates = DVector::from_fn(n, |i, _| clearance * self.noise(i));
         let is_noise = |rates: &DVector<f64>| rates.abs() < most_rates;
         // A model that errs by more than noise would put its own error into the sample.
         let is_predicted = is_noise(self.errors.back()?);
-        let is_quiet = is_predicted && is_noise(&rates);
-        self.clear_samples += usize::from(!is_quiet);
+        let is_lost_in_noise =
+            |i: usize| median_size(self.rates.iter().map(|own| own[i])) < most_rates[i];
+        let is_at_risk = is_predicted && (0..n).any(is_lost_in_noise);
+        self.clear_samples += usize::from(!is_at_risk);
 
         let mut forecast = [state, input].concat();
-        if is_quiet {
+        if is_at_risk {
             let reach = dt * ((self.window + 1) as f64).sqrt();
             let is_near = |fitted: &Vec<f64>| {
                 is_noise(&DVector::from_fn(n, |i, _| (fitted[i] - state[i]) / reach))
@@ -128,10 +139,10 @@ impl Projection {
             if let Some(fitted) = fitted.filter(is_near) {
                 return Some(Forecast::new(&fitted, n));
             }
-            if self.has_sensor_noise() {
-                // The input answers this step's sensor noise, and the one before it does not.
-                forecast[n..].copy_from_slice(&self.instruments.previous_signals()[n..]);
-            }
+        }
+        if is_predicted && self.has_sensor_noise() && is_noise(self.rates.back()?) {
+            // The input answers this step's sensor noise, and the one before it does not.
+            forecast[n..].copy_from_slice(&self.instruments.previous_signals()[n..]);
         }
         // Without a first stage, the state can still be rid of its share of the declared process noise.
         for errors in self.errors.iter().rev().take(self.window).filter(|_| is_predicted) {

@@ -50,13 +50,14 @@ const EXEMPT: [&str; 3] = ["Fixed", "Gradient", "Arx"];
 
 #[derive(Clone, Copy, Debug)]
 struct Noise {
-    process: f64,
+    /// On the position and on the velocity.
+    process: [f64; 2],
     measurement: f64,
     is_declared: bool,
 }
 
 fn noises() -> impl Iterator<Item = Noise> {
-    let levels = [(0.3, 0.0), (0.0, 0.06), (0.3, 0.06)];
+    let levels = [([0.3; 2], 0.0), ([0.0, 0.3], 0.0), ([0.0; 2], 0.06), ([0.3; 2], 0.06)];
     let kinds = move |is_declared| {
         levels.map(|(process, measurement)| Noise { process, measurement, is_declared })
     };
@@ -81,11 +82,11 @@ impl Outcome {
         for trial in 0..TRIALS {
             let mut controller = controller(settings, noise, trial);
             let mut rng = Rng::new(trial);
-            let mut draw = |level: f64| DVector::from_fn(2, |_, _| level * rng.normal());
+            let mut draw = |levels: [f64; 2]| DVector::from_fn(2, |i, _| levels[i] * rng.normal());
             let mut state = DVector::zeros(2);
             for count in 1..=STEPS[1] {
-                let input = controller.step(&(&state + draw(noise.measurement))).unwrap()[0];
-                state = step.rows(0, 2) * state.push(input) + draw(noise.process * DT.sqrt());
+                let input = controller.step(&(&state + draw([noise.measurement; 2]))).unwrap()[0];
+                state = step.rows(0, 2) * state.push(input) + draw(noise.process) * DT.sqrt();
                 if let Some(index) = STEPS.iter().position(|&steps| steps == count) {
                     outcome.errors[index] +=
                         (&controller.model().a - &truth).norm_squared() / entries;
@@ -112,7 +113,7 @@ fn controller(settings: &[(&str, &str)], noise: Noise, seed: u64) -> Controller 
     settings.iter().for_each(|(key, value)| scenario.set(key, value).unwrap());
     scenario.set("seed", &seed.to_string()).unwrap();
     if noise.is_declared {
-        let levels = format!("(process: {}, measurement: {})", noise.process, noise.measurement);
+        let levels = format!("(process: {:?}, measurement: {})", noise.process, noise.measurement);
         scenario.set("noise", &levels).unwrap();
     }
     scenario.controller().unwrap()

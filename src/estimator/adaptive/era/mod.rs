@@ -1,15 +1,17 @@
 //! The steps since the plant last changed, and what they say of it.
 
+mod steps;
+
 use super::equation::Origin;
-use super::fit::{Fit, NoisePrior, RowPosterior};
-use super::hypothesis::{Hypothesis, InputHistory, MAX_DELAY};
+use super::fit::{Fit, NoisePrior};
+use super::hypothesis::{Hypothesis, InputHistory};
 use super::prior::Prior;
-use super::record::{KINDS, Record};
+use super::record::Record;
 use super::search::{Search, Settled};
 use super::signals::Signals;
-use crate::estimator::noise::{ErrorVariance, least_signal_to_noise, take_out_own_error};
+use crate::estimator::noise::ErrorVariance;
 use crate::estimator::{EstimatorSetup, Uncertainty};
-use crate::linalg::{Mat, dot, mul};
+use crate::linalg::{Mat, mul};
 use crate::problem::{Model, Part, Unknowns, per};
 use crate::scheme::Transition;
 use nalgebra::DVector;
@@ -21,8 +23,6 @@ const SHORT: usize = 20;
 const RIVALS_PER_TURN: usize = 2;
 /// A longer record is fitted again when it has a tenth more rows, or this share more information.
 const WORTH_A_FIT: f64 = 0.05;
-/// A step is kept alone only if it adds this share to what is known.
-const WORTH_A_STEP: f64 = 1e-9;
 /// The prior odds that a saved model still holds are e to this power.
 const TRUST: f64 = 3.0;
 /// An error of prediction below this share of a state's size is no surprise, however sure the model.
@@ -163,92 +163,6 @@ impl Era {
     /// The variance of an error in a state's rate that is too small to matter.
     pub fn harmless_variance(&self, row: usize) -> f64 {
         (HARMLESS * self.state_size(row) / self.dt).powi(2)
-    }
-
-    /// Filters the next step, which is not yet kept.
-    pub fn filter(&mut self, step: &Transition, history: &InputHistory, starts_segment: bool) {
-        self.steps += 1;
-        let mut row = self.origin.row(step, history, self.dt);
-        if !self.origin.is_discrete && self.declared.iter().any(|noise| noise.process > 0.0) {
-            let errors = self.plain_errors(&row);
-            let (state, rest) = row.split_at_mut(errors.len());
-            let parts = [state, &mut rest[..errors.len()]];
-            take_out_own_error(parts, &errors, &self.declared, (&self.estimate.a, self.dt));
-        }
-        self.record.filter(&row, starts_segment);
-        // They remember the last command themselves. With a delay, an earlier one is what acts.
-        let earlier: Vec<f64> = history.blocks[2..=MAX_DELAY].iter().flatten().copied().collect();
-        self.record.pool.instruments.observe(step, &earlier, starts_segment);
-    }
-
-    /// Calls `take` with each state's index, posterior, regressor and response, given a row from
-    /// each filter.
-    fn for_each_state(
-        &self,
-        rows: [&[f64]; KINDS],
-        mut take: impl FnMut(usize, &RowPosterior, &[f64], f64),
-    ) {
-        let (mut scratch, mut line, mut filled) = (Vec::new(), Vec::new(), None);
-        let count = self.fit.equation.columns.len();
-        for (row, posterior) in self.fit.rows.iter().enumerate() {
-            if filled.replace(posterior.kind) != Some(posterior.kind) {
-                self.fit.equation.fill(rows[posterior.kind], &mut scratch, &mut line);
-            }
-            take(row, posterior, &line[..count], line[count + row]);
-        }
-    }
-
-    /// Each state's error of prediction for the latest step, in deviations.
-    pub fn errors(&self) -> Vec<f64> {
-        let mut errors = Vec::with_capacity(self.fit.rows.len());
-        self.for_each_state(self.record.latest(), |row, posterior, regressor, response| {
-            let expected = posterior.sigma.powi(2) + posterior.leverage(regressor);
-            let error = response - dot(&posterior.change, regressor);
-            errors.push(error / (expected + self.harmless_variance(row)).sqrt());
-        });
-        errors
-    }
-
-    /// Keeps the latest step alone if it says much more than the noise in its regressors would seem
-    /// to, and otherwise pools it. `sensors` has the variances of the sensors' noise.
-    pub fn keep_or_pool(&mut self, sensors: &[f64], signals: &Signals) {
-        let (mut information, mut of_noise) = (0.0, 0.0);
-        self.for_each_state(self.record.latest(), |_, posterior, regressor, _| {
-            let gain = self.record.filters[posterior.kind].whitener.noise_gain();
-            let of_state = |(index, &column): (usize, &usize)| {
-                // Whatever kind the noise is, a state may hold a whole step's error.
-                let own_error = self.fit.rows.get(column)?.sigma * self.dt;
-                let variance = gain * sensors[column] + own_error * own_error;
-                Some(variance * posterior.root.row(index).norm_squared())
-            };
-            let columns = self.fit.equation.columns.iter().enumerate();
-            information += posterior.leverage(regressor) / posterior.sigma.powi(2);
-            of_noise += columns.map_while(of_state).sum::<f64>() / posterior.sigma.powi(2);
-        });
-        self.unfitted += information;
-        if information > least_signal_to_noise(self.record.rows) * of_noise + WORTH_A_STEP {
-            return self.record.keep();
-        }
-        let errors = self.plain_errors(self.record.latest()[0]);
-        self.record.pool(&errors, signals.has_known_sensor_noise());
-    }
-
-    /// What the fit leaves of each state's rate in a row that is not filtered.
-    fn plain_errors(&self, row: &[f64]) -> Vec<f64> {
-        let (mut scratch, mut line) = (Vec::new(), Vec::new());
-        self.fit.equation.fill(row, &mut scratch, &mut line);
-        let (regressor, responses) = line.split_at(self.fit.equation.columns.len());
-        let error = |(response, own): (&f64, &RowPosterior)| response - dot(&own.change, regressor);
-        responses.iter().zip(&self.fit.rows).map(error).collect()
-    }
-
-    fn sum_up_pool(&mut self, signals: &Signals) {
-        let least = |row: usize| ErrorVariance {
-            process: self.declared[row].process + self.harmless_variance(row),
-            sensor: (signals.least_sensor_noise(row, self.state_size(row)) / self.dt).powi(2),
-        };
-        let least: Vec<ErrorVariance> = (0..self.estimate.states()).map(least).collect();
-        self.record.pool.sum_up(&least, &(&self.estimate.a * self.dt));
     }
 
     /// Fits the record again, if it has grown enough to matter.

@@ -80,7 +80,7 @@ impl Controller {
         let [from, to, input] = Default::default();
         let last_step = Transition::new(0.0, task.step_length(), from, to, input);
         Ok(Self {
-            monitor: Monitor::new(&task),
+            monitor: Monitor::new(&task, hidden_state.is_some()),
             actuators: Actuators::new(&task.first_input(), task.delay, task.dt),
             given,
             task,

@@ -106,6 +106,24 @@ fn a_plant_at_rest_does_not_refute_its_model() {
 }
 
 #[test]
+fn a_model_of_outputs_is_not_refuted_while_it_is_learnt() {
+    let learnt = [
+        ("plant", "Random(states: 4, inputs: 1)"),
+        ("outputs", "[[1, 0, 0, 0]]"),
+        ("learn", "[A, B]"),
+    ];
+    let short = [("dt", "0.01"), ("horizon", "1.3"), ("trials", "60")];
+    for result in run_all(LAG, &[learnt, short].concat()) {
+        let is_healthy =
+            result.cost.zip(result.lqg_cost).is_some_and(|(cost, lqg)| cost < 3.0 * lqg);
+        assert!(
+            !(is_healthy && result.warnings.concat().contains("does not predict")),
+            "{result:?}"
+        );
+    }
+}
+
+#[test]
 fn a_wrong_model_is_named_after_three_windows() {
     let mut controller = controller(LAG, &[("estimator", "Fixed(a: -5)"), ("learn", "[A]")]);
     let named = (0..200).find(|&step| {

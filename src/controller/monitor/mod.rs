@@ -44,11 +44,15 @@ pub(super) struct Monitor {
 }
 
 impl Monitor {
-    pub fn new(task: &Task) -> Self {
+    pub fn new(task: &Task, has_outputs_alone: bool) -> Self {
         let (min, max) = (&task.limits.min, &task.limits.max);
         let is_limited = |&i: &usize| min[i] < max[i] && (min[i].is_finite() || max[i].is_finite());
         let saturations = (0..task.inputs()).filter(is_limited).map(Saturation::new).collect();
-        Self { saturations, prediction: Prediction::new(task), ..Self::default() }
+        Self {
+            saturations,
+            prediction: Prediction::new(task, has_outputs_alone),
+            ..Self::default()
+        }
     }
 
     /// The warnings that this step calls for, before its control is given. They may repeat.

@@ -16,7 +16,10 @@ const NONLINEAR_SLACK: f64 = 3e-3;
 /// that last, so the products of neighbouring ones measure those alone.
 #[derive(Default)]
 pub(super) struct Prediction {
-    /// The model as it was when the window began.
+    /// Whether each round's model is judged. One of outputs alone has much to learn, and an earlier one
+    /// misses wherever the plant has yet to be seen. That does not show that its form is wrong.
+    judges_the_latest: bool,
+    /// Otherwise the model as it was when the window began, since one that tracks can hide its errors.
     fixed: Option<Predictor>,
     /// The same for the next window, if the model has changed.
     next: Option<Predictor>,
@@ -41,16 +44,22 @@ struct Predictor {
 }
 
 impl Prediction {
-    pub fn new(task: &Task) -> Self {
+    pub fn new(task: &Task, judges_the_latest: bool) -> Self {
         let weights: Vec<f64> =
             task.cost.q().diagonal().iter().map(|weight| weight.abs()).collect();
         let zeros = vec![0.0; weights.len()];
-        Self { last_errors: zeros.clone(), strides: zeros, weights, ..Self::default() }
+        Self {
+            judges_the_latest,
+            last_errors: zeros.clone(),
+            strides: zeros,
+            weights,
+            ..Self::default()
+        }
     }
 
     /// Is told the model for a round of so many steps, in case a window begins within it.
     pub fn follow(&mut self, model: &Model, dt: f64, steps: usize) {
-        if self.fixed.is_none() || self.steps + steps >= WINDOW {
+        if self.judges_the_latest || self.fixed.is_none() || self.steps + steps >= WINDOW {
             let motion = Motion::new(model, dt);
             self.next = Some(Predictor { motion, delay: model.delay, lag: model.lag });
         }
@@ -66,7 +75,7 @@ impl Prediction {
             self.last_errors.fill(0.0);
             return false;
         };
-        if self.steps == 0 && self.next.is_some() {
+        if (self.judges_the_latest || self.steps == 0) && self.next.is_some() {
             self.fixed = self.next.take();
         }
         let Some(Predictor { motion, delay, lag }) = &self.fixed else { return false };

@@ -21,6 +21,8 @@ pub struct RowPosterior {
     pub sigma: f64,
     /// The logarithm of the marginal likelihood of this state's steps.
     pub evidence: f64,
+    /// What that pays for the prior's width: the logarithm of its volume over the posterior's.
+    pub occam_penalty: f64,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -33,6 +35,11 @@ pub struct Fit {
 impl Fit {
     pub fn evidence(&self) -> f64 {
         self.rows.iter().map(|row| row.evidence).sum()
+    }
+
+    /// The evidence without its penalty, which says only how well the data are fitted.
+    pub fn goodness(&self) -> f64 {
+        self.rows.iter().map(|row| row.evidence + row.occam_penalty).sum()
     }
 
     /// ΔΘ, with a column for each state.
@@ -181,6 +188,7 @@ impl<'a> Regression<'a> {
             kind,
             sigma,
             evidence: self.evidence_of(&posterior, row, kind, sigma),
+            occam_penalty: posterior.log_determinant(),
         }
     }
 }

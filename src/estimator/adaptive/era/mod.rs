@@ -270,9 +270,14 @@ impl Era {
         let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
         let search = self.search(&noise);
         let corrections = self.origin.corrections_for(&self.estimate, self.dt);
-        let at_its_best = || search.score(&search.settle(rival, &self.prior, &self.estimate).fit);
-        search.odds(rival, &self.fit, &self.prior, &corrections) < -power
-            && at_its_best() < search.score(&self.fit) - power
+        if search.odds(rival, &self.fit, &self.prior, &corrections) >= -power {
+            return false;
+        }
+        // An input that shows little effect favours whichever delay or lag leaves B most open. That is
+        // no finding, so the rival must also fit worse.
+        let best = search.settle(rival, &self.prior, &self.estimate).fit;
+        search.score(&best) < search.score(&self.fit) - power
+            && best.goodness() < self.fit.goodness() - power
     }
 
     fn search<'a>(&'a self, noise: &'a [NoisePrior]) -> Search<'a> {

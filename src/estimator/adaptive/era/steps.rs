@@ -3,6 +3,7 @@
 use super::Era;
 use crate::estimator::adaptive::fit::RowPosterior;
 use crate::estimator::adaptive::hypothesis::{InputHistory, MAX_DELAY};
+use crate::estimator::adaptive::record::SENSOR_SHARES;
 use crate::estimator::adaptive::signals::Signals;
 use crate::estimator::noise::{ErrorVariance, least_signal_to_noise, take_out_own_error};
 use crate::linalg::dot;
@@ -10,6 +11,9 @@ use crate::scheme::Transition;
 
 /// A step is kept alone only if it adds this share to what is known.
 const WORTH_A_STEP: f64 = 1e-9;
+/// A nonlinear plant's misfit fades as it settles, but the model is no better for that. So pooled steps
+/// have at least this share of the others' variance, which a fit to few rows can overstate by as much.
+const LEAST_MISFIT: f64 = 0.25;
 
 impl Era {
     /// Filters the next step, which is not yet kept.
@@ -85,8 +89,11 @@ impl Era {
     }
 
     pub(super) fn sum_up_pool(&mut self, signals: &Signals) {
+        let misfit =
+            |own: &RowPosterior| LEAST_MISFIT * own.sigma.powi(2) * (1.0 - SENSOR_SHARES[own.kind]);
         let least = |row: usize| ErrorVariance {
-            process: self.declared[row].process + self.harmless_variance(row),
+            process: self.declared[row].process.max(misfit(&self.fit.rows[row]))
+                + self.harmless_variance(row),
             sensor: (signals.least_sensor_noise(row, self.state_size(row)) / self.dt).powi(2),
         };
         let least: Vec<ErrorVariance> = (0..self.estimate.states()).map(least).collect();

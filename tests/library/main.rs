@@ -14,6 +14,7 @@ mod log_cells;
 mod log_files;
 mod log_times;
 mod matrix_files;
+mod noise;
 mod nonlinear_control;
 mod nonlinear_fits;
 mod observers;

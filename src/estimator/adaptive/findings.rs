@@ -24,12 +24,30 @@ const LOAD_OR_CHANGE: &str = "found a load that was not declared: it is being le
 pub struct Findings {
     pub certain: Hypothesis,
     /// Whether there is a load, unless a change of A acts like one.
-    pub suspects_load: bool,
+    suspects_load: bool,
+    /// The fit's delay and whether it has a lag, with the era's age when it took those up.
+    timing: (usize, bool),
+    timing_since: usize,
 }
 
 impl Findings {
+    pub fn new(certain: Hypothesis) -> Self {
+        Self { certain, suspects_load: false, timing: (0, false), timing_since: 0 }
+    }
+
+    /// Whether the fit has kept its delay and lag for half of the era, or for long. Until the noise has
+    /// shown its kind, they come and go.
+    fn is_timing_settled(&mut self, era: &Era) -> bool {
+        let timing = (era.fit.hypothesis.delay, era.fit.hypothesis.lag.is_some());
+        if std::mem::replace(&mut self.timing, timing) != timing || era.steps < self.timing_since {
+            self.timing_since = era.steps;
+        }
+        era.steps - self.timing_since >= self.timing_since.min(PATIENCE)
+    }
+
     /// Weighs each departure that the era's fit makes against doing without it.
     pub fn review(&mut self, era: &Era, signals: &Signals) {
+        let is_settled = self.is_timing_settled(era);
         let (own, certain) = (era.fit.hypothesis, &mut self.certain);
         if era.is_young() {
             return;
@@ -40,13 +58,14 @@ impl Findings {
         let neighbours = [own.delay.saturating_sub(1), own.delay + 1];
         let is_best =
             |delay: usize| delay > MAX_DELAY || beats(Hypothesis { delay, ..own }, LIKELY);
-        if certain.delay != own.delay
+        if is_settled
+            && certain.delay != own.delay
             && needs(Hypothesis { delay: 0, ..own })
             && neighbours.into_iter().all(is_best)
         {
             certain.delay = own.delay;
         }
-        if certain.lag != own.lag && needs(Hypothesis { lag: None, ..own }) {
+        if is_settled && certain.lag != own.lag && needs(Hypothesis { lag: None, ..own }) {
             certain.lag = own.lag;
         }
         if era.steps < PATIENCE {

@@ -2,12 +2,14 @@
 
 use super::equation::Origin;
 use crate::estimator::noise::{Pool, Whitener};
-use crate::linalg::Triangular;
+use crate::linalg::{Triangular, add_multiple};
 
 /// The kinds of noise that are told apart, by the share of the sensor's noise in a step's error:
 /// the plant's own noise alone, a mixture, and the sensor's nearly alone.
 pub const SENSOR_SHARES: [f64; KINDS] = [0.0, 0.87, 0.996];
 pub const KINDS: usize = 3;
+/// The steps over which the rows' recent mean is taken: several times the longest filter's memory.
+const MEMORY: f64 = 100.0;
 
 /// Each step is a row of numbers, and the model is a linear relation among them. A step is either
 /// kept alone, or pooled with the others that are mostly noise.
@@ -22,6 +24,8 @@ pub struct Record {
 #[derive(Clone, Debug)]
 pub struct Filter {
     pub whitener: Whitener,
+    /// Its latest row less their recent mean, which at a set point leaves only noise.
+    news: Vec<f64>,
     pub factor: Triangular,
     /// The logarithm of the determinant of the errors' covariance.
     pub log_determinant: f64,
@@ -32,6 +36,7 @@ impl Record {
         let width = origin.width();
         let filter = |sensor_share| Filter {
             whitener: Whitener::new(sensor_share, width),
+            news: vec![0.0; width],
             factor: Triangular::new(width, 0, 0.0),
             log_determinant: 0.0,
         };
@@ -41,12 +46,22 @@ impl Record {
 
     /// Filters the next step, which is not yet kept.
     pub fn filter(&mut self, row: &[f64], starts_segment: bool) {
-        self.filters.iter_mut().for_each(|filter| filter.whitener.push(row, starts_segment));
+        for Filter { whitener, news, .. } in &mut self.filters {
+            let fade = |(news, last): (&mut f64, &f64)| *news = (1.0 - 1.0 / MEMORY) * *news - last;
+            news.iter_mut().zip(whitener.row()).for_each(fade);
+            whitener.push(row, starts_segment);
+            add_multiple(news, 1.0, whitener.row());
+        }
     }
 
     /// The latest step, from each filter. The first leaves it as it is.
     pub fn latest(&self) -> [&[f64]; KINDS] {
         self.filters.each_ref().map(|filter| filter.whitener.row())
+    }
+
+    /// The same, less the recent mean of the steps.
+    pub fn news(&self) -> [&[f64]; KINDS] {
+        self.filters.each_ref().map(|filter| &filter.news[..])
     }
 
     /// Keeps the latest step alone.

@@ -53,7 +53,7 @@ impl Tracker {
         let signals = Signals::new(setup);
         let era = Era::first(setup, known.is_discrete, &signals);
         Self {
-            findings: Findings { certain: era.fit.hypothesis, suspects_load: false },
+            findings: Findings::new(era.fit.hypothesis),
             surprises: vec![Surprise::default(); era.fit.rows.len()],
             era,
             signals,

@@ -106,6 +106,18 @@ impl NoiseLevels {
         self.mixtures.iter().map(of_mixture).collect()
     }
 
+    /// The logarithm of the likelihood of the mixture nearest to each of these shares of sensor noise,
+    /// less the best one's.
+    pub fn odds<const N: usize>(&self, state: usize, shares: [f64; N]) -> [f64; N] {
+        let likelihoods = self.likelihoods(state);
+        let of_share = |share: f64| {
+            let is_below = |mixture: &Mixture| mixture.whitener.sensor_share() < share;
+            likelihoods[self.mixtures.partition_point(is_below).min(likelihoods.len() - 1)]
+        };
+        let best = shares.map(of_share).into_iter().fold(f64::MIN, f64::max);
+        shares.map(|share| of_share(share) - best)
+    }
+
     /// The posterior mean. Unlike the likeliest value, it is not zero for a noise that could be there unseen.
     pub fn variance(&self, state: usize) -> ErrorVariance {
         let likelihoods = self.likelihoods(state);

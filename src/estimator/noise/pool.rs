@@ -24,7 +24,7 @@ pub fn least_signal_to_noise(rows: usize) -> f64 {
 #[derive(Clone, Debug, Default)]
 pub struct Pool {
     pub instruments: Instruments,
-    levels: NoiseLevels,
+    pub levels: NoiseLevels,
     is_discrete: bool,
     /// How many steps the [`rows`](Self::rows) stand for.
     summed_steps: usize,

@@ -6,12 +6,12 @@ use super::equation::Origin;
 use super::fit::{Fit, NoisePrior};
 use super::hypothesis::{Hypothesis, InputHistory};
 use super::prior::Prior;
-use super::record::Record;
+use super::record::{Record, SENSOR_SHARES};
 use super::search::{Search, Settled};
 use super::signals::Signals;
 use crate::estimator::noise::ErrorVariance;
 use crate::estimator::{EstimatorSetup, Uncertainty};
-use crate::linalg::{Mat, mul};
+use crate::linalg::{Mat, add_multiple, mul};
 use crate::problem::{Model, Part, Unknowns, per};
 use crate::scheme::Transition;
 use nalgebra::DVector;
@@ -186,7 +186,7 @@ impl Era {
         let spare_priors =
             fallback.iter_mut().chain(runner_up.iter_mut().map(|own| &mut own.prior));
         spare_priors.chain([&mut self.prior]).for_each(|prior| prior.set_sizes(&states, &inputs));
-        let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
+        let noise = self.noise_priors(signals);
         let (search, is_thorough) = (self.search(&noise), rivals == Rivals::All);
 
         let mut best = search.settle(self.fit.hypothesis, &self.prior, &self.estimate);
@@ -267,7 +267,7 @@ impl Era {
 
     /// Whether the odds against a rival are e to this power or more, even at its best.
     pub fn refutes(&self, rival: Hypothesis, power: f64, signals: &Signals) -> bool {
-        let noise = signals.noise_priors(&self.origin, &self.earlier_noise);
+        let noise = self.noise_priors(signals);
         let search = self.search(&noise);
         let corrections = self.origin.corrections_for(&self.estimate, self.dt);
         if search.odds(rival, &self.fit, &self.prior, &corrections) >= -power {
@@ -278,6 +278,15 @@ impl Era {
         let best = search.settle(rival, &self.prior, &self.estimate).fit;
         search.score(&best) < search.score(&self.fit) - power
             && best.goodness() < self.fit.goodness() - power
+    }
+
+    /// The few rows that are kept alone say little of the kind of noise, and the pooled steps much.
+    fn noise_priors(&self, signals: &Signals) -> Vec<NoisePrior> {
+        let mut priors = signals.noise_priors(&self.origin, &self.earlier_noise);
+        for (row, prior) in priors.iter_mut().enumerate() {
+            add_multiple(&mut prior.odds, 1.0, &self.record.pool.levels.odds(row, SENSOR_SHARES));
+        }
+        priors
     }
 
     fn search<'a>(&'a self, noise: &'a [NoisePrior]) -> Search<'a> {

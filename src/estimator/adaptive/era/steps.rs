@@ -3,7 +3,7 @@
 use super::Era;
 use crate::estimator::adaptive::fit::RowPosterior;
 use crate::estimator::adaptive::hypothesis::{InputHistory, MAX_DELAY};
-use crate::estimator::adaptive::record::SENSOR_SHARES;
+use crate::estimator::adaptive::record::{KINDS, SENSOR_SHARES};
 use crate::estimator::adaptive::signals::Signals;
 use crate::estimator::noise::{ErrorVariance, least_signal_to_noise, take_out_own_error};
 use crate::linalg::dot;
@@ -32,10 +32,15 @@ impl Era {
         self.record.pool.instruments.observe(step, &earlier, starts_segment);
     }
 
-    /// Calls `take` with each state's index, posterior, regressor and response in the latest step.
-    fn for_each_state(&self, mut take: impl FnMut(usize, &RowPosterior, &[f64], f64)) {
+    /// Calls `take` with each state's index, posterior, regressor and response, given a row from
+    /// each filter.
+    fn for_each_state(
+        &self,
+        rows: [&[f64]; KINDS],
+        mut take: impl FnMut(usize, &RowPosterior, &[f64], f64),
+    ) {
         let (mut scratch, mut line, mut filled) = (Vec::new(), Vec::new(), None);
-        let (rows, count) = (self.record.latest(), self.fit.equation.columns.len());
+        let count = self.fit.equation.columns.len();
         for (row, posterior) in self.fit.rows.iter().enumerate() {
             if filled.replace(posterior.kind) != Some(posterior.kind) {
                 self.fit.equation.fill(rows[posterior.kind], &mut scratch, &mut line);
@@ -47,7 +52,7 @@ impl Era {
     /// Each state's error of prediction for the latest step, in deviations.
     pub fn errors(&self) -> Vec<f64> {
         let mut errors = Vec::with_capacity(self.fit.rows.len());
-        self.for_each_state(|row, posterior, regressor, response| {
+        self.for_each_state(self.record.latest(), |row, posterior, regressor, response| {
             let expected = posterior.sigma.powi(2) + posterior.leverage(regressor);
             let error = response - dot(&posterior.change, regressor);
             errors.push(error / (expected + self.harmless_variance(row)).sqrt());
@@ -55,11 +60,18 @@ impl Era {
         errors
     }
 
-    /// Keeps the latest step alone if it says much more than the noise in its regressors would seem
-    /// to, and otherwise pools it. `sensors` has the variances of the sensors' noise.
-    pub fn keep_or_pool(&mut self, sensors: &[f64], signals: &Signals) {
-        let (mut information, mut of_noise) = (0.0, 0.0);
-        self.for_each_state(|_, posterior, regressor, _| {
+    /// The share that a row from each filter would add to what is known.
+    fn information(&self, rows: [&[f64]; KINDS]) -> f64 {
+        let mut information = 0.0;
+        self.for_each_state(rows, |_, posterior, regressor, _| {
+            information += posterior.leverage(regressor) / posterior.sigma.powi(2);
+        });
+        information
+    }
+
+    /// The share that the noise in a row's regressors would seem to add. `sensors` has its variances.
+    fn information_of_noise(&self, sensors: &[f64]) -> f64 {
+        let of_row = |posterior: &RowPosterior| {
             let gain = self.record.filters[posterior.kind].whitener.noise_gain();
             let of_state = |(index, &column): (usize, &usize)| {
                 // Whatever kind the noise is, a state may hold a whole step's error.
@@ -68,11 +80,18 @@ impl Era {
                 Some(variance * posterior.root.row(index).norm_squared())
             };
             let columns = self.fit.equation.columns.iter().enumerate();
-            information += posterior.leverage(regressor) / posterior.sigma.powi(2);
-            of_noise += columns.map_while(of_state).sum::<f64>() / posterior.sigma.powi(2);
-        });
-        self.unfitted += information;
-        if information > least_signal_to_noise(self.record.rows) * of_noise + WORTH_A_STEP {
+            columns.map_while(of_state).sum::<f64>() / posterior.sigma.powi(2)
+        };
+        self.fit.rows.iter().map(of_row).sum()
+    }
+
+    /// Keeps the latest step alone if what is new in it stands clear of the noise, and otherwise pools it.
+    ///
+    /// Steps that only repeat a set point would each seem to show that the model fits.
+    pub fn keep_or_pool(&mut self, sensors: &[f64], signals: &Signals) {
+        self.unfitted += self.information(self.record.latest());
+        let least = least_signal_to_noise(self.record.rows) * self.information_of_noise(sensors);
+        if self.information(self.record.news()) > least + WORTH_A_STEP {
             return self.record.keep();
         }
         let errors = self.plain_errors(self.record.latest()[0]);

@@ -100,6 +100,10 @@ impl Controller {
         if is_origin || is_held(&DVector::zeros(task.states())) {
             return Ok(None);
         }
+        // A load or a B that was found, though not in `learn`, has errors that the uncertainty leaves out.
+        if task.unknowns.model(&task.unknowns.parameters(model)).parts() != model.parts() {
+            return Ok(None);
+        }
         let Some(uncertainty) = self.learner.uncertainty()? else { return Ok(None) };
         let is_explained_at = |state: &DVector<f64>, input: &DVector<f64>| {
             let mut regressor = Vec::new();

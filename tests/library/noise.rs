@@ -61,3 +61,22 @@ fn an_input_that_shows_no_effect_shows_no_delay_or_lag() {
         assert!(!result.warnings.concat().contains("found"), "{:?}", result.warnings);
     }
 }
+
+#[test]
+fn a_late_change_that_no_single_step_shows_is_noticed_and_not_put_down_to_b() {
+    let rest = "x0: [1, 0], horizon: 120, dt: 0.02, cost: (q: 1, r: 0.1), trials: 5,
+        noise: (process: 0.2, measurement: 0.02)";
+    for (change, stiffness, load) in
+        [("a: [[0, 1], [2, -1]]", 2.0, 0.0), ("offset: [0, 1]", -3.0, 1.0)]
+    {
+        let plant =
+            format!("Switching(a: [[0, 1], [-3, -1]], b: [0, 1], changes: [(time: 70, {change})])");
+        for result in run_all(&format!("(plant: {plant}, {rest})"), &[]) {
+            let [a, std] = [result.estimate.a, result.estimate.a_std].map(|own| own.unwrap()[1][0]);
+            assert!((a - stiffness).abs() < 4.0 * std, "{change}: {a} ± {std}");
+            assert!((result.estimate.offset.unwrap()[1] - load).abs() < 0.5, "{change}");
+            let is_true = |warning: &String| load > 0.0 && warning.starts_with("found a load");
+            assert!(result.warnings.iter().all(is_true), "{change}: {:?}", result.warnings);
+        }
+    }
+}

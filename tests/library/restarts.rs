@@ -73,6 +73,16 @@ fn a_saved_deviation_that_was_edited_is_the_one_that_counts() {
 }
 
 #[test]
+fn a_few_steps_of_undeclared_noise_do_not_refute_a_saved_model() {
+    let text = "(plant: Linear(a: [[0, 1], [-3, -1]], b: [0, 1]), x0: 0, horizon: 0.06, dt: 0.02, trials: 20,
+        start_from: (a: [[0, 1], [-3, -1]], a_std: [[0.1, 0.1], [0.1, 0.1]], b: [[0], [1]]),
+        cost: (q: 1, r: 0.1), hidden: (noise: (process: 0.2, measurement: 0.02)))";
+    for result in run_all(text, &[]) {
+        assert!(result.a_error.unwrap() < 0.4, "{:?}", result.estimate.a);
+    }
+}
+
+#[test]
 fn a_load_at_a_set_point_is_not_taken_for_a_sure_change_of_a() {
     let text = "(plant: Switching(a: [[0, 1], [6, -0.5]], b: [0, 1], changes: [(time: 8, offset: [0, 1])]),
         x0: [0.2, 0], target: [0.6, 0], horizon: 16, dt: 0.02, cost: (q: Diag([10, 1]), r: 0.1),

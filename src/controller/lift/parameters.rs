@@ -20,7 +20,7 @@ const RANGE: f64 = 20.0;
 const PRECISION: f64 = 1e-4;
 /// The samples beyond the number of parameters that it takes to judge the errors.
 const SPARE: f64 = 3.0;
-/// A parameter is undetermined if δ keeps this deviation.
+/// A parameter is undetermined if its deviation is this share of both its guess and its estimate.
 const UNDETERMINED: f64 = 0.25;
 
 pub(super) struct Parameters {
@@ -235,11 +235,15 @@ impl Regression for Parameters {
     }
 
     fn lack(&self, std: &Mat) -> Option<String> {
-        let open = self.guess.names().zip(std).filter(|(_, std)| **std > UNDETERMINED);
-        let names: Vec<&str> = open.map(|(name, _)| name.as_str()).collect();
+        let is_open = |(index, _): &(usize, &String)| {
+            let (value, size) = self.guess.free[*index].at(self.anchor[*index]);
+            std[*index] > UNDETERMINED * (value / size).abs().max(1.0)
+        };
+        let open = self.guess.names().enumerate().filter(is_open);
+        let names: Vec<&str> = open.map(|(_, name)| name.as_str()).collect();
         (!names.is_empty()).then(|| {
             format!(
-                "the data do not determine `{}`: the plant hardly felt that, or felt it only \
+                "the data do not determine `{}`: the plant hardly felt that beside its noise, or felt it only \
                  together with another parameter, as in a product. Or a guess has the wrong sign",
                 names.join("`, `")
             )

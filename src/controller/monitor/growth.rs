@@ -65,7 +65,8 @@ impl Growth {
             let (to, from) = (self.marks[later], self.marks[later + half]);
             (to.error / from.error).ln() / (to.step - from.step) as f64
         };
-        rate(0) >= KEPT_PACE * rate(half)
+        // Fewer doublings leave a power of the time less room to slow down.
+        rate(0) >= KEPT_PACE.powf(2.0 * half as f64 / DOUBLINGS as f64) * rate(half)
     }
 }
 

@@ -1,7 +1,7 @@
 //! All the steps since the last change, in constant space, filtered for each kind of noise.
 
 use super::equation::Origin;
-use crate::estimator::noise::{Pool, Whitener};
+use crate::estimator::noise::{Pool, ScoreTest, Whitener};
 use crate::linalg::{Triangular, add_multiple};
 
 /// The kinds of noise that are told apart, by the share of the sensor's noise in a step's error:
@@ -19,6 +19,7 @@ pub struct Record {
     /// How many rows the factors hold.
     pub rows: usize,
     pub pool: Pool,
+    pub score_test: ScoreTest,
 }
 
 #[derive(Clone, Debug)]
@@ -41,7 +42,12 @@ impl Record {
             log_determinant: 0.0,
         };
         let filters = SENSOR_SHARES.map(filter);
-        Self { filters, rows: 0, pool: Pool::new(origin.state.len(), origin.is_discrete) }
+        Self {
+            filters,
+            rows: 0,
+            pool: Pool::new(origin.state.len(), origin.is_discrete),
+            score_test: ScoreTest::default(),
+        }
     }
 
     /// Filters the next step, which is not yet kept.

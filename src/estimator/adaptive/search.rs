@@ -12,7 +12,7 @@ const MAX_ITERATIONS: usize = 30;
 /// A hypothesis is worth settling if it could make the data likelier by e to this power.
 const PROMISING: f64 = 6.0;
 /// Beyond those that any model could fit.
-const ROWS_TO_SHOW_NOISE: usize = 4;
+pub const ROWS_TO_SHOW_NOISE: usize = 4;
 /// A level of noise is plausible if the best makes the data likelier by no more than e to this power.
 const PLAUSIBLE: f64 = 2.0;
 
@@ -26,6 +26,8 @@ pub struct Search<'a> {
     pub first_hypothesis: Hypothesis,
     /// Whether no hypothesis may do without a load.
     pub assumes_load: bool,
+    /// Whether the run began from a saved model.
+    pub is_from_saved: bool,
     pub dt: f64,
 }
 
@@ -123,10 +125,11 @@ impl Search<'_> {
         self.noise.iter().enumerate().map(of_row).collect()
     }
 
-    /// Whether the plant is discrete, and nothing was known of its noise. That may be most of a
-    /// step, so a close fit to a few rows says little.
+    /// Whether nothing was known of the noise, and it may be most of what the prior leaves of a step,
+    /// as for a discrete plant or a saved model. A close fit to a few rows then says little.
     pub fn is_noise_unknown(&self) -> bool {
-        self.origin.is_discrete && self.noise.iter().all(|noise| noise.expected.is_none())
+        (self.origin.is_discrete || self.is_from_saved)
+            && self.noise.iter().all(|noise| noise.expected.is_none())
     }
 
     /// Until the rows show such noise, the most that the prior makes plausible, as a share of the

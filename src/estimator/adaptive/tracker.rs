@@ -97,14 +97,17 @@ impl Tracker {
             Verdict::Change => self.answer_alarm(),
             Verdict::Jolt => self.is_broken = true,
             Verdict::Outlier => {}
-            Verdict::Calm | Verdict::Uneasy => self.keep_or_pool(),
+            Verdict::Calm | Verdict::Uneasy => self.keep_or_pool(step, history),
         }
     }
 
-    fn keep_or_pool(&mut self) {
+    fn keep_or_pool(&mut self, step: &Transition, history: &InputHistory) {
         let sensors: Vec<f64> =
             (0..self.surprises.len()).map(|row| self.sensor_noise(row).powi(2)).collect();
-        self.era.keep_or_pool(&sensors, &self.signals);
+        if self.era.keep_or_pool(&sensors, &self.signals) {
+            self.suspects.clear();
+            self.start_again(&(step.clone(), history.clone()));
+        }
     }
 
     fn note_suspect(&mut self, verdict: Verdict, step: &Transition, history: &InputHistory) {
@@ -126,19 +129,28 @@ impl Tracker {
         let mut suspects = std::mem::take(&mut self.suspects);
         // The change may have come within the first, which is then of neither plant.
         let Some(first) = suspects.pop_front() else { return };
-        let mended = self.mended(&suspects);
-        let excess: Vec<f64> = self.surprises.iter().map(Surprise::excess).collect();
-        self.surprises.fill(Surprise::default());
-        self.is_abrupt = false;
-        if let Some(mended) = mended {
+        if let Some(mended) = self.mended(&suspects) {
             self.era = mended;
+            self.calm_down();
         } else {
-            let is_at_set_point =
-                self.signals.target.as_ref().is_some_and(|target| target.amax() > 0.0);
-            self.era.start_again(&first, self.findings.certain, &excess, is_at_set_point);
-            self.is_broken = true;
+            self.start_again(&first);
             suspects.iter().for_each(|(step, history)| self.learn_from(step, history));
         }
+    }
+
+    /// Begins a new era where this step ends.
+    fn start_again(&mut self, last: &(Transition, InputHistory)) {
+        let excess: Vec<f64> = self.surprises.iter().map(Surprise::excess).collect();
+        let is_at_set_point =
+            self.signals.target.as_ref().is_some_and(|target| target.amax() > 0.0);
+        self.era.start_again(last, self.findings.certain, &excess, is_at_set_point);
+        self.is_broken = true;
+        self.calm_down();
+    }
+
+    fn calm_down(&mut self) {
+        self.surprises.fill(Surprise::default());
+        self.is_abrupt = false;
     }
 
     /// The era with these steps in it, if it explains them with no more noise than before.

@@ -106,6 +106,14 @@ impl Instruments {
         self.steps += 1;
     }
 
+    /// Multiplies the instruments of all the steps so far by a factor.
+    pub fn fade(&mut self, factor: f64) {
+        self.added.iter_mut().for_each(|value| *value *= factor);
+        self.gram *= factor * factor;
+        self.roughness *= factor * factor;
+        self.sums *= factor;
+    }
+
     /// Takes note of the latest step, as one whose instruments are 0.
     pub fn pass(&mut self) {
         if !self.origin.is_empty() {
@@ -169,7 +177,16 @@ impl Instruments {
     /// Weighted sums of the rows, as columns, whose errors are uncorrelated under any mixture of the
     /// noises. With them comes the [roughness](super::ErrorVariance::of_sum) of each one's weights.
     pub fn independent_sums(&self, has_sensor_noise: bool) -> Option<(Mat, Vec<f64>)> {
-        let basis = Some(self.basis(has_sensor_noise)).filter(|basis| basis.ncols() > 0)?;
+        self.sums_over(self.basis(has_sensor_noise))
+    }
+
+    /// The same for all the instruments from before each step, however weak.
+    pub fn sums_of_the_past(&self) -> Option<(Mat, Vec<f64>)> {
+        self.sums_over(self.orthonormal(0..self.gram.nrows().saturating_sub(self.signals)))
+    }
+
+    fn sums_over(&self, basis: Mat) -> Option<(Mat, Vec<f64>)> {
+        let basis = Some(basis).filter(|basis| basis.ncols() > 0)?;
         let mut roughness = self.roughness.clone();
         add_outer(&mut roughness, &self.added, &self.added);
         let roughness =

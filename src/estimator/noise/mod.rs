@@ -11,12 +11,14 @@
 //! bias does not fade with more data. It is small only while the plant moves far more than its noise.
 //!
 //! Such steps are taken alone, through a [`Whitener`], which makes the most of each. The rest go to
-//! a [`Pool`], which fits them by [`Instruments`], weighted for the [`NoiseLevels`] that they show.
+//! a [`Pool`], which fits them by [`Instruments`], weighted for the [`NoiseLevels`] that they show. A
+//! [`ScoreTest`] on the same instruments tells when the plant has changed.
 
 mod instruments;
 mod levels;
 mod own_error;
 mod pool;
+mod score_test;
 mod whitener;
 
 pub(crate) use instruments::Instruments;
@@ -24,4 +26,5 @@ pub(crate) use levels::{ErrorVariance, NoiseLevels};
 pub(super) use own_error::take_out_own_error;
 pub(super) use pool::Pool;
 pub(crate) use pool::least_signal_to_noise;
+pub(super) use score_test::ScoreTest;
 pub(super) use whitener::Whitener;

@@ -32,6 +32,8 @@ pub struct Pool {
     pub rows: Mat,
     /// The deviation of each one's error, with a column for each state.
     pub deviations: Mat,
+    /// For each state, the variance of a step's error that those come from.
+    pub variances: Vec<ErrorVariance>,
 }
 
 impl Pool {
@@ -78,6 +80,6 @@ impl Pool {
         }
         let deviation = |row: usize, state: usize| variances[state].of_sum(roughness[row]).sqrt();
         self.deviations = Mat::from_fn(roughness.len(), least.len(), deviation);
-        self.rows = rows;
+        (self.rows, self.variances) = (rows, variances);
     }
 }

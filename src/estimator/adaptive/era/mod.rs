@@ -49,6 +49,7 @@ pub struct Era {
     dt: f64,
     declared: Vec<ErrorVariance>,
     prior: Prior,
+    is_from_saved: bool,
     /// What takes its place if it is a saved one, and the data refute it.
     fallback: Option<Prior>,
     /// A fit that was displaced, or that promises well. On a fast plant it takes many iterations to
@@ -90,6 +91,7 @@ impl Era {
             dt,
             declared: ErrorVariance::declared(setup.noise, dt),
             prior,
+            is_from_saved: setup.prior.is_some(),
             fallback,
             runner_up: None,
             unfitted: 0.0,
@@ -239,9 +241,9 @@ impl Era {
         let afresh = search.settle(self.first_hypothesis, wide, &wide.mean);
         // A departure that only makes up for a stale prior must not keep that prior in place.
         let departure = best.fit.hypothesis.improbability(self.first_hypothesis);
-        // A discrete step may be mostly noise. If that is found too low by chance, it refutes any prior.
+        // A step may be mostly noise. If that is found too low by chance, it refutes any prior.
         let trust = match self.origin.is_discrete {
-            true if search.is_noise_unknown() => 10.0 * TRUST,
+            _ if search.is_noise_unknown() => 10.0 * TRUST,
             true => 3.0 * TRUST,
             false => TRUST,
         };
@@ -297,6 +299,7 @@ impl Era {
             noise,
             first_hypothesis: self.first_hypothesis,
             assumes_load: self.assumes_load,
+            is_from_saved: self.is_from_saved,
             dt: self.dt,
         }
     }

@@ -3,7 +3,8 @@
 use super::Era;
 use crate::estimator::adaptive::fit::RowPosterior;
 use crate::estimator::adaptive::hypothesis::{InputHistory, MAX_DELAY};
-use crate::estimator::adaptive::record::{KINDS, SENSOR_SHARES};
+use crate::estimator::adaptive::record::{KINDS, Record, SENSOR_SHARES};
+use crate::estimator::adaptive::search::ROWS_TO_SHOW_NOISE;
 use crate::estimator::adaptive::signals::Signals;
 use crate::estimator::noise::{ErrorVariance, least_signal_to_noise, take_out_own_error};
 use crate::linalg::dot;
@@ -20,16 +21,33 @@ impl Era {
     pub fn filter(&mut self, step: &Transition, history: &InputHistory, starts_segment: bool) {
         self.steps += 1;
         let mut row = self.origin.row(step, history, self.dt);
-        if !self.origin.is_discrete && self.declared.iter().any(|noise| noise.process > 0.0) {
+        let noise = self.error_variances();
+        if !self.origin.is_discrete && noise.iter().any(|own| own.process > 0.0) {
             let errors = self.plain_errors(&row);
             let (state, rest) = row.split_at_mut(errors.len());
             let parts = [state, &mut rest[..errors.len()]];
-            take_out_own_error(parts, &errors, &self.declared, (&self.estimate.a, self.dt));
+            take_out_own_error(parts, &errors, &noise, (&self.estimate.a, self.dt));
         }
         self.record.filter(&row, starts_segment);
         // They remember the last command themselves. With a delay, an earlier one is what acts.
         let earlier: Vec<f64> = history.blocks[2..=MAX_DELAY].iter().flatten().copied().collect();
         self.record.pool.instruments.observe(step, &earlier, starts_segment);
+        self.record.score_test.observe(step, starts_segment);
+    }
+
+    /// Each state's noise: as the pool shows it, or else as declared. Noise that only the first rows have
+    /// shown is taken for process noise, whose bias is by far the greater.
+    fn error_variances(&self) -> Vec<ErrorVariance> {
+        if !self.record.pool.variances.is_empty() {
+            return self.record.pool.variances.clone();
+        }
+        let is_shown = self.fitted_rows >= self.fit.equation.columns.len() + ROWS_TO_SHOW_NOISE;
+        let of_state = |(&declared, own): (&ErrorVariance, &RowPosterior)| {
+            let is_declared = declared.of_sum(2.0) > 0.0;
+            let found = ErrorVariance { process: own.sigma.powi(2), sensor: 0.0 };
+            if is_shown && !is_declared { found } else { declared }
+        };
+        self.declared.iter().zip(&self.fit.rows).map(of_state).collect()
     }
 
     /// Calls `take` with each state's index, posterior, regressor and response, given a row from
@@ -88,14 +106,19 @@ impl Era {
     /// Keeps the latest step alone if what is new in it stands clear of the noise, and otherwise pools it.
     ///
     /// Steps that only repeat a set point would each seem to show that the model fits.
-    pub fn keep_or_pool(&mut self, sensors: &[f64], signals: &Signals) {
-        self.unfitted += self.information(self.record.latest());
-        let least = least_signal_to_noise(self.record.rows) * self.information_of_noise(sensors);
-        if self.information(self.record.news()) > least + WORTH_A_STEP {
-            return self.record.keep();
-        }
+    ///
+    /// Returns whether the latest steps together show that the plant has changed.
+    pub fn keep_or_pool(&mut self, sensors: &[f64], signals: &Signals) -> bool {
+        let information = self.information(self.record.latest());
         let errors = self.plain_errors(self.record.latest()[0]);
-        self.record.pool(&errors, signals.has_known_sensor_noise());
+        self.unfitted += information;
+        let least = least_signal_to_noise(self.record.rows) * self.information_of_noise(sensors);
+        match self.information(self.record.news()) > least + WORTH_A_STEP {
+            true => self.record.keep(),
+            false => self.record.pool(&errors, signals.has_known_sensor_noise()),
+        }
+        let Record { score_test, pool, .. } = &mut self.record;
+        !pool.variances.is_empty() && score_test.refutes(&errors, information, &pool.variances)
     }
 
     /// What the fit leaves of each state's rate in a row that is not filtered.

@@ -133,7 +133,7 @@ impl Search<'_> {
     }
 
     /// Until the rows show such noise, the most that the prior makes plausible, as a share of the
-    /// states' sizes.
+    /// states' sizes per unit of time.
     fn noise_before_it_shows(&self, regression: &Regression) -> f64 {
         if !self.is_noise_unknown() || regression.freedom() >= ROWS_TO_SHOW_NOISE {
             return 0.0;
@@ -142,7 +142,7 @@ impl Search<'_> {
             let moved = self.noise.iter().enumerate().filter(|(_, noise)| noise.size > 0.0);
             moved.map(|(row, noise)| regression.evidence(row, 0, share * noise.size)).sum()
         };
-        let shares = (0..20).map(|halvings| 0.5_f64.powi(halvings));
+        let shares = (0..20).map(|halvings| 0.5_f64.powi(halvings) / self.dt);
         let weighed: Vec<(f64, f64)> = shares.map(|share| (share, evidence(share))).collect();
         let best = weighed.iter().map(|(_, evidence)| *evidence).fold(f64::MIN, f64::max);
         weighed

@@ -1,6 +1,7 @@
 //! Tells process noise from sensor noise, by the errors that a model leaves.
 
 use super::Whitener;
+use crate::linalg::Mat;
 use crate::problem::{Noise, per};
 
 /// The sensor's variance over the process noise's is tried at 0, and at these powers of two. Below them
@@ -29,6 +30,13 @@ impl ErrorVariance {
             sensor: (sensor / dt).powi(2),
         };
         noise.process.iter().zip(&noise.measurement).map(of_state).collect()
+    }
+
+    /// For each state, the variance that the sensors' noise adds through `A x`, which does not cancel
+    /// between steps. `increment` is what the model adds to a state in a step, per unit of each state.
+    pub fn uncancelled(all: &[Self], increment: &Mat) -> Vec<f64> {
+        let through = |(entry, other): (&f64, &Self)| entry * entry * other.sensor;
+        increment.row_iter().map(|row| row.iter().zip(all).map(through).sum()).collect()
     }
 
     /// The share of a step's error that its mean state is expected to hold: half of w, and none of v.

@@ -72,11 +72,9 @@ impl Pool {
         };
         let found = |state: usize| self.levels.variance(state).max(least[state]);
         let mut variances: Vec<ErrorVariance> = (0..least.len()).map(found).collect();
-        for (state, known) in least.iter().enumerate() {
-            // Sensor noise also enters through `A x`, and that part does not cancel between steps.
-            let through = |(entry, other): (&f64, &ErrorVariance)| entry * entry * other.sensor;
-            let uncancelled: f64 = increment.row(state).iter().zip(&variances).map(through).sum();
-            variances[state].process = variances[state].process.max(known.process + uncancelled);
+        let uncancelled = ErrorVariance::uncancelled(&variances, increment);
+        for ((variance, known), uncancelled) in variances.iter_mut().zip(least).zip(uncancelled) {
+            variance.process = variance.process.max(known.process + uncancelled);
         }
         let deviation = |row: usize, state: usize| variances[state].of_sum(roughness[row]).sqrt();
         self.deviations = Mat::from_fn(roughness.len(), least.len(), deviation);

@@ -23,6 +23,9 @@ const SHORT: usize = 20;
 const RIVALS_PER_TURN: usize = 2;
 /// A longer record is fitted again when it has a tenth more rows, or this share more information.
 const WORTH_A_FIT: f64 = 0.05;
+/// A kind of noise serves for this many times its own share of lasting noise. Its deviations are then at
+/// most 1.6 times too small.
+const KIND_MISMATCH: f64 = 2.5;
 /// The prior odds that a saved model still holds are e to this power.
 const TRUST: f64 = 3.0;
 /// An error of prediction below this share of a state's size is no surprise, however sure the model.
@@ -285,8 +288,21 @@ impl Era {
     /// The few rows that are kept alone say little of the kind of noise, and the pooled steps much.
     fn noise_priors(&self, signals: &Signals) -> Vec<NoisePrior> {
         let mut priors = signals.noise_priors(&self.origin, &self.earlier_noise);
+        if self.is_young() {
+            return priors;
+        }
+        let noise = self.error_variances();
+        let uncancelled = ErrorVariance::uncancelled(&noise, &(&self.estimate.a * self.dt));
         for (row, prior) in priors.iter_mut().enumerate() {
             add_multiple(&mut prior.odds, 1.0, &self.record.pool.levels.odds(row, SENSOR_SHARES));
+            // A filter that averages for longer than the lasting noise allows is biased, and too sure.
+            let lasting = self.declared[row].process + uncancelled[row];
+            let lasting_share = lasting * per(lasting + noise[row].sensor);
+            for (odds, share) in prior.odds.iter_mut().zip(SENSOR_SHARES) {
+                if lasting_share > KIND_MISMATCH * (1.0 - share) {
+                    *odds = f64::NEG_INFINITY;
+                }
+            }
         }
         priors
     }

@@ -1,6 +1,6 @@
 //! How a step enters the record: filtered, judged against the fit, and then kept alone or pooled.
 
-use super::Era;
+use super::{Era, KIND_MISMATCH};
 use crate::estimator::adaptive::fit::RowPosterior;
 use crate::estimator::adaptive::hypothesis::{InputHistory, MAX_DELAY};
 use crate::estimator::adaptive::record::{KINDS, Record, SENSOR_SHARES};
@@ -37,7 +37,7 @@ impl Era {
 
     /// Each state's noise: as the pool shows it, or else as declared. Noise that only the first rows have
     /// shown is taken for process noise, whose bias is by far the greater.
-    fn error_variances(&self) -> Vec<ErrorVariance> {
+    pub(super) fn error_variances(&self) -> Vec<ErrorVariance> {
         if !self.record.pool.variances.is_empty() {
             return self.record.pool.variances.clone();
         }
@@ -92,8 +92,8 @@ impl Era {
         let of_row = |posterior: &RowPosterior| {
             let gain = self.record.filters[posterior.kind].whitener.noise_gain();
             let of_state = |(index, &column): (usize, &usize)| {
-                // Whatever kind the noise is, a state may hold a whole step's error.
-                let own_error = self.fit.rows.get(column)?.sigma * self.dt;
+                // A state may hold a whole step's error, which a filter for another kind magnifies.
+                let own_error = KIND_MISMATCH * self.fit.rows.get(column)?.sigma * self.dt;
                 let variance = gain * sensors[column] + own_error * own_error;
                 Some(variance * posterior.root.row(index).norm_squared())
             };

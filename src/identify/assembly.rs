@@ -62,8 +62,9 @@ impl<'a> Assembly<'a> {
     }
 
     fn add(&mut self, recording: Recording, prefix: &str) -> Result<()> {
-        if let Some(first) = &self.first {
+        if let Some(first) = &mut self.first {
             check_alike(first, &recording)?;
+            share_units(first, &recording)?;
         }
         // Only a unit that was asked for is converted.
         let unit = recording
@@ -89,7 +90,7 @@ impl<'a> Assembly<'a> {
             }
             self.segments.push(start..self.time.len());
         }
-        self.rows_read += times.len();
+        self.rows_read += recording.rows_read;
         self.notes.extend(recording.notes.iter().map(|note| format!("{prefix}{note}")));
         self.warnings.extend(recording.warnings.iter().map(|warning| format!("{prefix}{warning}")));
         if recording.segments.rows.len() > 1 {
@@ -153,6 +154,23 @@ impl<'a> Assembly<'a> {
         };
         Ok(if log.is_of_outputs { log.on_even_steps() } else { log })
     }
+}
+
+/// Refuses a run that states another unit than an earlier one. `first` keeps all that were stated.
+fn share_units(first: &mut Recording, other: &Recording) -> Result<()> {
+    let spelling = |unit: &str| unit.replace(' ', "").replace(['µ', 'μ'], "u");
+    let names = other.state_names.iter().chain(&other.input_names);
+    for ((known, unit), name) in first.units.iter_mut().zip(&other.units).zip(names) {
+        let Some(unit) = unit else { continue };
+        let known = known.get_or_insert_with(|| unit.clone());
+        if spelling(known) != spelling(unit) {
+            return Err(format!(
+                "`{name}` is in `{unit}`, but an earlier run has it in `{known}`; write all runs in \
+                 one unit"
+            ));
+        }
+    }
+    Ok(())
 }
 
 fn check_alike(first: &Recording, other: &Recording) -> Result<()> {

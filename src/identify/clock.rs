@@ -1,13 +1,15 @@
 //! The time of each row of a table, and its unit.
 
-use super::time_column::{self, Choice, is_named_as_time, named_unit, with_dates};
-use super::{Columns, TimeUnit};
+use super::time_column::{self, Choice, is_named_as_time, named_unit, with_dates, words};
+use super::{Columns, TimeUnit, other_clocks};
 use crate::input::{DAY, Elapsed, Table};
 
 type Result<T> = std::result::Result<T, String>;
 
 /// What a column is called that only counts the rows.
 const COUNTERS: [&str; 3] = ["sequence", "sample", "index"];
+/// What a header may say of where a time counts from.
+const ORIGINS: [&str; 6] = ["utc", "unix", "posix", "epoch", "relative", "elapsed"];
 
 /// Each row's time.
 pub(super) struct Clock {
@@ -27,12 +29,13 @@ impl Clock {
             (Some(_), Some(_)) => return Err("give the time column or the step, not both".into()),
             (None, Some(dt)) => {
                 let times = (0..table.rows()).map(|row| row as f64 * dt).collect();
-                let warnings = upside_down(table, taken).into_iter().collect();
+                let second_clock = other_clocks::warning(table, None, columns, taken);
+                let warnings = upside_down(table, taken).into_iter().chain(second_clock).collect();
                 return Ok(Self { times, column: None, unit: columns.time_unit, warnings });
             }
             (Some(name), None) => Choice { index: table.find(name)?, warning: None },
             (None, None) => time_column::find(table, columns.time_unit, taken)
-                .ok_or("no column is named as the time; give --time COL or --dt S")?,
+                .ok_or_else(|| time_column::why_none(table, taken))?,
         };
         if taken.contains(&index) {
             return Err(format!(
@@ -42,7 +45,8 @@ impl Clock {
         }
         let times = table.numbers(index)?;
         let column = Some(table.name(index));
-        let warnings = warning.into_iter().collect();
+        let second_clock = other_clocks::warning(table, Some(index), columns, taken);
+        let warnings = warning.into_iter().chain(second_clock).collect();
         let mut clock = Self { times, column, unit: columns.time_unit, warnings };
         match table.stamps(index) {
             [] if table.is_time(index) => clock.count_in_seconds(&table.describe(index))?,
@@ -85,7 +89,12 @@ impl Clock {
                 self.warnings.push(format!("{place} {warning}"));
             }
             (None, None) => {
-                if let Some((unit, sign)) = likely_unit(&self.times) {
+                if let Some(unit) = table.stated_unit(index).filter(|unit| !may_be_seconds(unit)) {
+                    self.warnings.push(format!(
+                        "{place} is in `{unit}`, which is not known as a unit of time, so the \
+                         model's rates are per unit of that column, and not per second"
+                    ));
+                } else if let Some((unit, sign)) = likely_unit(&self.times) {
                     self.warnings.push(format!(
                         "{place} may not be in seconds: {sign}. The model's rates are per unit of that \
                          column; name the unit, as in --time-unit {unit}, to get them per second"
@@ -160,6 +169,13 @@ fn upside_down(table: &Table, taken: &[usize]) -> Option<String> {
         .then(|| format!("{place} runs backwards, but the rows are read in their order"))
 }
 
+/// Whether what stands in a unit's place is no other unit, as in `Time (UTC)` or `t (s from start)`.
+fn may_be_seconds(unit: &str) -> bool {
+    words(unit).iter().any(|word| {
+        TimeUnit::spelt(word) == Some(TimeUnit::Seconds) || ORIGINS.contains(&word.as_str())
+    })
+}
+
 /// The unit other than seconds that these times suggest, and why.
 fn likely_unit(times: &[f64]) -> Option<(TimeUnit, String)> {
     let known: Vec<f64> = times.iter().copied().filter(|time| !time.is_nan()).collect();
@@ -182,6 +198,15 @@ fn likely_unit(times: &[f64]) -> Option<(TimeUnit, String)> {
             TimeUnit::Days,
             "it looks like the serial dates of Excel or MATLAB, which are in days".into(),
         ));
+    }
+    // A day has 27 × 3,200,000 ms, so a usual step or rate in seconds would give a multiple of 9.
+    let millis = step * DAY * 1e3;
+    let is_round = (millis - millis.round()).abs() < 1e-5 && millis.round() % 9.0 != 0.0;
+    if is_round && step * DAY < 61.0 {
+        let sign = format!(
+            "it looks like a spreadsheet's durations, which are in days, at steps of {millis:.0} ms"
+        );
+        return Some((TimeUnit::Days, sign));
     }
     let suits_a_clock =
         [15.0, 30.0, 60.0, 120.0, 300.0, 600.0, 900.0, 1800.0, 3600.0].contains(&step);

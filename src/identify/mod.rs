@@ -23,6 +23,7 @@ mod even;
 mod fit;
 mod log;
 mod nonlinear;
+mod other_clocks;
 mod outputs;
 mod recording;
 mod refine;
@@ -89,11 +90,16 @@ impl Fitting {
         self.changed.iter().any(|field| fields.contains(&field.as_str()))
     }
 
-    /// A sentence for each setting that has no effect, or whose file is in doubt.
+    /// A sentence for each setting that has less effect than it seems, or whose file is in doubt.
     pub fn warnings(&self) -> Vec<String> {
         let Ok(settings) = &self.settings else { return Vec::new() };
         let mut warnings = [settings.file_warnings(), &settings.ignored()].concat();
-        if self.has_changed(&["noise"]) && !self.has_changed(&["estimator", "compare"]) {
+        if self.has_changed(&["noise"]) && self.has_changed(&["terms", "plant"]) {
+            let warning = "`noise` only weights the samples. A fit of terms or equations is a \
+                           regression on the noisy states, so their noise biases it, and its \
+                           standard deviations do not show that";
+            warnings.push(warning.into());
+        } else if self.has_changed(&["noise"]) && !self.has_changed(&["estimator", "compare"]) {
             warnings
                 .push("`noise` changes nothing: the default fit finds the noise for itself".into());
         }

@@ -50,6 +50,10 @@ pub(super) struct Recording {
     pub series: Vec<Vec<f64>>,
     pub state_names: Vec<String>,
     pub input_names: Vec<String>,
+    /// The unit that the header states for each of `series`.
+    pub units: Vec<Option<String>>,
+    /// How many rows the table has, with those that are commented out.
+    pub rows_read: usize,
     /// For each rate, the state that it is the rate of, if that is one.
     pub rate_sources: Vec<Option<usize>>,
     /// The inputs before the first row, if the log shows that they changed at its first instant.
@@ -125,6 +129,8 @@ impl Recording {
                 .chain(rate_names)
                 .collect(),
             input_names: roles.inputs.iter().map(|&index| table.name(index)).collect(),
+            units: indices.iter().map(|&index| table.stated_unit(index).map(Into::into)).collect(),
+            rows_read: table.rows() + table.struck_out.len(),
             rate_sources: roles
                 .rates
                 .iter()
@@ -207,6 +213,13 @@ fn report_skipped(table: &Table, notes: &mut Vec<String>, warnings: &mut Vec<Str
         table.skipped.iter().partition(|line| !line.has_digits && line.row == table.rows());
     if let Some(first) = harmless.first() {
         notes.push(format!("the text from line {} on, `{}`, is not data", first.line, first.text));
+    }
+    if let Some((line, _)) = table.struck_out.first() {
+        warnings.push(format!(
+            "comments that have the shape of a row: {}, the first at line {line}; they are left \
+             out, and the log is split there. To use such a row, take its mark away",
+            table.struck_out.len()
+        ));
     }
     if let Some(first) = doubtful.first() {
         let (count, line, text) = (doubtful.len(), first.line, &first.text);

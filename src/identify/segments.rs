@@ -34,6 +34,8 @@ impl Segments {
             // Without time stamps, nothing else would show that a row once stood here.
             broken |= columns.dt.is_some() && table.breaks.binary_search(&row).is_ok();
             broken |= columns.dt.is_some() && table.restarts.binary_search(&row).is_ok();
+            // Such rows may be so many that their gaps pass for steps.
+            broken |= table.struck_out.binary_search_by_key(&row, |&(_, next)| next).is_ok();
             broken |= found.restarts.binary_search(&row).is_ok();
             if columns.from.is_some_and(|from| now < from) || columns.to.is_some_and(|to| now > to)
             {

@@ -222,8 +222,24 @@ fn rank_of(label: &str) -> Option<(usize, Naming)> {
     }
 }
 
-/// A label's letters and digits in lower case, without the unit of time that ends it, and that.
-fn split_unit(label: &str) -> (String, Option<TimeUnit>) {
+/// Why no column is the time.
+pub(super) fn why_none(table: &Table, taken: &[usize]) -> String {
+    let is_named = |index: &usize| {
+        let mut namings = table.own_labels(*index, taken).filter_map(rank_of);
+        !taken.contains(index) && namings.any(|(_, naming)| naming != Naming::Weak)
+    };
+    let reason = match (0..table.width()).find(is_named).map(|at| (at, table.numbers(at))) {
+        None => "no column is named as the time".into(),
+        Some((_, Err(reason))) => format!("the time cannot be read: {reason}"),
+        Some((index, Ok(_))) => {
+            format!("{} is named as the time, but does not keep rising", table.describe(index))
+        }
+    };
+    format!("{reason}; give --time COL or --dt S")
+}
+
+/// A label's words in lower case.
+pub(super) fn words(label: &str) -> Vec<String> {
     let mut words = vec![String::new()];
     let mut after_lower_case = false;
     for character in label.chars() {
@@ -236,6 +252,12 @@ fn split_unit(label: &str) -> (String, Option<TimeUnit>) {
         }
     }
     words.retain(|word| !word.is_empty());
+    words
+}
+
+/// A label's letters and digits in lower case, without the unit of time that ends it, and that.
+fn split_unit(label: &str) -> (String, Option<TimeUnit>) {
+    let mut words = words(label);
     let unit = words.last().and_then(|word| TimeUnit::spelt(word));
     if unit.is_some() {
         words.pop();

@@ -25,7 +25,7 @@ pub(super) fn from_records(records: &Records, purpose: Purpose) -> Result<Table>
     let mut marked_rows = Vec::new();
     records.for_each(|record| {
         let rows = table.rows();
-        if record.line >= layout.first_line {
+        if record.line >= layout.first_line || is_comment_below_header(&layout, &record) {
             take(&mut table, &layout, &record, most)?;
         }
         marked_rows.extend((record.is_marked && table.rows() > rows).then_some(record.line));
@@ -41,6 +41,13 @@ pub(super) fn from_records(records: &Records, purpose: Purpose) -> Result<Table>
     Ok(table)
 }
 
+/// Such a comment may be the first row.
+fn is_comment_below_header(layout: &Layout, record: &Record) -> bool {
+    record.is_marked
+        && record.line > layout.last_line_above
+        && !layout.body.is_labelled_row(&Row::of(record))
+}
+
 /// Takes a record from among the data: a row, a header again, a comment or a line to be skipped.
 fn take(table: &mut Table, layout: &Layout, record: &Record, most: usize) -> Result<()> {
     let Record { line, cells, .. } = *record;
@@ -51,7 +58,7 @@ fn take(table: &mut Table, layout: &Layout, record: &Record, most: usize) -> Res
     let marked = record.is_marked.then(|| Row::of(record));
     if let Some(comment) = marked.filter(|row| !layout.body.is_labelled_row(row)) {
         if layout.body.is_struck_out(&comment) {
-            table.breaks.push(table.rows());
+            table.strike_out(line);
         }
         return Ok(());
     }

@@ -3,7 +3,7 @@
 use super::cell::Cell;
 use super::comments::comment;
 use super::units::{self, Units};
-use super::{Result, Table, json};
+use super::{Result, Table, TimeUnit, json};
 use crate::progress::checkpoint;
 use std::collections::HashMap;
 
@@ -36,12 +36,22 @@ pub(super) fn parse(text: &str, most: usize) -> Result<Table> {
     let mut row = vec![String::new(); columns.len()];
     let mut units = vec![Units::default(); columns.len()];
     let mut first_line = None;
-    for (line, content) in (1..).zip(text.lines()).filter(|(_, content)| has_content(content)) {
+    let (opener, doubt) = row_opener(text).unzip();
+    let opener = opener.and_then(|name| columns.get(&name).copied());
+    table.doubts.extend(doubt);
+    for (line, content) in (1..).zip(text.lines()) {
+        if !has_content(content) {
+            if comment(content).and_then(pairs).is_some_and(|pairs| pairs.len() == row.len()) {
+                table.struck_out.push((line, table.rows() + usize::from(first_line.is_some())));
+            }
+            continue;
+        }
         let cells = pairs(content).and_then(|pairs| {
             let place = |(label, value)| Some((*columns.get(&label)?, value));
             pairs.into_iter().map(place).collect::<Option<Vec<_>>>()
         });
-        let ends_row = cells.iter().flatten().any(|(column, _)| !row[*column].is_empty());
+        let mut places = cells.iter().flatten().map(|&(column, _)| column);
+        let ends_row = places.any(|column| !row[column].is_empty() || opener == Some(column));
         if let Some(start) = first_line.take_if(|_| ends_row || cells.is_none()) {
             table.push_row(start, &row, most)?;
             row.iter_mut().for_each(String::clear);
@@ -61,6 +71,39 @@ pub(super) fn parse(text: &str, most: usize) -> Result<Table> {
     first_line.map(|start| table.push_row(start, &row, most)).transpose()?;
     settle_units(&mut table, &units);
     Ok(table)
+}
+
+/// The name that begins each row and a warning, if a row takes several lines and the time is not on
+/// the first. The capture may then have begun in the middle of a row.
+fn row_opener(text: &str) -> Option<(String, String)> {
+    let names = |line| Some(pairs(line)?.into_iter().map(|(name, _)| name).collect::<Vec<_>>());
+    let lines = || text.lines().filter(|line| has_content(line)).filter_map(names);
+    let top: Vec<Vec<String>> = lines().take(MAX_LABELS).collect();
+    // A line that does not come again is a setting.
+    let row = (0..top.len().min(SAMPLE)).find_map(|start| {
+        let length = top[start + 1..].iter().position(|line| line.contains(&top[start][0]))?;
+        Some(&top[start..=start + length])
+    })?;
+    let time = row.iter().flatten().find(|name| is_time(name))?;
+    if row[0].contains(time) {
+        return None;
+    }
+    // If the log ends where such a row does, it is likely whole at both ends.
+    let opener = if lines().next_back().as_ref() == row.last() { &row[0][0] } else { time };
+    let doubt = format!(
+        "the log begins with `{}` and not with its time `{time}`, so it is ambiguous which values \
+         belong together; each row is taken to begin at `{opener}`. To be sure, write each row on \
+         one line, or its time first",
+        row[0][0]
+    );
+    Some((opener.clone(), doubt))
+}
+
+fn is_time(name: &str) -> bool {
+    let lower = name.to_lowercase();
+    name.split(['_', ' ', '(', '[']).next() == Some("t")
+        || ["time", "elapsed"].iter().any(|start| lower.starts_with(start))
+        || (lower.len() > 1 && lower != "min" && TimeUnit::spelt(&lower).is_some())
 }
 
 /// Brings each column to one unit, and adds a header that says which.

@@ -18,6 +18,8 @@ pub(super) struct Layout {
     pub preamble: Vec<(usize, String)>,
     /// The line above a log's data that numbers the columns, and may as well be its first row.
     pub numbered_header: Option<usize>,
+    /// The last line above the data that is no comment, or 0.
+    pub last_line_above: usize,
     /// Where the data begin, be it with a damaged row.
     pub first_line: usize,
     /// The first row that is not damaged.
@@ -132,11 +134,12 @@ impl Body {
             && row.cells[self.lead.min(row.cells.len() - 1)].has_value()
     }
 
-    /// Whether a comment holds as many numbers as a row, so that it may once have been one.
+    /// Whether a comment has the shape of a row: its numbers, or a note and then numbers in place.
     pub fn is_struck_out(&self, row: &Row) -> bool {
         let unmarked = row.texts.iter().map(|text| text.trim_start_matches(['#', '%', '/', ' ']));
         let values = unmarked.filter(|text| Cell::parse(text).has_value()).count();
-        values == self.numeric.len() && row.texts.len() <= self.width + 1
+        let has_note = self.lead > 0 && row.written_width >= self.width && self.filled(row) > 0;
+        (has_note || values == self.numeric.len()) && row.texts.len() <= self.width + 1
     }
 }
 
@@ -181,6 +184,7 @@ impl Layout {
         Ok(Self {
             preamble: preamble.map(|row| (row.line, row.texts.join(" "))).collect(),
             numbered_header,
+            last_line_above: above.last().map_or(0, |row| row.line),
             first_line: top[start].line,
             first_row: data[0].texts.clone(),
             width: headers.first().map_or(0, Vec::len).max(body.width),

@@ -3,6 +3,9 @@
 use super::{Result, Table, excerpt};
 use crate::error::suggest;
 
+/// A word that stands alone, below a name or after a slash, is a unit only if it is as short as `mbar`.
+const BARE_UNIT: usize = 4;
+
 impl Table {
     /// What the headers say of a column: its name, and perhaps a unit.
     pub fn labels(&self, index: usize) -> impl Iterator<Item = &str> {
@@ -17,6 +20,14 @@ impl Table {
             others.iter().any(|&other| self.labels(other).any(|theirs| theirs == label))
         };
         self.labels(index).filter(move |label| !is_shared(label))
+    }
+
+    /// The unit that the headers give a column: in `u (V)`, `u [V]` or `u/V`, or in a row of units.
+    pub fn stated_unit(&self, index: usize) -> Option<&str> {
+        // The further headers of arrays and of named values hold other names.
+        let below = self.headers.iter().skip(1).filter(|_| !self.first_row.is_empty());
+        let mut below = below.filter_map(|header| header.get(index)).map(String::as_str);
+        self.labels(index).find_map(unit_in).or_else(|| below.find(|word| is_bare_unit(word)))
     }
 
     /// A column's name, or else its number.
@@ -99,6 +110,25 @@ impl Table {
             ),
         })
     }
+}
+
+fn unit_in(label: &str) -> Option<&str> {
+    let unit = match label.strip_suffix([')', ']']) {
+        Some(open) => open.split_once(['(', '['])?.1.trim(),
+        None => Some(label.split_once('/')?.1.trim()).filter(|word| is_bare_unit(word))?,
+    };
+    // In `x(1)` the brackets hold an index.
+    unit.contains(is_of_unit).then_some(unit)
+}
+
+fn is_bare_unit(word: &str) -> bool {
+    (1..=BARE_UNIT).contains(&word.chars().count())
+        && word.chars().all(|c| is_of_unit(c) || c == '/')
+        && word != "time"
+}
+
+fn is_of_unit(character: char) -> bool {
+    character.is_alphabetic() || "°%".contains(character)
 }
 
 fn letters(name: &str) -> String {

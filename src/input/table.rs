@@ -26,6 +26,8 @@ pub(crate) struct Table {
     lines: Vec<usize>,
     /// The rows that follow a line which may once have been a row.
     pub breaks: Vec<usize>,
+    /// The line of each comment that has the shape of a row, and the row that follows it.
+    pub struck_out: Vec<(usize, usize)>,
     /// The rows that follow a repeated header.
     pub restarts: Vec<usize>,
     /// The lines from among the data that are no rows.
@@ -147,6 +149,10 @@ impl Table {
         let (row, has_digits) = (self.rows(), text.contains(|c: char| c.is_ascii_digit()));
         self.skipped.push(Skipped { line, text: excerpt(text), row, has_digits });
         self.breaks.push(row);
+    }
+
+    pub(super) fn strike_out(&mut self, line: usize) {
+        self.struck_out.push((line, self.rows()));
     }
 
     /// The header has come again. What stood between it and the last row is the next run's preamble.

@@ -11,6 +11,7 @@ mod identification;
 mod integrator;
 mod log_arrays;
 mod log_cells;
+mod log_doubts;
 mod log_files;
 mod log_times;
 mod matrix_files;

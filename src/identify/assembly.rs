@@ -64,7 +64,8 @@ impl<'a> Assembly<'a> {
     fn add(&mut self, recording: Recording, prefix: &str) -> Result<()> {
         if let Some(first) = &mut self.first {
             check_alike(first, &recording)?;
-            share_units(first, &recording)?;
+            self.warnings
+                .extend(other_unit(first, &recording).map(|warning| format!("{prefix}{warning}")));
         }
         // Only a unit that was asked for is converted.
         let unit = recording
@@ -156,21 +157,23 @@ impl<'a> Assembly<'a> {
     }
 }
 
-/// Refuses a run that states another unit than an earlier one. `first` keeps all that were stated.
-fn share_units(first: &mut Recording, other: &Recording) -> Result<()> {
+/// Says so if a run states another unit than an earlier one. `first` keeps all that were stated.
+///
+/// It is no refusal, as two spellings may mean one unit.
+fn other_unit(first: &mut Recording, other: &Recording) -> Option<String> {
     let spelling = |unit: &str| unit.replace(' ', "").replace(['µ', 'μ'], "u");
     let names = other.state_names.iter().chain(&other.input_names);
     for ((known, unit), name) in first.units.iter_mut().zip(&other.units).zip(names) {
         let Some(unit) = unit else { continue };
         let known = known.get_or_insert_with(|| unit.clone());
         if spelling(known) != spelling(unit) {
-            return Err(format!(
-                "`{name}` is in `{unit}`, but an earlier run has it in `{known}`; write all runs in \
-                 one unit"
+            return Some(format!(
+                "`{name}` is in `{unit}`, but an earlier run has it in `{known}`. Nothing is converted, \
+                 so the fit is wrong unless those are one unit"
             ));
         }
     }
-    Ok(())
+    None
 }
 
 fn check_alike(first: &Recording, other: &Recording) -> Result<()> {

@@ -55,7 +55,7 @@ fn a_capture_that_begins_within_a_row_is_put_in_step() {
 }
 
 #[test]
-fn runs_in_different_units_are_refused() {
+fn runs_in_different_units_are_named() {
     let read_all = |headers: [&str; 3]| {
         let files = headers.map(|header| {
             let file = tempfile::NamedTempFile::new().unwrap();
@@ -65,10 +65,12 @@ fn runs_in_different_units_are_refused() {
         Log::read_all(&files, &named())
     };
     for other in ["t,x,u (mV)", "t,x,u [mV]", "t,x,u/mV", "t,x,u\ns,m,mV"] {
-        let refusal = read_all(["t,x,u", "t,x,u (V)", other]).unwrap_err();
-        assert_mentions(&refusal.to_string(), &["`mV`", "`V`"]);
+        let log = read_all(["t,x,u", "t,x,u (V)", other]).unwrap();
+        assert_mentions(&log.warnings().concat(), &["`mV`", "`V`"]);
     }
-    assert_rates(&read_all(["t,x,u", "t,x,u (V)", "t,x,u [V]"]).unwrap(), -2.0);
+    let alike = read_all(["t,x,u", "t,x,u (V)", "t,x,u [V]"]).unwrap();
+    assert_rates(&alike, -2.0);
+    assert!(!alike.warnings().concat().contains("an earlier run"));
 }
 
 #[test]

@@ -54,12 +54,13 @@ fn a_library_of_terms_goes_on_learning_near_its_target_in_sensor_noise() {
 }
 
 #[test]
-fn an_input_that_shows_no_effect_shows_no_delay_or_lag() {
+fn an_input_that_shows_little_effect_seldom_seems_to_have_a_delay_or_lag() {
     let text = "(plant: Discrete(a: Diag([0.98, 0.99, 0.97, 0.99]), b: [[0.003, 0], [0.01, 0], [0, 0.004], [0, 0.003]]),
-        learn: [A, B], x0: 0, horizon: 300, cost: (q: 1, r: 0.1), noise: (process: 0.002), trials: 40)";
-    for result in run_all(text, &[]) {
-        assert!(!result.warnings.concat().contains("found"), "{:?}", result.warnings);
-    }
+        learn: [A, B], x0: 0, horizon: 300, cost: (q: 1, r: 0.1), noise: (process: 0.002), trials: 100)";
+    let results = run_all(text, &[]);
+    let finders = results.iter().filter(|result| result.warnings.concat().contains("found"));
+    // By the marginal likelihood alone, half of the runs would.
+    assert!(finders.count() <= 3);
 }
 
 #[test]

@@ -62,7 +62,7 @@ pub struct Equation {
     /// The prior mean of `[A | B | c]`, with c its rate at the origin.
     prior_mean: Mat,
     /// The true mean state less the trapezoid rule's: these times the rate and the actuators' move.
-    corrections: [Mat; 2],
+    pub corrections: [Mat; 2],
 }
 
 impl Equation {

@@ -77,10 +77,11 @@ impl Record {
         let [state, input, rate] = self.parts(&self.row).0.map(DVector::from_column_slice);
         let mean = from_rate.map_or_else(|| state.clone(), |matrix| matrix * &rate + &state);
         self.errors = rate - model.rate(&mean, &input);
-        if !is_discrete {
+        if let Some(from_rate) = from_rate {
             let (state, rest) = self.row.split_at_mut(self.states);
             let parts = [state, &mut rest[input.len() + 1..]];
-            take_out_own_error(parts, self.errors.as_slice(), &self.of_states, (&model.a, dt));
+            let model = (&model.a, from_rate, dt);
+            take_out_own_error(parts, self.errors.as_slice(), &self.of_states, model);
         }
         self.whitener.push(&self.row, step.starts_segment);
         self.pool.instruments.observe(step, &[], step.starts_segment);

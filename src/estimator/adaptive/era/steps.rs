@@ -26,7 +26,8 @@ impl Era {
             let errors = self.plain_errors(&row);
             let (state, rest) = row.split_at_mut(errors.len());
             let parts = [state, &mut rest[..errors.len()]];
-            take_out_own_error(parts, &errors, &noise, (&self.estimate.a, self.dt));
+            let model = (&self.estimate.a, &self.fit.equation.corrections[0], self.dt);
+            take_out_own_error(parts, &errors, &noise, model);
         }
         self.record.filter(&row, starts_segment);
         // They remember the last command themselves. With a delay, an earlier one is what acts.

@@ -47,7 +47,7 @@ def summary(name: str, pairs: list[tuple[Runs, Runs]]) -> list[object]:
     return [
         name,
         f"{len(ratios)} of {len(pairs)}",
-        f"{statistics.geometric_mean(ratios):.3f}",
+        f"{statistics.geometric_mean(ratios):.3g}",
         sum(ratio > 1 for ratio in ratios),
         f"{max(ratios):.2f}",
         sum(paper["cost"] is None for paper, _ in trials),

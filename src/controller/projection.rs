@@ -45,7 +45,9 @@ pub(super) struct Projection {
     declared: Vec<ErrorVariance>,
     errors: VecDeque<DVector<f64>>,
     rates: VecDeque<DVector<f64>>,
+    /// What the errors show of the noise, and its variances as last worked out.
     levels: NoiseLevels,
+    found: Vec<ErrorVariance>,
     /// Whether B is learnt from the inputs' probing. Under sensor noise no instrument foretells that.
     learns_from_probing: bool,
 }
@@ -53,12 +55,6 @@ pub(super) struct Projection {
 fn remember<T>(latest: &mut VecDeque<T>, next: T, most: usize) {
     latest.push_back(next);
     latest.drain(..latest.len().saturating_sub(most));
-}
-
-fn median_size(values: impl Iterator<Item = f64>) -> f64 {
-    let mut sizes: Vec<f64> = values.map(f64::abs).collect();
-    let middle = sizes.len() / 2;
-    *sizes.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
 impl Projection {
@@ -74,6 +70,7 @@ impl Projection {
             errors: VecDeque::new(),
             rates: VecDeque::new(),
             levels: NoiseLevels::new(declared.len()),
+            found: declared.clone(),
             declared,
             learns_from_probing,
         }
@@ -91,6 +88,9 @@ impl Projection {
     /// Takes the next step, in whose mean rate the model so far leaves these errors.
     pub fn observe(&mut self, step: &Transition, errors: DVector<f64>) {
         self.levels.push(errors.as_slice(), step.starts_segment);
+        if self.levels.steps.is_multiple_of(FEWEST_STEPS) {
+            self.found = (0..errors.len()).map(|state| self.levels.variance(state)).collect();
+        }
         remember(&mut self.errors, errors, MEMORY);
         remember(&mut self.rates, step.rate(), MEMORY);
         if step.starts_segment {
@@ -111,7 +111,18 @@ impl Projection {
         // A model's own error changes slowly, so the differences hold the noise alone. Their median is
         // near its deviation, and a few steps under a wild model do not move it.
         let pairs = self.errors.iter().zip(self.errors.iter().skip(1));
-        median_size(pairs.map(|(last, next)| next[state] - last[state])).max(declared)
+        let mut changes: Vec<f64> =
+            pairs.map(|(last, next)| (next[state] - last[state]).abs()).collect();
+        let middle = changes.len() / 2;
+        changes.select_nth_unstable_by(middle, f64::total_cmp).1.max(declared)
+    }
+
+    /// Whether noise alone could have moved a state as far as it has gone over the latest steps.
+    fn is_lost_in_noise(&self, state: usize, clearance: f64) -> bool {
+        let steps = self.rates.len() as f64;
+        let moved: f64 = self.rates.iter().map(|rates| rates[state]).sum();
+        let noise = self.declared[state].max(self.found[state]);
+        moved * moved < clearance * clearance * (steps * noise.process + 2.0 * noise.sensor)
     }
 
     /// What is to stand for the state and input of the sample that the latest step completed, if anything.
@@ -123,9 +134,7 @@ impl Projection {
         let is_noise = |rates: &DVector<f64>| rates.abs() < most_rates;
         // A model that errs by more than noise would put its own error into the sample.
         let is_predicted = is_noise(self.errors.back()?);
-        let is_lost_in_noise =
-            |i: usize| median_size(self.rates.iter().map(|own| own[i])) < most_rates[i];
-        let is_at_risk = is_predicted && (0..n).any(is_lost_in_noise);
+        let is_at_risk = is_predicted && (0..n).any(|i| self.is_lost_in_noise(i, clearance));
         self.clear_samples += usize::from(!is_at_risk);
 
         let mut forecast = [state, input].concat();
@@ -140,7 +149,7 @@ impl Projection {
                 return Some(Forecast::new(&fitted, n));
             }
         }
-        if is_predicted && self.has_sensor_noise() && is_noise(self.rates.back()?) {
+        if is_at_risk && self.has_sensor_noise() && is_noise(self.rates.back()?) {
             // The input answers this step's sensor noise, and the one before it does not.
             forecast[n..].copy_from_slice(&self.instruments.previous_signals()[n..]);
         }

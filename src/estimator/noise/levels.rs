@@ -61,7 +61,7 @@ impl ErrorVariance {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct NoiseLevels {
     mixtures: Vec<Mixture>,
-    steps: usize,
+    pub steps: usize,
     /// Whether any state's errors showed sensor noise at the last review.
     pub shows_sensor_noise: bool,
 }

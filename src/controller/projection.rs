@@ -1,7 +1,7 @@
 //! Instrumental variables for any estimator that regresses on a scheme's samples.
 //!
 //! A sample's state and input hold some of the noise that is also its error, which biases a regression
-//! on them. So while a state moves no more than its noise, they are replaced by what earlier steps
+//! on them. So while noise explains how far a state moves, they are replaced by what earlier steps
 //! foretell of them, and the rate is moved by as much as the model says. The sample keeps its error,
 //! and its regressors are now independent of that. This is two-stage least squares, a sample at a time.
 

@@ -24,6 +24,8 @@ enum Form {
     Full(DMatrix<f64>),
     /// From a file whose first row reads 0, 1, 2, …: data, or a header by pandas. The shape tells.
     MaybeHeaded(DMatrix<f64>),
+    /// Drawn in each trial, with these deviations.
+    Gaussian(Box<Matrix>),
 }
 
 impl Matrix {
@@ -85,7 +87,7 @@ impl Matrix {
     /// The shape as written, a list being a column. A number has none.
     pub(crate) fn shape(&self) -> Option<(usize, usize)> {
         match &self.0 {
-            Form::Number(_) => None,
+            Form::Number(_) | Form::Gaussian(_) => None,
             Form::List(list) => Some((list.len(), 1)),
             Form::Diagonal(list) => Some((list.len(), list.len())),
             Form::MaybeHeaded(matrix) if matrix.nrows() == matrix.ncols() + 1 => {
@@ -95,8 +97,17 @@ impl Matrix {
         }
     }
 
+    /// The standard deviations, if it is to be drawn.
+    pub(crate) fn deviations(&self) -> Option<&Self> {
+        match &self.0 {
+            Form::Gaussian(deviations) => Some(deviations),
+            _ => None,
+        }
+    }
+
     fn misfit(&self, field: &str, must: &str) -> Error {
         let found = match (&self.0, self.shape()) {
+            (Form::Gaussian(_), _) => "`Gaussian`, as only `x0` itself can be".into(),
             (Form::List(list), _) => format!("a list of length {}", list.len()),
             (_, Some((rows, columns))) => format!("{rows}×{columns}"),
             (_, None) => "a multiple of the identity".into(),
@@ -163,6 +174,9 @@ impl Serialize for Matrix {
             Form::MaybeHeaded(matrix) => {
                 serializer.serialize_newtype_variant("Matrix", 1, "MaybeHeaded", &rows(matrix))
             }
+            Form::Gaussian(deviations) => {
+                serializer.serialize_newtype_variant("Matrix", 2, "Gaussian", deviations)
+            }
         }
     }
 }
@@ -200,6 +214,9 @@ impl<'de> Visitor<'de> for MatrixVisitor {
     fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<Matrix, E> {
         match text {
             "Identity" => Ok(1.0.into()),
+            "Gaussian" => {
+                Err(E::custom("`Gaussian` needs a standard deviation, as in Gaussian(1)"))
+            }
             _ if text.chars().all(char::is_alphabetic) => {
                 Err(E::unknown_variant(text, NAMED_FORMS))
             }
@@ -226,6 +243,7 @@ impl<'de> Visitor<'de> for MatrixVisitor {
     fn visit_map<A: MapAccess<'de>>(self, mut call: A) -> std::result::Result<Matrix, A::Error> {
         match call.next_key::<String>()?.as_deref() {
             Some("Diag") => Ok(Matrix(Form::Diagonal(call.next_value()?))),
+            Some("Gaussian") => Ok(Matrix(Form::Gaussian(call.next_value()?))),
             Some("MaybeHeaded") => match call.next_value()? {
                 Matrix(Form::Full(matrix)) => Ok(Matrix(Form::MaybeHeaded(matrix))),
                 other => Ok(other),

@@ -25,6 +25,7 @@ pub(crate) enum Stream {
     Controller = 3,
     Spikes = 4,
     Prior = 5,
+    FirstState = 6,
 }
 
 impl Rng {

@@ -102,6 +102,25 @@ impl Controller {
 
     /// Learns from a measurement, and gives the actuators their next command.
     fn respond(&mut self, state: &DVector<f64>) -> Result<()> {
+        let observed = self.learn(state)?;
+        match self.step.is_multiple_of(self.learner.stencil.hold) {
+            true => self.control(&observed)?,
+            false => self.actuators.repeat(),
+        }
+        spare::leave(observed);
+        Ok(())
+    }
+
+    /// A step in which another controller chose the command. This one learns, and never plans.
+    pub(crate) fn follow(&mut self, state: &DVector<f64>, command: &DVector<f64>) -> Result<()> {
+        spare::leave(self.learn(state)?);
+        self.actuators.push(command);
+        self.step += 1;
+        Ok(())
+    }
+
+    /// Takes in a measurement, and returns the state as the observer sees it.
+    fn learn(&mut self, state: &DVector<f64>) -> Result<DVector<f64>> {
         self.follow_targets();
         let state = &*self.with_memory(state);
         let seen = self.observe(Some(state))?;
@@ -114,12 +133,7 @@ impl Controller {
             self.plan_is_stale = true;
             self.monitor.follow(self.learner.model(), &self.task, self.round_end - self.step);
         }
-        match self.step.is_multiple_of(self.learner.stencil.hold) {
-            true => self.control(&seen.state)?,
-            false => self.actuators.repeat(),
-        }
-        spare::leave(seen.state);
-        Ok(())
+        Ok(seen.state)
     }
 
     /// Lets a step pass whose measurement is missing, and returns the last control.

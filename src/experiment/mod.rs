@@ -1,14 +1,21 @@
 //! Comparisons, sweeps and trials, and their statistics.
 
 mod band;
+mod metric;
 mod point;
+mod power_law;
 mod references;
+mod slopes;
 mod statistics;
 mod summary;
+mod trials;
 
 pub use crate::simulation::Curve;
 pub use band::Band;
+pub use metric::{ByMetric, Metric};
 pub use point::Point;
+pub use power_law::Slope;
+pub use slopes::Slopes;
 pub use statistics::{Difference, Spread};
 pub use summary::Summary;
 
@@ -22,8 +29,10 @@ use crate::simulation::{RunResult, Simulation, Trace};
 use rayon::prelude::*;
 use references::References;
 use serde::Serialize;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
+use trials::Trials;
 
 /// Every run that a scenario asks for, checked and ready.
 ///
@@ -34,12 +43,21 @@ pub struct Experiment {
     name: String,
     grid: Grid,
     trials: usize,
-    /// Each case's `dt`.
-    dts: Vec<f64>,
+    /// One for each case.
+    settings: Vec<Setting>,
     /// For each case, a run that drew no random number and so stands for every trial.
     repeats: Vec<OnceLock<Box<(RunResult, Curve)>>>,
     references: References,
     stop: Arc<AtomicBool>,
+}
+
+/// What the statistics need to know of a case.
+#[derive(Debug)]
+struct Setting {
+    dt: f64,
+    is_noisy: bool,
+    /// The case whose controller runs the plant, if that is another.
+    driver: Option<usize>,
 }
 
 /// One run, and which it was.
@@ -65,7 +83,7 @@ impl Experiment {
             name: String::new(),
             grid: Grid::new(&scenario.root)?,
             trials: 1,
-            dts: Vec::new(),
+            settings: Vec::new(),
             repeats: Vec::new(),
             references: References::default(),
             stop: Arc::default(),
@@ -77,8 +95,13 @@ impl Experiment {
             (experiment.name, experiment.trials) =
                 (fields.name.clone().unwrap_or("scenario".into()), fields.trials);
             experiment.repeats.push(OnceLock::new());
-            experiment.dts.push(fields.dt.unwrap_or_default());
-            match experiment.check(fields) {
+            let driver = experiment.grid.driver(case, fields.driver.as_deref());
+            experiment.settings.push(Setting {
+                dt: fields.dt.unwrap_or_default(),
+                is_noisy: false,
+                driver: driver.map_err(|error| tree.locate(error))?,
+            });
+            match experiment.check(case, fields) {
                 Ok(()) | Err(Error::Component { .. }) => {}
                 Err(error) => return Err(tree.locate(error)),
             }
@@ -87,7 +110,7 @@ impl Experiment {
         Ok(experiment)
     }
 
-    fn check(&self, fields: Fields) -> Result<()> {
+    fn check(&mut self, case: usize, fields: Fields) -> Result<()> {
         let (trials, most) = (self.trials, RUNS / self.cases());
         crate::error::require(
             (1..=most).contains(&trials),
@@ -95,10 +118,14 @@ impl Experiment {
             trials,
             &format!("from 1 to {most}, as the limit is {RUNS} runs"),
         )?;
-        let (simulation, design) = fields.build(0)?.simulation()?;
+        let (mut simulation, design) = fields.build(0)?.simulation()?;
+        self.settings[case].is_noisy = simulation.is_noisy();
         let (n, m) = (simulation.task().states(), simulation.task().inputs());
         require_room("trials", &[self.len(), n, n + m])?;
-        let n = Controller::new(simulation.task().clone(), design)?.model().states();
+        let mut controller = Controller::new(simulation.task().clone(), design)?;
+        self.add_driver(&mut simulation, case, 0)?;
+        simulation.check_follower(&mut controller)?;
+        let n = controller.model().states();
         require_room("trials", &[self.len(), n, n + m])
     }
 
@@ -201,7 +228,29 @@ impl Experiment {
         &self,
         runs: impl IntoIterator<Item = (usize, &'a RunResult)>,
     ) -> Vec<Summary> {
-        summary::summarise(self, runs)
+        summary::summarise(self, &self.by_case(runs))
+    }
+
+    /// The power laws that these runs follow, for each numeric sweep and each series along it.
+    pub fn slopes<'a>(
+        &self,
+        runs: impl IntoIterator<Item = (usize, &'a RunResult)>,
+    ) -> Vec<Slopes> {
+        slopes::slopes(self, &self.by_case(runs))
+    }
+
+    fn by_case<'a>(
+        &self,
+        runs: impl IntoIterator<Item = (usize, &'a RunResult)>,
+    ) -> BTreeMap<usize, Trials<'a>> {
+        let mut cases = BTreeMap::<usize, Trials>::new();
+        for (index, result) in runs.into_iter().filter(|(index, _)| *index < self.len()) {
+            let case = index / self.trials;
+            let trials = cases.entry(case).or_default();
+            trials.is_driven = self.settings[case].driver.is_some();
+            trials.runs.insert(index % self.trials, result);
+        }
+        cases
     }
 
     fn prepare(&self, index: usize) -> Result<(Simulation, Design)> {
@@ -209,10 +258,24 @@ impl Experiment {
         if self.stop.load(Ordering::Relaxed) {
             return Err(Error::stopped());
         }
-        let fields: Fields = read(&self.grid.tree(index / self.trials)?)?;
-        let (mut simulation, design) = fields.build(index % self.trials)?.simulation()?;
+        let (case, trial) = (index / self.trials, index % self.trials);
+        let (mut simulation, design) = self.build(case, trial)?;
+        self.add_driver(&mut simulation, case, trial)?;
         simulation.stop = self.stop.clone();
         Ok((simulation, design))
+    }
+
+    fn build(&self, case: usize, trial: usize) -> Result<(Simulation, Design)> {
+        read::<Fields>(&self.grid.tree(case)?)?.build(trial)?.simulation()
+    }
+
+    /// The driver's run is done again for each label that learns from it, so no path is stored.
+    fn add_driver(&self, simulation: &mut Simulation, case: usize, trial: usize) -> Result<()> {
+        if let Some(driver) = self.settings[case].driver {
+            let (other, design) = self.build(driver, trial)?;
+            simulation.drive_by(&other, design);
+        }
+        Ok(())
     }
 
     /// The case that this one is compared with: the first controller on the same problem. Without
@@ -229,9 +292,27 @@ impl Experiment {
             .sum::<usize>()
     }
 
-    /// The same case at the previous `dt` of a sweep over it.
-    fn previous_dt(&self, case: usize) -> Option<usize> {
+    /// The same case at the previous `dt` of a sweep over it, and that `dt` over this one.
+    fn previous_dt(&self, case: usize) -> Option<(usize, f64)> {
         let axis = self.grid.axes.iter().position(|(entry, _)| entry.key == "dt")?;
-        (self.grid.position(case, axis) > 0).then(|| case - self.grid.stride(axis))
+        let previous =
+            (self.grid.position(case, axis) > 0).then(|| case - self.grid.stride(axis))?;
+        Some((previous, self.settings[previous].dt / self.settings[case].dt))
+    }
+
+    /// Whether a cost can converge to the optimal cost, from the previous `dt` to this one.
+    ///
+    /// The optimum has no noise. Nor has it limits, a delay or a nonlinearity, and where one of those
+    /// matters the known-model baseline stays away from it. Otherwise that closes in at order 2.
+    fn nears_optimum(&self, case: usize, cases: &BTreeMap<usize, Trials>) -> bool {
+        let gap = |case: usize| {
+            let share =
+                |run: &RunResult| Some((run.known_model_cost? / run.optimal_cost? - 1.0).abs());
+            cases.get(&case)?.spread_of(share).median
+        };
+        let Some((previous, refinement)) = self.previous_dt(case) else { return false };
+        let Some((before, now)) = gap(previous).zip(gap(case)) else { return false };
+        let closes_in = (before / now).ln() / refinement.ln() >= 1.0;
+        !self.settings[case].is_noisy && (closes_in || before.min(now) <= metric::ROUNDING)
     }
 }

@@ -16,6 +16,11 @@ impl Point {
         )
     }
 
+    pub(super) fn without(mut self, key: &str) -> Self {
+        self.0.retain(|(own, _)| own != key);
+        self
+    }
+
     /// The keys and values, in the sweep's order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(key, value)| (key.as_str(), value.as_str()))

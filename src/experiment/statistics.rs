@@ -21,13 +21,13 @@ pub struct Spread {
     pub mean: Option<f64>,
 }
 
-/// The median of the differences in cost between two controllers, trial by trial.
+/// The median of the differences in a figure between two controllers, trial by trial.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Difference {
     /// The number of trials in which at least one of the two finished.
     pub pairs: usize,
-    /// Negative if this controller pays less. `None` if infinite.
+    /// Negative if this controller's figure is the smaller. `None` if infinite.
     pub median: Option<f64>,
     /// The lower end of a 95 % confidence interval for the median, which needs 6 pairs.
     pub low: Option<f64>,
@@ -39,14 +39,14 @@ fn finite(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
 }
 
-fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+pub(super) fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
     let mut values = Vec::from_iter(values);
     values.sort_by(f64::total_cmp);
     values
 }
 
 /// Interpolated between neighbours, as NumPy does by default.
-fn quantile(sorted: &[f64], share: f64) -> Option<f64> {
+pub(super) fn quantile(sorted: &[f64], share: f64) -> Option<f64> {
     let position = share * sorted.len().checked_sub(1)? as f64;
     let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
     finite(below + position.fract() * (above - below))

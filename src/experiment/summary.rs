@@ -1,7 +1,8 @@
 //! One row of the table: a case over its trials.
 
-use super::{Difference, Experiment, Point, Spread};
-use crate::simulation::{RunResult, Status};
+use super::trials::Trials;
+use super::{ByMetric, Difference, Experiment, Metric, Point, Spread};
+use crate::simulation::Status;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -13,6 +14,8 @@ pub struct Summary {
     pub label: String,
     /// The sweep's values.
     pub point: Point,
+    /// The label of the controller that ran the plant, if that was another. This one then has no cost.
+    pub driver: Option<String>,
     /// The number of runs.
     pub runs: usize,
     /// How many of them diverged.
@@ -23,19 +26,34 @@ pub struct Summary {
     pub without_baseline: usize,
     /// The cost.
     pub cost: Spread,
+    /// The cost less the optimal cost of the same trial.
+    pub over_optimal: Spread,
     /// The regret.
     pub regret: Spread,
     /// The error in A at the horizon.
     pub a_error: Spread,
+    /// The error in B.
+    pub b_error: Spread,
+    /// The relative error of all that is learnt.
+    pub relative_error: Spread,
+    /// The share of the 95 % intervals that hold the truth. Its mean is 0.95 if they are honest.
+    pub coverage: Spread,
+    /// The cost over that of the known-model baseline in the same trial.
+    pub cost_ratio: Spread,
+    /// The relative error over that of the first controller in the same trial. `None` for the first.
+    pub error_ratio: Option<Spread>,
     /// The median optimal cost.
     pub optimal_cost: Option<f64>,
     /// The median cost of the known-model baseline.
     pub known_model_cost: Option<f64>,
     /// The cost less that of the first controller in the same trial. `None` for the first itself.
     pub difference: Option<Difference>,
-    /// In a sweep over `dt`, the observed order of `cost − optimal_cost` since the previous `dt`.
+    /// The same for each figure.
+    pub differences: ByMetric<Difference>,
+    /// In a sweep over `dt`, the observed order of the median of `over_optimal` since the previous `dt`.
+    /// There is none where not even the baseline converges to the optimum, as with noise or limits.
     pub cost_order: Option<f64>,
-    /// The same for the error in A.
+    /// The same for the error in A. Rounding error has no order.
     pub a_error_order: Option<f64>,
     /// The time from which the plans were guaranteed to stabilise the plant, if any run had that.
     pub guaranteed_from: Option<Spread>,
@@ -43,76 +61,87 @@ pub struct Summary {
     pub deterministic: bool,
     /// The median time of a learning run.
     pub seconds: f64,
+    #[serde(skip)]
+    rounding: Vec<Metric>,
 }
 
 impl Summary {
-    /// The median cost less the median optimal cost: the error in the paper's Table 1(a).
+    /// The median over trials of the cost less the optimal cost: the error in the paper's Table 1(a).
     pub fn excess_cost(&self) -> Option<f64> {
-        Some(self.cost.median? - self.optimal_cost?)
+        self.over_optimal.median
+    }
+
+    /// How a figure varies over the trials.
+    pub fn spread(&self, metric: Metric) -> Spread {
+        match metric {
+            Metric::Cost => self.cost,
+            Metric::OverOptimal => self.over_optimal,
+            Metric::Regret => self.regret,
+            Metric::AError => self.a_error,
+            Metric::BError => self.b_error,
+            Metric::RelativeError => self.relative_error,
+            Metric::Coverage => self.coverage,
+        }
+    }
+
+    /// Whether a figure is zero but for rounding in most trials: under 1e-11 of the cost or the model.
+    pub fn is_rounding(&self, metric: Metric) -> bool {
+        self.rounding.contains(&metric)
     }
 }
 
-pub(super) fn summarise<'a>(
-    experiment: &Experiment,
-    runs: impl IntoIterator<Item = (usize, &'a RunResult)>,
-) -> Vec<Summary> {
-    let mut cases: BTreeMap<usize, BTreeMap<usize, &RunResult>> = BTreeMap::new();
-    for (index, result) in runs.into_iter().filter(|(index, _)| *index < experiment.len()) {
-        cases
-            .entry(index / experiment.trials)
-            .or_default()
-            .insert(index % experiment.trials, result);
-    }
-    let mut summaries: BTreeMap<usize, Summary> = BTreeMap::new();
-    for (&case, trials) in &cases {
-        let spread = |figure: fn(&RunResult) -> Option<f64>| {
-            Spread::of(trials.values().map(|result| figure(result)))
-        };
-        let count = |status| trials.values().filter(|result| result.status == status).count();
-        let lacks_baseline =
-            |result: &RunResult| result.status == Status::Ok && result.regret.is_none();
-        let with_regret = trials.values().filter(|result| !lacks_baseline(result));
-        let reference = Some(experiment.reference(case))
-            .filter(|&first| first != case)
-            .and_then(|first| cases.get(&first));
-        let paired = |first: &BTreeMap<usize, &RunResult>| {
-            Difference::of(
-                trials
-                    .iter()
-                    .filter_map(|(trial, result)| Some([result.cost, first.get(trial)?.cost])),
-            )
-        };
-        let mut summary = Summary {
+pub(super) fn summarise(experiment: &Experiment, cases: &BTreeMap<usize, Trials>) -> Vec<Summary> {
+    let summary = |(&case, trials): (&usize, &Trials)| {
+        let first = Some(experiment.reference(case)).filter(|&first| first != case);
+        let first = first.and_then(|first| cases.get(&first));
+        let differences = ByMetric::from_fn(|metric| trials.difference(first?, metric));
+        let order = |metric| order(experiment, cases, case, metric);
+        Summary {
             label: experiment.grid.label(case).into(),
             point: Point::of(&experiment.grid, case),
-            runs: trials.len(),
-            diverged: count(Status::Diverged),
-            failed: count(Status::Failed),
-            without_baseline: trials.values().filter(|result| lacks_baseline(result)).count(),
-            cost: spread(|result| result.cost),
-            regret: Spread::of(with_regret.map(|result| result.regret)),
-            a_error: spread(|result| result.a_error.filter(|_| result.status == Status::Ok)),
-            optimal_cost: spread(|result| result.optimal_cost).median,
-            known_model_cost: spread(|result| result.known_model_cost).median,
-            difference: reference.map(paired),
-            cost_order: None,
-            a_error_order: None,
-            guaranteed_from: Some(spread(|result| result.guaranteed_from))
+            driver: experiment.settings[case].driver.map(|own| experiment.grid.label(own).into()),
+            runs: trials.runs.len(),
+            diverged: trials.count(|run| run.status == Status::Diverged),
+            failed: trials.count(|run| run.status == Status::Failed),
+            without_baseline: trials.count(|run| run.cost.is_some() && run.regret.is_none()),
+            cost: trials.spread(Metric::Cost),
+            over_optimal: trials.spread(Metric::OverOptimal),
+            regret: trials.spread(Metric::Regret),
+            a_error: trials.spread(Metric::AError),
+            b_error: trials.spread(Metric::BError),
+            relative_error: trials.spread(Metric::RelativeError),
+            coverage: trials.spread(Metric::Coverage),
+            cost_ratio: trials.cost_ratio(),
+            error_ratio: first.map(|first| trials.ratio(first, Metric::RelativeError)),
+            optimal_cost: trials.spread_of(|run| run.optimal_cost).median,
+            known_model_cost: trials.spread_of(|run| run.known_model_cost).median,
+            difference: differences.cost,
+            differences,
+            cost_order: order(Metric::OverOptimal)
+                .filter(|_| experiment.nears_optimum(case, cases)),
+            a_error_order: order(Metric::AError),
+            guaranteed_from: Some(trials.spread_of(|run| run.guaranteed_from))
                 .filter(|times| times.min.is_some()),
-            deterministic: trials.values().all(|result| result.deterministic),
-            seconds: spread(|result| Some(result.seconds)).median.unwrap_or_default(),
-        };
-        if let Some((&previous, before)) =
-            experiment.previous_dt(case).and_then(|previous| summaries.get_key_value(&previous))
-        {
-            let refinement = (experiment.dts[previous] / experiment.dts[case]).ln();
-            let order = |before: Option<f64>, now: Option<f64>| {
-                Some((before? / now?).ln() / refinement).filter(|order| order.is_finite())
-            };
-            summary.cost_order = order(before.excess_cost(), summary.excess_cost());
-            summary.a_error_order = order(before.a_error.median, summary.a_error.median);
+            deterministic: trials.are_deterministic(),
+            seconds: trials.spread_of(|run| Some(run.seconds)).median.unwrap_or_default(),
+            rounding: Metric::ALL.iter().copied().filter(|&own| trials.is_rounding(own)).collect(),
         }
-        summaries.insert(case, summary);
-    }
-    summaries.into_values().collect()
+    };
+    cases.iter().map(summary).collect()
+}
+
+/// The order at which the median of a figure has fallen since the previous `dt`.
+fn order(
+    experiment: &Experiment,
+    cases: &BTreeMap<usize, Trials>,
+    case: usize,
+    metric: Metric,
+) -> Option<f64> {
+    let (previous, refinement) = experiment.previous_dt(case)?;
+    let median = |case: usize| {
+        let trials = cases.get(&case).filter(|trials| !trials.is_rounding(metric))?;
+        trials.spread(metric).median
+    };
+    let order = (median(previous)? / median(case)?).ln() / refinement.ln();
+    order.is_finite().then_some(order)
 }

@@ -52,6 +52,7 @@ pub(crate) struct Fields {
     estimator: Option<Box<dyn Estimator>>,
     planner: Option<Box<dyn Planner>>,
     round: Option<Round>,
+    pub driver: Option<String>,
     #[serde(default = "one")]
     pub trials: usize,
     #[serde(default)]
@@ -199,6 +200,8 @@ impl Fields {
             )?),
             (None, start) => start.map(|saved| with_outputs(saved, outputs.as_ref())),
         };
+        let x0 =
+            self.x0.map(|x0| truth.first_state(&x0, seed, trial).map_err(sizes)).transpose()?;
         let rng = Some(Rng::for_trial(seed, trial, Stream::Controller));
         Ok(Case {
             truth,
@@ -211,7 +214,7 @@ impl Fields {
             design: Design { observer, scheme, estimator, planner, round, rng, start },
             dt: given_dt,
             outputs,
-            x0: self.x0.map(|x0| x0.vector("x0", n).map_err(sizes)).transpose()?,
+            x0,
             u0: self.u0.map(|u0| u0.vector("u0", m).map_err(sizes)).transpose()?,
             learn: self.learn,
             hides_the_state,

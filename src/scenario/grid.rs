@@ -2,7 +2,7 @@
 
 use super::node::{Entry, Kind, Node, located};
 use crate::bounds::{CASES, LABELS};
-use crate::error::{Result, suggest};
+use crate::error::{Error, Result, suggest};
 use crate::text::excerpt;
 
 /// The fields that make a controller, as opposed to the problem that it faces.
@@ -80,6 +80,18 @@ impl Grid {
 
     pub fn label(&self, case: usize) -> &str {
         &self.labels[case % self.labels.len()]
+    }
+
+    /// The case of the label that drives the plant at this case's point, unless that is the case itself.
+    pub fn driver(&self, case: usize, label: Option<&str>) -> Result<Option<usize>> {
+        let Some(label) = label else { return Ok(None) };
+        let Some(index) = self.labels.iter().position(|own| own == label) else {
+            let hint = suggest(label, self.labels.iter().map(String::as_str));
+            let reason = format!("is \"{}\", which is no label in `compare`{hint}", excerpt(label));
+            return Err(Error::invalid("driver", reason));
+        };
+        let driver = case - case % self.labels.len() + index;
+        Ok((driver != case).then_some(driver))
     }
 
     /// How many cases lie between neighbouring values of an axis.

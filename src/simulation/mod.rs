@@ -1,8 +1,10 @@
 //! A plant against a controller, and the score.
 
+mod accuracy;
 mod baseline;
 mod curve;
 mod disturbance;
+mod driven;
 mod flight;
 mod foresight;
 mod hidden;
@@ -22,15 +24,18 @@ use crate::component::{Rng, Stream};
 use crate::controller::{Controller, Design};
 use crate::error::{Error, Result};
 use crate::plant::{Outline, Plant};
-use crate::problem::{Measured, Model, Task, check_vector};
+use crate::problem::{Measured, Model, Task, check_vector, rows};
+use accuracy::Accuracy;
 use curve::Mark;
 use disturbance::Disturbance;
+use driven::Driver;
 use flight::{Flight, Pilot};
 use nalgebra::DVector;
 use rig::Rig;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
+use truth::Drawn;
 
 /// A state this many times larger than anything in the scenario has diverged.
 const DIVERGENCE: f64 = 1e8;
@@ -62,6 +67,8 @@ pub struct Simulation {
     x0: DVector<f64>,
     seed: u64,
     trial: usize,
+    /// The controller that runs the plant, if the one that is scored only learns.
+    driver: Option<Driver>,
     /// Once it is set, a run fails at its next step.
     pub(crate) stop: Arc<AtomicBool>,
 }
@@ -135,11 +142,26 @@ impl Simulation {
         check_vector("a vector", &x0, task.states())
             .map_err(|what| Error::invalid("x0", format!("is {what}")))?;
         truth.check_suits(&task)?;
-        Ok(Self { truth, task, told: None, steps, x0, seed, trial, stop: Arc::default() })
+        Ok(Self {
+            truth,
+            task,
+            told: None,
+            steps,
+            x0,
+            seed,
+            trial,
+            driver: None,
+            stop: Arc::default(),
+        })
     }
 
     pub(crate) fn outline(&self) -> &Outline {
         &self.truth.outline
+    }
+
+    pub(crate) fn is_noisy(&self) -> bool {
+        let noise = self.truth.hidden.with_noise(&self.task.noise);
+        noise.process.amax().max(noise.measurement.amax()) > 0.0
     }
 
     pub(crate) fn telling(self, told: Option<Task>) -> Self {
@@ -194,6 +216,9 @@ impl Simulation {
             Ok(controller) => controller,
             Err(error) => return (RunResult::failed(&error), Vec::new()),
         };
+        if let Some(driver) = self.driver.take() {
+            return self.follow(driver, controller, path);
+        }
         let (progress, outcome) = self.fly(&mut controller, path);
         let seconds = started.elapsed().as_secs_f64();
         (RunResult { seconds, ..self.describe(&controller, &progress, outcome) }, progress.marks)
@@ -215,12 +240,23 @@ impl Simulation {
         }
         result.estimate = controller.brief_estimate();
         let truth = self.truth_after(progress.step.saturating_sub(1));
-        result.a_error = Some(controller.model_errors(truth)[0]).filter(|error| !error.is_nan());
+        [result.a_error, result.b_error] =
+            controller.model_errors(truth).map(|error| (!error.is_nan()).then_some(error));
+        let equations = self.truth.plant.equations();
+        let accuracy = equations
+            .and_then(|equations| Accuracy::of_parameters(&result.estimate, equations))
+            .or_else(|| Accuracy::of_model(controller, truth));
+        result.relative_error = accuracy.as_ref().and_then(Accuracy::relative_error);
+        result.coverage = accuracy.as_ref().and_then(Accuracy::coverage);
+        let drawn = self.truth.drawn;
+        result.true_a = drawn.plant.then(|| rows(&truth.a));
+        result.true_b = drawn.plant.then(|| rows(&truth.b));
+        result.x0 = drawn.first_state.then(|| self.x0.as_slice().to_vec());
         result.failed_plans = controller.failed_plans();
         result.guaranteed_from =
             controller.guaranteed_from().filter(|_| result.status == Status::Ok);
         result.deterministic =
-            !(self.truth.is_drawn || progress.is_disturbed || controller.rng.is_used());
+            drawn == Drawn::default() && !progress.is_disturbed && !controller.rng.is_used();
         result
     }
 

@@ -31,7 +31,7 @@ pub struct RunResult {
     /// Why and when, if it did not reach the horizon.
     pub message: Option<String>,
     /// `∫ xᵀQx + uᵀRu dt + x(T)ᵀQf x(T)` along the true path, in deviations from the target.
-    /// In discrete time the integral is a sum.
+    /// In discrete time the integral is a sum. A controller that learns from a `driver` has none.
     pub cost: Option<f64>,
     /// `x0ᵀP(0)x0`: true model, continuous control, no noise and no limits.
     pub optimal_cost: Option<f64>,
@@ -47,6 +47,25 @@ pub struct RunResult {
     pub estimate: Estimate,
     /// The largest absolute entry of the error in A.
     pub a_error: Option<f64>,
+    /// The same for B.
+    #[serde(default)]
+    pub b_error: Option<f64>,
+    /// `‖Θ̂ − Θ‖ / ‖Θ‖` in the Frobenius norm, where Θ is the learnt parts of `[A | B | c]`, or with
+    /// `guess` the parameters.
+    #[serde(default)]
+    pub relative_error: Option<f64>,
+    /// The share of the entries of Θ̂ that lie within 1.96 of their standard deviations of the truth.
+    #[serde(default)]
+    pub coverage: Option<f64>,
+    /// The true A, if the plant was drawn at random.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub true_a: Option<Vec<Vec<f64>>>,
+    /// The true B, likewise.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub true_b: Option<Vec<Vec<f64>>>,
+    /// The first state, if it was drawn at random.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub x0: Option<Vec<f64>>,
     /// The true state at the horizon.
     pub final_state: Option<Vec<f64>>,
     /// The number of rounds in which the planner found no plan.
@@ -114,7 +133,7 @@ pub struct Trajectory {
     pub states: Vec<Vec<f64>>,
     /// A series per input, each value held until the next time. At the horizon, the last again.
     pub inputs: Vec<Vec<f64>>,
-    /// The cost so far. At the horizon, with the terminal cost.
+    /// The cost so far. At the horizon, with the terminal cost. It is empty under a `driver`.
     pub cost: Vec<f64>,
     /// The error in A.
     pub a_error: Vec<f64>,

@@ -25,10 +25,17 @@ pub(crate) struct Truth {
     pub outputs: Option<Mat>,
     /// The range in which the steady inputs of a nonlinear plant are sought.
     pub limits: Option<Limits>,
-    /// Whether the plant, or anything else that is set up before the run, was drawn at random.
-    pub is_drawn: bool,
+    pub drawn: Drawn,
     /// Filled by [`linearise`](Self::linearise), once the target and cost are known.
     pub phases: Vec<Phase>,
+}
+
+/// What was drawn at random before the run.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Drawn {
+    pub plant: bool,
+    pub first_state: bool,
+    pub prior: bool,
 }
 
 /// A span of time in which the dynamics and the set point stay the same.
@@ -82,7 +89,7 @@ impl Truth {
             hidden,
             outputs: None,
             limits: None,
-            is_drawn: rng.is_used(),
+            drawn: Drawn { plant: rng.is_used(), ..Drawn::default() },
             phases: Vec::new(),
         })
     }
@@ -203,9 +210,19 @@ impl Truth {
         let std = std.filled("prior_error", truth.states(), unknowns.count())?;
         std.iter().try_for_each(|&entry| require_non_negative("prior_error", entry))?;
         let error = std.map(|std| if std > 0.0 { std * rng.normal() } else { 0.0 });
-        self.is_drawn |= rng.is_used();
+        self.drawn.prior = rng.is_used();
         let mean = unknowns.model(&(unknowns.parameters(truth) + error));
         Ok(Estimate::new(&mean, Some(&std), &unknowns))
+    }
+
+    /// A scenario's `x0`: as it is written, or drawn about the origin.
+    pub fn first_state(&mut self, x0: &Matrix, seed: u64, trial: usize) -> Result<DVector<f64>> {
+        let Some(deviations) = x0.deviations() else { return x0.vector("x0", self.outline.states) };
+        let deviations = deviations.vector("x0", self.outline.states)?;
+        deviations.iter().try_for_each(|&entry| require_non_negative("x0", entry))?;
+        let mut rng = Rng::for_trial(seed, trial, Stream::FirstState);
+        self.drawn.first_state = true;
+        Ok(deviations.map(|deviation| deviation * rng.normal()))
     }
 
     /// The phase in which a step ends.

@@ -67,11 +67,16 @@ impl Folder {
         self.manifest.files.keys().filter(move |name| self.is_ours(name) && !is_linked(name))
     }
 
+    /// Whether a file of this name would replace nobody else's.
+    pub fn is_free(&self, name: &str) -> bool {
+        self.path.join(name).symlink_metadata().is_err() || self.is_ours(name)
+    }
+
     fn require_ours(&self, name: &str) -> Result<()> {
-        let path = self.path.join(name);
-        if path.symlink_metadata().is_err() || self.is_ours(name) {
+        if self.is_free(name) {
             return Ok(());
         }
+        let path = self.path.join(name);
         Err(Failure::BadInput(format!(
             "{} is not lqrlab's, or has been edited, so it will not be replaced; \
              move it or choose another folder",

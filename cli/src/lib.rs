@@ -27,6 +27,7 @@ mod report;
 mod saved_model;
 mod shard;
 mod signals;
+mod study_tables;
 mod table;
 mod terminal;
 

@@ -1,6 +1,6 @@
 //! Tables and numbers for people to read.
 
-use lqrlab::experiment::{Difference, Point, Spread, Summary};
+use lqrlab::experiment::Point;
 
 /// A header and rows of text, for the terminal and the report alike.
 pub struct Table {
@@ -48,10 +48,9 @@ pub fn shortened(text: &str, most: usize) -> String {
     }
 }
 
-/// What tells a case from the others: its label, and its sweep values but for the keys in `except`.
-pub fn case_name(label: &str, point: &Point, except: &[&str]) -> String {
-    let values = point.iter().filter(|(key, _)| !except.contains(key));
-    let values = values.map(|(key, value)| {
+/// What tells a case from the others: its label and its sweep values.
+pub fn case_name(label: &str, point: &Point) -> String {
+    let values = point.iter().map(|(key, value)| {
         if value.starts_with(char::is_uppercase) {
             value.into()
         } else {
@@ -104,86 +103,22 @@ impl Table {
         parts.iter().map(of_columns).collect()
     }
 
-    /// A row for each controller and sweep point.
-    pub fn of_summaries(summaries: &[Summary]) -> Self {
-        let mut table = Self { header: Vec::new(), rows: vec![Vec::new(); summaries.len()] };
-        let mut column = |shown: bool, name: &str, cell: &dyn Fn(&Summary) -> String| {
-            if shown {
-                table.header.push(name.into());
-                table
-                    .rows
-                    .iter_mut()
-                    .zip(summaries)
-                    .for_each(|(row, summary)| row.push(cell(summary)));
-            }
-        };
-        let any = |test: fn(&Summary) -> bool| summaries.iter().any(test);
-        let keys: Vec<&str> = summaries
-            .iter()
-            .take(1)
-            .flat_map(|first| first.point.iter().map(|(key, _)| key))
-            .collect();
-        let (trials, orders) = (any(has_spread), keys.contains(&"dt"));
-        let order = |order: Option<f64>| order.map_or("-".into(), |order| format!("{order:.2}"));
-        for key in &keys {
-            column(true, key, &|s| shortened(s.point.get(key).unwrap_or_default(), 40));
-        }
-        column(keys.is_empty() || any(|s| s.label != "default"), "controller", &|s| {
-            shortened(&s.label, 40)
-        });
-        column(true, if trials { "median cost" } else { "cost" }, &|s| optional(s.cost.median));
-        column(trials, "quartiles", &|s| {
-            if has_spread(s) { quartiles(&s.cost) } else { String::new() }
-        });
-        column(trials, "worst", &|s| {
-            if has_spread(s) { optional(s.cost.max) } else { String::new() }
-        });
-        column(orders, "over optimal", &|s| optional(s.excess_cost()));
-        column(orders, "order", &|s| order(s.cost_order));
-        column(true, "regret", &|s| optional(s.regret.median));
-        column(true, "error in A", &|s| optional(s.a_error.median));
-        column(orders, "order", &|s| order(s.a_error_order));
-        column(trials && any(|s| s.difference.is_some()), "paired difference [95\u{a0}%]", &|s| {
-            s.difference.map_or("".into(), difference)
-        });
-        column(any(|s| s.guaranteed_from.is_some()), "guaranteed from", &|s| {
-            s.guaranteed_from.map_or(String::new(), |times| optional(times.median))
-        });
-        column(true, "diverged", &|s| format!("{}/{}", s.diverged, s.runs));
-        column(any(|s| s.without_baseline > 0), "no baseline", &|s| {
-            format!("{}/{}", s.without_baseline, s.runs)
-        });
-        column(any(|s| s.failed > 0), "failed", &|s| format!("{}/{}", s.failed, s.runs));
-        column(true, "time", &|s| duration(s.seconds));
-        table
+    fn widths(&self) -> Vec<usize> {
+        let lines = || [&self.header].into_iter().chain(&self.rows);
+        let widest = |j: usize| lines().map(|line| line[j].chars().count()).max().unwrap_or(0);
+        (0..self.header.len()).map(widest).collect()
     }
-}
 
-/// Whether a case has several trials that can differ.
-pub fn has_spread(summary: &Summary) -> bool {
-    summary.runs > 1 && !summary.deterministic
-}
-
-fn quartiles(spread: &Spread) -> String {
-    format!("{} to {}", optional(spread.q25), optional(spread.q75))
-}
-
-fn difference(difference: Difference) -> String {
-    format!(
-        "{} [{}, {}]",
-        optional(difference.median),
-        optional(difference.low),
-        optional(difference.high)
-    )
+    /// The characters across it, as it is printed.
+    pub fn width(&self) -> usize {
+        self.widths().iter().map(|width| width + 2).sum()
+    }
 }
 
 impl std::fmt::Display for Table {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let lines = || [&self.header].into_iter().chain(&self.rows);
-        let widths: Vec<usize> = (0..self.header.len())
-            .map(|j| lines().map(|line| line[j].chars().count()).max().unwrap_or(0))
-            .collect();
-        for line in lines() {
+        let widths = self.widths();
+        for line in [&self.header].into_iter().chain(&self.rows) {
             let cells: Vec<String> =
                 line.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
             writeln!(out, "{}", cells.join("  ").trim_end())?;

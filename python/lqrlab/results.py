@@ -16,7 +16,10 @@ from .errors import InputError, warn
 from .estimate import Estimate
 from .scenario import Changes, Source, load
 
-_FIGURES = ("cost", "regret", "a_error", "optimal_cost", "known_model_cost", "lqg_cost", "seconds")
+_FIGURES = (
+    *("cost", "regret", "a_error", "optimal_cost", "known_model_cost", "lqg_cost", "seconds"),
+    *("b_error", "relative_error", "coverage"),
+)
 _CHANGED = (
     "the run did not repeat, so this path is not the one that was scored: a component has changed,"
     " or uses a global or a random stream other than its `rng`"
@@ -49,6 +52,12 @@ class Run(Estimate):
     lqg_cost: float | None
     regret: float | None
     a_error: float | None
+    b_error: float | None
+    relative_error: float | None
+    coverage: float | None
+    true_a: Array | None
+    true_b: Array | None
+    x0: Array | None
     final_state: Array | None
     failed_plans: int
     guaranteed_from: float | None
@@ -78,7 +87,8 @@ class Run(Estimate):
 class Results(Reported):
     """Every run, ordered by sweep point, then label, then trial.
 
-    `cost`, `regret` and `a_error` have an entry for each run, which is NaN where it has none.
+    `cost`, `regret`, `a_error`, `b_error`, `relative_error` and `coverage` have an entry for each
+    run, which is NaN where it has none. `summary` and `slopes` are as in the JSON.
     """
 
     def __init__(self, study: _core.Study) -> None:
@@ -86,7 +96,9 @@ class Results(Reported):
         self.name: str = document["name"]
         self.runs = [Run(values, study, index) for index, values in enumerate(document["runs"])]
         self.summary: list[dict[str, Any]] = document["summary"]
+        self.slopes: list[dict[str, Any]] = document["slopes"]
         self.cost, self.regret, self.a_error = map(self._of_each, _FIGURES[:3])
+        self.b_error, self.relative_error, self.coverage = map(self._of_each, _FIGURES[-3:])
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the folder that `--out` does. Its paths come from doing runs again."""

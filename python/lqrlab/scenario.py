@@ -20,7 +20,7 @@ Changes: TypeAlias = Mapping[str, Any] | None
 # The fields whose keys are the user's own, and those whose strings are text and not RON.
 _MAPS = {"compare", "sweep", "guess", "states", "parameters", "parameters_std"}
 _NAMES = {"name", "states", "inputs", "variables", "time_unit"}
-_TEXTS = _NAMES | {"start_from", "terms", "equations"}
+_TEXTS = _NAMES | {"start_from", "terms", "equations", "driver"}
 _MAX_DEPTH = 32
 
 

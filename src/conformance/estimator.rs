@@ -1,5 +1,6 @@
-//! The check of an estimator.
+//! The checks of an estimator.
 
+use super::in_noise::{self, Outcome, STEPS};
 use super::{Specimen, degenerate_steps, test_model, test_steps};
 use crate::controller::Learner;
 use crate::error::{Error, Result};
@@ -49,4 +50,39 @@ pub(super) fn check(specimen: &Specimen<Box<dyn Estimator>>) -> Result<()> {
         degenerate_steps(DT, 30).into_iter().try_for_each(|steps| fit(steps).map(drop))?;
     }
     Ok(())
+}
+
+pub(super) fn check_convergence(specimen: &Specimen<Box<dyn Estimator>>) -> Result<()> {
+    let quiet = in_noise::Noise::default();
+    let noisy = in_noise::Noise::kinds().map(|noise| ("[A]", noise));
+    let mut failures = Vec::new();
+    for (learn, noise) in [("[A]", quiet), ("[A, B]", quiet)].into_iter().chain(noisy) {
+        let outcome = match Outcome::of(&[("estimator", &specimen.text), ("learn", learn)], noise) {
+            // An estimator may refuse, at the start, to learn anything but A.
+            Err(Error::Invalid { .. } | Error::Input(_)) if learn != "[A]" => continue,
+            outcome => outcome?,
+        };
+        if !outcome.converges() {
+            let [early, late] = outcome.errors;
+            failures.push(format!("learning {learn} with {noise}, {early:.3} and {late:.3}"));
+        }
+    }
+    let [few, many] = STEPS;
+    let failure = format!("does not converge. Its errors after {few} and {many} steps are");
+    specimen.ensure(failures.is_empty(), &format!("{failure}:\n  {}", failures.join("\n  ")))
+}
+
+pub(super) fn check_honesty(specimen: &Specimen<Box<dyn Estimator>>) -> Result<()> {
+    let mut failures = Vec::new();
+    for noise in in_noise::Noise::kinds().filter(|noise| noise.is_declared) {
+        let outcome = Outcome::of(&[("estimator", &specimen.text)], noise)?;
+        let Some(ratio) = outcome.standardised_error else {
+            return specimen.ensure(false, "gives no uncertainty");
+        };
+        if !outcome.is_honest() {
+            failures.push(format!("with {noise}, {ratio:.1e}"));
+        }
+    }
+    let failure = "has standard deviations that are not honest. In units of them, its errors are";
+    specimen.ensure(failures.is_empty(), &format!("{failure}:\n  {}", failures.join("\n  ")))
 }

@@ -7,8 +7,13 @@
 //! Every check asks for a description, a round trip through RON, right shapes and finite values on
 //! degenerate data too, no panic, and the same result from the same seed. All but plants are
 //! tried on two states and one input, so a field with a size must suit that.
+//!
+//! [`convergence`] and [`honesty`] ask more of an estimator than its trait does. They say whether its
+//! estimates and its error bars can be trusted in noise.
 
 mod estimator;
+#[doc(hidden)]
+pub mod in_noise;
 mod observer;
 mod planner;
 mod plant;
@@ -32,7 +37,13 @@ use serde::de::DeserializeOwned;
 /// running cost. Two half steps must make a whole one, and a step must not depend on earlier ones.
 pub fn plant(plant: impl Plant + 'static) -> Result<()> {
     let description = plant.description();
-    plant::check(&Specimen::<Box<dyn Plant>>::new(Box::new(plant), description)?)
+    plant::check(&Specimen::<Box<dyn Plant>>::new(Box::new(plant), description)?, None)
+}
+
+/// As [`plant`], near an operating point in place of the origin. Some input must hold the plant there.
+pub fn plant_at(plant: impl Plant + 'static, state: &[f64]) -> Result<()> {
+    let description = plant.description();
+    plant::check(&Specimen::<Box<dyn Plant>>::new(Box::new(plant), description)?, Some(state))
 }
 
 /// Checks an observer. Given the true model it must stay near the state under noise. Given a wild
@@ -54,6 +65,24 @@ pub fn scheme(scheme: impl DerivativeScheme + 'static) -> Result<()> {
 pub fn estimator(estimator: impl Estimator + 'static) -> Result<()> {
     let description = estimator.description();
     estimator::check(&Specimen::<Box<dyn Estimator>>::new(Box::new(estimator), description)?)
+}
+
+/// Checks that an estimator converges to the truth in closed loop: without noise, and with process
+/// noise, sensor noise and both, declared or not. 16 times the data must at least halve its error.
+///
+/// The error names each case that fails. An estimator that forgets, or has a fixed step, cannot pass.
+pub fn convergence(estimator: impl Estimator + 'static) -> Result<()> {
+    let description = estimator.description();
+    let specimen = Specimen::<Box<dyn Estimator>>::new(Box::new(estimator), description)?;
+    estimator::check_convergence(&specimen)
+}
+
+/// Checks that an estimator's standard deviations are honest in each kind of declared noise: the root
+/// mean square of its errors must be from 0.2 to 1.6 of them. The error names each case that fails.
+pub fn honesty(estimator: impl Estimator + 'static) -> Result<()> {
+    let description = estimator.description();
+    let specimen = Specimen::<Box<dyn Estimator>>::new(Box::new(estimator), description)?;
+    estimator::check_honesty(&specimen)
 }
 
 /// Checks a planner. Given the true model it must bring an unstable plant to its target. Given a

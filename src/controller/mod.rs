@@ -102,7 +102,7 @@ impl Controller {
 
     /// Learns from a measurement, and gives the actuators their next command.
     fn respond(&mut self, state: &DVector<f64>) -> Result<()> {
-        let observed = self.learn(state)?;
+        let observed = self.learn(state, Self::watch)?;
         match self.step.is_multiple_of(self.learner.stencil.hold) {
             true => self.control(&observed)?,
             false => self.actuators.repeat(),
@@ -113,18 +113,23 @@ impl Controller {
 
     /// A step in which another controller chose the command. This one learns, and never plans.
     pub(crate) fn follow(&mut self, state: &DVector<f64>, command: &DVector<f64>) -> Result<()> {
-        spare::leave(self.learn(state)?);
+        // The warnings about the loop are the other's to give.
+        spare::leave(self.learn(state, |_, _, _| {})?);
         self.actuators.push(command);
         self.step += 1;
         Ok(())
     }
 
     /// Takes in a measurement, and returns the state as the observer sees it.
-    fn learn(&mut self, state: &DVector<f64>) -> Result<DVector<f64>> {
+    fn learn(
+        &mut self,
+        state: &DVector<f64>,
+        watch: impl FnOnce(&mut Self, &DVector<f64>, &Observation),
+    ) -> Result<DVector<f64>> {
         self.follow_targets();
         let state = &*self.with_memory(state);
         let seen = self.observe(Some(state))?;
-        self.watch(state, &seen);
+        watch(self, state, &seen);
         self.record(Some(state).filter(|_| !seen.is_doubted))?;
         if self.step >= self.round_end {
             self.update()?;

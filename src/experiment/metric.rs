@@ -4,8 +4,8 @@ use crate::linalg::max_abs;
 use crate::simulation::{RunResult, Status};
 use serde::Serialize;
 
-/// A figure below this share of what it is a difference of may be all rounding error. That is about
-/// 50,000 units in the last place, which a regression on 1/dt of a second's data can lose.
+/// A difference below this share of its terms may be all rounding error. A regression on rates loses
+/// digits to the division by `dt`, and more to its own conditioning.
 pub(super) const ROUNDING: f64 = 1e-11;
 
 /// A figure of merit of a run.

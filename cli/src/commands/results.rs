@@ -6,10 +6,10 @@ use crate::folder::Folder;
 use crate::journal::Results;
 use crate::notes::{note, warn};
 use crate::report::{self, Findings, STUDY_FILES};
-use crate::table::{Table, case_name, duration, optional, rounded};
+use crate::table::{case_name, duration, optional, rounded};
 use crate::terminal::{print, print_with};
 use lqrlab::{Experiment, RunResult, Status};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// More remarks than this would bury the table. The JSON has them all.
 const MAX_REMARKS: usize = 12;
@@ -17,6 +17,15 @@ const MAX_REMARKS: usize = 12;
 pub struct Outcome<'a> {
     pub experiment: &'a Experiment,
     pub results: &'a Results,
+}
+
+/// A kind of warning or of ending, as the first run that had it put it.
+struct Remark {
+    text: String,
+    first: usize,
+    /// How many runs of that case had it.
+    trials: usize,
+    other_cases: BTreeSet<usize>,
 }
 
 /// The folder that `--out` names, if it does.
@@ -34,9 +43,7 @@ impl Outcome<'_> {
     }
 
     pub fn findings(&self) -> Findings<'_> {
-        let Self { experiment, results } = *self;
-        let summaries = experiment.summarise(results.iter().map(|(&run, result)| (run, result)));
-        Findings { experiment, results, summaries, remarks: self.remarks() }
+        Findings::new(self.experiment, self.results, self.remarks())
     }
 
     /// A single run's figures or else the table, and any equations that were learnt.
@@ -46,7 +53,9 @@ impl Outcome<'_> {
             Some(only) => single(name, only),
             None => {
                 let repetition = findings.repetition().map_or(String::new(), |line| line + "\n");
-                format!("{name}\n{}{repetition}", Table::of_summaries(&findings.summaries))
+                let tables: Vec<String> =
+                    findings.tables().iter().map(|own| own.table.to_string()).collect();
+                format!("{name}\n{}{repetition}", tables.join("\n"))
             }
         };
         figures + &report::equations::of_cases(findings)
@@ -68,10 +77,26 @@ impl Outcome<'_> {
         saved.unwrap_or(Ok(())).and(printed)
     }
 
-    /// For each case, the first run that did not finish and the first with each kind of warning.
+    /// For each case, the first run that did not finish and the first with each kind of warning. If
+    /// those are too many, each kind is said once for all the cases.
     pub fn remarks(&self) -> Vec<String> {
-        let mut kinds: BTreeMap<(usize, String), (usize, String, usize)> = BTreeMap::new();
-        let alone = self.only_run().is_some();
+        let mut remarks = self.remarks_by(|run| run / self.experiment.trials());
+        if remarks.len() > MAX_REMARKS {
+            remarks = self.remarks_by(|_| 0);
+        }
+        remarks.sort_by_key(|remark| remark.first / self.experiment.trials());
+        let mut said: Vec<String> =
+            remarks.iter().take(MAX_REMARKS).map(|remark| self.describe(remark)).collect();
+        if remarks.len() > MAX_REMARKS {
+            said.push(format!("and {} more, which --json shows", remarks.len() - MAX_REMARKS));
+        }
+        said
+    }
+
+    /// One remark of each kind for each group of runs.
+    fn remarks_by(&self, group: impl Fn(usize) -> usize) -> Vec<Remark> {
+        let mut kinds: BTreeMap<(usize, String), Remark> = BTreeMap::new();
+        let (alone, trials) = (self.only_run().is_some(), self.experiment.trials());
         for (&run, result) in self.results {
             let ending =
                 result.message.iter().filter(|_| !alone).map(|message| {
@@ -81,26 +106,35 @@ impl Outcome<'_> {
                 (warning.split(':').next().unwrap_or_default().into(), warning.clone())
             });
             for (kind, text) in ending.chain(warnings) {
-                kinds.entry((run / self.experiment.trials(), kind)).or_insert((run, text, 0)).2 +=
-                    1;
+                let first = Remark { text, first: run, trials: 0, other_cases: BTreeSet::new() };
+                let remark = kinds.entry((group(run), kind)).or_insert(first);
+                if run / trials == remark.first / trials {
+                    remark.trials += 1;
+                } else {
+                    remark.other_cases.insert(run / trials);
+                }
             }
         }
-        let describe = |(first, text, count): &(usize, String, usize)| {
-            let run = self.experiment.label(*first, RunResult::default());
-            let name =
-                (self.experiment.cases() > 1).then(|| case_name(&run.label, &run.point, &[]));
-            let trials = (self.experiment.trials() > 1).then(|| match count - 1 {
-                0 => format!("trial {}", run.trial),
-                more => format!("trial {} and {more} more", run.trial),
-            });
-            let place: Vec<String> = name.into_iter().chain(trials).collect();
-            if place.is_empty() { text.clone() } else { format!("{}: {text}", place.join(", ")) }
+        kinds.into_values().collect()
+    }
+
+    fn describe(&self, remark: &Remark) -> String {
+        let run = self.experiment.label(remark.first, RunResult::default());
+        let name = (self.experiment.cases() > 1).then(|| case_name(&run.label, &run.point));
+        let trials = (self.experiment.trials() > 1).then(|| match remark.trials - 1 {
+            0 => format!("trial {}", run.trial),
+            more => format!("trial {} and {more} more", run.trial),
+        });
+        let others = match remark.other_cases.len() {
+            0 => None,
+            1 => Some("and 1 other case".into()),
+            count => Some(format!("and {count} other cases")),
         };
-        let mut remarks: Vec<String> = kinds.values().take(MAX_REMARKS).map(describe).collect();
-        if kinds.len() > MAX_REMARKS {
-            remarks.push(format!("and {} more, which --json shows", kinds.len() - MAX_REMARKS));
+        let place: Vec<String> = name.into_iter().chain(trials).chain(others).collect();
+        match place.is_empty() {
+            true => remark.text.clone(),
+            false => format!("{}: {}", place.join(", "), remark.text),
         }
-        remarks
     }
 }
 

@@ -30,6 +30,7 @@ impl Scale {
                 axis.names.iter().enumerate().map(|(i, name)| (i as f64, name.clone())).collect();
             return Self { low: -0.6, high: axis.names.len() as f64 - 0.4, ticks };
         }
+        let values = values.chain(axis.reach.iter().copied());
         let positions =
             values.map(|value| axis.position(value)).filter(|position| position.is_finite());
         let (low, high) = positions
@@ -46,6 +47,15 @@ impl Scale {
         let mut ticks = if axis.log { log_ticks(low, high) } else { linear_ticks(low, high) };
         ticks.retain(|(position, _)| (low..=high).contains(position));
         Self { low, high, ticks }
+    }
+
+    /// The nearest position on it. One that a logarithm cannot reach lies below.
+    pub fn clamp(&self, value: f64, position: f64) -> f64 {
+        match position.is_finite() {
+            true => position,
+            false if value > 0.0 => self.high,
+            false => self.low,
+        }
     }
 
     pub fn longest_tick(&self) -> usize {

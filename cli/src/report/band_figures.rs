@@ -1,95 +1,111 @@
 //! Regret and model error against time, as a median and a quartile band over all the trials.
 
 use super::Findings;
-use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel};
+use super::figure::{Axis, COLOURS, Figure, Mark, Panel, SERIES, share_axes};
+use super::layout::{Place, grouped};
 use crate::journal::Curves;
-use crate::table::{case_name, has_spread};
-use lqrlab::experiment::{Band, Curve, Spread, Summary};
+use crate::study_tables::has_spread;
+use lqrlab::experiment::{Band, Curve, Spread};
 
 const MAX_FIGURES: usize = 4;
 /// Final values that differ by more than this factor call for a logarithmic axis.
 const WIDE_RANGE: f64 = 20.0;
 
-/// A figure for each sweep point of a comparison. Otherwise the sweep's cases share one.
+struct Series {
+    place: Place,
+    bands: Vec<Band>,
+}
+
+/// A figure for each group of cases. They all have the same axes.
 pub fn all(findings: &Findings, curves: &Curves) -> Vec<Figure> {
-    let cases: Vec<(usize, &Summary)> = findings.summaries.iter().enumerate().collect();
-    let compares = cases.iter().any(|(_, summary)| summary.label != cases[0].1.label);
-    let groups: Vec<_> = cases
-        .chunk_by(|one, other| !compares || one.1.point == other.1.point)
-        .flat_map(|group| group.chunks(COLOURS))
-        .filter(|group| group.iter().any(|(_, summary)| has_spread(summary)))
-        .collect();
-    let mut figures = Vec::new();
-    for (number, group) in groups.iter().take(MAX_FIGURES).enumerate() {
-        let trials = findings.experiment.trials();
-        let mut bands = Vec::new();
-        for (case, summary) in *group {
+    let trials = findings.experiment.trials();
+    let cases = findings.summaries.iter().enumerate().map(|(case, summary)| {
+        (case, summary, findings.layout.place(&summary.label, &summary.point, None))
+    });
+    let mut groups = grouped(cases, |(.., place)| place.group.clone());
+    groups.retain(|group| group.iter().any(|(_, summary, _)| has_spread(summary)));
+    let is_cut = groups.len() > MAX_FIGURES || groups.iter().any(|group| group.len() > SERIES);
+    let mut drawn: Vec<Vec<Series>> = Vec::new();
+    for group in groups.into_iter().take(MAX_FIGURES) {
+        let mut all = Vec::new();
+        for (case, summary, place) in group.into_iter().take(SERIES) {
             let own = curves.range(case * trials..(case + 1) * trials);
             let own: Vec<&Curve> = own.map(|(_, curve)| curve).collect();
             // The journals of earlier versions have no curves.
             if own.len() < summary.runs {
                 return Vec::new();
             }
-            bands.push(Band::over_time(&own));
+            all.push(Series { place, bands: Band::over_time(&own) });
         }
-        let named = |(index, (_, summary)): (usize, &(usize, &Summary))| {
-            (case_name(&summary.label, &summary.point, &[]), Ink::Colour(index))
-        };
+        drawn.push(all);
+    }
+    let (regret, error) = (regret_axis(&drawn), error_axis(&drawn));
+    let figure = |(index, group): (usize, &Vec<Series>)| {
+        let shading =
+            if group.len() > COLOURS { "" } else { ", with the middle half of them shaded" };
         let mut caption = format!(
-            "The median over {trials} trials, with the middle half of them shaded. The model's error \
-             is the largest in an entry of A or B."
+            "The median over {trials} trials{shading}. The model's error is the largest in an entry of \
+             A or B."
         );
-        if number + 1 == MAX_FIGURES && groups.len() > MAX_FIGURES {
+        if is_cut && index + 1 == drawn.len() {
             caption += " Later rows of the table are not drawn.";
         }
-        figures.push(Figure {
-            name: if groups.len() > 1 { format!("bands-{}", number + 1) } else { "bands".into() },
+        let panels = [
+            panel(&regret, group, |band| band.regret),
+            panel(&error, group, |band| band.model_error),
+        ];
+        Figure {
+            name: if drawn.len() > 1 { format!("bands-{}", index + 1) } else { "bands".into() },
             caption,
-            legend: group.iter().enumerate().map(named).collect(),
-            panels: [regret_panel(&bands), error_panel(&bands)]
-                .into_iter()
-                .filter(Panel::has_a_line)
-                .collect(),
-        });
-    }
+            legend: group.iter().map(|own| (own.place.name.clone(), own.place.ink)).collect(),
+            panels: panels.into_iter().filter(Panel::has_a_line).collect(),
+            columns: None,
+        }
+    };
+    let mut figures: Vec<Figure> = drawn.iter().enumerate().map(figure).collect();
+    figures.retain(|figure| !figure.panels.is_empty());
+    share_axes(figures.iter_mut().flat_map(|figure| &mut figure.panels));
     figures
 }
 
-fn regret_panel(bands: &[Vec<Band>]) -> Panel {
-    let ends = || bands.iter().filter_map(|band| Some(band.last()?.regret));
+/// The axis, and the least value that it shows.
+fn regret_axis(groups: &[Vec<Series>]) -> (Axis, f64) {
+    let ends = || groups.iter().flatten().filter_map(|own| Some(own.bands.last()?.regret));
     let most = ends().filter_map(|end| end.q75.or(end.median)).fold(0.0, f64::max);
     // A controller that knows the model has no regret but rounding error.
     let is_real = |median: &f64| median.abs() > 1e-9 * most;
     let least = ends().filter_map(|end| end.median).filter(is_real).fold(f64::INFINITY, f64::min);
     // Early regret is near zero, which a logarithmic axis cannot reach.
-    let (axis, floor) = match least > 0.0 && most > WIDE_RANGE * least {
+    match least > 0.0 && most > WIDE_RANGE * least {
         true => (Axis::log("regret"), least / WIDE_RANGE),
         false => (Axis::linear("regret"), f64::MIN),
-    };
-    panel(axis, floor, bands, |band| band.regret)
+    }
 }
 
-fn error_panel(bands: &[Vec<Band>]) -> Panel {
-    let medians = bands.iter().flatten().filter_map(|band| band.model_error.median);
+fn error_axis(groups: &[Vec<Series>]) -> (Axis, f64) {
+    let bands = groups.iter().flatten().flat_map(|series| &series.bands);
+    let medians = bands.filter_map(|band| band.model_error.median);
     let least = medians.filter(|&median| median > 0.0).fold(f64::INFINITY, f64::min);
-    panel(Axis::log("model error"), 0.5 * least, bands, |band| band.model_error)
+    (Axis::log("model error"), 0.5 * least)
 }
 
 /// A band is cut off at `floor`. Where a quarter of the runs have ended, it runs to the top.
-fn panel(axis: Axis, floor: f64, bands: &[Vec<Band>], figure: fn(&Band) -> Spread) -> Panel {
-    let highest = |band: &Band| figure(band).q75.or(figure(band).median);
-    let top = bands.iter().flatten().filter_map(highest).fold(floor, f64::max);
-    let mut panel = Panel::new(Axis::linear("time"), axis);
-    for (index, band) in bands.iter().enumerate() {
-        let edge = |at: &Band, quartile: Option<f64>| (at.time, quartile.unwrap_or(top).max(floor));
-        let lower = band.iter().map(|at| edge(at, figure(at).q25));
-        let upper = band.iter().rev().map(|at| edge(at, figure(at).q75));
-        panel.add(Mark::Shade, Ink::Colour(index), lower.chain(upper));
+fn panel((axis, floor): &(Axis, f64), group: &[Series], figure: fn(&Band) -> Spread) -> Panel {
+    let mut panel = Panel::new(Axis::linear("time"), axis.clone());
+    panel.title.clone_from(&group[0].place.group);
+    // More shades than colours would be mud.
+    for Series { place, bands } in group.iter().filter(|_| group.len() <= COLOURS) {
+        let edge = |at: &Band, quartile: Option<f64>| {
+            (at.time, quartile.unwrap_or(f64::INFINITY).max(*floor))
+        };
+        let lower = bands.iter().map(|at| edge(at, figure(at).q25));
+        let upper = bands.iter().rev().map(|at| edge(at, figure(at).q75));
+        panel.add(Mark::Shade, place.ink, lower.chain(upper));
     }
-    for (index, band) in bands.iter().enumerate() {
-        let median = |at: &Band| figure(at).median.filter(|&median| median >= floor);
-        let points = band.iter().map(|at| (at.time, median(at).unwrap_or(f64::NAN)));
-        panel.add(Mark::Line, Ink::Colour(index), points);
+    for Series { place, bands } in group {
+        let median = |at: &Band| figure(at).median.filter(|median| median >= floor);
+        let points = bands.iter().map(|at| (at.time, median(at).unwrap_or(f64::NAN)));
+        panel.add(Mark::Line, place.ink, points);
     }
     panel
 }

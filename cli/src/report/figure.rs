@@ -1,5 +1,7 @@
 //! What a figure shows, apart from how it is drawn.
 
+use super::layout::grouped;
+
 pub type Points = Vec<(f64, f64)>;
 
 /// Panels under one legend.
@@ -9,13 +11,18 @@ pub struct Figure {
     pub caption: String,
     pub legend: Vec<(String, Ink)>,
     pub panels: Vec<Panel>,
+    /// The panels in a row, if they are a grid. Otherwise there are as many as fit.
+    pub columns: Option<usize>,
 }
 
 #[derive(Default)]
 pub struct Panel {
+    pub title: String,
     pub x: Axis,
     pub y: Axis,
     pub series: Vec<Series>,
+    /// Words, each standing on a point.
+    pub notes: Vec<((f64, f64), String)>,
 }
 
 #[derive(Clone, Default)]
@@ -24,6 +31,8 @@ pub struct Axis {
     pub log: bool,
     /// If any, the axis shows these at 0, 1, 2, … in place of numbers.
     pub names: Vec<String>,
+    /// Values that it spans besides its own panel's.
+    pub reach: Vec<f64>,
 }
 
 pub struct Series {
@@ -43,15 +52,47 @@ pub enum Ink {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mark {
+    /// A line with its ink's dashes.
     Line,
+    /// A solid line over a range of values.
+    Whisker,
+    /// A broad one.
     Bar,
+    /// A thin line to judge the others by.
+    Guide,
+    /// Its ink's marker at each point.
     Dots,
     /// The points outline an area, which is shaded.
     Shade,
 }
 
+impl Mark {
+    /// Whether it runs to the panel's edge where a value is beyond the axis.
+    pub fn is_a_range(self) -> bool {
+        matches!(self, Self::Whisker | Self::Bar | Self::Shade)
+    }
+}
+
 /// More colours than this cannot be told apart.
 pub const COLOURS: usize = 6;
+/// Nor can more series than this, with their dashes and markers.
+pub const SERIES: usize = 42;
+
+/// Gives the same range to all the axes that have the same label, so that the panels can be compared.
+pub fn share_axes<'a>(panels: impl Iterator<Item = &'a mut Panel>) {
+    let mut axes: Vec<(&mut Axis, Vec<f64>)> = Vec::new();
+    for panel in panels {
+        let (xs, ys) = panel.points().unzip();
+        axes.extend([(&mut panel.x, xs), (&mut panel.y, ys)]);
+    }
+    for same in grouped(axes, |(axis, _)| axis.label.clone()) {
+        let shown = same.iter().flat_map(|(axis, values)| {
+            values.iter().copied().filter(|&value| axis.position(value).is_finite())
+        });
+        let ends = [shown.clone().reduce(f64::min), shown.reduce(f64::max)];
+        same.into_iter().for_each(|(axis, _)| axis.reach = ends.into_iter().flatten().collect());
+    }
+}
 
 impl Axis {
     pub fn linear(label: impl Into<String>) -> Self {
@@ -69,7 +110,13 @@ impl Axis {
 
 impl Panel {
     pub fn new(x: Axis, y: Axis) -> Self {
-        Self { x, y, series: Vec::new() }
+        Self { x, y, ..Self::default() }
+    }
+
+    /// All that its axes must span.
+    pub fn points(&self) -> impl Iterator<Item = (f64, f64)> {
+        let of_series = self.series.iter().flat_map(|series| series.points.iter().copied());
+        of_series.chain(self.notes.iter().map(|(point, _)| *point))
     }
 
     /// Whether there is any curve to see. A model from outputs has no error in A.

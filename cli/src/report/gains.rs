@@ -85,6 +85,7 @@ impl Gains<'_> {
             caption: format!("The entries of K against time.{note}"),
             legend: (0..states.min(COLOURS)).map(named).collect(),
             panels: (0..inputs.min(MAX_PANELS)).map(panel).collect(),
+            columns: None,
         }
     }
 }

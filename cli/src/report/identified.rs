@@ -28,7 +28,7 @@ pub struct Identified<'a> {
 
 impl Identified<'_> {
     fn name_of(&self, fit: &Fit) -> String {
-        if self.fits.len() > 1 { case_name(&fit.label, &fit.point, &[]) } else { "model".into() }
+        if self.fits.len() > 1 { case_name(&fit.label, &fit.point) } else { "model".into() }
     }
 
     /// What was read, and how.
@@ -251,12 +251,13 @@ impl Identified<'_> {
             "What was measured, and the model driven by the logged inputs.{}",
             held_out.unwrap_or_default()
         );
-        let fit = Figure { name: "fit".into(), caption, legend, panels: states };
+        let fit = Figure { name: "fit".into(), caption, legend, panels: states, columns: None };
         let inputs = Figure {
             name: "inputs".into(),
             caption: "The logged inputs.".into(),
             legend: Vec::new(),
             panels: inputs,
+            columns: None,
         };
         [fit, inputs].into_iter().filter(|figure| !figure.panels.is_empty()).collect()
     }

@@ -10,12 +10,16 @@ mod fitted_plant;
 mod fitted_scenario;
 mod gains;
 mod identified;
+mod latex;
+mod layout;
+mod marks;
 mod output_figures;
 mod output_tables;
 mod page;
 mod path_figures;
+mod spread_figure;
 mod study;
-mod summary_figures;
+mod sweep_figures;
 mod thin;
 
 pub use gains::{GAIN_FILES, Gains};

@@ -58,6 +58,7 @@ pub fn all(log: &Log, models: &[(String, &Fit)]) -> Vec<Figure> {
         caption: format!("{caption}{note}"),
         legend: legend.clone(),
         panels,
+        columns: None,
     };
     let figures = [
         figure("step", "The response to a unit step of an input.", steps),
@@ -151,5 +152,6 @@ fn residuals(log: &Log, outputs: &OutputFit) -> Figure {
                 .into(),
         legend: vec![("99 % by chance".into(), Ink::Reference)],
         panels,
+        columns: None,
     }
 }

@@ -2,14 +2,15 @@
 
 use super::Findings;
 use super::equations::add_parameters;
-use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel};
+use super::figure::{Axis, Figure, Ink, Mark, Panel, SERIES, share_axes};
+use super::layout::Place;
 use super::page::Page;
 use super::thin::{staircase, thin};
 use crate::failure::Result;
 use crate::folder::Folder;
-use crate::table::{case_name, shortened};
+use crate::table::shortened;
 use lqrlab::experiment::Run;
-use lqrlab::{RunResult, Trace, Trajectory};
+use lqrlab::{RunResult, Status, Trace, Trajectory};
 
 const MAX_PROBLEMS: usize = 4;
 const MAX_SERIES: usize = 8;
@@ -22,7 +23,7 @@ pub struct Paths {
 }
 
 struct Problem {
-    runs: Vec<(usize, Run)>,
+    runs: Vec<(usize, Run, Place)>,
     drawing: Drawing,
 }
 
@@ -30,7 +31,7 @@ impl Problem {
     /// The values of the sweep that all its runs have.
     fn shared(&self) -> Vec<(&str, &str)> {
         let is_shared = |&(key, value): &(&str, &str)| {
-            self.runs.iter().all(|(_, run)| run.point.get(key) == Some(value))
+            self.runs.iter().all(|(_, run, _)| run.point.get(key) == Some(value))
         };
         self.runs[0].1.point.iter().filter(is_shared).collect()
     }
@@ -43,14 +44,19 @@ impl Paths {
         for index in findings.first_runs(1) {
             let run = findings.experiment.label(index, findings.results[&index].clone());
             let baseline = |result: &RunResult| (result.known_model_cost, result.optimal_cost);
+            let place = findings.layout.place(&run.label, &run.point, None);
             let same = problems.iter().position(|Problem { runs, .. }| {
-                runs.len() < COLOURS && baseline(&runs[0].1.result) == baseline(&run.result)
+                let (_, first, first_place) = &runs[0];
+                let is_alike = baseline(&first.result) == baseline(&run.result);
+                runs.len() < SERIES && is_alike && first_place.group == place.group
             });
             match same {
-                Some(problem) => problems[problem].runs.push((index, run)),
+                Some(problem) => problems[problem].runs.push((index, run, place)),
                 None if problems.len() < MAX_PROBLEMS => {
-                    problems
-                        .push(Problem { runs: vec![(index, run)], drawing: Drawing::default() });
+                    problems.push(Problem {
+                        runs: vec![(index, run, place)],
+                        drawing: Drawing::default(),
+                    });
                 }
                 None => left_out += 1,
             }
@@ -60,16 +66,14 @@ impl Paths {
 
     /// The runs that were chosen.
     pub fn runs(&self) -> Vec<usize> {
-        self.problems.iter().flat_map(|problem| &problem.runs).map(|(index, _)| *index).collect()
+        self.problems.iter().flat_map(|problem| &problem.runs).map(|(index, ..)| *index).collect()
     }
 
     /// Draws a run, if it was chosen.
     pub fn draw(&mut self, index: usize, trace: &Trace) {
         for problem in &mut self.problems {
-            if let Some((_, run)) = problem.runs.iter().find(|(own, _)| *own == index) {
-                let keys: Vec<&str> = problem.shared().iter().map(|(key, _)| *key).collect();
-                let name = case_name(&run.label, &run.point, &keys);
-                problem.drawing.add_run(name, trace);
+            if let Some((.., place)) = problem.runs.iter().find(|(own, ..)| *own == index) {
+                problem.drawing.add_run(place, trace);
             }
         }
     }
@@ -97,6 +101,8 @@ impl Paths {
 #[derive(Default)]
 struct Drawing {
     names: Vec<(String, Ink)>,
+    /// Those of them that ran the plant themselves.
+    drivers: Vec<(String, Ink)>,
     controls: Vec<Panel>,
     states: Vec<Panel>,
     phase_planes: Vec<Panel>,
@@ -108,8 +114,8 @@ struct Drawing {
 }
 
 impl Drawing {
-    fn add_run(&mut self, name: String, trace: &Trace) {
-        let (ink, path) = (Ink::Colour(self.names.len()), &trace.learner);
+    fn add_run(&mut self, place: &Place, trace: &Trace) {
+        let (name, ink, path) = (&place.name, place.ink, &trace.learner);
         if self.names.is_empty() {
             let over_time = |label: String| Panel::new(Axis::linear("time"), Axis::linear(label));
             let (n, m) = (path.states.len().min(MAX_SERIES), path.inputs.len().min(MAX_SERIES));
@@ -126,24 +132,26 @@ impl Drawing {
             ];
             self.add_path(&trace.baseline, Ink::Reference);
         }
-        self.add_path(path, ink);
+        let name = match trace.result.status {
+            Status::Ok => name.clone(),
+            status => format!("{name} ({status})"),
+        };
+        // Under a driver, the path and its cost are the driver's.
+        if !path.cost.is_empty() {
+            self.add_path(path, ink);
+            self.drivers.push((name.clone(), ink));
+        }
         let regret: Vec<f64> =
             path.cost.iter().zip(&trace.baseline.cost).map(|(ours, known)| ours - known).collect();
         self.learning[0].add(Mark::Line, ink, staircase(&path.time, &path.a_error));
         self.learning[1].add(Mark::Line, ink, thin(&path.time, &regret));
         // With terms, the estimate's A is not the linearisation's, which is all that the truth gives.
         if trace.result.estimate.terms.is_none() {
-            self.uncertainty.extend(error_bars(trace, ink));
+            let titled = |panel| Panel { title: name.clone(), ..panel };
+            self.uncertainty.extend(error_bars(trace, ink).map(titled));
         }
         add_parameters(&mut self.parameters, trace, ink);
-        self.names.push((
-            if trace.result.cost.is_some() {
-                name
-            } else {
-                format!("{name} ({})", trace.result.status)
-            },
-            ink,
-        ));
+        self.names.push((name, ink));
     }
 
     fn add_path(&mut self, path: &Trajectory, ink: Ink) {
@@ -160,15 +168,10 @@ impl Drawing {
         }
     }
 
-    fn figures(self, suffix: &str) -> Vec<Figure> {
+    fn figures(mut self, suffix: &str) -> Vec<Figure> {
         let with_optimum =
-            [vec![("known-model optimum".into(), Ink::Reference)], self.names.clone()].concat();
-        let unsure = |(_, ink): &&(String, Ink)| {
-            self.uncertainty
-                .iter()
-                .any(|panel| panel.series.iter().any(|series| series.ink == *ink))
-        };
-        let with_bars = self.names.iter().filter(unsure).cloned().collect();
+            [vec![("known-model optimum".into(), Ink::Reference)], self.drivers].concat();
+        share_axes(self.uncertainty.iter_mut());
         let note =
             if self.partial { format!(" At most {MAX_SERIES} are drawn.") } else { String::new() };
         let bars = format!(
@@ -197,7 +200,7 @@ impl Drawing {
                 self.names,
                 self.learning.into_iter().filter(Panel::has_a_line).collect(),
             ),
-            ("uncertainty", bars, with_bars, self.uncertainty),
+            ("uncertainty", bars, Vec::new(), self.uncertainty),
         ];
         let drawn = figures.into_iter().filter(|(.., panels)| !panels.is_empty());
         drawn
@@ -206,6 +209,7 @@ impl Drawing {
                 caption,
                 legend,
                 panels,
+                columns: None,
             })
             .collect()
     }
@@ -240,9 +244,9 @@ fn error_bars(trace: &Trace, ink: Ink) -> Option<Panel> {
         Axis::named("entry", entries.iter().map(|entry| entry.0.clone()).collect()),
         Axis::linear("estimate − truth"),
     );
-    panel.add(Mark::Line, Ink::Reference, [(-0.5, 0.0), (last + 0.5, 0.0)]);
+    panel.add(Mark::Guide, Ink::Reference, [(-0.5, 0.0), (last + 0.5, 0.0)]);
     for (x, (_, error, std)) in entries.into_iter().enumerate() {
-        panel.add(Mark::Line, ink, [-1.96, 1.96].map(|z| (x as f64, error + z * std)));
+        panel.add(Mark::Whisker, ink, [-1.96, 1.96].map(|z| (x as f64, error + z * std)));
         panel.add(Mark::Dots, ink, [(x as f64, error)]);
     }
     Some(panel)

@@ -1,17 +1,19 @@
 //! The output folder of an experiment.
 
+use super::layout::Layout;
 use super::page::Page;
 use super::path_figures::Paths;
-use super::{band_figures, csv_files, equations, summary_figures};
+use super::{band_figures, csv_files, equations, latex, spread_figure, sweep_figures};
 use crate::FORMAT;
 use crate::failure::Result;
 use crate::folder::Folder;
 use crate::journal::{self, JOURNAL, Results};
+use crate::notes::warn;
 use crate::shard::Shard;
-use crate::table::{Table, has_spread};
+use crate::study_tables::{self, Keyed, has_spread, is_positive};
 use crate::terminal::write_json;
 use lqrlab::Experiment;
-use lqrlab::experiment::Summary;
+use lqrlab::experiment::{Metric, Slopes, Summary};
 use lqrlab::progress::Stage;
 use serde::{Serialize, Serializer};
 use std::io::{self, Write};
@@ -26,10 +28,38 @@ pub struct Findings<'a> {
     pub experiment: &'a Experiment,
     pub results: &'a Results,
     pub summaries: Vec<Summary>,
+    pub slopes: Vec<Slopes>,
     pub remarks: Vec<String>,
+    pub(super) layout: Layout,
 }
 
-impl Findings<'_> {
+impl<'a> Findings<'a> {
+    pub fn new(experiment: &'a Experiment, results: &'a Results, remarks: Vec<String>) -> Self {
+        let runs = || results.iter().map(|(&run, result)| (run, result));
+        let (summaries, slopes) = (experiment.summarise(runs()), experiment.slopes(runs()));
+        Self { experiment, results, layout: Layout::new(&summaries), summaries, slopes, remarks }
+    }
+
+    /// The table of the cases, and then those of the slopes.
+    pub fn tables(&self) -> Vec<Keyed> {
+        let mut tables = vec![study_tables::of_summaries(&self.summaries)];
+        tables.extend(study_tables::of_slopes(&self.slopes, &self.swept_metrics()));
+        tables
+    }
+
+    /// What is shown against a sweep: the regret, and the one error that covers all that is learnt.
+    pub(super) fn swept_metrics(&self) -> [Metric; 2] {
+        let learns_more = self.summaries.iter().any(|summary| is_positive(summary.b_error))
+            || !self.summaries.iter().any(|summary| is_positive(summary.a_error))
+            || self.results.values().any(|run| run.estimate.parameters.is_some());
+        // The runs of earlier versions have only the error in A.
+        let has_more = self.summaries.iter().any(|summary| is_positive(summary.relative_error));
+        [
+            Metric::Regret,
+            if learns_more && has_more { Metric::RelativeError } else { Metric::AError },
+        ]
+    }
+
     pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
         #[derive(Serialize)]
         struct Document<'a> {
@@ -38,6 +68,7 @@ impl Findings<'_> {
             #[serde(serialize_with = "runs")]
             runs: &'a Findings<'a>,
             summary: &'a [Summary],
+            slopes: &'a [Slopes],
         }
         // One at a time, so that the labelled copies are never all in memory.
         fn runs<S: Serializer>(
@@ -58,6 +89,7 @@ impl Findings<'_> {
                 name: self.experiment.name(),
                 runs: self,
                 summary: &self.summaries,
+                slopes: &self.slopes,
             },
         )
     }
@@ -102,23 +134,13 @@ pub fn write_study(
             csv_files::write_trajectories(findings, traces, out)
         })?;
     }
-    // A shard's figures would mislead; `merge` draws them for the whole.
+    // A shard's tables and figures would mislead; `merge` makes them for the whole.
     if shard == Shard::WHOLE {
+        let tables = findings.tables();
+        write_tables(folder, findings, &tables)?;
         let mut page = Page::new(findings.experiment.name());
-        let table = Table::of_summaries(&findings.summaries);
-        page.table(
-            &table,
-            table.header.iter().position(|name| name.ends_with("cost")).unwrap_or(1),
-        );
-        page.paragraph(
-            "Regret is the cost less that of the optimal held control for the true model, on the same noise.",
-        );
-        if findings.summaries.iter().any(has_spread) {
-            page.paragraph(
-                "Over trials the figures are medians, in which a run that did not finish counts as \
-                 infinite. A paired difference is the cost less the first controller's in the same trial.",
-            );
-        }
+        tables.iter().for_each(|own| page.table(&own.table, own.keys));
+        explain(&mut page, findings, tables.len() > 1);
         findings.repetition().inspect(|sentence| page.paragraph(sentence));
         page.warnings(&findings.remarks);
         let learnt = equations::of_cases(findings);
@@ -126,8 +148,9 @@ pub fn write_study(
             page.code(&learnt);
         }
         let curves = journal::read_curves(folder.path()).unwrap_or_default();
+        page.figures(folder, sweep_figures::all(findings))?;
         page.figures(folder, band_figures::all(findings, &curves))?;
-        page.figures(folder, summary_figures::all(findings))?;
+        page.figures(folder, spread_figure::of(findings))?;
         if traced_trials == Some(0) {
             paths
                 .runs()
@@ -141,4 +164,46 @@ pub fn write_study(
         page.write(folder)?;
     }
     folder.remove_stale()
+}
+
+/// A user may have made a table of the same name beside a study's results. It stays, and stops nothing.
+fn write_tables(folder: &mut Folder, findings: &Findings, tables: &[Keyed]) -> Result<()> {
+    let mut write = |name: &str, content: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
+        if folder.is_free(name) {
+            return folder.write(name, content);
+        }
+        let path = folder.path().join(name);
+        warn(&format!(
+            "{} is not lqrlab's, or has been edited, so it is left as it is",
+            path.display()
+        ));
+        Ok(())
+    };
+    write("summary.csv", &|out| csv_files::write_summaries(&findings.summaries, out))?;
+    write("summary.tex", &|out| out.write_all(latex::document(tables).as_bytes()))
+}
+
+/// Says what the tables' columns mean.
+fn explain(page: &mut Page, findings: &Findings, has_slopes: bool) {
+    match findings.summaries.iter().find_map(|summary| summary.driver.as_ref()) {
+        Some(driver) => page.paragraph(&format!(
+            "The controller “{driver}” ran the plant. The others learnt from its data, and have no cost."
+        )),
+        None => page.paragraph(
+            "Regret is the cost less that of the optimal held control for the true model, on the same noise.",
+        ),
+    }
+    if findings.summaries.iter().any(has_spread) {
+        page.paragraph(
+            "Over trials the figures are medians, in which a run that did not finish counts as infinite. \
+             A paired difference is a figure less the first controller's in the same trial. Coverage is \
+             the mean share of the 95 % intervals that hold the truth.",
+        );
+    }
+    if has_slopes {
+        page.paragraph(
+            "A slope is fitted to the medians on logarithmic axes, and its 95 % interval comes from \
+             resampling the trials. A dash stands where no power law fits.",
+        );
+    }
 }

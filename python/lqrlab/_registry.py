@@ -5,6 +5,7 @@ import inspect
 import json
 import math
 import reprlib
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -40,11 +41,24 @@ def component(cls: Class) -> Class:
     return cls
 
 
-def check(candidate: Component | type[Component]) -> None:
-    """Raises `ComponentError` unless it passes the conformance check that Rust's plugins do."""
+def check(
+    candidate: Component | type[Component],
+    *,
+    at: Iterable[float] | None = None,
+    convergence: bool = False,
+    honesty: bool = False,
+) -> None:
+    """Raises `ComponentError` unless it passes the conformance check that Rust's plugins do.
+
+    Args:
+        at: for a plant, the state near which it is tried, in place of the origin.
+        convergence: for an estimator, whether it must also converge in each kind of noise.
+        honesty: for an estimator, whether its standard deviations must also match its errors.
+    """
     name, fields = written(candidate)
     find(name, list(fields))
-    _core.conform(json.dumps({name: fields}))
+    state = None if at is None else [float(entry) for entry in at]
+    _core.conform(json.dumps({name: fields}), state, convergence, honesty)
 
 
 def is_component(value: Any) -> bool:

@@ -148,6 +148,7 @@ fn the_catalogue_shows_each_components_own_fields() {
     let fields =
         |name| components.iter().find(|component| component.name == name).unwrap().fields.clone();
     assert_eq!(fields("Integral"), [("window".into(), Some("8".into()))]);
-    assert_eq!(fields("Random"), [("states".into(), None), ("inputs".into(), None)]);
+    assert_eq!(fields("Random")[..2], [("states".into(), None), ("inputs".into(), None)]);
+    assert_eq!(fields("Random")[2].0, "growth");
     assert_eq!(fields("Thompson"), [("planner".into(), Some("SampledRiccati".into()))]);
 }

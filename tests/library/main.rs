@@ -39,5 +39,7 @@ mod robustness;
 mod saved_models;
 mod scenario_format;
 mod shared_baselines;
+mod stricter_checks;
+mod studies;
 mod support;
 mod warnings;

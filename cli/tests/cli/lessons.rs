@@ -32,6 +32,33 @@ fn the_papers_tables_are_printed() {
 }
 
 #[test]
+fn the_papers_method_converges_without_noise_and_not_with_it() {
+    let study = Scratch::new().json("convergence.ron --trials 40 --sweep dt=0.04,0.02,0.01,0.005");
+    let slope = |row: usize, figure: &str| study["slopes"][row][figure]["slope"].as_f64();
+    for (row, order) in [1.0, 2.0, 4.0].into_iter().enumerate() {
+        // The prior's pull, which fades one order faster, adds to the scheme's own error.
+        assert!((order - 0.1..order + 1.0).contains(&slope(row, "a_error").unwrap()));
+        assert!((0.3..1.2).contains(&slope(row, "regret").unwrap()));
+    }
+    for row in 3..9 {
+        let is_falling = |figure| slope(row, figure).is_some_and(|slope| slope > 0.35);
+        assert!(!is_falling("a_error") && !is_falling("regret"), "{}", study["slopes"][row]);
+    }
+}
+
+#[test]
+fn on_one_drivers_data_only_the_estimators_that_allow_for_noise_converge() {
+    let study = Study::of("driver");
+    let slope = |row: usize| &study.0["slopes"][row]["relative_error"];
+    let coverage = |row: usize| number(&study.0["summary"][8 + row]["coverage"]["mean"]);
+    for row in [0, 1] {
+        assert!((number(&slope(row)["low"])..number(&slope(row)["high"])).contains(&-0.5));
+        assert!(coverage(row) > 0.85);
+    }
+    assert!([2, 3].iter().all(|&row| number(&slope(row)["slope"]) > -0.1 && coverage(row) < 0.6));
+}
+
+#[test]
 fn exact_hold_finds_a_exactly_and_pays_least() {
     let study = Study::of("estimators");
     assert!(

@@ -10,6 +10,7 @@ mod identify;
 mod lessons;
 mod loads;
 mod progress;
+mod publishing;
 mod released;
 mod running;
 mod saving;

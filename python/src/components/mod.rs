@@ -155,17 +155,33 @@ pub fn linked_names() -> PyResult<Vec<&'static str>> {
 
 /// `written` is JSON: a map from the component's name to its fields.
 #[pyfunction]
-pub fn conform(written: &str) -> PyResult<()> {
-    let adapter: Adapter =
-        serde_json::from_str(written).map_err(|error| raised(Error::Input(error.to_string())))?;
-    let checked = match adapter.role.as_str() {
-        "plant" => conformance::plant(adapter),
-        "observer" => conformance::observer(adapter),
-        "scheme" => conformance::scheme(adapter),
-        "estimator" => conformance::estimator(adapter),
-        _ => conformance::planner(adapter),
+pub fn conform(written: &str, at: Option<Vec<f64>>, convergence: bool, honesty: bool) -> PyResult<()> {
+    let adapter = || -> Result<Adapter> {
+        serde_json::from_str(written).map_err(|error| Error::Input(error.to_string()))
     };
-    checked.map_err(raised)
+    let check = || {
+        let role = adapter()?.role;
+        if (at.is_some() && role != "plant") || ((convergence || honesty) && role != "estimator") {
+            let reason = "`at` is for a plant, and `convergence` and `honesty` are for an estimator";
+            return Err(Error::Input(reason.into()));
+        }
+        match (role.as_str(), &at) {
+            ("plant", Some(state)) => conformance::plant_at(adapter()?, state)?,
+            ("plant", None) => conformance::plant(adapter()?)?,
+            ("observer", _) => conformance::observer(adapter()?)?,
+            ("scheme", _) => conformance::scheme(adapter()?)?,
+            ("estimator", _) => conformance::estimator(adapter()?)?,
+            _ => conformance::planner(adapter()?)?,
+        }
+        if convergence {
+            conformance::convergence(adapter()?)?;
+        }
+        if honesty {
+            conformance::honesty(adapter()?)?;
+        }
+        Ok(())
+    };
+    check().map_err(raised)
 }
 
 /// Fails a component from a method that cannot return an error. The engine catches it, and nothing

@@ -1,6 +1,7 @@
 //! Expands `compare` and `sweep` into one tree for each case.
 
 use super::node::{Entry, Kind, Node, located};
+use super::read::read;
 use crate::bounds::{CASES, LABELS};
 use crate::error::{Error, Result, suggest};
 use crate::text::excerpt;
@@ -144,6 +145,11 @@ impl Grid {
                 return Err(located(origin.as_ref(), &message));
             }
             tree.put(key, value.clone());
+        }
+        // A label that follows the driver never plans, so its planner need not suit its estimator.
+        let driver = tree.get("driver").and_then(|driver| read::<String>(driver).ok());
+        if driver.is_some_and(|driver| driver != self.label(case)) {
+            tree.put("planner", Node::named("SampledRiccati"));
         }
         Ok(tree)
     }

@@ -38,7 +38,7 @@ impl Estimator for Distorted {
     fn uncertainty(&self) -> Option<Uncertainty> {
         let sound = self.inner.uncertainty()?;
         let root = |row| Some(sound.covariance(row).cholesky()?.unpack() * self.doubt);
-        Some(Uncertainty::from_roots((0..sound.rows()).map(root).collect::<Option<Vec<_>>>()?))
+        Some(Uncertainty::from_roots((0..2).map(root).collect::<Option<Vec<_>>>()?))
     }
 
     fn description(&self) -> &'static str {

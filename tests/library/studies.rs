@@ -2,7 +2,7 @@
 
 use crate::support::{
     RECOMMENDED, Settings, assert_close, assert_mentions, example, experiment, refusal, run,
-    run_all, timeless,
+    run_all, scenario, timeless,
 };
 use lqrlab::experiment::{Metric, Slopes, Summary};
 use lqrlab::nalgebra::DMatrix;
@@ -236,6 +236,7 @@ fn a_follower_gets_the_least_squares_fit_of_the_drivers_path() {
         ("driver", "\"driver\""),
         ("trials", "1"),
     ];
+    assert_mentions(&scenario(RANDOM, &settings).unwrap().resolved().unwrap(), &["Thompson"]);
     let path = experiment(RANDOM, &settings).trace(0).unwrap().learner;
     let signals = [&path.states[0], &path.states[1], &path.inputs[0]];
     let regressors = DMatrix::from_fn(50, 3, |step, j| signals[j][step]);

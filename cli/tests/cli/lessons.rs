@@ -33,7 +33,8 @@ fn the_papers_tables_are_printed() {
 
 #[test]
 fn the_papers_method_converges_without_noise_and_not_with_it() {
-    let study = Scratch::new().json("convergence.ron --trials 40 --sweep dt=0.04,0.02,0.01,0.005");
+    let study =
+        Scratch::new().json("convergence.ron --trials 40 --sweep dt=[0.04,0.02,0.01,0.005]");
     let slope = |row: usize, figure: &str| study["slopes"][row][figure]["slope"].as_f64();
     for (row, order) in [1.0, 2.0, 4.0].into_iter().enumerate() {
         // The prior's pull, which fades one order faster, adds to the scheme's own error.

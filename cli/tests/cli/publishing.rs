@@ -70,7 +70,7 @@ fn the_latex_table_compiles_alone_and_within_a_paper_with_its_labels_as_text() {
 #[test]
 fn shards_merge_to_the_same_statistics_and_slopes() {
     let scratch = Scratch::new();
-    let study = "driver.ron --trials 7 --sweep horizon=2,4,8";
+    let study = "driver.ron --trials 7 --sweep horizon=[2,4,8]";
     for shard in 1..=3 {
         scratch.run(&format!("{study} --shard {shard}/3 --out {shard}")).expect(0, &[]);
     }
@@ -100,7 +100,7 @@ fn legend(svg: &str, entries: usize) -> Vec<(String, String)> {
 #[test]
 fn seven_series_share_a_figure_and_each_keeps_a_style_of_its_own() {
     let scratch = Scratch::new();
-    let sweeps = "--sweep round=1,2,3,4,5,6,7 --sweep noise.process=0.01,0.1";
+    let sweeps = "--sweep round=[1,2,3,4,5,6,7] --sweep noise.process=[0.01,0.1]";
     scratch.run(&format!("test1.ron {sweeps} --trials 6 --out o")).expect(0, &[]);
     let styles = |name: &str| legend(&scratch.read(&format!("o/figures/{name}.svg")), 7);
     let first = styles("bands-1");

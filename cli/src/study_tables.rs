@@ -1,6 +1,6 @@
 //! The tables of a study. They show what it varies; summary.csv and the JSON hold the rest.
 
-use crate::table::{Table, duration, optional, shortened};
+use crate::table::{Table, abridged, duration, optional};
 use lqrlab::experiment::{Difference, Metric, Point, Slope, Slopes, Spread, Summary};
 
 /// The most of a label or a swept value that a cell shows.
@@ -42,10 +42,13 @@ impl<'a, T> Columns<'a, T> {
     /// Adds the swept keys and the label, and returns how many columns there now are.
     fn add_keys(&mut self, of: impl Fn(&T) -> (&str, &Point)) -> usize {
         for (key, _) in self.items.iter().take(1).flat_map(|first| of(first).1.iter()) {
-            self.add(key, |item| shortened(of(item).1.get(key).unwrap_or_default(), CELL));
+            self.add(key, |item| match of(item).1.get(key).unwrap_or_default() {
+                "()" => "none".into(),
+                value => abridged(value, CELL),
+            });
         }
         if self.table.header.is_empty() || self.any(|item| of(item).0 != "default") {
-            self.add("controller", |item| shortened(of(item).0, CELL));
+            self.add("controller", |item| abridged(of(item).0, CELL));
         }
         self.table.header.len()
     }
@@ -62,7 +65,7 @@ pub fn of_summaries(summaries: &[Summary]) -> Keyed {
             true => (Metric::RelativeError, "its paired difference [95\u{a0}%]"),
             false => (Metric::Cost, "paired difference in cost [95\u{a0}%]"),
         };
-        columns.add_some(name, |row| row.differences.get(metric).map(difference));
+        columns.add_some(name, |row| Some(difference(row.differences.get(metric)?, row.runs)));
     }
     columns.add_endings();
     Keyed { table: columns.table, keys }
@@ -168,14 +171,21 @@ pub fn is_positive(spread: Spread) -> bool {
     [spread.max, spread.median, spread.min].into_iter().flatten().any(|value| value > 0.0)
 }
 
+/// To two decimals, with no sign on a zero.
+fn exponent(value: f64) -> String {
+    format!("{value:.2}").replace("-0.00", "0.00")
+}
+
 fn order(order: Option<f64>) -> String {
-    order.map_or("-".into(), |order| format!("{order:.2}"))
+    order.map_or("-".into(), exponent)
 }
 
 fn slope(fit: &Slope) -> String {
     match fit.low.zip(fit.high).filter(|(low, high)| low < high) {
-        Some((low, high)) => format!("{:.2} [{low:.2}, {high:.2}]", fit.slope),
-        None => format!("{:.2}", fit.slope),
+        Some((low, high)) => {
+            format!("{} [{}, {}]", exponent(fit.slope), exponent(low), exponent(high))
+        }
+        None => exponent(fit.slope),
     }
 }
 
@@ -183,7 +193,12 @@ fn quartiles(spread: &Spread) -> String {
     format!("{} to {}", optional(spread.q25), optional(spread.q75))
 }
 
-fn difference(difference: &Difference) -> String {
+fn difference(difference: &Difference, runs: usize) -> String {
     let [median, low, high] = [difference.median, difference.low, difference.high].map(optional);
-    format!("{median} [{low}, {high}]")
+    let pairs = if difference.pairs < runs {
+        format!(" of {} pairs", difference.pairs)
+    } else {
+        String::new()
+    };
+    format!("{median} [{low}, {high}]{pairs}")
 }

@@ -48,6 +48,16 @@ pub fn shortened(text: &str, most: usize) -> String {
     }
 }
 
+/// The same for a name. Its middle goes, since names that are alike tend to differ at the end.
+pub fn abridged(name: &str, most: usize) -> String {
+    let letters: Vec<char> = name.replace('\n', " ").chars().collect();
+    if letters.len() <= most {
+        return letters.into_iter().collect();
+    }
+    let (head, tail) = (&letters[..most / 2], &letters[letters.len() - (most - 1) / 2..]);
+    head.iter().chain(&['…']).chain(tail).collect()
+}
+
 /// What tells a case from the others: its label and its sweep values.
 pub fn case_name(label: &str, point: &Point) -> String {
     let values = point.iter().map(|(key, value)| {
@@ -59,7 +69,7 @@ pub fn case_name(label: &str, point: &Point) -> String {
     });
     let parts: Vec<String> =
         (label != "default").then(|| label.into()).into_iter().chain(values).collect();
-    if parts.is_empty() { "learner".into() } else { shortened(&parts.join(", "), 60) }
+    if parts.is_empty() { "learner".into() } else { abridged(&parts.join(", "), 60) }
 }
 
 impl Table {

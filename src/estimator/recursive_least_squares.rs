@@ -39,6 +39,8 @@ pub struct RecursiveLeastSquares {
     rest: DVector<f64>,
     #[serde(skip)]
     centre: Option<Mat>,
+    #[serde(skip)]
+    samples: usize,
 }
 
 /// The weak prior counts as samples this much smaller than the largest seen, or as the noise.
@@ -49,6 +51,8 @@ const DEAD_ZONE: f64 = 3.0;
 const REST_MEMORY: f64 = 20.0;
 /// Feedback keeps process noise from adding up for much longer than this.
 const MAX_DRIFT_STEPS: f64 = 100.0;
+/// The samples after which it says that it has learnt from none.
+const PATIENCE: usize = 100;
 
 impl RecursiveLeastSquares {
     /// The estimator with this forgetting factor.
@@ -60,6 +64,7 @@ impl RecursiveLeastSquares {
             peak: 0.0,
             rest: DVector::zeros(0),
             centre: None,
+            samples: 0,
         }
     }
 }
@@ -96,6 +101,7 @@ impl Estimator for RecursiveLeastSquares {
     fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
         let count = batch.unknowns.count();
         let (mut row, mut weight) = (Vec::new(), 0.0);
+        self.samples += batch.samples.len();
         for sample in batch.samples {
             self.rest.axpy(1.0 / REST_MEMORY, &sample.state, 1.0 - 1.0 / REST_MEMORY);
             let distance = sample.state.norm().min(sample.state.metric_distance(&self.rest));
@@ -119,6 +125,14 @@ impl Estimator for RecursiveLeastSquares {
         }
         *model = best_fit(&self.factor, batch.unknowns, self.centre.as_ref())?;
         Ok(())
+    }
+
+    fn findings(&self) -> Vec<String> {
+        let has_learnt_nothing = self.noise > 0.0 && self.peak == 0.0 && self.samples > PATIENCE;
+        let finding = "the estimator has passed over every sample so far: the state has stayed within \
+            the declared noise of its rest, which `RecursiveLeastSquares` does not learn from while it \
+            forgets. Add `Probing`, or set `forgetting: 1`";
+        has_learnt_nothing.then(|| finding.into()).into_iter().collect()
     }
 
     fn description(&self) -> &'static str {

@@ -73,11 +73,11 @@ impl Metric {
         }
     }
 
-    /// Its value in a run, if the run has one. A run that did not finish is worse than any that did:
-    /// its costs and errors are infinite, and its intervals cover nothing.
+    /// Its value in a run, if the run has one. A run that did not finish is worse than any that did, so
+    /// its costs and errors are infinite. Its intervals are judged as they stood.
     pub(super) fn of(self, run: &RunResult) -> Option<f64> {
-        if run.status != Status::Ok {
-            return Some(if self == Self::Coverage { 0.0 } else { f64::INFINITY });
+        if run.status != Status::Ok && self != Self::Coverage {
+            return Some(f64::INFINITY);
         }
         match self {
             Self::Cost => run.cost,

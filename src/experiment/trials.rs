@@ -16,11 +16,9 @@ impl Trials<'_> {
     /// Each trial that has a metric, with its value.
     pub fn values(&self, metric: Metric) -> BTreeMap<usize, f64> {
         let is_of_cost = matches!(metric, Metric::Cost | Metric::OverOptimal | Metric::Regret);
-        let lacks = |run: &&RunResult| run.status == Status::Ok && metric.of(run).is_none();
-        let is_unfinished = |run: &&RunResult| run.status != Status::Ok;
-        // An estimator with no deviations has no coverage, even in a run that it did not finish.
-        let has_none = self.runs.values().all(|run| lacks(run) || is_unfinished(run))
-            && (metric == Metric::Coverage || self.runs.values().any(lacks));
+        let mut finished = self.runs.values().filter(|run| run.status == Status::Ok).peekable();
+        // What no finished run has, the others do not have an infinite amount of.
+        let has_none = finished.peek().is_some() && finished.all(|run| metric.of(run).is_none());
         if has_none || (is_of_cost && self.is_driven) {
             return BTreeMap::new();
         }

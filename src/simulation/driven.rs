@@ -10,6 +10,9 @@ use crate::problem::{Model, Task};
 use nalgebra::DVector;
 use std::time::{Duration, Instant};
 
+const NO_ERRORS: &str = "there are no errors to compare: a model from outputs has states of its own. \
+    Leave out `driver`, and compare the costs";
+
 /// What it takes to make the driver.
 pub(super) struct Driver {
     task: Task,
@@ -53,7 +56,8 @@ impl Simulation {
         progress.marks.iter_mut().for_each(|mark| mark.cost = f64::NAN);
         path.into_iter().for_each(|path| path.cost.clear());
         let seconds = pair.time.as_secs_f64();
-        let result = self.describe(&follower, &progress, outcome);
+        let mut result = self.describe(&follower, &progress, outcome);
+        result.warnings.extend(result.a_error.is_none().then(|| NO_ERRORS.into()));
         (RunResult { cost: None, seconds, ..result }, progress.marks)
     }
 }
@@ -64,9 +68,9 @@ impl Driver {
         let (held, needed) = (driver.learner.stencil.hold, follower.learner.stencil.hold);
         if !held.is_multiple_of(needed) {
             let reason = format!(
-                "changes its control every {held} step(s), but the scheme of a label that learns from \
-                 it needs each control held for {needed}. Let that label drive, or give it the \
-                 scheme `Integral`"
+                "does not hold each control for {needed} steps, as the scheme `{}` of another label \
+                 needs. Let that label drive, or give it the scheme `Integral`",
+                follower.learner.scheme.typetag_name()
             );
             return Err(Error::invalid("driver", reason));
         }

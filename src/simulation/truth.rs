@@ -219,7 +219,9 @@ impl Truth {
     pub fn first_state(&mut self, x0: &Matrix, seed: u64, trial: usize) -> Result<DVector<f64>> {
         let Some(deviations) = x0.deviations() else { return x0.vector("x0", self.outline.states) };
         let deviations = deviations.vector("x0", self.outline.states)?;
-        deviations.iter().try_for_each(|&entry| require_non_negative("x0", entry))?;
+        if deviations.min() < 0.0 {
+            return Err(Error::invalid("x0", "has a standard deviation below zero"));
+        }
         let mut rng = Rng::for_trial(seed, trial, Stream::FirstState);
         self.drawn.first_state = true;
         Ok(deviations.map(|deviation| deviation * rng.normal()))

@@ -255,7 +255,7 @@ fn a_driver_must_be_a_label_whose_data_the_others_can_use() {
     let labels = ("compare", r#"{"two": (), "four": (scheme: FiniteDifference(order: 4))}"#);
     let refused = |driver: &str| refusal(RANDOM, &[labels, ("driver", driver)]);
     assert_mentions(&refused("\"fuor\""), &["`driver`", "no label", "`four`"]);
-    assert_mentions(&refused("\"two\""), &["`driver`", "held for 4"]);
+    assert_mentions(&refused("\"two\""), &["`driver`", "4 steps", "`FiniteDifference`"]);
     assert!(run(RANDOM, &[labels, ("driver", "\"four\"")]).a_error.unwrap() < 0.1);
 }
 

@@ -211,3 +211,15 @@ fn so_does_a_nonlinear_plant() {
         [plant, ("guess", "{}"), ("x0", "1"), ("target", "[1, 4]"), ("cost.q", "Diag([0, 1])")];
     assert_close(run(TWO_LAGS, &settings).final_state.unwrap()[1], 4.0, 1e-6);
 }
+
+#[test]
+fn a_forgetting_estimator_says_that_noise_alone_has_taught_it_nothing() {
+    let text = "Scenario(plant: Discrete(a: 0.8, b: 1), x0: 0, horizon: 400, cost: (q: 1, r: 1),
+        noise: (process: 1), estimator: RecursiveLeastSquares)";
+    let says_so = |settings| {
+        let warnings = crate::support::run(text, settings).warnings;
+        warnings.iter().any(|warning| warning.contains("passed over every sample"))
+    };
+    assert!(says_so(&[]));
+    assert!(!says_so(&[("estimator.forgetting", "1")]) && !says_so(&[("x0", "100")]));
+}

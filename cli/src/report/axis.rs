@@ -1,6 +1,6 @@
 //! An axis's range, ticks and their text.
 
-use super::figure::Axis;
+use super::figure::{Axis, Spacing};
 use crate::table::rounded;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
@@ -15,10 +15,11 @@ pub struct Scale {
 impl Axis {
     /// Where a value lies. Not finite if it cannot be shown.
     pub fn position(&self, value: f64) -> f64 {
-        match value {
+        match self.spacing {
             _ if value.abs() > 1e150 => f64::NAN,
-            _ if self.log => value.log10(),
-            _ => value,
+            Spacing::Linear => value,
+            Spacing::Log => value.log10(),
+            Spacing::SymmetricLog(unit) => (value / unit).asinh(),
         }
     }
 }
@@ -44,7 +45,11 @@ impl Scale {
             0.04 * (high - low)
         };
         let (low, high) = (low - margin, high + margin);
-        let mut ticks = if axis.log { log_ticks(low, high) } else { linear_ticks(low, high) };
+        let mut ticks = given_ticks(axis, high - low).unwrap_or_else(|| match axis.spacing {
+            Spacing::Linear => linear_ticks(low, high),
+            Spacing::Log => log_ticks(low, high),
+            Spacing::SymmetricLog(unit) => symmetric_ticks(axis, unit, [low, high]),
+        });
         ticks.retain(|(position, _)| (low..=high).contains(position));
         Self { low, high, ticks }
     }
@@ -61,6 +66,33 @@ impl Scale {
     pub fn longest_tick(&self) -> usize {
         self.ticks.iter().map(|(_, text)| text.chars().count()).max().unwrap_or(1)
     }
+}
+
+/// The axis's own ticks, which are in rising order, unless they are crowded or long.
+fn given_ticks(axis: &Axis, length: f64) -> Option<Vec<(f64, String)>> {
+    let tick = |&value: &f64| (axis.position(value), value.to_string().replace('-', "−"));
+    let ticks: Vec<(f64, String)> = axis.ticks.iter().map(tick).collect();
+    let have_room = ticks.windows(2).all(|pair| pair[1].0 - pair[0].0 > length / 6.0);
+    let are_short = ticks.iter().all(|(_, text)| text.len() <= 7);
+    (ticks.len() > 1 && have_room && are_short).then_some(ticks)
+}
+
+/// Zero, and powers of ten on either side of it.
+fn symmetric_ticks(axis: &Axis, unit: f64, [low, high]: [f64; 2]) -> Vec<(f64, String)> {
+    let stride = ((high - low) / std::f64::consts::LN_10 / 6.0).ceil();
+    let first = (unit.log10() + 0.5 * stride).ceil() as i32;
+    let mut ticks = vec![(0.0, "0".into())];
+    for exponent in (first..).step_by(stride as usize).take(7) {
+        let position = axis.position(10_f64.powi(exponent));
+        ticks.push((position, power_of_ten(exponent)));
+        ticks.push((-position, format!("−{}", power_of_ten(exponent))));
+    }
+    ticks
+}
+
+fn power_of_ten(exponent: i32) -> String {
+    let raised = |c: char| c.to_digit(10).and_then(|d| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(d as usize));
+    "10".chars().chain(exponent.to_string().chars().map(|c| raised(c).unwrap_or('⁻'))).collect()
 }
 
 /// About five multiples of 1, 2 or 5 times a power of ten.
@@ -92,21 +124,12 @@ fn log_ticks(low: f64, high: f64) -> Vec<(f64, String)> {
     }
     let stride = ((high - low) / 6.0).ceil() as i32;
     let factors: &[f64] = if high - low < 2.2 { &[1.0, 2.0, 5.0] } else { &[1.0] };
-    let text = |factor: f64, exponent: i32| {
-        let raised = exponent
-            .to_string()
-            .chars()
-            .map(|c| {
-                c.to_digit(10).and_then(|d| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(d as usize)).unwrap_or('⁻')
-            })
-            .collect::<String>();
-        match exponent {
-            -3..=3 if factors.len() > 1 => {
-                format!("{:.*}", (-exponent).max(0) as usize, factor * 10_f64.powi(exponent))
-            }
-            _ if factor == 1.0 => format!("10{raised}"),
-            _ => format!("{factor}×10{raised}"),
+    let text = |factor: f64, exponent: i32| match exponent {
+        -3..=3 if factors.len() > 1 => {
+            format!("{:.*}", (-exponent).max(0) as usize, factor * 10_f64.powi(exponent))
         }
+        _ if factor == 1.0 => power_of_ten(exponent),
+        _ => format!("{factor}×{}", power_of_ten(exponent)),
     };
     let exponents =
         (low.floor() as i32..=high.ceil() as i32).filter(|exponent| exponent % stride == 0);

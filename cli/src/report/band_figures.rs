@@ -1,11 +1,11 @@
 //! Regret and model error against time, as a median and a quartile band over all the trials.
 
 use super::Findings;
-use super::figure::{Axis, COLOURS, Figure, Mark, Panel, SERIES, share_axes};
+use super::figure::{Axis, COLOURS, Figure, Mark, Panel, SERIES, Spacing, share_axes};
 use super::layout::{Place, grouped};
 use crate::journal::Curves;
 use crate::study_tables::has_spread;
-use lqrlab::experiment::{Band, Curve, Spread};
+use lqrlab::experiment::{Band, Curve, Metric, Spread};
 
 const MAX_FIGURES: usize = 4;
 /// Final values that differ by more than this factor call for a logarithmic axis.
@@ -14,6 +14,8 @@ const WIDE_RANGE: f64 = 20.0;
 struct Series {
     place: Place,
     bands: Vec<Band>,
+    /// A controller that knows the model has none but rounding error.
+    has_regret: bool,
 }
 
 /// A figure for each group of cases. They all have the same axes.
@@ -35,7 +37,8 @@ pub fn all(findings: &Findings, curves: &Curves) -> Vec<Figure> {
             if own.len() < summary.runs {
                 return Vec::new();
             }
-            all.push(Series { place, bands: Band::over_time(&own) });
+            let has_regret = !summary.is_rounding(Metric::Regret);
+            all.push(Series { place, bands: Band::over_time(&own), has_regret });
         }
         drawn.push(all);
     }
@@ -72,14 +75,15 @@ pub fn all(findings: &Findings, curves: &Curves) -> Vec<Figure> {
 fn regret_axis(groups: &[Vec<Series>]) -> (Axis, f64) {
     let ends = || groups.iter().flatten().filter_map(|own| Some(own.bands.last()?.regret));
     let most = ends().filter_map(|end| end.q75.or(end.median)).fold(0.0, f64::max);
-    // A controller that knows the model has no regret but rounding error.
-    let is_real = |median: &f64| median.abs() > 1e-9 * most;
-    let least = ends().filter_map(|end| end.median).filter(is_real).fold(f64::INFINITY, f64::min);
+    let all = groups.iter().flatten().filter(|series| series.has_regret);
+    let medians: Vec<f64> = all.filter_map(|own| own.bands.last()?.regret.median).collect();
+    let axis = Axis::suiting("regret", &[&medians[..], &[most]].concat(), WIDE_RANGE);
     // Early regret is near zero, which a logarithmic axis cannot reach.
-    match least > 0.0 && most > WIDE_RANGE * least {
-        true => (Axis::log("regret"), least / WIDE_RANGE),
-        false => (Axis::linear("regret"), f64::MIN),
-    }
+    let floor = match axis.spacing {
+        Spacing::Log => medians.into_iter().fold(most, f64::min) / WIDE_RANGE,
+        _ => f64::MIN,
+    };
+    (axis, floor)
 }
 
 fn error_axis(groups: &[Vec<Series>]) -> (Axis, f64) {
@@ -94,7 +98,7 @@ fn panel((axis, floor): &(Axis, f64), group: &[Series], figure: fn(&Band) -> Spr
     let mut panel = Panel::new(Axis::linear("time"), axis.clone());
     panel.title.clone_from(&group[0].place.group);
     // More shades than colours would be mud.
-    for Series { place, bands } in group.iter().filter(|_| group.len() <= COLOURS) {
+    for Series { place, bands, .. } in group.iter().filter(|_| group.len() <= COLOURS) {
         let edge = |at: &Band, quartile: Option<f64>| {
             (at.time, quartile.unwrap_or(f64::INFINITY).max(*floor))
         };
@@ -102,7 +106,7 @@ fn panel((axis, floor): &(Axis, f64), group: &[Series], figure: fn(&Band) -> Spr
         let upper = bands.iter().rev().map(|at| edge(at, figure(at).q75));
         panel.add(Mark::Shade, place.ink, lower.chain(upper));
     }
-    for Series { place, bands } in group {
+    for Series { place, bands, .. } in group {
         let median = |at: &Band| figure(at).median.filter(|median| median >= floor);
         let points = bands.iter().map(|at| (at.time, median(at).unwrap_or(f64::NAN)));
         panel.add(Mark::Line, place.ink, points);

@@ -4,7 +4,7 @@ use super::axis::Scale;
 use super::figure::{Figure, Ink, Mark, Panel};
 use super::marks::{self, Position};
 use crate::notes::printable;
-use crate::table::shortened;
+use crate::table::abridged;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -145,7 +145,7 @@ fn draw_panel(panel: &Panel, margin: u32, area: &Area, root: &Area) -> Drawn {
         let room = across.len() / (ZOOM * (CHARACTER - 2)) as usize;
         let at = ((across.start + across.end) / 2, down.start - (4 * ZOOM) as i32);
         let style = font().pos(Pos::new(HPos::Center, VPos::Bottom));
-        root.draw(&Text::new(printable(&shortened(&panel.title, room.max(2))), at, style))?;
+        root.draw(&Text::new(printable(&abridged(&panel.title, room.max(2))), at, style))?;
     }
     let position = |&(across, up): &(f64, f64), is_a_range: bool| -> Option<Position> {
         let mut at = (panel.x.position(across), panel.y.position(up));

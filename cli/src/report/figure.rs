@@ -28,11 +28,22 @@ pub struct Panel {
 #[derive(Clone, Default)]
 pub struct Axis {
     pub label: String,
-    pub log: bool,
+    pub spacing: Spacing,
+    /// Values to put the ticks at, if there is room for them.
+    pub ticks: Vec<f64>,
     /// If any, the axis shows these at 0, 1, 2, … in place of numbers.
     pub names: Vec<String>,
     /// Values that it spans besides its own panel's.
     pub reach: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Spacing {
+    #[default]
+    Linear,
+    Log,
+    /// Linear within this of zero, and logarithmic beyond it on either side.
+    SymmetricLog(f64),
 }
 
 pub struct Series {
@@ -100,7 +111,19 @@ impl Axis {
     }
 
     pub fn log(label: impl Into<String>) -> Self {
-        Self { log: true, ..Self::linear(label) }
+        Self { spacing: Spacing::Log, ..Self::linear(label) }
+    }
+
+    /// Linear, unless the sizes of these values differ by more than this factor. It hides none of them.
+    pub fn suiting(label: &str, values: &[f64], factor: f64) -> Self {
+        let sizes = || values.iter().map(|value| value.abs()).filter(|size| size.is_normal());
+        let (least, most) = (sizes().fold(f64::MAX, f64::min), sizes().fold(0.0, f64::max));
+        let spacing = match values.iter().any(|&value| value < 0.0) {
+            _ if most < factor * least => Spacing::Linear,
+            true => Spacing::SymmetricLog(least),
+            false => Spacing::Log,
+        };
+        Self { spacing, ..Self::linear(label) }
     }
 
     pub fn named(label: impl Into<String>, names: Vec<String>) -> Self {

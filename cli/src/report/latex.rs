@@ -5,6 +5,8 @@ use crate::table::Table;
 
 /// A `tabular` cannot break across pages, so a longer table goes on in another.
 const ROWS: usize = 50;
+/// The longest heading that stays on one line.
+const HEADING: usize = 10;
 
 /// Each character, followed by its command in mathematics.
 const GREEK: &str = "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu \
@@ -15,8 +17,8 @@ const SYMBOLS: &str = "±pm ×times ·cdot ≤leq ≥geq ≈approx ∞infty →t
 pub fn document(tables: &[Keyed]) -> String {
     // Generous sizes in points, for a page that holds the widest and the longest table.
     let characters = tables.iter().map(|own| own.table.width()).max().unwrap_or(0);
-    let lines: usize = tables.iter().map(|own| own.table.rows.len() + 4).sum();
-    let (width, height) = ((80 + 7 * characters).min(14_000), 80 + 13 * lines.min(ROWS + 4));
+    let lines: usize = tables.iter().map(|own| own.table.rows.len() + 5).sum();
+    let (width, height) = ((80 + 7 * characters).min(14_000), 80 + 13 * lines.min(ROWS + 5));
     let mut text = format!(
         "% Compile this file alone, or \\input it into a document that loads booktabs.\n\
          \\expandafter\\ifx\\csname @nodocument\\endcsname\\relax\n  \\def\\lqrlabend{{}}\n\\else\n  \
@@ -33,7 +35,7 @@ pub fn document(tables: &[Keyed]) -> String {
 
 fn tabular(Keyed { table: Table { header, .. }, keys }: &Keyed, rows: &[Vec<String>]) -> String {
     let alignment = "l".repeat(*keys) + &"r".repeat(header.len() - keys);
-    let names: Vec<String> = header.iter().map(|name| escaped(name)).collect();
+    let names: Vec<String> = header.iter().map(|name| heading(name)).collect();
     let mut text = format!("\\noindent\\begin{{tabular}}{{{alignment}}}\n\\toprule\n");
     text += &format!("{} \\\\\n\\midrule\n", names.join(" & "));
     for row in rows {
@@ -43,6 +45,17 @@ fn tabular(Keyed { table: Table { header, .. }, keys }: &Keyed, rows: &[Vec<Stri
         text += &format!("{} \\\\\n", cells.join(" & "));
     }
     text + "\\bottomrule\n\\end{tabular}\n"
+}
+
+/// A long heading is set on two lines, so that it does not widen its column.
+fn heading(name: &str) -> String {
+    let spaces = name.match_indices(' ').map(|(at, _)| at);
+    match spaces.min_by_key(|at| at.abs_diff(name.len() / 2)).filter(|_| name.len() > HEADING) {
+        Some(at) => {
+            format!("\\shortstack[r]{{{}\\\\{}}}", escaped(&name[..at]), escaped(&name[at + 1..]))
+        }
+        None => escaped(name),
+    }
 }
 
 /// A cell of our own, with its numbers set as mathematics.
@@ -74,6 +87,10 @@ fn escaped(text: &str) -> String {
         // Braces keep these from a ligature, and from the `\\` that ends the row before.
         '[' | '*' | '-' | '`' | '\'' => format!("{{{character}}}"),
         '\u{a0}' => "~".into(),
+        '²' => "$^2$".into(),
+        '³' => "$^3$".into(),
+        '°' => "$^\\circ$".into(),
+        '−' | '–' => "--".into(),
         'Ð' | 'Þ' | 'ð' | 'þ' | '×' | '÷' => symbol(character),
         ' '..='~' | 'À'..='ÿ' => character.into(),
         _ => symbol(character),

@@ -4,7 +4,7 @@
 //! makes another group of panels. A series has one ink throughout the report.
 
 use super::figure::Ink;
-use crate::table::shortened;
+use crate::table::abridged;
 use lqrlab::experiment::{Point, Summary};
 
 /// The most of a series' name that a legend shows.
@@ -79,7 +79,7 @@ impl Layout {
             }
             first_ink += dimension.values.len();
         }
-        Place { group: group.join(", "), name: shortened(&place.name, NAME), ..place }
+        Place { group: group.join(", "), name: abridged(&place.name, NAME), ..place }
     }
 }
 

@@ -21,10 +21,13 @@ const STYLES: [(&str, &str); 7] = [
 /// One unbroken run of a series.
 pub fn svg(mark: Mark, ink: Ink, positions: &[Position]) -> String {
     // The reference is broad and pale, so that it still shows under a line that follows it.
-    let (colour, width, (dashes, marker)) = match ink {
-        Ink::Reference => ("#AFAFAF", 14, STYLES[0]),
-        Ink::Colour(index) => (PALETTE[index % COLOURS], 6, STYLES[index % STYLES.len()]),
+    let (colour, width, index) = match ink {
+        Ink::Reference => ("#AFAFAF", 14, 0),
+        Ink::Colour(index) => (PALETTE[index % COLOURS], 6, index),
     };
+    // When the dashes come round again, they have other markers.
+    let (dashes, _) = STYLES[index % STYLES.len()];
+    let (_, marker) = STYLES[(index + index / STYLES.len()) % STYLES.len()];
     let points: String = positions.iter().map(|(x, y)| format!("{x},{y} ")).collect();
     let line = |colour: &str, width: u32, dashes: &str| {
         format!(

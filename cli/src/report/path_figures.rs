@@ -41,13 +41,15 @@ impl Paths {
     /// Chooses the runs to draw.
     pub fn new(findings: &Findings) -> Self {
         let (mut problems, mut left_out) = (Vec::<Problem>::new(), 0);
+        let has_driver = findings.summaries.iter().any(|summary| summary.driver.is_some());
         for index in findings.first_runs(1) {
             let run = findings.experiment.label(index, findings.results[&index].clone());
             let baseline = |result: &RunResult| (result.known_model_cost, result.optimal_cost);
             let place = findings.layout.place(&run.label, &run.point, None);
             let same = problems.iter().position(|Problem { runs, .. }| {
                 let (_, first, first_place) = &runs[0];
-                let is_alike = baseline(&first.result) == baseline(&run.result);
+                let shares_a_driver = has_driver && first.point == run.point;
+                let is_alike = shares_a_driver || baseline(&first.result) == baseline(&run.result);
                 runs.len() < SERIES && is_alike && first_place.group == place.group
             });
             match same {

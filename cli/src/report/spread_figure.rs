@@ -4,7 +4,7 @@
 use super::Findings;
 use super::figure::{Axis, Figure, Ink, Mark, Panel};
 use crate::study_tables::has_spread;
-use crate::table::shortened;
+use crate::table::abridged;
 use lqrlab::experiment::{Metric, Spread, Summary};
 
 const MAX_ROWS: usize = 48;
@@ -36,7 +36,7 @@ pub fn of(findings: &Findings) -> Option<Figure> {
     }
     let mut caption = String::from(
         "The spread over trials. The marker is the median, the bar is the middle half, and the line is \
-         the range. Where runs did not finish, the range runs to the edge.",
+         the range. Where a run or its counterpart did not finish, the range runs to the edge.",
     );
     if summaries.len() > MAX_ROWS {
         caption += " Later rows of the table are not drawn.";
@@ -49,16 +49,15 @@ fn panel(findings: &Findings, rows: &[Row], label: &str, is_ratio: bool) -> Pane
     let name = |(summary, _): &Row| {
         let place = place(summary);
         let name = [place.group, place.name].join(", ");
-        let name = shortened(name.trim_start_matches(", "), 64);
+        let name = abridged(name.trim_start_matches(", "), 64);
         match summary.diverged + summary.failed {
             0 => name,
             lost => format!("{name} ({lost} unfinished)"),
         }
     };
     let values = |spread: &Spread| [spread.min, spread.q25, spread.median, spread.q75, spread.max];
-    let finite = || rows.iter().flat_map(|(_, spread)| values(spread)).flatten();
-    let (least, most) = (finite().fold(f64::MAX, f64::min), finite().fold(0.0, f64::max));
-    let axis = Axis { log: least > 0.0 && most > WIDE_RANGE * least, ..Axis::linear(label) };
+    let finite: Vec<f64> = rows.iter().flat_map(|(_, spread)| values(spread)).flatten().collect();
+    let axis = Axis::suiting(label, &finite, WIDE_RANGE);
     let mut panel = Panel::new(axis, Axis::named("", rows.iter().rev().map(name).collect()));
     if is_ratio {
         panel.add(Mark::Guide, Ink::Reference, [(1.0, -0.6), (1.0, rows.len() as f64 - 0.4)]);

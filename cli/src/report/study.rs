@@ -48,13 +48,16 @@ impl<'a> Findings<'a> {
     }
 
     /// What is shown against a sweep: the regret, and the one error that covers all that is learnt.
-    pub(super) fn swept_metrics(&self) -> [Metric; 2] {
+    pub(super) fn swept_metrics(&self) -> Vec<Metric> {
+        if self.summaries.iter().any(|summary| summary.driver.is_some()) {
+            return vec![Metric::RelativeError];
+        }
         let learns_more = self.summaries.iter().any(|summary| is_positive(summary.b_error))
             || !self.summaries.iter().any(|summary| is_positive(summary.a_error))
             || self.results.values().any(|run| run.estimate.parameters.is_some());
         // The runs of earlier versions have only the error in A.
         let has_more = self.summaries.iter().any(|summary| is_positive(summary.relative_error));
-        [
+        vec![
             Metric::Regret,
             if learns_more && has_more { Metric::RelativeError } else { Metric::AError },
         ]

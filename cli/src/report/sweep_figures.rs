@@ -1,7 +1,7 @@
 //! Regret and model error against each numeric sweep, with their spread over trials.
 
 use super::Findings;
-use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel, SERIES, share_axes};
+use super::figure::{Axis, COLOURS, Figure, Ink, Mark, Panel, SERIES, Spacing, share_axes};
 use super::layout::{Place, grouped, quantity};
 use crate::study_tables::{has_spread, name_of};
 use lqrlab::experiment::{Metric, Slopes, Spread, Summary};
@@ -49,6 +49,7 @@ fn figure(findings: &Findings, key: &str, name: String) -> Option<Figure> {
     }
     if stops.iter().any(|stop| !x.position(stop.at).is_finite()) {
         notes.push("The logarithmic axis leaves out the swept value zero.");
+        stops.retain(|stop| x.position(stop.at).is_finite());
     }
     let metrics = findings.swept_metrics();
     let axes: Vec<(Metric, Axis)> =
@@ -59,7 +60,9 @@ fn figure(findings: &Findings, key: &str, name: String) -> Option<Figure> {
         axes.iter().any(|(metric, axis)| has_it(*metric) && !is_drawn(*metric, axis))
     };
     if stops.iter().any(is_left_out) {
-        notes.push("A point is missing where it is rounding error, negative or infinite.");
+        notes.push(
+            "A point is missing where it is zero but for rounding, or most runs did not finish.",
+        );
     }
     let groups = grouped(stops, |stop| stop.place.group.clone());
     let mut groups: Vec<Vec<Series>> =
@@ -83,7 +86,7 @@ fn figure(findings: &Findings, key: &str, name: String) -> Option<Figure> {
     share_axes(panels.iter_mut());
     panels.iter_mut().zip(slopes).for_each(|(panel, slopes)| add_guides(panel, &slopes));
     if panels.iter().any(|panel| !panel.notes.is_empty()) {
-        notes.push("The thin grey lines have the slopes that are written below them.");
+        notes.push("The thin grey lines have round slopes near the fitted ones, for comparison.");
     }
     share_axes(panels.iter_mut());
     let legend =
@@ -120,20 +123,24 @@ fn swept_axis(key: &str, stops: &[Stop]) -> Axis {
     let (least, most) =
         (stops.first().map_or(0.0, |own| own.at), stops.last().map_or(0.0, |own| own.at));
     let is_wide = stops.iter().any(|stop| stop.at > 0.0 && most >= WIDE_RANGE * stop.at);
-    Axis { log: least > 0.0 || (least == 0.0 && is_wide), ..Axis::linear(quantity(key)) }
+    let is_log = least > 0.0 || (least == 0.0 && is_wide);
+    let axis = if is_log { Axis::log(quantity(key)) } else { Axis::linear(quantity(key)) };
+    let values = stops.iter().map(|stop| stop.at);
+    let mut ticks: Vec<f64> = values.filter(|&at| axis.position(at).is_finite()).collect();
+    ticks.dedup();
+    Axis { ticks, ..axis }
 }
 
-/// Logarithmic, unless that would hide a quarter of the points. `None` if there are none.
+/// Logarithmic, so that a power law is a line. `None` if there is nothing to draw.
 fn figure_axis(metric: Metric, stops: &[Stop]) -> Option<Axis> {
-    let medians = || stops.iter().map(|stop| median(stop, metric)).filter(|own| own.is_finite());
-    let (count, hidden) = (medians().count(), medians().filter(|own| *own <= 0.0).count());
-    (count > 0).then(|| Axis { log: 4 * hidden < count, ..Axis::linear(name_of(metric)) })
+    let medians = stops.iter().map(|stop| median(stop, metric));
+    let medians: Vec<f64> = medians.filter(|own| own.is_finite()).collect();
+    let factor = if medians.iter().any(|&own| own < 0.0) { WIDE_RANGE } else { 1.0 };
+    (!medians.is_empty()).then(|| Axis::suiting(name_of(metric), &medians, factor))
 }
 
 fn add_series(panel: &mut Panel, group: &[Series], metric: Metric) {
-    let is_drawn = |stop: &&Stop| {
-        panel.x.position(stop.at).is_finite() && panel.y.position(median(stop, metric)).is_finite()
-    };
+    let is_drawn = |stop: &&Stop| median(stop, metric).is_finite();
     // More shades than colours would be mud.
     let shaded = group.iter().filter(|_| group.len() <= COLOURS);
     let shaded: Vec<Vec<&Stop>> = shaded.map(|own| own.iter().filter(is_drawn).collect()).collect();
@@ -172,7 +179,9 @@ fn reference_slopes(findings: &Findings, key: &str, group: &[Series], metric: Me
 /// Short lines of these slopes, side by side below all that the panel shows. Its axes must be shared.
 fn add_guides(panel: &mut Panel, slopes: &[f64]) {
     let ([left, right], [bottom, top]) = match (&panel.x.reach[..], &panel.y.reach[..]) {
-        (&[left, right], &[bottom, top]) if panel.x.log && panel.y.log => {
+        (&[left, right], &[bottom, top])
+            if [panel.x.spacing, panel.y.spacing] == [Spacing::Log; 2] =>
+        {
             ([left, right].map(f64::ln), [bottom, top].map(f64::ln))
         }
         _ => return,

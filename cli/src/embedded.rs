@@ -44,7 +44,7 @@ impl Study {
     pub fn run(scenario: Scenario, experiment: Experiment, jobs: usize) -> Result<Self> {
         let one = |index: usize| {
             let (run, curve) = experiment.run_with_curve(index);
-            Ok(((index, run.result), (index, curve)))
+            Ok(((index, Box::new(run.result)), (index, curve)))
         };
         let all: Vec<usize> = (0..experiment.len()).collect();
         let (results, curves) = for_each_run(&all, jobs, one).map_err(error_of)?;

@@ -20,8 +20,8 @@ pub const JOURNAL: &str = "runs.jsonl";
 /// Runs that end within this time of the last one to be synced wait for the next.
 const SYNC_EVERY: Duration = Duration::from_secs(1);
 
-/// Results by the number of their run.
-pub type Results = BTreeMap<usize, RunResult>;
+/// Results by the number of their run. They are boxed, as collecting a map copies its values twice.
+pub type Results = BTreeMap<usize, Box<RunResult>>;
 
 /// The progress over time of the runs that are one of many trials.
 pub type Curves = BTreeMap<usize, Curve>;
@@ -40,7 +40,7 @@ struct Line<R, C> {
 /// The runs in a folder's journal, and the length of its whole lines. A kill can tear the last.
 pub fn read(folder: &Path) -> io::Result<(Results, u64)> {
     let mut results = Results::new();
-    let length = for_each_line(folder, |line: Line<RunResult, IgnoredAny>| {
+    let length = for_each_line(folder, |line: Line<Box<RunResult>, IgnoredAny>| {
         results.insert(line.run, line.result);
     })?;
     Ok((results, length))
@@ -109,7 +109,7 @@ impl Journal {
 
         if let Some(aside) = aside {
             let mut ours = Vec::new();
-            let keep = |line: Line<RunResult, Curve>| {
+            let keep = |line: Line<Box<RunResult>, Curve>| {
                 ours.extend((line.study == Some(journal.stamp)).then_some(line));
             };
             // The earlier results need not have had a journal.

@@ -39,6 +39,7 @@ impl Outcome<'_> {
         self.results
             .values()
             .next()
+            .map(Box::as_ref)
             .filter(|_| self.experiment.cases() == 1 && self.results.len() == 1)
     }
 

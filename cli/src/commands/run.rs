@@ -68,6 +68,6 @@ fn execute(
         let (lqrlab::experiment::Run { result, .. }, curve) = experiment.run_with_curve(run);
         let curve = Some(&curve).filter(|_| experiment.trials() > 1);
         journal.map(|journal| journal.append(run, &result, curve)).transpose()?;
-        Ok((run, result))
+        Ok((run, Box::new(result)))
     })
 }

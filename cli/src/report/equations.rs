@@ -25,7 +25,7 @@ pub fn lines(estimate: &Estimate) -> Vec<String> {
 pub fn of_cases(findings: &Findings) -> String {
     let mut text = String::new();
     for index in findings.first_runs(1).take(MAX_CASES) {
-        let run = findings.experiment.label(index, findings.results[&index].clone());
+        let run = findings.experiment.label(index, (*findings.results[&index]).clone());
         let (estimate, name) = (&run.result.estimate, case_name(&run.label, &run.point));
         let has_learnt =
             estimate.terms.is_some() || estimate.parameters.iter().flatten().count() > 0;

@@ -43,7 +43,7 @@ impl Paths {
         let (mut problems, mut left_out) = (Vec::<Problem>::new(), 0);
         let has_driver = findings.summaries.iter().any(|summary| summary.driver.is_some());
         for index in findings.first_runs(1) {
-            let run = findings.experiment.label(index, findings.results[&index].clone());
+            let run = findings.experiment.label(index, (*findings.results[&index]).clone());
             let baseline = |result: &RunResult| (result.known_model_cost, result.optimal_cost);
             let place = findings.layout.place(&run.label, &run.point, None);
             let same = problems.iter().position(|Problem { runs, .. }| {

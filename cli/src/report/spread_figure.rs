@@ -10,6 +10,8 @@ use lqrlab::experiment::{Metric, Spread, Summary};
 const MAX_ROWS: usize = 48;
 /// Values that differ by more than this factor call for a logarithmic axis.
 const WIDE_RANGE: f64 = 5.0;
+/// A range is cut off this far beyond the largest quartile, so that one bad trial does not hide the rest.
+const OUTLIER: f64 = 30.0;
 
 type Row<'a> = (&'a Summary, Spread);
 
@@ -36,7 +38,8 @@ pub fn of(findings: &Findings) -> Option<Figure> {
     }
     let mut caption = String::from(
         "The spread over trials. The marker is the median, the bar is the middle half, and the line is \
-         the range. Where a run or its counterpart did not finish, the range runs to the edge.",
+         the range. Where a run or its counterpart did not finish, or was far \
+         beyond the rest, the range runs to the edge.",
     );
     if summaries.len() > MAX_ROWS {
         caption += " Later rows of the table are not drawn.";
@@ -55,7 +58,11 @@ fn panel(findings: &Findings, rows: &[Row], label: &str, is_ratio: bool) -> Pane
             lost => format!("{name} ({lost} unfinished)"),
         }
     };
-    let values = |spread: &Spread| [spread.min, spread.q25, spread.median, spread.q75, spread.max];
+    let quartiles = rows.iter().filter_map(|(_, spread)| spread.q75.or(spread.median));
+    let edge = quartiles.reduce(f64::max).map_or(f64::MAX, |largest| OUTLIER * largest);
+    let values = |spread: &Spread| {
+        [spread.min, spread.q25, spread.median, spread.q75, spread.max.map(|max| max.min(edge))]
+    };
     let finite: Vec<f64> = rows.iter().flat_map(|(_, spread)| values(spread)).flatten().collect();
     let axis = Axis::suiting(label, &finite, WIDE_RANGE);
     let mut panel = Panel::new(axis, Axis::named("", rows.iter().rev().map(name).collect()));

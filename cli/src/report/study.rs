@@ -35,7 +35,7 @@ pub struct Findings<'a> {
 
 impl<'a> Findings<'a> {
     pub fn new(experiment: &'a Experiment, results: &'a Results, remarks: Vec<String>) -> Self {
-        let runs = || results.iter().map(|(&run, result)| (run, result));
+        let runs = || results.iter().map(|(&run, result)| (run, result.as_ref()));
         let (summaries, slopes) = (experiment.summarise(runs()), experiment.slopes(runs()));
         Self { experiment, results, layout: Layout::new(&summaries), summaries, slopes, remarks }
     }
@@ -82,7 +82,7 @@ impl<'a> Findings<'a> {
                 findings
                     .results
                     .iter()
-                    .map(|(&run, result)| findings.experiment.label(run, result.clone())),
+                    .map(|(&run, result)| findings.experiment.label(run, (**result).clone())),
             )
         }
         write_json(

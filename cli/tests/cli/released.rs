@@ -87,3 +87,16 @@ fn the_later_fields_and_saved_forms_still_open() {
         scratch.json(&format!("'{}' --set {fitted}", fixture("../later/outputs/scenario.ron")));
     assert_eq!(started["runs"][0]["status"], "ok");
 }
+
+#[test]
+fn a_study_with_a_driver_and_drawn_plants_still_opens() {
+    let (scratch, then) = (Scratch::new(), stored("../later/driver/out/results.json"));
+    let scenario = format!("'{}'", fixture("../later/driver/scenario.ron"));
+    let now = scratch.json(&scenario);
+    assert_has_the_keys_of(&now, &then);
+    assert_eq!(now["runs"][1]["x0"], then["runs"][1]["x0"]);
+    let merged = scratch.json(&format!("merge '{}'", fixture("../later/driver/out")));
+    for (key, value) in then["runs"][3].as_object().unwrap() {
+        assert_eq!(&merged["runs"][3][key], value, "{key}");
+    }
+}

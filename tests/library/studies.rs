@@ -148,7 +148,8 @@ fn differences_and_ratios_are_taken_within_each_trial() {
     let study = Study::of(RANDOM, &[("compare", labels), ("noise", "(measurement: 0.001)")]);
     let (cases, summary) = (study.cases(), &study.summaries[1]);
     let pairs = || cases[1].iter().zip(cases[0]);
-    let figures: [(Metric, fn(&RunResult) -> Option<f64>); 5] = [
+    type Figure = fn(&RunResult) -> Option<f64>;
+    let figures: [(Metric, Figure); 5] = [
         (Metric::Cost, |run| run.cost),
         (Metric::Regret, |run| run.regret),
         (Metric::AError, |run| run.a_error),

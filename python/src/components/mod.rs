@@ -155,14 +155,20 @@ pub fn linked_names() -> PyResult<Vec<&'static str>> {
 
 /// `written` is JSON: a map from the component's name to its fields.
 #[pyfunction]
-pub fn conform(written: &str, at: Option<Vec<f64>>, convergence: bool, honesty: bool) -> PyResult<()> {
+pub fn conform(
+    written: &str,
+    at: Option<Vec<f64>>,
+    convergence: bool,
+    honesty: bool,
+) -> PyResult<()> {
     let adapter = || -> Result<Adapter> {
         serde_json::from_str(written).map_err(|error| Error::Input(error.to_string()))
     };
     let check = || {
         let role = adapter()?.role;
         if (at.is_some() && role != "plant") || ((convergence || honesty) && role != "estimator") {
-            let reason = "`at` is for a plant, and `convergence` and `honesty` are for an estimator";
+            let reason =
+                "`at` is for a plant, and `convergence` and `honesty` are for an estimator";
             return Err(Error::Input(reason.into()));
         }
         match (role.as_str(), &at) {

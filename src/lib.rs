@@ -53,6 +53,7 @@
 #![cfg_attr(not(feature = "files"), allow(dead_code, unused_imports))]
 
 mod bounds;
+mod catalogue;
 mod component;
 pub mod conformance;
 mod controller;
@@ -76,8 +77,10 @@ mod scenario;
 pub mod scheme;
 mod simulation;
 mod text;
+mod tree;
 
-pub use component::{Component, Matrix, Rng, components, quiet_component_panics, register_name};
+pub use catalogue::{Component, components};
+pub use component::{Matrix, Rng, quiet_component_panics, register_name};
 pub use controller::{Controller, Design};
 pub use error::{Error, Result, require, suggest};
 pub use estimator::Estimator;

@@ -2,7 +2,7 @@
 
 use crate::bounds::MAGNITUDE;
 use crate::error::{Error, Result};
-use crate::problem::rows;
+use crate::linalg::rows;
 use crate::text::matlab_literal;
 use nalgebra::{DMatrix, DVector};
 use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};

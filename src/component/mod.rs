@@ -1,12 +1,10 @@
 //! What components of every kind share.
 
-mod catalogue;
 mod dynamic;
 mod guard;
 mod matrix;
 mod rng;
 
-pub use catalogue::{Component, components};
 pub(crate) use dynamic::adapter_for;
 pub use dynamic::register_name;
 pub(crate) use guard::Guard;

@@ -2,7 +2,7 @@
 
 use super::in_noise::{self, Outcome, STEPS};
 use super::{Specimen, degenerate_steps, test_model, test_steps};
-use crate::controller::Learner;
+use crate::controller::Regression;
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup};
 use crate::problem::{Model, Noise, Part, Unknowns};
@@ -19,16 +19,17 @@ pub(super) fn check(specimen: &Specimen<Box<dyn Estimator>>) -> Result<()> {
         let fit = |steps: Vec<Transition>| -> Result<(Model, Model)> {
             let noise = Noise::none(2);
             let setup = EstimatorSetup::new(&unknowns, Sampling::new(DT), &noise);
-            let mut learner = Learner::new(Box::new(Integral::new(3)), specimen.fresh()?, setup)?;
-            let first = learner.model.clone();
+            let mut regression =
+                Regression::new(Box::new(Integral::new(3)), specimen.fresh()?, setup)?;
+            let first = regression.model.clone();
             for (index, step) in steps.into_iter().enumerate() {
-                learner.push(&step)?;
+                regression.push(&step)?;
                 if index < 8 || index % 5 == 4 {
-                    learner.update()?;
-                    learner.uncertainty()?;
+                    regression.absorb()?;
+                    regression.uncertainty()?;
                 }
             }
-            Ok((first, learner.model))
+            Ok((first, regression.model))
         };
         let (first, last) =
             match specimen.repeatable(|| fit(test_steps(dvector![1.0, 0.0], DT, 7, 600)?)) {

@@ -1,7 +1,7 @@
 //! The check of a derivative scheme.
 
 use super::{Specimen, degenerate_steps, test_model, test_steps};
-use crate::controller::Learner;
+use crate::controller::Regression;
 use crate::error::Result;
 use crate::estimator::EstimatorSetup;
 use crate::estimator::Fixed;
@@ -16,16 +16,16 @@ pub(super) fn check(specimen: &Specimen<Box<dyn DerivativeScheme>>) -> Result<()
     let start = |dt| {
         let (estimator, unknowns) =
             (Box::new(Fixed::new(test_model())), Unknowns::new(test_model(), &[Part::A]));
-        Learner::new(
+        Regression::new(
             specimen.fresh()?,
             estimator,
             EstimatorSetup::new(&unknowns, Sampling::new(dt), &Noise::none(2)),
         )
     };
     let worst_error = |dt: f64, steps: Vec<Transition>| -> Result<Option<f64>> {
-        let mut learner = start(dt)?;
-        steps.iter().try_for_each(|step| learner.push(step))?;
-        let errors = learner.samples.iter().map(|s| {
+        let mut regression = start(dt)?;
+        steps.iter().try_for_each(|step| regression.push(step))?;
+        let errors = regression.samples.iter().map(|s| {
             (test_model().rate(&s.state, &s.input) - &s.rate).norm() / (1.0 + s.state.norm())
         });
         Ok(errors.reduce(f64::max))

@@ -38,14 +38,14 @@ impl Controller {
         }
         if !self.is_learning || self.dynamics().is_none() && self.is_as_given() {
             self.aim_with_known_model();
-        } else if self.learner.finds_noise && self.dynamics().is_none() {
+        } else if self.learner.regression.finds_noise && self.dynamics().is_none() {
             // Only an estimator with an account of its own errors can be trusted to rule a target out.
             self.aim_with_learnt_model()?;
         }
         let aim = self.aim.rest.as_ref().map_or(&self.given.target, |rest| &rest.state);
         if *aim != self.task.target {
             self.task.target.clone_from(aim);
-            self.learner.lift.iter_mut().for_each(|lift| lift.aim_at(aim));
+            self.learner.aim_at(aim);
         }
         Ok(())
     }

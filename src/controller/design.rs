@@ -107,17 +107,18 @@ pub(super) fn recommended_estimator(setup: &EstimatorSetup) -> Box<dyn Estimator
 }
 
 pub(super) fn recommended_observer(task: &Task, learner: &Learner) -> Box<dyn Observer> {
-    match (learner.finds_noise && task.form.is_none()) || task.output_matrix().is_some() {
+    match (learner.regression.finds_noise && task.form.is_none()) || task.output_matrix().is_some()
+    {
         true => Box::new(Kalman::default()),
         false => Box::new(Direct::default()),
     }
 }
 
 pub(super) fn recommended_planner(learner: &Learner, has_uncertainty: bool) -> Box<dyn Planner> {
-    if learner.model.is_discrete && has_uncertainty {
+    if learner.regression.model.is_discrete && has_uncertainty {
         return Box::new(Dual::default());
     }
-    match (learner.unknowns.includes(Part::B), learner.finds_noise) {
+    match (learner.regression.unknowns.includes(Part::B), learner.regression.finds_noise) {
         (true, true) => Box::new(Exploring::new(Cautious::default())),
         (true, false) => Box::new(Probing::new(Cautious::default())),
         (false, _) => Box::new(Cautious::default()),
@@ -134,7 +135,7 @@ pub(crate) fn nonlinear_estimator(form: &Form) -> Box<dyn Estimator> {
 /// No plan would move an input that seems to do nothing, so such an input is explored.
 pub(super) fn nonlinear_planner(learner: &Learner, has_uncertainty: bool) -> Box<dyn Planner> {
     let has_idle_input = learner.model().b.column_iter().any(|column| column.amax() == 0.0);
-    match has_idle_input && learner.unknowns.count() > 0 {
+    match has_idle_input && learner.regression.unknowns.count() > 0 {
         true if has_uncertainty => Box::new(Exploring::new(IterativeLqr::default())),
         true => Box::new(Probing::new(IterativeLqr::default())),
         false => Box::new(IterativeLqr::default()),

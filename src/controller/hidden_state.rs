@@ -1,7 +1,7 @@
 //! What a controller does differently when it is told nothing but the outputs.
 
+use super::filter_bank::FilterBank;
 use super::learner::Learner;
-use super::memory::Memory;
 use super::rehearsal::Rehearsal;
 use crate::error::Result;
 use crate::linalg::{Mat, max_abs};
@@ -15,7 +15,7 @@ const ROUND: usize = 50;
 
 /// The outputs and the memory as they stand, and what a saved model should say of its data.
 pub(super) struct HiddenState {
-    pub memory: Memory,
+    pub memory: FilterBank,
     state: Option<DVector<f64>>,
     /// Whether a saved model is to say under which input the plant rested before the run.
     pub is_resting_input_open: bool,
@@ -35,7 +35,7 @@ pub(super) fn learnt_parts(given: &Task, has_start: bool) -> Vec<Part> {
 impl HiddenState {
     pub fn new(given: &Task, has_start: bool) -> Self {
         let zero = DVector::zeros(given.inputs());
-        let memory = Memory::new(given.states(), given.inputs());
+        let memory = FilterBank::new(given.states(), given.inputs());
         Self {
             memory,
             state: None,
@@ -142,11 +142,11 @@ impl HiddenState {
 
     /// The input that is likely to hold the target, and the outputs' offset under which it does.
     fn holding(&self, given: &Task, learner: &Learner) -> Result<(DVector<f64>, DVector<f64>)> {
-        let uncertainty = learner.regression_uncertainty()?;
+        let uncertainty = learner.regression.uncertainty()?;
         let (resting, uncertainty) =
-            self.memory.at_rest_model(learner.regression_model(), uncertainty.as_ref());
+            self.memory.at_rest_model(&learner.regression.model, uncertainty.as_ref());
         let task = Task {
-            unknowns: Unknowns::new(resting.clone(), &learner.unknowns.learnt()),
+            unknowns: Unknowns::new(resting.clone(), &learner.regression.unknowns.learnt()),
             ..given.clone()
         };
         let sizes = Units::of_states(&given.cost).sizes();
@@ -161,7 +161,7 @@ impl HiddenState {
         let (earlier_steps, earlier_variances) = &self.earlier;
         // An estimator that forgets, or is shown nothing, has learnt from fewer steps than were taken.
         let taken = earlier_steps.saturating_add(self.steps.saturating_sub(1));
-        let samples = learner.age().ok().flatten().unwrap_or(taken);
+        let samples = learner.regression.age().ok().flatten().unwrap_or(taken);
         let share = (*earlier_steps as f64 / samples.max(1) as f64).min(1.0);
         let variances = (square - mean.component_mul(&mean)).lerp(earlier_variances, share);
         Estimate {

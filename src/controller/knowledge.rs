@@ -102,7 +102,7 @@ impl Controller {
             self.task.unknowns.includes(Part::B).then(|| self.brief_estimate().b_std).flatten();
         let doubt = b_std.map(|std| max_abs(&std.concat()));
         let sure_of_b = doubt.is_some_and(|doubt| doubt < 0.01 * self.model().b.amax());
-        let lack = self.learner.excitation.lack(&self.task.unknowns, sure_of_b)?;
+        let lack = self.learner.regression.excitation.lack(&self.task.unknowns, sure_of_b)?;
         Some(format!("{lack}. The planner `Probing` adds excitation"))
     }
 }

@@ -4,14 +4,15 @@ mod actuators;
 mod aim;
 mod design;
 mod excitation;
+mod filter_bank;
 mod hidden_state;
 mod knowledge;
 mod learner;
-mod lift;
-mod memory;
 mod monitor;
+mod parametrisation;
 mod planning;
 mod projection;
+mod regression;
 mod rehearsal;
 mod resumption;
 mod start;
@@ -22,7 +23,8 @@ pub use design::Design;
 pub(crate) use design::nonlinear_estimator;
 pub(crate) use excitation::Lack;
 pub(crate) use learner::Learner;
-pub(crate) use lift::Learnt;
+pub(crate) use parametrisation::{Learnt, Linear, Nonlinear, Parametrisation};
+pub(crate) use regression::Regression;
 
 use crate::bounds::MAGNITUDE;
 use crate::component::Rng;
@@ -103,7 +105,7 @@ impl Controller {
     /// Learns from a measurement, and gives the actuators their next command.
     fn respond(&mut self, state: &DVector<f64>) -> Result<()> {
         let observed = self.learn(state, Self::watch)?;
-        match self.step.is_multiple_of(self.learner.stencil.hold) {
+        match self.step.is_multiple_of(self.learner.regression.stencil.hold) {
             true => self.control(&observed)?,
             false => self.actuators.repeat(),
         }
@@ -133,7 +135,7 @@ impl Controller {
         self.record(Some(state).filter(|_| !seen.is_doubted))?;
         if self.step >= self.round_end {
             self.update()?;
-            let age = self.learner.age()?.unwrap_or(self.step);
+            let age = self.learner.regression.age()?.unwrap_or(self.step);
             self.round_end = self.step + self.round.length_at(age);
             self.plan_is_stale = true;
             self.monitor.follow(self.learner.model(), &self.task, self.round_end - self.step);
@@ -209,7 +211,7 @@ impl Controller {
         if target != self.given.target {
             // The rest of a hidden state's target follows at the next plan.
             self.task.target.rows_mut(0, target.len()).copy_from(&target);
-            self.learner.lift.iter_mut().for_each(|lift| lift.aim_at(&target));
+            self.learner.aim_at(&target);
             self.given.target = target;
             self.plan_is_stale = true;
             self.aim = Aim::default();

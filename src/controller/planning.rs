@@ -58,7 +58,7 @@ impl Controller {
     }
 
     fn plan(&mut self) -> Result<()> {
-        let (step, hold) = (self.step, self.learner.stencil.hold);
+        let (step, hold) = (self.step, self.learner.regression.stencil.hold);
         let steps_to_go =
             self.task.steps.map(|steps| if step < steps { steps - step } else { steps });
         // A command has the less time to repay its cost, the later it acts.

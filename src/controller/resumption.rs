@@ -2,7 +2,7 @@
 //!
 //! Its state is the memory, so its entries and their covariance are those of the regression.
 
-use super::memory::Memory;
+use super::filter_bank::FilterBank;
 use crate::error::Result;
 use crate::linalg::{Mat, max_abs};
 use crate::problem::{Estimate, Model, Part, Prior, Task, saved_matrix, saved_vector};
@@ -17,7 +17,7 @@ const OFFSET_IN_ERRORS: f64 = 10.0;
 pub(super) fn resumed_prior(
     saved: &Estimate,
     given: &Task,
-    memory: &Memory,
+    memory: &FilterBank,
 ) -> Result<Option<Prior>> {
     let (p, m) = (given.states(), given.inputs());
     let Some(mean) = regression_model(saved, given, memory)? else { return Ok(None) };
@@ -45,7 +45,7 @@ pub(super) fn resumed_prior(
 }
 
 /// The outputs' rows of the saved model, if all the rest of it is the memory.
-fn regression_model(saved: &Estimate, given: &Task, memory: &Memory) -> Result<Option<Model>> {
+fn regression_model(saved: &Estimate, given: &Task, memory: &FilterBank) -> Result<Option<Model>> {
     let (p, m, n) = (given.states(), given.inputs(), memory.states());
     let has_the_steps = saved.period.is_some_and(|own| (own / given.dt - 1.0).abs() < ROUNDING);
     let has_the_sizes = saved.order() == n && saved.c.as_ref().is_some_and(|c| c.len() == p);

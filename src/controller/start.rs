@@ -6,8 +6,9 @@ use super::design::{
 };
 use super::hidden_state::{HiddenState, learnt_parts};
 use super::monitor::Monitor;
+use super::parametrisation::{Linear, Nonlinear, Outputs};
 use super::resumption::resumed_prior;
-use super::{Actuators, Controller, Learner};
+use super::{Actuators, Controller, Learner, Regression};
 use crate::bounds::WINDOW;
 use crate::component::Rng;
 use crate::error::{Error, Result, require_count, require_room};
@@ -49,7 +50,7 @@ impl Controller {
             }
         };
         let bias = match is_learning && hidden_state.is_none() {
-            true => learner.allow_for_noise(&task.noise)?,
+            true => learner.regression.allow_for_noise(&task.noise, task.form.is_none())?,
             false => None,
         };
         let Design { observer, planner, round, rng, .. } = design;
@@ -60,17 +61,17 @@ impl Controller {
             None if task.form.is_some() => nonlinear_planner(&learner, has_uncertainty).into(),
             None if !is_learning => InnerPlanner::new(SampledRiccati::default()),
             None => {
-                require_a_size_for_each_input(&task, learner.regression_model())?;
+                require_a_size_for_each_input(&task, &learner.regression.model)?;
                 recommended_planner(&learner, has_uncertainty).into()
             }
         };
-        let round = round.unwrap_or(learner.stencil.round);
+        let round = round.unwrap_or(learner.regression.stencil.round);
         let longest_round = round.length_at(usize::MAX);
         require_count("round", longest_round, WINDOW)?;
         require_room("round", &[longest_round, task.states(), task.states() + task.inputs()])?;
         planner.start(&PlannerSetup {
             task: &task,
-            hold: learner.stencil.hold,
+            hold: learner.regression.stencil.hold,
             has_uncertainty,
         })?;
         observer::start(&mut *observer, &task)?;
@@ -140,16 +141,13 @@ fn learner(
     let scheme = design.scheme.take().unwrap_or_else(recommended_scheme);
     if let Some(form) = &task.form {
         let estimator = design.estimator.take().unwrap_or_else(|| nonlinear_estimator(form));
-        return Learner::of_form(
-            (form, start),
-            scheme,
-            estimator,
-            setup,
-            (&task.target, &task.limits),
-        );
+        let place = (&task.target, &task.limits);
+        let (nonlinear, regression) =
+            Nonlinear::start((form, start), scheme, estimator, setup, place)?;
+        return Ok(Learner::new(regression, nonlinear));
     }
     let estimator = design.estimator.take().unwrap_or_else(|| recommended_estimator(&setup));
-    Learner::new(scheme, estimator, setup)
+    Ok(Learner::new(Regression::new(scheme, estimator, setup)?, Linear))
 }
 
 /// The task to plan for, and a learner for the outputs and their memory.
@@ -167,8 +165,9 @@ fn learner_of_outputs(
     let regression = hidden.memory.regression_task(given, &learn)?;
     let prior = start.map_or(Ok(None), |start| resumed_prior(start, given, &hidden.memory))?;
     let lags = hidden.memory.lags();
-    let mut learner = learner(&regression, design, (None, prior.as_ref()), Some(&lags))?;
-    learner.remember_with(hidden.memory.clone());
+    let regression = learner(&regression, design, (None, prior.as_ref()), Some(&lags))?.regression;
+    let outputs = Outputs::new(hidden.memory.clone(), &regression);
+    let mut learner = Learner::new(regression, outputs);
     match start {
         // An estimator with no uncertainty can be told how sure the model is only by data.
         Some(start) if prior.is_some() && learner.uncertainty()?.is_some() => {

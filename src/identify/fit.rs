@@ -4,7 +4,7 @@ use super::Log;
 use super::nonlinear::{self, NonlinearFit};
 use super::outputs::{self, Criterion, OutputFit};
 use super::refine::{MAX_ENTRIES, Refined, refine};
-use super::regression::Regression;
+use super::regression::LinearFit;
 use super::replay::{percent_fit, simulate};
 use crate::controller::nonlinear_estimator;
 use crate::error::Result;
@@ -132,7 +132,7 @@ impl<'a> Fitter<'a> {
         }
         let (log, n) = (self.log, self.log.states.nrows());
         let noise = noise.sized(n, n)?;
-        let regression = Regression {
+        let regression = LinearFit {
             log,
             split: self.split,
             learn: &learn,
@@ -187,7 +187,7 @@ impl<'a> Fitter<'a> {
             && [Part::A, Part::Offset].iter().all(|part| learn.contains(part))
     }
 
-    fn refinement(&mut self, regression: Regression, unknowns: &Unknowns) -> Option<Refined> {
+    fn refinement(&mut self, regression: LinearFit, unknowns: &Unknowns) -> Option<Refined> {
         if let Some((_, known)) =
             self.refinements.iter().find(|(learn, _)| learn == regression.learn)
         {

@@ -43,7 +43,8 @@ use crate::error::{Error, Result, require};
 use crate::experiment::Point;
 use crate::problem::Estimate;
 use crate::progress::Stage;
-use crate::scenario::{Grid, Scenario, read, top_field};
+use crate::scenario::{Grid, Scenario, top_field};
+use crate::tree::read;
 
 const DEFAULTS: &str =
     "(scheme: Integral(window: 10), estimator: LeastSquares, learn: [A, B, Offset])";

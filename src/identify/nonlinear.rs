@@ -2,7 +2,7 @@
 
 use super::replay::percent_fit;
 use super::{Fit, Log};
-use crate::controller::Learner;
+use crate::controller::{Learner, Nonlinear, Regression};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup};
 use crate::linalg::{Mat, all_finite};
@@ -103,15 +103,20 @@ pub(super) fn fit(
         min: DVector::from_fn(m, |input, _| log.inputs.row(input).min()),
         max: DVector::from_fn(m, |input, _| log.inputs.row(input).max()),
     };
-    let mut learner = Learner::of_form((form, None), scheme, estimator, setup, (&mean, &limits))?;
-    let show = |learner: &mut Learner| super::regression::show(log, split, learner).map(drop);
-    if super::regression::show(log, split, &mut learner)?.samples == 0 {
+    let (mut nonlinear, mut regression) =
+        Nonlinear::start((form, None), scheme, estimator, setup, (&mean, &limits))?;
+    let show = |nonlinear: &mut Nonlinear, regression: &mut Regression| {
+        super::regression::show(log, split, nonlinear, regression)
+    };
+    if show(&mut nonlinear, &mut regression)?.samples == 0 {
         let reason =
             "makes no sample of the log: its window is too long, or a formula has no value there";
         return Err(Error::invalid("scheme", reason));
     }
-    learner.absorb()?;
-    let has_settled = learner.learn_until_settled(show)?;
+    regression.absorb()?;
+    let has_settled = nonlinear
+        .learn_until_settled(&mut regression, |own, regression| show(own, regression).map(drop))?;
+    let learner = Learner::new(regression, nonlinear);
     let dynamics =
         learner.dynamics().cloned().ok_or_else(|| Error::Failed("no model was fitted".into()))?;
     let std = learner.uncertainty()?.map(|uncertainty| uncertainty.std());

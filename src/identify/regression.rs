@@ -1,7 +1,7 @@
 //! A scheme and an estimator, taken through a log as they would be through a run.
 
 use super::Log;
-use crate::controller::{Lack, Learner};
+use crate::controller::{Lack, Linear, Parametrisation, Regression};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup};
 use crate::problem::{Model, Noise, Part, Unknowns};
@@ -13,7 +13,7 @@ const ROUND: usize = 1000;
 
 /// What is to be fitted.
 #[derive(Clone, Copy)]
-pub(super) struct Regression<'a> {
+pub(super) struct LinearFit<'a> {
     pub log: &'a Log,
     /// The rows from this one on are held out.
     pub split: usize,
@@ -23,7 +23,7 @@ pub(super) struct Regression<'a> {
     pub rests: bool,
 }
 
-impl Regression<'_> {
+impl LinearFit<'_> {
     pub fn unknowns(&self, learn: &[Part]) -> Unknowns {
         let (n, m) = (self.log.states.nrows(), self.log.inputs.nrows());
         Unknowns::new(
@@ -62,13 +62,14 @@ impl Regression<'_> {
         estimator: Box<dyn Estimator>,
     ) -> Result<(Model, Option<Lack>)> {
         let unknowns = self.unknowns(learn);
-        let mut learner = Learner::new(
+        let mut regression = Regression::new(
             scheme,
             estimator,
             EstimatorSetup::new(&unknowns, log.sampling, self.noise),
         )?;
-        let Shown { steps, samples, changes } = show(log, self.split, &mut learner)?;
-        let (hold, needed) = (learner.stencil.hold, unknowns.count());
+        let Shown { steps, samples, changes } =
+            show(log, self.split, &mut Linear, &mut regression)?;
+        let (hold, needed) = (regression.stencil.hold, unknowns.count());
         if hold > 1 && changes > 0 && 2 * samples * hold < steps {
             let reason = format!(
                 "needs the input held for {hold} steps at a time, and this log's is not; `Integral` \
@@ -83,13 +84,13 @@ impl Regression<'_> {
             );
             return Err(Error::invalid("scheme", reason));
         }
-        learner.update()?;
-        let lack = learner.excitation.lack(&unknowns, false);
-        Ok((learner.model, lack))
+        regression.absorb()?;
+        let lack = regression.excitation.lack(&unknowns, false);
+        Ok((regression.model, lack))
     }
 }
 
-/// The steps that a learner was shown, the samples that they made, and the changes of the input.
+/// The steps that a regression was shown, the samples that they made, and the changes of the input.
 #[derive(Default)]
 pub(super) struct Shown {
     steps: usize,
@@ -97,19 +98,24 @@ pub(super) struct Shown {
     changes: usize,
 }
 
-/// Gives a learner the steps before `split`. The last of them await its next update.
-pub(super) fn show(log: &Log, split: usize, learner: &mut Learner) -> Result<Shown> {
+/// Gives a regression the steps before `split`. The last of them await its next update.
+pub(super) fn show(
+    log: &Log,
+    split: usize,
+    parametrisation: &mut impl Parametrisation,
+    regression: &mut Regression,
+) -> Result<Shown> {
     let mut shown = Shown::default();
     for segment in log.segments_within(0..split) {
         for row in segment.start..segment.end - 1 {
             checkpoint();
-            let waiting = learner.samples.len();
-            learner.push(&log.transition(row, row == segment.start))?;
-            shown.samples += learner.samples.len() - waiting;
+            let waiting = regression.samples.len();
+            parametrisation.push(&log.transition(row, row == segment.start), regression)?;
+            shown.samples += regression.samples.len() - waiting;
             shown.changes += usize::from(log.inputs.column(row) != log.inputs.column(row + 1));
             shown.steps += 1;
             if shown.steps.is_multiple_of(ROUND) {
-                learner.absorb()?;
+                regression.absorb()?;
             }
         }
     }

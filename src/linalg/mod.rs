@@ -299,6 +299,11 @@ pub(crate) fn from_blocks([[a, b], [c, d]]: [[&Mat; 2]; 2]) -> Mat {
 }
 
 /// A full-rank matrix with no structure, for tests.
+/// A matrix as the list of its rows, which is how files hold it.
+pub(crate) fn rows(m: &Mat) -> Vec<Vec<f64>> {
+    m.row_iter().map(|row| row.iter().copied().collect()).collect()
+}
+
 #[cfg(test)]
 pub(crate) fn scrambled(rows: usize, columns: usize) -> Mat {
     Mat::from_fn(rows, columns, |i, j| {

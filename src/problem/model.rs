@@ -212,11 +212,6 @@ pub(crate) fn side_by_side(left: &DMatrix<f64>, right: &DMatrix<f64>) -> DMatrix
     DMatrix::from_vec(left.nrows(), left.ncols() + right.ncols(), entries)
 }
 
-/// A matrix as the list of its rows, which is how files hold it.
-pub(crate) fn rows(m: &DMatrix<f64>) -> Vec<Vec<f64>> {
-    m.row_iter().map(|row| row.iter().copied().collect()).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

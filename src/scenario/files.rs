@@ -4,14 +4,14 @@
 //! This happens once, on the tree. So every field of every plugin can take a file, and a resolved
 //! scenario needs none beside it.
 
-use super::node::{Entry, Kind, Node};
-use super::print::to_node;
 use crate::bounds::MATRIX_BYTES;
 use crate::error::Result;
 #[cfg(feature = "files")]
 use crate::input::{ONE_COLUMN_ADVICE, read_matrix};
 use crate::problem::Estimate;
 use crate::text::{self, decode, read_bytes};
+use crate::tree::to_node;
+use crate::tree::{Entry, Kind, Node};
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

@@ -1,10 +1,10 @@
 //! Expands `compare` and `sweep` into one tree for each case.
 
-use super::node::{Entry, Kind, Node, located};
-use super::read::read;
 use crate::bounds::{CASES, LABELS};
 use crate::error::{Error, Result, suggest};
 use crate::text::excerpt;
+use crate::tree::read;
+use crate::tree::{Entry, Kind, Node, located};
 
 /// The fields that make a controller, as opposed to the problem that it faces.
 pub(crate) const CONTROLLER_FIELDS: [&str; 10] = [

@@ -7,11 +7,7 @@ mod files;
 mod grid;
 mod known_problem;
 mod names;
-mod node;
 mod nonlinear_fields;
-mod parse;
-mod print;
-mod read;
 mod resolve;
 mod rig_fields;
 mod weights;
@@ -20,16 +16,13 @@ pub use examples::examples;
 pub(crate) use fields::{Fields, NoiseLevels};
 pub(crate) use grid::{CONTROLLER_FIELDS, Grid, top_field};
 pub use known_problem::KnownProblem;
-pub(crate) use node::{Kind, Node};
-pub(crate) use print::to_node;
-pub(crate) use read::{Fault, read};
 
 use crate::bounds::SCENARIO_BYTES;
 use crate::controller::Controller;
 use crate::error::{Error, Result};
 use crate::text::{decode, read_bytes};
+use crate::tree::{Entry, Kind, Node, Origin, Source, parse, read};
 use case::Case;
-use node::{Entry, Origin, Source};
 use std::path::{Path, PathBuf};
 
 /// A scenario as written, which can still be changed. Its fields are checked when it is put to use:
@@ -91,7 +84,7 @@ impl Scenario {
             return Err(Error::Input(format!("{name} is empty")));
         }
         // ron takes a comment with no line end after it for an error.
-        let mut root = parse::parse(Source { name, text: text + "\n" }, 0)?;
+        let mut root = parse(Source { name, text: text + "\n" }, 0)?;
         if !matches!(&root.kind, Kind::Record(name, _) if ["Scenario", ""].contains(&name.as_str()))
         {
             return Err(root.error("a scenario is written Scenario(plant: …, x0: …, …)"));
@@ -130,10 +123,8 @@ impl Scenario {
     }
 
     fn setting(&mut self, flag: &str, key: &str, value: &str) -> Result<Entry> {
-        let mut value = parse::parse(
-            Source { name: flag.into(), text: format!("{key}={value}\n") },
-            key.len() + 1,
-        )?;
+        let mut value =
+            parse(Source { name: flag.into(), text: format!("{key}={value}\n") }, key.len() + 1)?;
         let origin =
             value.origin.as_ref().map(|origin| Origin { span: 0..key.len(), ..origin.clone() });
         let field = key.rsplit('.').next().unwrap_or(key).trim();
@@ -287,9 +278,4 @@ impl Scenario {
 fn build<T>(grid: &Grid, case: usize, make: impl FnOnce(Case) -> Result<T>) -> Result<T> {
     let tree = grid.tree(case)?;
     read::<Fields>(&tree)?.build(0).and_then(make).map_err(|error| tree.locate(error))
-}
-
-/// A value from its RON text.
-pub(crate) fn from_ron<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
-    Ok(read(&parse::parse(Source { name: "RON".into(), text: text.into() }, 0)?)?)
 }

@@ -2,10 +2,10 @@
 
 use super::fields::Fields;
 use super::grid::Grid;
-use super::node::{Entry, Kind, Node};
-use super::print::to_node;
-use super::read::read;
 use crate::error::{Error, Result};
+use crate::tree::read;
+use crate::tree::to_node;
+use crate::tree::{Entry, Kind, Node};
 use std::collections::HashMap;
 
 /// The scenario with every default that all its cases agree on.
@@ -60,9 +60,9 @@ fn filled(tree: &Node) -> Result<Node> {
     };
     node.put("observer", to_node(&controller.observer)?);
     if !controller.model().is_discrete {
-        node.put("scheme", to_node(&controller.learner.scheme)?);
+        node.put("scheme", to_node(&controller.learner.regression.scheme)?);
     }
-    node.put("estimator", to_node(&controller.learner.estimator)?);
+    node.put("estimator", to_node(&controller.learner.regression.estimator)?);
     node.put("planner", to_node(&controller.planner)?);
     node.put("round", to_node(&controller.round)?);
     Ok(node)

@@ -65,12 +65,13 @@ impl Simulation {
 impl Driver {
     fn lead(self, follower: &mut Controller) -> Result<Driven<'_>> {
         let driver = Controller::new(self.task, self.design)?;
-        let (held, needed) = (driver.learner.stencil.hold, follower.learner.stencil.hold);
+        let (held, needed) =
+            (driver.learner.regression.stencil.hold, follower.learner.regression.stencil.hold);
         if !held.is_multiple_of(needed) {
             let reason = format!(
                 "does not hold each control for {needed} steps, as the scheme `{}` of another label \
                  needs. Let that label drive, or give it the scheme `Integral`",
-                follower.learner.scheme.typetag_name()
+                follower.learner.regression.scheme.typetag_name()
             );
             return Err(Error::invalid("driver", reason));
         }

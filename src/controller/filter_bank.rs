@@ -19,7 +19,7 @@ const CHAIN: [usize; 2] = [4, 14];
 const SLOWEST: f64 = 0.08;
 
 #[derive(Clone)]
-pub(crate) struct Memory {
+pub(crate) struct FilterBank {
     outputs: usize,
     inputs: usize,
     /// What each filter remembers.
@@ -31,7 +31,7 @@ pub(crate) struct Memory {
     settled: Mat,
 }
 
-impl Memory {
+impl FilterBank {
     pub fn new(outputs: usize, inputs: usize) -> Self {
         let signals = outputs + inputs;
         let length = (FILTERS / signals).clamp(CHAIN[0], CHAIN[1]);

@@ -4,34 +4,26 @@
 //! scheme averages them with its own weights. The regression is then in the discrete form, in which
 //! a sample is an equation as it stands, and so every estimator serves it.
 
-mod learning;
-mod parameters;
-mod terms;
-
-use super::projection::Forecast;
+use super::{Learnt, parameters, terms};
+use crate::controller::projection::Forecast;
 use crate::error::Result;
-use crate::estimator::Uncertainty;
+use crate::estimator::{EstimatorSetup, Uncertainty};
 use crate::linalg::{Mat, all_finite};
-use crate::problem::{Dynamics, Estimate, Evaluator, Form, Limits, Model, Noise, Prior, Unknowns};
-use crate::scenario::Node;
+use crate::problem::{Dynamics, Estimate, Evaluator, Form, Library, Noise, Prior, Unknowns};
 use crate::scheme::{Sample, Stencil, Transition};
 use nalgebra::DVector;
+use std::f64::consts::SQRT_2;
 
 /// A model bends a step's path only if it gives the step's mean rate to within this share.
 const TRUSTED: f64 = 0.3;
 
-/// A parameter or a coefficient.
-pub(crate) struct Learnt {
-    pub name: String,
-    pub value: f64,
-    /// False for a coefficient that the data do not tell from zero.
-    pub counts: bool,
-}
-
-/// What differs between learning parameters and learning terms. Θ is the regression's.
-trait Regression: Send {
+/// The functions that Θ multiplies, which differ between parameters and terms.
+pub(super) trait Basis: Send {
     fn unknowns(&self) -> Unknowns;
     fn prior(&self) -> Option<Prior>;
+    fn library(&self) -> Option<&Library> {
+        None
+    }
     /// The noise that the estimator is told of.
     fn noise(&self) -> Noise;
     /// Adds the functions' values at a point to `values`.
@@ -66,58 +58,56 @@ trait Regression: Send {
     }
 }
 
-pub(crate) struct Lift {
-    regression: Box<dyn Regression>,
+pub(super) struct Lift {
+    pub basis: Box<dyn Basis>,
     /// The estimate.
     evaluator: Evaluator,
-    /// Its linearisation at the target, and the parts of that which count as learnt.
-    model: Model,
-    target: DVector<f64>,
-    limits: Limits,
-    linear_unknowns: Unknowns,
-    /// As declared.
-    noise: Noise,
     /// Whether the scheme's mean over a step is the trapezoid's, which Simpson's then replaces.
     is_trapezoid: bool,
-    /// The estimator as it was before it started, and the steps so far while they are few.
-    blank: Option<Node>,
-    history: Option<Vec<(Transition, Option<Forecast>)>>,
     has_gap: bool,
 }
 
-/// The regression for a form. `errors` is the declared deviation of a sample of each rate.
-fn regression_for(
-    form: &Form,
-    errors: Noise,
-    saved: Option<&Estimate>,
-) -> Result<Box<dyn Regression>> {
-    Ok(match form {
-        Form::Guess(guess) => Box::new(parameters::Parameters::new(
-            guess.clone(),
-            errors.process.zip_map(&errors.measurement, f64::hypot),
-        )),
-        Form::Terms(library) => Box::new(terms::Coefficients::new(library.clone(), errors, saved)?),
-    })
-}
-
-fn is_trapezoid(stencil: &Stencil) -> bool {
-    stencil.order == 2 && stencil.hold == 1
-}
-
 impl Lift {
+    /// `setup` is that of the linear model.
+    pub fn new(
+        form: &Form,
+        saved: Option<&Estimate>,
+        setup: &EstimatorSetup,
+        stencil: &Stencil,
+    ) -> Result<Self> {
+        // What each noise adds to the deviation of one step's mean rate.
+        let dt = setup.sampling.dt;
+        let process = &setup.noise.process / dt.sqrt();
+        let measurement = &setup.noise.measurement * (SQRT_2 / dt);
+        let basis: Box<dyn Basis> = match form {
+            Form::Guess(guess) => {
+                let errors = process.zip_map(&measurement, f64::hypot);
+                Box::new(parameters::Parameters::new(guess.clone(), errors))
+            }
+            Form::Terms(library) => {
+                let errors = Noise { process, measurement };
+                Box::new(terms::Coefficients::new(library.clone(), errors, saved)?)
+            }
+        };
+        let unknowns = basis.unknowns();
+        let evaluator = Evaluator::new(&basis.dynamics(&unknowns.parameters(unknowns.known())));
+        let is_trapezoid = stencil.order == 2 && stencil.hold == 1;
+        Ok(Self { basis, evaluator, is_trapezoid, has_gap: false })
+    }
+
     /// The step with the functions' values after the state, unless one of them is not finite.
-    fn lifted(&mut self, step: &Transition) -> Option<Transition> {
+    pub fn lifted(&mut self, step: &Transition) -> Option<Transition> {
         let (n, input) = (step.from.len(), step.input.as_slice());
         let ends = [(step.time, &step.from), (step.time + step.duration, &step.to)];
         let [mut from, mut to] = ends.map(|(time, state)| {
             let mut values = Vec::with_capacity(64);
             values.extend_from_slice(state.as_slice());
-            self.regression.lift(time, [state.as_slice(), input], &mut values);
+            self.basis.lift(time, [state.as_slice(), input], &mut values);
             values
         });
         if let Some(middle) = self.middle_of(step) {
             let mut values = Vec::with_capacity(from.len());
-            self.regression.lift(step.time + 0.5 * step.duration, [&middle, input], &mut values);
+            self.basis.lift(step.time + 0.5 * step.duration, [&middle, input], &mut values);
             for ((from, to), middle) in from[n..].iter_mut().zip(&mut to[n..]).zip(values) {
                 let bulge = (2.0 * middle - *from - *to) / 3.0;
                 *from += bulge;
@@ -152,65 +142,45 @@ impl Lift {
     }
 
     /// What the estimate leaves of a step's mean rate, by the midpoint rule.
-    fn errors(&mut self, step: &Transition) -> DVector<f64> {
+    pub fn errors(&mut self, step: &Transition) -> DVector<f64> {
         let (mean, mut rate) = ((&step.from + &step.to) * 0.5, DVector::zeros(step.to.len()));
         let time = step.time + 0.5 * step.duration;
         self.evaluator.rate(time, mean.as_slice(), step.input.as_slice(), rate.as_mut_slice());
         step.rate() - rate
     }
 
-    /// Adds the equations for a lifted sample about this time. With a forecast they are at that point,
-    /// and have the errors that the estimate leaves in the sample.
-    fn add_equations(
+    /// The equations for a lifted sample about this time. With a forecast they are at that point, and
+    /// have the errors that the estimate leaves in the sample.
+    pub fn equations(
         &mut self,
-        (time, sample): (f64, &Sample),
+        time: f64,
+        sample: &Sample,
         forecast: Option<&Forecast>,
-        equations: &mut Vec<Sample>,
-    ) {
-        let n = self.target.len();
+    ) -> Vec<Sample> {
+        let n = self.dynamics().states();
         let (rate, means) = (sample.rate.rows(0, n), &sample.state.as_slice()[n..]);
-        let mut values = Vec::with_capacity(means.len());
+        let (mut values, mut equations) = (Vec::with_capacity(means.len()), Vec::new());
         if let Some(Forecast { state, input }) = forecast {
-            self.regression.lift(time, [state.as_slice(), input.as_slice()], &mut values);
+            self.basis.lift(time, [state.as_slice(), input.as_slice()], &mut values);
         }
         if values.is_empty() || !all_finite(&values) {
-            return self.regression.equations(rate.as_slice(), means, equations);
+            self.basis.equations(rate.as_slice(), means, &mut equations);
+            return equations;
         }
-        let [own, moved] =
-            [means, &values].map(|at| self.regression.mean_rate(self.dynamics(), at));
-        let first = equations.len();
-        self.regression.equations((rate - own + moved).as_slice(), &values, equations);
-        equations[first..].iter_mut().for_each(|equation| equation.is_forecast = true);
+        let [own, moved] = [means, &values].map(|at| self.basis.mean_rate(self.dynamics(), at));
+        self.basis.equations((rate - own + moved).as_slice(), &values, &mut equations);
+        equations.iter_mut().for_each(|equation| equation.is_forecast = true);
+        equations
     }
 
-    /// Takes up an estimate. One that cannot be linearised leaves the last linear model.
-    fn adopt(&mut self, theta: &Mat, uncertainty: Option<&Uncertainty>) {
-        let spread = uncertainty.map(|own| self.regression.spread(own)).unwrap_or_default();
+    /// Takes up an estimate.
+    pub fn adopt(&mut self, theta: &Mat, uncertainty: Option<&Uncertainty>) {
+        let spread = uncertainty.map(|own| self.basis.spread(own)).unwrap_or_default();
         self.evaluator =
-            Evaluator::new(&Dynamics { spread: spread.into(), ..self.regression.dynamics(theta) });
-        self.linearise();
-    }
-
-    fn linearise(&mut self) {
-        if let Ok(model) = self.dynamics().about(0.0, &self.target, &self.limits) {
-            self.model = model;
-        }
+            Evaluator::new(&Dynamics { spread: spread.into(), ..self.basis.dynamics(theta) });
     }
 
     pub fn dynamics(&self) -> &Dynamics {
         &self.evaluator.dynamics
-    }
-
-    pub fn model(&self) -> &Model {
-        &self.model
-    }
-
-    pub fn noise(&self) -> &Noise {
-        &self.noise
-    }
-
-    pub fn aim_at(&mut self, target: &DVector<f64>) {
-        self.target.clone_from(target);
-        self.linearise();
     }
 }

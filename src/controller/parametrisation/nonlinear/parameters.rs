@@ -3,7 +3,8 @@
 //! About an estimate δ₀, each state gives the equation `ẋ − f + Jδ₀ = Jδ`, where J is the derivative
 //! of its rate f by δ. It is divided by its error's deviation, so Θ is one row with errors of size 1.
 
-use super::{Learnt, Regression};
+use super::Learnt;
+use super::lift::Basis;
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, Triangular, dot, max_abs};
 use crate::problem::{Dynamics, Estimate, Guess, Model, Noise, Part, Prior, Unknowns, per, rows};
@@ -93,7 +94,7 @@ impl Parameters {
     }
 }
 
-impl Regression for Parameters {
+impl Basis for Parameters {
     fn unknowns(&self) -> Unknowns {
         Unknowns::new(
             Model::discrete(Mat::zeros(1, 1), Mat::zeros(1, self.anchor.len())),

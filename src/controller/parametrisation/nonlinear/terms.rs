@@ -1,6 +1,7 @@
 //! The regression for the coefficients of a library of terms.
 
-use super::{Learnt, Regression};
+use super::Learnt;
+use super::lift::Basis;
 use crate::error::{Error, Result};
 use crate::estimator::Uncertainty;
 use crate::linalg::Mat;
@@ -73,13 +74,17 @@ fn prior(library: &Library, saved: &Estimate) -> Result<Prior> {
     Ok(Prior { covariance_roots, ..Prior::new(library.regression().model(&mean), std) })
 }
 
-impl Regression for Coefficients {
+impl Basis for Coefficients {
     fn unknowns(&self) -> Unknowns {
         self.library.regression()
     }
 
     fn prior(&self) -> Option<Prior> {
         self.prior.clone()
+    }
+
+    fn library(&self) -> Option<&Library> {
+        Some(&self.library)
     }
 
     fn noise(&self) -> Noise {

@@ -1,0 +1,82 @@
+//! What Θ means.
+//!
+//! Every estimator solves one problem, the [`Regression`] `y = Θφ`. A parametrisation makes its rows
+//! from the measured steps, and makes the planner's model from its solution. A new kind of model is
+//! one more file here, and one more arm in `Controller::new`.
+
+mod linear;
+mod nonlinear;
+mod outputs;
+
+pub(crate) use linear::Linear;
+pub(crate) use nonlinear::Nonlinear;
+pub(super) use outputs::Outputs;
+
+use super::Regression;
+use crate::error::Result;
+use crate::estimator::Uncertainty;
+use crate::problem::{Dynamics, Estimate, Model, Noise};
+use crate::scheme::Transition;
+use nalgebra::DVector;
+
+/// A parameter or a coefficient.
+pub(crate) struct Learnt {
+    pub name: String,
+    pub value: f64,
+    /// False for a coefficient that the data do not tell from zero.
+    pub counts: bool,
+}
+
+/// The defaults are for a Θ that is the model itself.
+pub(crate) trait Parametrisation: Send {
+    /// Gives the regression what a step teaches.
+    fn push(&mut self, step: &Transition, regression: &mut Regression) -> Result<()>;
+
+    /// Takes up the regression's new solution.
+    fn adopt(&mut self, _regression: &mut Regression) -> Result<()> {
+        Ok(())
+    }
+
+    /// The linear model for the planner.
+    fn model<'a>(&'a self, regression: &'a Regression) -> &'a Model {
+        &regression.model
+    }
+
+    /// The noise on that model's states.
+    fn noise<'a>(&'a self, regression: &'a Regression) -> &'a Noise {
+        &regression.noise
+    }
+
+    /// That model's uncertainty, from Θ's.
+    fn uncertainty(&self, own: Uncertainty, _regression: &Regression) -> Uncertainty {
+        own
+    }
+
+    /// The model, if it is nonlinear. The linear one is then its linearisation at the target.
+    fn dynamics(&self) -> Option<&Dynamics> {
+        None
+    }
+
+    /// Is told that the target has moved.
+    fn aim_at(&mut self, _target: &DVector<f64>) {}
+
+    /// The saved form, from that of the linear model.
+    fn estimate(&self, linear: Estimate, _regression: &Regression) -> Estimate {
+        linear
+    }
+
+    /// The entries of Θ that have names.
+    fn learnt(&self, _regression: &Regression) -> Vec<Learnt> {
+        Vec::new()
+    }
+
+    /// What has been found that the rig hides.
+    fn findings(&self, regression: &Regression) -> Result<Vec<String>> {
+        regression.findings()
+    }
+
+    /// A sentence, if the data leave open a named entry of Θ.
+    fn undetermined(&self, _regression: &Regression) -> Option<String> {
+        None
+    }
+}

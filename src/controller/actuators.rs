@@ -63,6 +63,12 @@ impl Actuators {
         position
     }
 
+    /// Their mean position over the step in which the command of this age acts.
+    pub fn mean_position(&self, age: usize, lag: f64) -> DVector<f64> {
+        let left = -(-self.dt / lag).exp_m1() * lag / self.dt;
+        self.command(age).lerp(&self.position_after(age + 1, lag), left)
+    }
+
     /// The state after the step in which the command of this age acts.
     #[inline]
     pub fn advance(

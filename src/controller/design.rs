@@ -107,8 +107,7 @@ pub(super) fn recommended_estimator(setup: &EstimatorSetup) -> Box<dyn Estimator
 }
 
 pub(super) fn recommended_observer(task: &Task, learner: &Learner) -> Box<dyn Observer> {
-    match (learner.regression.finds_noise && task.form.is_none()) || task.output_matrix().is_some()
-    {
+    match learner.regression.finds_noise || task.form.is_some() || task.output_matrix().is_some() {
         true => Box::new(Kalman::default()),
         false => Box::new(Direct::default()),
     }

@@ -32,10 +32,8 @@ impl Learner {
     /// Learns from the steps since the last update, if there are any.
     pub fn update(&mut self) -> Result<()> {
         self.uncertainty.take();
-        if self.regression.absorb()? {
-            self.parametrisation.adopt(&mut self.regression)?;
-        }
-        Ok(())
+        self.regression.absorb()?;
+        self.parametrisation.adopt(&mut self.regression)
     }
 
     /// Takes up the noise that the estimator has from the start.

@@ -33,7 +33,7 @@ use crate::estimator::LazyUncertainty;
 use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
-use crate::problem::{LastMotion, Model, Task, check_vector};
+use crate::problem::{LastMotion, Measured, Model, Task, check_vector};
 use crate::scheme::{Round, Transition};
 use aim::Aim;
 use hidden_state::HiddenState;
@@ -239,7 +239,10 @@ impl Controller {
         let position =
             (model.lag > 0.0).then(|| self.actuators.position_after(delay + 1, model.lag));
         // With the tangent at the last state, a Kalman filter is the extended one.
-        let tangent = self.last_observed.as_ref().and_then(|state| self.tangent(state, command));
+        let tangent = self
+            .last_observed
+            .as_ref()
+            .and_then(|state| self.tangent(state, position.as_ref().unwrap_or(command)));
         let reading = Reading {
             task: &self.task,
             model: tangent.as_deref().unwrap_or(model),
@@ -264,8 +267,9 @@ impl Controller {
     /// A nonlinear model's tangent as the last step began, unless it is wild.
     ///
     /// Boxed, so that `None` is quick to hand back at every step of a linear model.
-    fn tangent(&self, state: &DVector<f64>, command: &DVector<f64>) -> Option<Box<Model>> {
-        let tangent = self.dynamics()?.linearised(self.time_before(1), state, command);
+    fn tangent(&self, state: &DVector<f64>, input: &DVector<f64>) -> Option<Box<Model>> {
+        let tangent = self.dynamics()?.linearised(self.time_before(1), state, input);
+        let tangent = Model { lag: self.model().lag, ..tangent };
         all_finite(tangent.offset.as_slice()).then(|| Box::new(tangent))
     }
 
@@ -295,7 +299,8 @@ impl Controller {
 
     /// Gives the learner the step that ends at this measurement, if both its ends are sound.
     fn record(&mut self, measured: Option<&DVector<f64>>) -> Result<()> {
-        let measured = measured.filter(|_| self.is_learning);
+        let measured =
+            measured.filter(|_| self.is_learning || self.given.measured == Measured::State);
         let began_soundly = std::mem::replace(&mut self.was_sound, measured.is_some());
         let Some(measured) = measured else { return Ok(()) };
         std::mem::swap(&mut self.last_step.from, &mut self.last_step.to);

@@ -46,7 +46,12 @@ impl Controller {
         if let Some(dynamics) = self.learner.dynamics() {
             for (age, ahead) in (0..delay).rev().zip(0..) {
                 let time = (self.step + ahead) as f64 * self.task.dt;
-                later = dynamics.advance(time, &later, self.actuators.command(age), self.task.dt);
+                later = dynamics.advance(
+                    time,
+                    &later,
+                    &self.actuators.mean_position(age, model.lag),
+                    self.task.dt,
+                );
             }
         } else if let Some(motion) = self.motion.of(model, self.task.dt) {
             for age in (0..delay).rev() {

@@ -27,6 +27,8 @@ pub(crate) struct Regression {
     pub(super) sampling: Sampling,
     /// Whether the estimator had an account of the noise when it started.
     pub finds_noise: bool,
+    /// Whether there was anything to [`absorb`](Self::absorb) the last time.
+    pub(super) has_learnt: bool,
     /// Once it has been asked for since the last update.
     uncertainty: OnceCell<Option<Uncertainty>>,
     pub excitation: Excitation,
@@ -117,6 +119,7 @@ impl Regression {
             projection: None,
             sampling: setup.sampling,
             finds_noise,
+            has_learnt: false,
             uncertainty: OnceCell::new(),
             excitation: Excitation::new(setup.unknowns),
             unknowns: setup.unknowns.clone(),
@@ -210,10 +213,11 @@ impl Regression {
         self.samples.push(equation);
     }
 
-    /// Gives the estimator the steps since the last time, and says whether there were any.
-    pub fn absorb(&mut self) -> Result<bool> {
-        if self.transitions.is_empty() {
-            return Ok(false);
+    /// Gives the estimator the steps since the last time, if there are any.
+    pub fn absorb(&mut self) -> Result<()> {
+        self.has_learnt = !self.transitions.is_empty();
+        if !self.has_learnt {
+            return Ok(());
         }
         let batch = Batch {
             unknowns: &self.unknowns,
@@ -230,7 +234,7 @@ impl Regression {
         self.check_model(&self.draft)?;
         self.draft.is_discrete = self.model.is_discrete;
         std::mem::swap(&mut self.model, &mut self.draft);
-        self.adopt_noise().map(|()| true)
+        self.adopt_noise()
     }
 
     /// Takes up the noise that the estimator finds.

@@ -146,6 +146,10 @@ impl Planner for Cautious {
         true
     }
 
+    fn uses_dynamics(&self) -> bool {
+        self.planner.uses_dynamics()
+    }
+
     fn description(&self) -> &'static str {
         "Looks ahead only as far as the model can be trusted; wraps any planner"
     }

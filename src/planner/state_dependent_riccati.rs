@@ -40,6 +40,7 @@ pub struct StateDependentRiccati {
 struct Plan {
     dynamics: Dynamics,
     steady_input: DVector<f64>,
+    lag: f64,
     step: usize,
     hold: usize,
     time_to_go: Option<f64>,
@@ -61,7 +62,7 @@ impl Plan {
             model.a += self.dynamics.linearised(time, &between, input).a * weight;
         }
         model.offset += self.dynamics.rate(time, target, input) - model.rate(target, input);
-        model
+        Model { lag: self.lag, ..model }
     }
 }
 
@@ -75,8 +76,14 @@ impl Planner for StateDependentRiccati {
         if let Some(dynamics) = request.dynamics {
             let Request { task, step, hold, time_to_go, .. } = *request;
             let steady_input = request.model.steady_input(&task.target, &task.cost)?;
-            self.plan =
-                Some(Plan { dynamics: dynamics.clone(), steady_input, step, hold, time_to_go });
+            self.plan = Some(Plan {
+                dynamics: dynamics.clone(),
+                steady_input,
+                lag: request.model.lag,
+                step,
+                hold,
+                time_to_go,
+            });
         }
         self.planner.plan(request)
     }

@@ -55,6 +55,10 @@ impl Planner for Thompson {
         true
     }
 
+    fn uses_dynamics(&self) -> bool {
+        self.planner.uses_dynamics()
+    }
+
     fn description(&self) -> &'static str {
         "Plans for a model drawn from the posterior; wraps any planner"
     }

@@ -104,12 +104,7 @@ impl Equations {
                 Error::invalid(format!("states.{}", names.states[row]), reason)
             })?;
         let parameters = self.parameters.values().copied().collect();
-        Ok(Dynamics {
-            formulas: Arc::new(formulas),
-            parameters,
-            coefficients: None,
-            spread: Arc::default(),
-        })
+        Ok(Dynamics::of(Arc::new(formulas), parameters, None))
     }
 
     fn started(&self) -> Result<&Dynamics> {

@@ -25,7 +25,9 @@ pub(crate) use model::{cheapest_input, check_entries, check_vector, side_by_side
 pub(crate) use motion::LastMotion;
 pub use motion::Motion;
 pub use nonlinear::{Dynamics, Library};
-pub(crate) use nonlinear::{Evaluator, Expansion, Form, Formulas, Guess, Names, Stepper, Terms};
+pub(crate) use nonlinear::{
+    Evaluator, Expansion, Form, Formulas, Guess, Names, Place, Stepper, Terms,
+};
 pub use prior::Prior;
 pub(crate) use prior::triangular_root;
 pub(crate) use rest::{EXACT, Rest};

@@ -4,7 +4,8 @@ use super::Truth;
 use super::flight::Pilot;
 use crate::controller::{Controller, Design};
 use crate::error::Result;
-use crate::problem::{Form, Guess, Model, Task};
+use crate::observer::Direct;
+use crate::problem::{Estimate, Form, Guess, Measured, Model, Task};
 use nalgebra::DVector;
 
 pub(super) struct Informed(Controller);
@@ -15,12 +16,23 @@ impl Informed {
         let Some(equations) = truth.plant.equations().filter(|_| task.form.is_some()) else {
             return Ok(None);
         };
+        let (hidden, phase) = (&truth.hidden, &truth.phases[0]);
+        let mut equations = equations.clone();
+        let load = &phase.model.offset - &phase.plant_model.offset;
+        equations.load = (load.amax() > 0.0).then_some(load);
         let task = Task {
-            form: Some(Form::Guess(Guess::known(equations))),
-            delay: task.delay + truth.hidden.delay,
+            form: Some(Form::Guess(Guess::known(&equations))),
+            delay: task.delay + hidden.delay,
             ..task.clone()
         };
-        Ok(Some(Self(Controller::new(task, Design::default())?)))
+        // As for a linear model, the baseline filters only what it cannot measure.
+        let design =
+            Design::default().with_start(Estimate { lag: hidden.lag, ..Estimate::default() });
+        let design = match task.measured {
+            Measured::State => design.with_observer(Direct::default()),
+            _ => design,
+        };
+        Ok(Some(Self(Controller::new(task, design)?)))
     }
 }
 

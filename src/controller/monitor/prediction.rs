@@ -82,7 +82,9 @@ impl Prediction {
         let (actuators, age) = (glimpse.actuators, task.delay + delay);
         let predicted = match glimpse.dynamics {
             Some(dynamics) => {
-                Some(dynamics.advance(glimpse.last_time, from, actuators.command(age), task.dt))
+                let input =
+                    actuators.mean_position(task.delay + glimpse.model.delay, glimpse.model.lag);
+                Some(dynamics.advance(glimpse.last_time, from, &input, task.dt))
             }
             None => motion.as_ref().map(|motion| actuators.advance(from, age, motion, *lag)),
         };

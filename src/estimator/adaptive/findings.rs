@@ -1,9 +1,10 @@
 //! The departures from what was given that the data have shown beyond doubt.
 
 use super::era::Era;
-use super::hypothesis::{Hypothesis, MAX_DELAY};
+use super::hypothesis::Hypothesis;
 use super::signals::Signals;
-use crate::linalg::rounded;
+use crate::estimator::Hidden;
+use crate::estimator::MAX_DELAY;
 
 /// A departure is reported once its odds are e to this power.
 const CONVINCING: f64 = 15.0;
@@ -14,9 +15,6 @@ const CLEAR_OF_ZERO: f64 = 4.0;
 /// In fewer steps than this, the bias that a noisy sensor brings can pass for a load or a rough B.
 const PATIENCE: usize = 100;
 
-const ROUGH_B: &str =
-    "found that B is not as given: it is being learnt. Correct it, or add B to `learn`";
-const LOAD: &str = "found a load that was not declared: it is being learnt. Add Offset to `learn`";
 const LOAD_OR_CHANGE: &str = "found a load that was not declared: it is being learnt. Or A has changed, \
     which acts alike at a set point. Add Offset to `learn`";
 
@@ -80,23 +78,9 @@ impl Findings {
     }
 
     pub fn sentences(&self, dt: f64) -> Vec<String> {
-        let Hypothesis { delay, lag, has_rough_b, has_load } = self.certain;
-        let delay = (delay > 0).then(|| {
-            format!(
-                "found a delay: the inputs act {} later than was declared, in the unit of `dt`. It is allowed for; \
-                 add it to `delay` to spare the search",
-                rounded(delay as f64 * dt, 6)
-            )
-        });
-        let lag = lag.map(|_| {
-            format!(
-                "found a lag: the actuators follow their commands with a time constant of about \
-                 {}. It is allowed for",
-                rounded(self.certain.lag_in_steps() * dt, 6)
-            )
-        });
-        let load = has_load.then_some(LOAD).or(self.suspects_load.then_some(LOAD_OR_CHANGE));
-        let others = [has_rough_b.then_some(ROUGH_B), load].map(|own| own.map(String::from));
-        [delay, lag].into_iter().chain(others).flatten().collect()
+        let Hypothesis { delay, has_rough_b, has_load, .. } = self.certain;
+        let found = Hidden { delay, lag: self.certain.lag_in_steps(), has_rough_b, has_load };
+        let doubt = (self.suspects_load && !has_load).then(|| LOAD_OR_CHANGE.into());
+        found.sentences(dt).into_iter().chain(doubt).collect()
     }
 }

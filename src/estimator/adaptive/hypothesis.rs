@@ -1,16 +1,11 @@
 //! The ways in which a rig may differ from what the controller was told.
 
+use crate::estimator::{IMPROBABILITY, LAGS, MAX_DELAY};
 use nalgebra::DVector;
 
-/// The longest delay that is looked for, in steps beyond the declared one.
-pub const MAX_DELAY: usize = 5;
-/// The time constants that are tried for the actuators, in steps.
-pub const LAGS: [f64; 5] = [0.5, 1.0, 2.0, 4.0, 8.0];
 /// A step's inputs are recorded as this many vectors, of which each hypothesis takes a mixture: the
 /// last few commands, then where each kind of actuator stood before the oldest of them.
 pub const INPUT_BLOCKS: usize = MAX_DELAY + 1 + LAGS.len();
-/// The prior odds against each departure from what was believed are e to this power.
-const IMPROBABILITY: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Hypothesis {

@@ -27,4 +27,4 @@ pub(super) use own_error::take_out_own_error;
 pub(super) use pool::Pool;
 pub(crate) use pool::least_signal_to_noise;
 pub(super) use score_test::ScoreTest;
-pub(super) use whitener::Whitener;
+pub(crate) use whitener::Whitener;

@@ -1,6 +1,7 @@
 //! Planning over a horizon for a nonlinear model, within the limits.
 
 mod descent;
+mod lagging;
 mod margin;
 mod opening;
 mod path;
@@ -11,7 +12,7 @@ mod search;
 use super::{Now, Planner, Request, SampledRiccati};
 use crate::error::{Error, Result, require_positive};
 use crate::planner::PlannerSetup;
-use crate::problem::Dynamics;
+use crate::problem::{Dynamics, Task};
 use nalgebra::DVector;
 use problem::Problem;
 use search::Search;
@@ -30,6 +31,8 @@ use serde::{Deserialize, Serialize};
 ///
 /// With `terms`, it opens with a steady push of four controls, and then looks ahead only as far as
 /// the model can be trusted.
+///
+/// Actuators that lag are planned for as further states.
 ///
 /// Where the linearisation holds and no limit is met, it is `SampledRiccati`.
 ///
@@ -50,6 +53,9 @@ pub struct IterativeLqr {
     knows_only_b: bool,
     #[serde(skip)]
     opening: Option<DVector<f64>>,
+    /// The task that is planned for, if the actuators lag.
+    #[serde(skip)]
+    lagging: Option<Task>,
 }
 
 impl IterativeLqr {
@@ -73,19 +79,35 @@ impl Planner for IterativeLqr {
             let has_terms = request.dynamics.is_some_and(|own| own.coefficients.is_some());
             self.knows_only_b = has_terms && request.model.a.amax() == 0.0;
         }
+        let had_lag = std::mem::replace(&mut self.lagging, lagging::task(request)?).is_some();
+        if had_lag != self.lagging.is_some() {
+            self.search.rest();
+        }
         self.problem = None;
-        self.problem = Some(Problem::new(request, &dynamics, self.horizon, has_linear_plan)?);
+        let (effect, (model, _)) = (request.model.b.clone(), request.regulator_problem());
+        let (task, dynamics) = match &self.lagging {
+            Some(task) => (task, dynamics.with_actuators(request.model.lag)),
+            None => (request.task, dynamics),
+        };
+        let request = Request { task, ..request.with_model(&model) };
+        self.problem =
+            Some(Problem::new(&request, (&dynamics, effect), self.horizon, has_linear_plan)?);
         Ok(())
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         let linear = self.linear.control(now)?;
         let Some(problem) = &mut self.problem else { return Ok(linear) };
-        if self.knows_only_b && now.step < opening::CONTROLS * problem.hold {
+        if self.knows_only_b
+            && self.lagging.is_none()
+            && now.step < opening::CONTROLS * problem.hold
+        {
             let push =
                 || opening::push(now, &problem.model.b, problem.interval) + now.task.idle_input();
             return Ok(self.opening.get_or_insert_with(push).clone());
         }
+        let state = self.lagging.as_ref().map(|task| lagging::state(now, task));
+        let now = &Now { state: state.as_ref().unwrap_or(now.state), rng: now.rng, ..*now };
         if problem.is_linear_from(now, &linear) {
             self.search.rest();
             return Ok(linear);

@@ -38,6 +38,8 @@ pub(super) struct Problem {
     /// The linearisation at the target, and its gain if the linear planner has a plan.
     pub model: Model,
     fine_gain: Option<Mat>,
+    /// What each input does to the rates, once any lag has passed.
+    effect: Mat,
     /// The controls that were due, and the step and the hold, when it was made.
     first_left: Option<usize>,
     first_step: usize,
@@ -71,7 +73,7 @@ pub(super) struct Problem {
 impl Problem {
     pub fn new(
         request: &Request,
-        dynamics: &Dynamics,
+        (dynamics, effect): (&Dynamics, Mat),
         given_horizon: Option<f64>,
         has_linear_plan: bool,
     ) -> Result<Self> {
@@ -93,6 +95,7 @@ impl Problem {
             steady_input,
             interval,
             model: model.clone(),
+            effect: effect.resize_vertically(model.states(), 0.0),
             fine_gain: fine.and_then(|mut path| path.pop()).map(|solution| solution.k),
             first_left: request.time_to_go.map(|time| (time / interval - 1e-6).ceil() as usize),
             first_step: request.step,
@@ -217,7 +220,7 @@ impl Problem {
     /// How far the inputs can move the state within one control, in the cost's norm.
     pub fn authority(&self) -> f64 {
         let moved = |i: usize| {
-            weighted_norm(self.cost.q(), self.model.b.column(i).as_slice()) * self.reaches[i]
+            weighted_norm(self.cost.q(), self.effect.column(i).as_slice()) * self.reaches[i]
         };
         (0..self.reaches.len()).map(moved).sum::<f64>() * self.interval
     }
@@ -228,7 +231,7 @@ impl Problem {
 
     /// A gain so high that each input is on a limit, pushing the way that it has already moved the state.
     pub fn pumping_gain(&self) -> Mat {
-        let direction = self.model.b.tr_mul(self.cost.q());
+        let direction = self.effect.tr_mul(self.cost.q());
         let size = |input: usize| direction.row(input).norm() * (&self.state - &self.target).norm();
         direction.map_with_location(|i, _, entry| 1e4 * entry * self.reaches[i] * per(size(i)))
     }

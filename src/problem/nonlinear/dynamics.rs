@@ -19,25 +19,37 @@ pub struct Dynamics {
     pub(crate) coefficients: Option<Mat>,
     /// For each rate, a root of the covariance of its coefficients, if they are estimates.
     pub(crate) spread: Arc<[Mat]>,
+    /// A constant that is added to the rates.
+    pub(crate) load: Option<DVector<f64>>,
+    /// If the actuators' positions are m more states, the time constant with which they follow the inputs.
+    lag: Option<f64>,
 }
 
 impl Dynamics {
+    pub(crate) fn of(
+        formulas: Arc<Formulas>,
+        parameters: Vec<f64>,
+        coefficients: Option<Mat>,
+    ) -> Self {
+        Self { formulas, parameters, coefficients, spread: Arc::default(), load: None, lag: None }
+    }
+
+    /// The same with the actuators' positions as m more states, as in [`Model::with_actuators`].
+    pub(crate) fn with_actuators(self, lag: f64) -> Self {
+        Self { lag: Some(lag), ..self }
+    }
+
     /// The same rates as a continuous linear model has.
     pub(crate) fn linear(model: &Model) -> Option<Self> {
         let names = Names::numbered(model.states(), model.inputs());
         let texts = [&names.states[..], &names.inputs, &["1".into()]].concat();
         let formulas = Arc::new(Formulas::new(names, texts).ok()?);
-        Some(Self {
-            formulas,
-            parameters: Vec::new(),
-            coefficients: Some(model.parts()),
-            spread: Arc::default(),
-        })
+        Some(Self::of(formulas, Vec::new(), Some(model.parts())))
     }
 
     /// The number of states, n.
     pub fn states(&self) -> usize {
-        self.formulas.names.states.len()
+        self.formulas.names.states.len() + self.lag.map_or(0, |_| self.inputs())
     }
 
     /// The number of inputs, m.
@@ -70,9 +82,26 @@ impl Dynamics {
 
     /// The deviation of each rate that the doubt about the coefficients leaves.
     pub(crate) fn doubt(&self, time: f64, state: &[f64], input: &[f64]) -> Vec<f64> {
+        let point = self.own_point([state, input]).concat();
         let values =
-            DVector::from_vec(self.formulas.values.values(&[state, input, &[time]].concat()));
-        self.spread.iter().map(|root| root.tr_mul(&values).norm()).collect()
+            DVector::from_vec(self.formulas.values.values(&[&point[..], &[time]].concat()));
+        let of_plant = self.spread.iter().map(|root| root.tr_mul(&values).norm());
+        of_plant.chain(std::iter::repeat(0.0)).take(state.len()).collect()
+    }
+
+    /// The formulas' state and input. With a lag, their input is the actuators' position.
+    fn own_point<'a>(&self, [state, input]: [&'a [f64]; 2]) -> [&'a [f64]; 2] {
+        self.lag.map_or([state, input], |_| state.split_at(state.len() - input.len()).into())
+    }
+
+    /// Sets the rates to what they have besides the formulas: the load, and the actuators' motion.
+    fn begin_rates(&self, [state, input]: [&[f64]; 2], rate: &mut [f64]) {
+        rate.fill(0.0);
+        self.load.iter().for_each(|load| put(rate, load.as_slice()));
+        if let Some(lag) = self.lag {
+            let n = state.len() - input.len();
+            (0..input.len()).for_each(|i| rate[n + i] = (input[i] - state[n + i]) / lag);
+        }
     }
 
     /// The input within the limits that comes nearest to holding a state.
@@ -197,9 +226,9 @@ impl Evaluator {
     }
 
     pub fn rate(&mut self, time: f64, state: &[f64], input: &[f64], rate: &mut [f64]) {
-        set_point(&mut self.for_values, time, [state, input]);
+        set_point(&mut self.for_values, time, self.dynamics.own_point([state, input]));
         let values = self.dynamics.formulas.values.run(&mut self.for_values);
-        rate.fill(0.0);
+        self.dynamics.begin_rates([state, input], rate);
         for (formula, value) in values.enumerate() {
             add_formula(rate, self.dynamics.coefficients.as_ref(), formula, value);
         }
@@ -207,16 +236,23 @@ impl Evaluator {
 
     /// The rate at a state and an input, and its derivatives `[A | B]` by columns.
     pub fn slopes(&mut self, time: f64, point: [&[f64]; 2], rate: &mut [f64], slopes: &mut [f64]) {
-        let Dynamics { formulas, coefficients, .. } = &self.dynamics;
-        set_point(&mut self.for_slopes, time, point);
+        let Dynamics { formulas, coefficients, lag, .. } = &self.dynamics;
+        set_point(&mut self.for_slopes, time, self.dynamics.own_point(point));
         let (mut values, n) = (formulas.slopes.run(&mut self.for_slopes), rate.len());
-        rate.fill(0.0);
+        self.dynamics.begin_rates(point, rate);
         for (formula, value) in (0..formulas.texts.len()).zip(&mut values) {
             add_formula(rate, coefficients.as_ref(), formula, value);
         }
         slopes.fill(0.0);
         for (&(formula, variable), value) in formulas.slope_places.iter().zip(values) {
             add_formula(&mut slopes[n * variable..][..n], coefficients.as_ref(), formula, value);
+        }
+        if let Some(lag) = lag {
+            let m = point[1].len();
+            for row in n - m..n {
+                slopes[n * row + row] = -lag.recip();
+                slopes[n * (row + m) + row] = lag.recip();
+            }
         }
     }
 }
@@ -237,9 +273,10 @@ fn set_point(registers: &mut [f64], time: f64, [state, input]: [&[f64]; 2]) {
 fn add_formula(rates: &mut [f64], coefficients: Option<&Mat>, formula: usize, value: f64) {
     match coefficients {
         Some(coefficients) => {
-            let column = &coefficients.as_slice()[formula * rates.len()..];
+            let column =
+                &coefficients.as_slice()[formula * coefficients.nrows()..][..coefficients.nrows()];
             rates.iter_mut().zip(column).for_each(|(rate, weight)| *rate += weight * value);
         }
-        None => rates[formula] = value,
+        None => rates[formula] += value,
     }
 }

@@ -6,6 +6,7 @@ use crate::error::{Error, Result, require, suggest};
 use crate::linalg::{Mat, symmetric_root};
 use crate::problem::{Estimate, per, saved_matrix};
 use indexmap::IndexMap;
+use nalgebra::DVector;
 
 /// A guess of zero says nothing of a parameter's size, which is then taken to be about this.
 const SIZE_OF_ZERO: f64 = 10.0;
@@ -20,10 +21,17 @@ pub(crate) struct Guess {
     correlations: Option<Mat>,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Place {
+    /// Among the equations' parameters.
+    Parameter(usize),
+    /// A constant on the rate of this state. These come last.
+    Load(usize),
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Free {
-    /// Among the parameters.
-    pub index: usize,
+    pub place: Place,
     guess: f64,
     /// How large it is taken to be.
     size: f64,
@@ -91,7 +99,8 @@ impl Guess {
                 size => size,
             };
             let prior_std = std.map_or(1.0, |std| (std / size).min(1e3));
-            let own = Free { index, guess, size, keeps_its_sign, prior_std };
+            let own =
+                Free { place: Place::Parameter(index), guess, size, keeps_its_sign, prior_std };
             first.parameters[index] = guess;
             free.push(own);
         }
@@ -112,6 +121,29 @@ impl Guess {
         Self { first: equations.clone(), free: Vec::new(), correlations: None }
     }
 
+    /// The same with a load on each rate to be learnt, of about these sizes.
+    pub fn with_load(mut self, sizes: &[f64]) -> Self {
+        let load = |(state, &size): (usize, &f64)| Free {
+            place: Place::Load(state),
+            guess: 0.0,
+            size,
+            keeps_its_sign: false,
+            prior_std: 1.0,
+        };
+        self.free.extend(sizes.iter().enumerate().map(load));
+        Self { correlations: None, ..self }
+    }
+
+    /// The same with these parameters for its guesses, of which it is no surer than of any guess.
+    pub fn centred_on(mut self, estimate: &Dynamics) -> Self {
+        for free in &mut self.free {
+            if let Place::Parameter(index) = free.place {
+                (free.guess, free.prior_std) = (estimate.parameters[index], 1.0);
+            }
+        }
+        Self { correlations: None, ..self }
+    }
+
     /// A square root of the covariance of δ before there are data.
     pub fn prior_root(&self) -> Mat {
         let count = self.free.len();
@@ -125,7 +157,14 @@ impl Guess {
     pub fn dynamics(&self, changes: &[f64]) -> Dynamics {
         let mut dynamics = self.first.clone();
         for (free, &change) in self.free.iter().zip(changes) {
-            dynamics.parameters[free.index] = free.at(change).0;
+            let (value, _) = free.at(change);
+            match free.place {
+                Place::Parameter(index) => dynamics.parameters[index] = value,
+                Place::Load(state) => {
+                    let none = || DVector::zeros(self.first.states());
+                    dynamics.load.get_or_insert_with(none)[state] += value;
+                }
+            }
         }
         dynamics
     }
@@ -135,6 +174,9 @@ impl Guess {
     }
 
     pub fn names(&self) -> impl Iterator<Item = &String> {
-        self.free.iter().map(|free| &self.first.formulas.names.parameters[free.index])
+        self.free.iter().filter_map(|free| match free.place {
+            Place::Parameter(index) => Some(&self.first.formulas.names.parameters[index]),
+            Place::Load(_) => None,
+        })
     }
 }

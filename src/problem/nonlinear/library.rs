@@ -151,6 +151,12 @@ impl Library {
         self
     }
 
+    /// The same with the offset learnt.
+    pub(crate) fn with_load(self) -> Self {
+        let learn = [self.unknowns.learnt(), vec![Part::Offset]].concat();
+        self.learning(&learn)
+    }
+
     /// With these units for the states and the inputs, and this bound on each input's size.
     pub(crate) fn sized(self, units: [Units; 2], reach: DVector<f64>) -> Self {
         Self { units, reach, ..self }
@@ -231,13 +237,7 @@ impl Library {
         for (&formula, column) in self.learnt.iter().zip(theta.column_iter()) {
             coefficients.set_column(formula, &column);
         }
-        let formulas = self.formulas.clone();
-        Dynamics {
-            formulas,
-            parameters: Vec::new(),
-            coefficients: Some(coefficients),
-            spread: Arc::default(),
-        }
+        Dynamics::of(self.formulas.clone(), Vec::new(), Some(coefficients))
     }
 
     /// The number of terms. They are the last columns of Θ, but for any offset.

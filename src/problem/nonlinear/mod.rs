@@ -9,7 +9,7 @@ mod stepper;
 pub use dynamics::Dynamics;
 pub(crate) use dynamics::Evaluator;
 pub(crate) use formulas::{Formulas, Names};
-pub(crate) use guess::Guess;
+pub(crate) use guess::{Guess, Place};
 pub use library::Library;
 pub(crate) use library::Terms;
 pub(crate) use stepper::{Expansion, Stepper};

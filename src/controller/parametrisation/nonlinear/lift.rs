@@ -7,12 +7,11 @@
 use super::{Learnt, parameters, terms};
 use crate::controller::projection::Forecast;
 use crate::error::Result;
-use crate::estimator::{EstimatorSetup, Uncertainty};
+use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, all_finite};
 use crate::problem::{Dynamics, Estimate, Evaluator, Form, Library, Noise, Prior, Unknowns};
 use crate::scheme::{Sample, Stencil, Transition};
 use nalgebra::DVector;
-use std::f64::consts::SQRT_2;
 
 /// A model bends a step's path only if it gives the step's mean rate to within this share.
 const TRUSTED: f64 = 0.3;
@@ -28,11 +27,18 @@ pub(super) trait Basis: Send {
     fn noise(&self) -> Noise;
     /// Adds the functions' values at a point to `values`.
     fn lift(&mut self, time: f64, point: [&[f64]; 2], values: &mut Vec<f64>);
+    /// Adds for each state the part of its rate that is known, and then the functions that Θ multiplies.
+    fn rows(&mut self, time: f64, point: [&[f64]; 2], rows: &mut Vec<f64>);
     /// Adds the equations that follow from the mean rate and the functions' means.
     fn equations(&mut self, rate: &[f64], means: &[f64], equations: &mut Vec<Sample>);
     /// The mean rate that an estimate gives for these means of the functions.
     fn mean_rate(&self, estimate: &Dynamics, means: &[f64]) -> DVector<f64>;
     fn dynamics(&self, theta: &Mat) -> Dynamics;
+    /// Those for a Θ of zero.
+    fn first_dynamics(&self) -> Dynamics {
+        let unknowns = self.unknowns();
+        self.dynamics(&unknowns.parameters(unknowns.known()))
+    }
     /// The [`Dynamics`]' spread, if it has coefficients.
     fn spread(&self, _own: &Uncertainty) -> Vec<Mat> {
         Vec::new()
@@ -67,32 +73,30 @@ pub(super) struct Lift {
     has_gap: bool,
 }
 
+/// `errors` is the declared deviation of one step's mean rate.
+pub(super) fn basis(
+    form: &Form,
+    saved: Option<&Estimate>,
+    errors: Noise,
+) -> Result<Box<dyn Basis>> {
+    Ok(match form {
+        Form::Guess(guess) => {
+            let errors = errors.process.zip_map(&errors.measurement, f64::hypot);
+            Box::new(parameters::Parameters::new(guess.clone(), errors))
+        }
+        Form::Terms(library) => Box::new(terms::Coefficients::new(library.clone(), errors, saved)?),
+    })
+}
+
 impl Lift {
-    /// `setup` is that of the linear model.
-    pub fn new(
-        form: &Form,
-        saved: Option<&Estimate>,
-        setup: &EstimatorSetup,
-        stencil: &Stencil,
-    ) -> Result<Self> {
-        // What each noise adds to the deviation of one step's mean rate.
-        let dt = setup.sampling.dt;
-        let process = &setup.noise.process / dt.sqrt();
-        let measurement = &setup.noise.measurement * (SQRT_2 / dt);
-        let basis: Box<dyn Basis> = match form {
-            Form::Guess(guess) => {
-                let errors = process.zip_map(&measurement, f64::hypot);
-                Box::new(parameters::Parameters::new(guess.clone(), errors))
-            }
-            Form::Terms(library) => {
-                let errors = Noise { process, measurement };
-                Box::new(terms::Coefficients::new(library.clone(), errors, saved)?)
-            }
-        };
-        let unknowns = basis.unknowns();
-        let evaluator = Evaluator::new(&basis.dynamics(&unknowns.parameters(unknowns.known())));
-        let is_trapezoid = stencil.order == 2 && stencil.hold == 1;
-        Ok(Self { basis, evaluator, is_trapezoid, has_gap: false })
+    pub fn new(basis: Box<dyn Basis>, stencil: &Stencil) -> Self {
+        let evaluator = Evaluator::new(&basis.first_dynamics());
+        Self {
+            basis,
+            evaluator,
+            is_trapezoid: stencil.order == 2 && stencil.hold == 1,
+            has_gap: false,
+        }
     }
 
     /// The step with the functions' values after the state, unless one of them is not finite.
@@ -176,8 +180,9 @@ impl Lift {
     /// Takes up an estimate.
     pub fn adopt(&mut self, theta: &Mat, uncertainty: Option<&Uncertainty>) {
         let spread = uncertainty.map(|own| self.basis.spread(own)).unwrap_or_default();
-        self.evaluator =
-            Evaluator::new(&Dynamics { spread: spread.into(), ..self.basis.dynamics(theta) });
+        let mut dynamics = self.basis.dynamics(theta);
+        dynamics.spread = spread.into();
+        self.evaluator = Evaluator::new(&dynamics);
     }
 
     pub fn dynamics(&self) -> &Dynamics {

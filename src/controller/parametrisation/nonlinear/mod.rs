@@ -2,7 +2,13 @@
 //!
 //! Either is [lifted](lift) to a linear regression. Parameters enter that about the estimate so far, so
 //! the steps are learnt afresh while it moves: Gauss and Newton's method, with the estimator as its solver.
+//!
+//! In closed loop it also seeks the [faults] that a rig may hide. The regression is given the inputs as
+//! they acted, so any estimator serves.
 
+mod evidence;
+mod faults;
+mod history;
 mod lift;
 mod parameters;
 mod terms;
@@ -15,11 +21,12 @@ use crate::estimator::{Estimator, EstimatorSetup, Uncertainty};
 use crate::problem::{Dynamics, Estimate, Form, Limits, Model, Noise, Part, Unknowns};
 use crate::scheme::{DerivativeScheme, Sample, Sampling, Transition};
 use crate::tree::{Node, read, to_node};
-use lift::Lift;
+use faults::{FaultSearch, Hypothesis, Verdict};
+use history::{History, Timing};
+use lift::{Lift, basis};
 use nalgebra::DVector;
+use std::f64::consts::SQRT_2;
 
-/// While there are no more steps than this, they are learnt afresh whenever the estimate has moved.
-const HISTORY: usize = 512;
 const MOST_PASSES: usize = 25;
 
 pub(crate) struct Nonlinear {
@@ -31,9 +38,18 @@ pub(crate) struct Nonlinear {
     limits: Limits,
     /// As declared.
     noise: Noise,
-    /// The estimator as it was before it started, and the steps so far while they are few.
+    /// The estimator as it was before it started, if it can be copied.
     blank: Option<Node>,
-    history: Option<Vec<(Transition, Option<Forecast>)>>,
+    /// What the learning starts from.
+    form: Form,
+    saved: Option<Estimate>,
+    /// Unless a log is being fitted.
+    rig: Option<(History, FaultSearch)>,
+}
+
+/// What each noise adds to the deviation of one step's mean rate.
+fn errors(noise: &Noise, dt: f64) -> Noise {
+    Noise { process: &noise.process / dt.sqrt(), measurement: &noise.measurement * (SQRT_2 / dt) }
 }
 
 /// Calls `start` with what an estimator is told of the lifted regression.
@@ -57,7 +73,8 @@ impl Nonlinear {
         (target, limits): (&DVector<f64>, &Limits),
     ) -> Result<(Self, Regression)> {
         let stencil = started(&mut *scheme, &setup.sampling)?;
-        let mut lift = Lift::new(form, saved, &setup, &stencil)?;
+        let errors = errors(setup.noise, setup.sampling.dt);
+        let mut lift = Lift::new(basis(form, saved, errors.clone())?, &stencil);
         let blank = to_node(&estimator).ok();
         let start = |own: EstimatorSetup| Regression::with_stencil(scheme, stencil, estimator, own);
         let regression = with_setup(&lift, setup.sampling, start)?;
@@ -69,15 +86,24 @@ impl Nonlinear {
                 format!("is of no use: {reason}"),
             )
         })?;
+        let lag = saved.map_or(0.0, |saved| saved.lag);
+        let known = Hypothesis {
+            timing: Timing { delay: 0, lag: lag / setup.sampling.dt },
+            has_load: false,
+        };
+        let deviations = errors.process.zip_map(&errors.measurement, f64::hypot);
+        let search = FaultSearch::new(basis(form, None, errors)?, deviations, known);
         let own = Self {
             lift,
-            model,
+            model: Model { lag, ..model },
             linear_unknowns: setup.unknowns.clone(),
             target: target.clone(),
             limits: limits.clone(),
             noise: setup.noise.clone(),
             blank,
-            history: (setup.task.is_some() && is_guess).then(Vec::new),
+            form: form.clone(),
+            saved: saved.cloned(),
+            rig: setup.task.map(|task| (History::new(task.first_input()), search)),
         };
         Ok((own, regression))
     }
@@ -132,7 +158,7 @@ impl Nonlinear {
     /// An estimate that cannot be linearised leaves the last linear model.
     fn linearise(&mut self) {
         if let Ok(model) = self.lift.dynamics().about(0.0, &self.target, &self.limits) {
-            self.model = model;
+            self.model = Model { delay: self.model.delay, lag: self.model.lag, ..model };
         }
     }
 
@@ -143,38 +169,124 @@ impl Nonlinear {
         with_setup(&self.lift, regression.sampling, |setup| regression.restart(estimator, setup))?;
         Ok(true)
     }
+
+    /// Shows the regression the kept steps, with the inputs as they acted.
+    fn replay(
+        &mut self,
+        history: &History,
+        timing: Timing,
+        regression: &mut Regression,
+    ) -> Result<()> {
+        for (index, input) in history.inputs(0, timing).into_iter().enumerate() {
+            let entry = &history.entries[index];
+            let starts_segment = index == 0 || entry.step.starts_segment;
+            let step = Transition { input, starts_segment, ..entry.step.clone() };
+            let sample = self.sample(&step, regression)?;
+            self.add_equations((&step, sample), entry.forecast.as_ref(), regression);
+        }
+        Ok(())
+    }
+
+    /// Begins again from the first model, or after a change from the last estimate.
+    fn relearn(
+        &mut self,
+        (history, search): &mut (History, FaultSearch),
+        verdict: Verdict,
+        regression: &mut Regression,
+    ) -> Result<()> {
+        let (Hypothesis { timing, has_load }, dt) = (search.hypothesis, regression.sampling.dt);
+        if let Verdict::Change(steps) = verdict {
+            history.entries.drain(..history.entries.len().saturating_sub(steps));
+            match &mut self.form {
+                Form::Guess(guess) => *guess = guess.clone().centred_on(self.lift.dynamics()),
+                Form::Terms(_) => {
+                    let last =
+                        self.lift.basis.estimate(&regression.theta(), None, Estimate::default());
+                    self.saved = Some(last);
+                }
+            }
+        }
+        // They foretold other inputs.
+        history.entries.iter_mut().for_each(|entry| entry.forecast = None);
+        history.is_whole = true;
+        let form = match self.form.clone() {
+            Form::Guess(guess) if has_load => Form::Guess(guess.with_load(search.rates.as_slice())),
+            Form::Terms(library) if has_load => Form::Terms(library.with_load()),
+            form => form,
+        };
+        (self.model.delay, self.model.lag) = (timing.delay, timing.lag * dt);
+        if self.blank.as_ref().is_some_and(|blank| read::<Box<dyn Estimator>>(blank).is_ok()) {
+            let basis = basis(&form, self.saved.as_ref(), errors(&self.noise, dt))?;
+            self.lift = Lift::new(basis, &regression.stencil);
+            self.start_afresh(regression)?;
+            self.replay(history, timing, regression)?;
+            regression.absorb()?;
+            self.learn_until_settled(regression, |own, regression| {
+                own.replay(history, timing, regression)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn adopt_on(
+        &mut self,
+        rig: &mut (History, FaultSearch),
+        regression: &mut Regression,
+    ) -> Result<()> {
+        let (history, search) = &mut *rig;
+        let timing = search.hypothesis.timing;
+        let is_replayed = history.is_whole && matches!(self.form, Form::Guess(_));
+        if regression.has_learnt && is_replayed {
+            self.learn_until_settled(regression, |own, regression| {
+                own.replay(history, timing, regression)
+            })?;
+        } else if regression.has_learnt {
+            self.revise(regression);
+        }
+        let verdict = search.review(history, self.lift.dynamics());
+        verdict.map_or(Ok(()), |verdict| self.relearn(rig, verdict, regression))
+    }
 }
 
 impl Parametrisation for Nonlinear {
     fn push(&mut self, step: &Transition, regression: &mut Regression) -> Result<()> {
-        let sample = self.sample(step, regression)?;
+        let mut step = step.clone();
+        if let Some((history, search)) = &mut self.rig {
+            history.push(&step);
+            step.input =
+                history.inputs(history.entries.len() - 1, search.hypothesis.timing).remove(0);
+        }
+        let (sample, errors) = (self.sample(&step, regression)?, self.lift.errors(&step));
         let forecast = regression.projection.as_mut().and_then(|projection| {
-            projection.observe(step, self.lift.errors(step));
+            projection.observe(&step, errors.clone());
             let Sample { state, input, .. } = sample.as_ref()?;
             projection.forecast([&state.as_slice()[..step.to.len()], input.as_slice()])
         });
-        self.history.take_if(|history| history.len() == HISTORY);
-        if let Some(history) = &mut self.history {
-            history.push((step.clone(), forecast.clone()));
+        self.add_equations((&step, sample), forecast.as_ref(), regression);
+        if let Some((history, search)) = &mut self.rig {
+            history
+                .entries
+                .back_mut()
+                .into_iter()
+                .for_each(|entry| entry.forecast = forecast.clone());
+            search.observe(&errors);
         }
-        self.add_equations((step, sample), forecast.as_ref(), regression);
         Ok(())
     }
 
     fn adopt(&mut self, regression: &mut Regression) -> Result<()> {
-        let Some(history) = self.history.take() else {
-            self.revise(regression);
-            return Ok(());
-        };
-        self.learn_until_settled(regression, |own, regression| {
-            for (step, forecast) in &history {
-                let sample = own.sample(step, regression)?;
-                own.add_equations((step, sample), forecast.as_ref(), regression);
-            }
-            Ok(())
-        })?;
-        self.history = Some(history);
-        Ok(())
+        let Some(mut rig) = self.rig.take() else { return Ok(()) };
+        let outcome = self.adopt_on(&mut rig, regression);
+        self.rig = Some(rig);
+        outcome
+    }
+
+    fn findings(&self, regression: &Regression) -> Result<Vec<String>> {
+        let own = self
+            .rig
+            .iter()
+            .flat_map(|(_, search)| search.certain.sentences(regression.sampling.dt));
+        Ok(own.chain(regression.findings()?).collect())
     }
 
     fn model(&self, _: &Regression) -> &Model {

@@ -7,7 +7,9 @@ use super::Learnt;
 use super::lift::Basis;
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, Triangular, dot, max_abs};
-use crate::problem::{Dynamics, Estimate, Guess, Model, Noise, Part, Prior, Unknowns, per, rows};
+use crate::problem::{
+    Dynamics, Estimate, Guess, Model, Noise, Part, Place, Prior, Unknowns, per, rows,
+};
 use crate::scheme::Sample;
 use nalgebra::{DVector, dvector};
 
@@ -29,6 +31,7 @@ pub(super) struct Parameters {
     /// δ₀, and the registers that give f and J there.
     anchor: Vec<f64>,
     registers: Vec<f64>,
+    load: Option<DVector<f64>>,
     /// For each state, the deviation of a sample: as declared, and as it is taken to be.
     declared: DVector<f64>,
     deviations: Option<DVector<f64>>,
@@ -48,6 +51,7 @@ impl Parameters {
             guess,
             anchor,
             registers,
+            load: None,
             declared,
             deviations: None,
             count: 0.0,
@@ -61,7 +65,8 @@ impl Parameters {
     }
 
     fn set_registers(&mut self) {
-        let Dynamics { formulas, parameters, .. } = self.guess.dynamics(&self.anchor);
+        let Dynamics { formulas, parameters, load, .. } = self.guess.dynamics(&self.anchor);
+        self.load = load;
         self.registers = formulas.sensitivities.registers();
         self.registers[formulas.names.time() + 1..][..parameters.len()]
             .copy_from_slice(&parameters);
@@ -120,13 +125,21 @@ impl Basis for Parameters {
             self.guess.formulas().sensitivities.run(&mut self.registers).collect();
         for row in 0..state.len() {
             let first = values.len();
-            values.push(found[row]);
+            values.push(found[row] + self.load.as_ref().map_or(0.0, |load| load[row]));
             for (free, &change) in self.guess.free.iter().zip(&self.anchor) {
-                let slope = found[(free.index + 1) * state.len() + row] * free.at(change).1;
+                let derivative = match free.place {
+                    Place::Parameter(index) => found[(index + 1) * state.len() + row],
+                    Place::Load(state) => f64::from(state == row),
+                };
+                let slope = derivative * free.at(change).1;
                 values[first] -= slope * change;
                 values.push(slope);
             }
         }
+    }
+
+    fn rows(&mut self, time: f64, point: [&[f64]; 2], rows: &mut Vec<f64>) {
+        self.lift(time, point, rows);
     }
 
     fn equations(&mut self, rate: &[f64], means: &[f64], equations: &mut Vec<Sample>) {
@@ -208,7 +221,10 @@ impl Basis for Parameters {
         let changes = self.towards(theta);
         let slope = |i: usize| self.guess.free[i].at(changes[i]).1;
         let covariance = own.map(|own| {
-            own.covariance(0).map_with_location(|i, j, entry| entry * slope(i) * slope(j))
+            let named = self.guess.names().count();
+            own.covariance(0)
+                .resize(named, named, 0.0)
+                .map_with_location(|i, j, entry| entry * slope(i) * slope(j))
         });
         let deviations = covariance.as_ref().map(|covariance| {
             self.guess

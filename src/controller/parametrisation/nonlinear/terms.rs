@@ -96,6 +96,16 @@ impl Basis for Coefficients {
         values.extend(self.evaluator.values(time, point).take(self.library.terms().end));
     }
 
+    fn rows(&mut self, time: f64, [state, input]: [&[f64]; 2], rows: &mut Vec<f64>) {
+        let values: Vec<f64> = self.evaluator.values(time, [state, input]).collect();
+        let mut known = vec![0.0; state.len()];
+        self.evaluator.rate(time, state, input, &mut known);
+        for rate in known {
+            rows.push(rate);
+            rows.extend(self.library.learnt.iter().map(|&formula| values[formula]));
+        }
+    }
+
     fn equations(&mut self, rate: &[f64], means: &[f64], equations: &mut Vec<Sample>) {
         let (unknowns, mut rate) = (&self.library.unknowns, DVector::from_column_slice(rate));
         let (state, mut inputs) = means.split_at(rate.len());

@@ -1,8 +1,9 @@
 //! How a step enters the record: filtered, judged against the fit, and then kept alone or pooled.
 
 use super::{Era, KIND_MISMATCH};
+use crate::estimator::MAX_DELAY;
 use crate::estimator::adaptive::fit::RowPosterior;
-use crate::estimator::adaptive::hypothesis::{InputHistory, MAX_DELAY};
+use crate::estimator::adaptive::hypothesis::InputHistory;
 use crate::estimator::adaptive::record::{KINDS, Record, SENSOR_SHARES};
 use crate::estimator::adaptive::search::ROWS_TO_SHOW_NOISE;
 use crate::estimator::adaptive::signals::Signals;

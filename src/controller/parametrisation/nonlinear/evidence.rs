@@ -1,0 +1,178 @@
+//! How well the latest steps are explained under a hypothesis about what the rig hides.
+//!
+//! Each state's mean rate is regressed on all that the model leaves open, and a hypothesis is scored by
+//! the marginal likelihood of those regressions. Their regressors are taken where the estimate carries
+//! the step's first state, and never from its last. So they hold none of the step's own noise, which a
+//! wrong hypothesis could otherwise "explain".
+
+use super::history::{History, Timing};
+use super::lift::Basis;
+use crate::estimator::noise::Whitener;
+use crate::linalg::{Mat, mul_tr, shifted};
+use crate::problem::{Evaluator, per};
+use nalgebra::DVector;
+use std::ops::Range;
+
+/// The midpoint rule, with Euler's half step, is trusted to this share of a rate's usual size.
+const PRECISION: f64 = 0.01;
+/// The shares of the sensors' noise in a step's error that are tried.
+const SENSOR_SHARES: [f64; 3] = [0.0, 0.9, 0.995];
+
+/// For each state, a row for each regressor and then one for the response, with a column for each step.
+pub(super) struct Rows {
+    of_states: Vec<Mat>,
+    starts_segment: Vec<bool>,
+}
+
+/// One state's regression.
+#[derive(Clone, Copy)]
+pub(super) struct Score {
+    /// The logarithm of the marginal likelihood, but for a constant.
+    pub evidence: f64,
+    /// The deviation of its errors, as a multiple of the least that is credited.
+    pub misfit: f64,
+}
+
+/// What a state's regression is measured against, which is the same under every hypothesis.
+#[derive(Clone, Copy)]
+pub(super) struct Scale {
+    /// The usual size of its rate. Each regressor may explain that much.
+    pub rate: f64,
+    /// The declared deviation of a step's mean rate.
+    pub noise: f64,
+}
+
+impl Rows {
+    /// Of the entries from `first` on. `basis` is about the first model, which no wrong hypothesis has
+    /// spoilt, and the estimate's departure from that is one more regressor.
+    pub fn new(
+        (history, first): (&History, usize),
+        timing: Timing,
+        basis: &mut dyn Basis,
+        estimate: &mut Evaluator,
+    ) -> Self {
+        let steps = || history.entries.range(first..).map(|entry| &entry.step);
+        let n = estimate.dynamics.states();
+        let longest =
+            steps().fold(DVector::zeros(n), |most, step| most.sup(&(&step.to - &step.from).abs()));
+        let (mut entries, mut rows) = (vec![Vec::new(); n], Vec::new());
+        let (mut rate, mut middle) = (vec![0.0; n], vec![0.0; n]);
+        for (step, input) in steps().zip(history.inputs(first, timing)) {
+            let (half, input) = (0.5 * step.duration, input.as_slice());
+            estimate.rate(step.time, step.from.as_slice(), input, &mut rate);
+            for i in 0..n {
+                middle[i] = step.from[i] + (half * rate[i]).max(-longest[i]).min(longest[i]);
+            }
+            estimate.rate(step.time + half, &middle, input, &mut rate);
+            rows.clear();
+            basis.rows(step.time + half, [&middle, input], &mut rows);
+            for (i, row) in rows.chunks(rows.len() / n).enumerate() {
+                let measured = (step.to[i] - step.from[i]) / step.duration;
+                entries[i].extend_from_slice(&row[1..]);
+                entries[i].extend([rate[i] - row[0], measured - row[0]]);
+            }
+        }
+        let count = steps().count();
+        let matrix = |entries: Vec<f64>| Mat::from_vec(entries.len() / count, count, entries);
+        Self {
+            of_states: entries.into_iter().map(matrix).collect(),
+            starts_segment: steps().map(|step| step.starts_segment).collect(),
+        }
+    }
+
+    pub fn steps(&self) -> usize {
+        self.starts_segment.len()
+    }
+
+    /// The same with a gap in place of these steps.
+    pub fn without(mut self, steps: Range<usize>) -> Self {
+        self.starts_segment.drain(steps.clone());
+        self.starts_segment[steps.start] = true;
+        let shortened = |rows: Mat| rows.remove_columns(steps.start, steps.len());
+        Self { of_states: self.of_states.into_iter().map(shortened).collect(), ..self }
+    }
+
+    /// The root mean square of what the first model leaves of a state's rate.
+    pub fn response(&self, state: usize) -> f64 {
+        let rows = &self.of_states[state];
+        rows.row(rows.nrows() - 1).norm() / (self.steps() as f64).sqrt()
+    }
+
+    /// Over these steps, with a constant among the regressors if there is a load, and in the likeliest kind
+    /// of noise. `None` if the numbers overflow.
+    pub fn score(
+        &self,
+        state: usize,
+        steps: Range<usize>,
+        has_load: bool,
+        scale: Scale,
+    ) -> Option<Score> {
+        let rows = self.of_states[state].columns_range(steps.clone()).into_owned();
+        let mut rows = rows.insert_rows(0, usize::from(has_load), 1.0) / scale.rate;
+        // The prior: each regressor's share of the rate has the deviation 1.
+        for mut row in rows.rows_range_mut(..rows.nrows() - 1).row_iter_mut() {
+            row *= per(row.norm()) * (steps.len() as f64).sqrt();
+        }
+        let least = PRECISION.max(scale.noise / scale.rate);
+        let in_noise = |share: f64| {
+            let (mut whitener, mut whitened) = (Whitener::new(share, rows.nrows()), rows.clone());
+            let mut log_variances = 0.0;
+            for (mut column, step) in whitened.column_iter_mut().zip(steps.clone()) {
+                whitener.push(column.as_slice(), step == steps.start || self.starts_segment[step]);
+                column.copy_from_slice(whitener.row());
+                log_variances += whitener.log_variance();
+            }
+            let own = best_level(
+                &mul_tr(&whitened, &whitened),
+                steps.len(),
+                least / (1.0 + share).sqrt(),
+            )?;
+            Some(Score { evidence: own.evidence - 0.5 * log_variances, ..own })
+        };
+        SENSOR_SHARES.into_iter().filter_map(in_noise).max_by(by_evidence)
+    }
+}
+
+fn by_evidence(one: &Score, other: &Score) -> std::cmp::Ordering {
+    one.evidence.total_cmp(&other.evidence)
+}
+
+/// The score at the likeliest level of noise σ, from the Gram matrix of the regressors and the response:
+///
+/// ```text
+/// evidence = −N ln σ − ½ ln det(I + ΦΦᵀ/σ²) − min (|y − θΦ|² + σ²|θ|²) / 2σ²
+/// ```
+fn best_level(gram: &Mat, steps: usize, least: f64) -> Option<Score> {
+    let count = gram.nrows() - 1;
+    let (mut sigma, mut scores) = (least, Vec::new());
+    // Each level follows from the errors that the last one leaves.
+    for _ in 0..3 {
+        let factor = shifted(gram / (sigma * sigma), 1.0).cholesky()?.unpack().diagonal();
+        let errors = factor[count].powi(2) - 1.0;
+        let log_determinant: f64 = factor.iter().take(count).map(|entry| entry.ln()).sum();
+        let evidence = -(steps as f64) * sigma.ln() - log_determinant - 0.5 * errors;
+        scores.push(Score { evidence, misfit: sigma / least });
+        if errors <= steps as f64 && sigma == least {
+            break;
+        }
+        sigma = least.max(sigma * (errors / steps as f64).sqrt());
+    }
+    scores.into_iter().filter(|score| score.evidence.is_finite()).max_by(by_evidence)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use nalgebra::dmatrix;
+
+    #[test]
+    fn the_evidence_is_the_density_of_the_responses_under_the_prior() {
+        let rows = dmatrix![1.0, 0.5, -1.0; 0.0, 2.0, 1.0; 0.3, 1.1, 0.2];
+        let (regressors, responses) = (rows.rows(0, 2), rows.row(2).transpose());
+        let covariance = shifted(regressors.tr_mul(&regressors), 4.0);
+        let distance = responses.dot(&(covariance.clone().try_inverse().unwrap() * &responses));
+        let density = -0.5 * (covariance.determinant().ln() + distance);
+        let score = best_level(&mul_tr(&rows, &rows), 3, 2.0).unwrap();
+        assert!((score.evidence - density).abs() < 1e-12);
+    }
+}

@@ -12,7 +12,7 @@ mod search;
 mod signals;
 mod tracker;
 
-use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
+use super::{Batch, Bayesian, Estimator, EstimatorSetup, Relevance, Uncertainty};
 use crate::error::{Error, Result};
 use crate::problem::{Model, Noise};
 use serde::{Deserialize, Serialize};
@@ -34,10 +34,31 @@ const LARGEST: usize = 200;
 ///
 /// The steps that are mostly noise are fitted by instrumental variables, so the estimate is consistent
 /// under process noise, sensor noise and both, declared or not. It reads the steps themselves, and needs them even.
+///
+/// With `guess` it is [`Bayesian`], and with `terms` it is [`Relevance`]. The controller then looks for
+/// what is hidden itself, as it does under any estimator.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Adaptive {
     #[serde(skip)]
-    tracker: Option<Box<Tracker>>,
+    engine: Option<Box<Engine>>,
+}
+
+/// The rows of a nonlinear model's regression are no series in time, which the tracker needs.
+#[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "it is boxed")]
+enum Engine {
+    Tracker(Tracker),
+    Parameters(Bayesian),
+    Terms(Relevance),
+}
+
+impl Adaptive {
+    fn tracker(&self) -> Option<&Tracker> {
+        match self.engine.as_deref()? {
+            Engine::Tracker(tracker) => Some(tracker),
+            _ => None,
+        }
+    }
 }
 
 #[typetag::serde]
@@ -50,32 +71,50 @@ impl Estimator for Adaptive {
                 format!("takes at most {LARGEST} states and inputs together; use `ExactHold`");
             return Err(Error::invalid("", reason));
         }
-        Ok(self.tracker.insert(Box::new(Tracker::new(setup))).model())
+        let engine = match setup.library {
+            Some(_) => Engine::Terms(Relevance::default()),
+            None if setup.is_nonlinear => Engine::Parameters(Bayesian::default()),
+            None => Engine::Tracker(Tracker::new(setup)),
+        };
+        match &mut **self.engine.insert(Box::new(engine)) {
+            Engine::Tracker(tracker) => Ok(tracker.model()),
+            Engine::Parameters(estimator) => estimator.start(setup),
+            Engine::Terms(estimator) => estimator.start(setup),
+        }
     }
 
     fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
-        if let Some(tracker) = &mut self.tracker {
-            batch.transitions.iter().for_each(|step| tracker.take(step));
-            tracker.refit();
-            *model = tracker.model();
+        match self.engine.as_deref_mut() {
+            Some(Engine::Tracker(tracker)) => {
+                batch.transitions.iter().for_each(|step| tracker.take(step));
+                tracker.refit();
+                *model = tracker.model();
+                Ok(())
+            }
+            Some(Engine::Parameters(estimator)) => estimator.update(batch, model),
+            Some(Engine::Terms(estimator)) => estimator.update(batch, model),
+            None => Ok(()),
         }
-        Ok(())
     }
 
     fn uncertainty(&self) -> Option<Uncertainty> {
-        self.tracker.as_ref().map(|tracker| tracker.era.uncertainty())
+        match self.engine.as_deref()? {
+            Engine::Tracker(tracker) => Some(tracker.era.uncertainty()),
+            Engine::Parameters(estimator) => estimator.uncertainty(),
+            Engine::Terms(estimator) => estimator.uncertainty(),
+        }
     }
 
     fn noise(&self) -> Option<Noise> {
-        self.tracker.as_ref().map(|tracker| tracker.noise())
+        self.tracker().map(Tracker::noise)
     }
 
     fn age(&self) -> Option<usize> {
-        self.tracker.as_ref().map(|tracker| tracker.era.steps)
+        self.tracker().map(|tracker| tracker.era.steps)
     }
 
     fn findings(&self) -> Vec<String> {
-        self.tracker.as_ref().map_or_else(Vec::new, |tracker| tracker.findings())
+        self.tracker().map_or_else(Vec::new, Tracker::findings)
     }
 
     fn reads_samples(&self) -> bool {

@@ -27,8 +27,6 @@ pub struct Search<'a> {
     pub first_hypothesis: Hypothesis,
     /// Whether no hypothesis may do without a load.
     pub assumes_load: bool,
-    /// False if the inputs are the regressors of a nonlinear model, whose faults the controller seeks.
-    pub seeks_faults: bool,
     /// Whether the run began from a saved model.
     pub is_from_saved: bool,
     pub dt: f64,
@@ -192,7 +190,7 @@ impl Search<'_> {
         };
         let (delay, gain) = (0..=MAX_DELAY).map(gain).max_by(|a, b| a.1.total_cmp(&b.1))?;
         Some(Hypothesis { delay, ..plain })
-            .filter(|&best| self.seeks_faults && gain > PROMISING && best != fit.hypothesis)
+            .filter(|&best| gain > PROMISING && best != fit.hypothesis)
     }
 
     /// The logarithm of a fit's posterior probability, but for a constant.
@@ -209,7 +207,7 @@ impl Search<'_> {
     pub fn rivals(&self, hypothesis: Hypothesis) -> Vec<Hypothesis> {
         // While the learnt parts alone can fit every row, more of them would only fit the prior.
         let has_freedom = self.record.rows > self.unknowns.count();
-        if !self.seeks_faults || (!has_freedom && self.unknowns.includes(Part::B)) {
+        if !has_freedom && self.unknowns.includes(Part::B) {
             return vec![hypothesis];
         }
         let may_doubt = |part: Part| has_freedom && !self.unknowns.includes(part);

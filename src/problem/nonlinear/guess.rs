@@ -10,6 +10,8 @@ use nalgebra::DVector;
 
 /// A guess of zero says nothing of a parameter's size, which is then taken to be about this.
 const SIZE_OF_ZERO: f64 = 10.0;
+/// A parameter that keeps its sign stays within e to this power of its guess.
+const RANGE: f64 = 20.0;
 
 /// What is learnt is each free parameter's relative change δ from its guess.
 #[derive(Clone, Debug)]
@@ -49,6 +51,18 @@ impl Free {
             return (value, value);
         }
         (self.guess + self.size * change, self.size)
+    }
+
+    /// The range of δ in which it is within this factor of its guess. An infinite one lets it cross zero.
+    pub fn changes_within(&self, factor: f64) -> [f64; 2] {
+        if self.keeps_its_sign {
+            return [-1.0, 1.0].map(|sign| sign * factor.ln().min(RANGE));
+        }
+        if factor.is_infinite() || self.size > self.guess.abs() {
+            return [f64::NEG_INFINITY, f64::INFINITY];
+        }
+        let [shrunk, grown] = [factor.recip(), factor].map(|own| (own - 1.0) * self.guess.signum());
+        [shrunk.min(grown), shrunk.max(grown)]
     }
 }
 

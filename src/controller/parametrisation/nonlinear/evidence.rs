@@ -84,6 +84,10 @@ impl Rows {
         self.starts_segment.len()
     }
 
+    pub fn regressors(&self) -> usize {
+        self.of_states[0].nrows() - 1
+    }
+
     /// The same with a gap in place of these steps.
     pub fn without(mut self, steps: Range<usize>) -> Self {
         self.starts_segment.drain(steps.clone());

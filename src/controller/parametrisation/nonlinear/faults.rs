@@ -117,7 +117,9 @@ impl FaultSearch {
         let rows = review.rows(self.hypothesis.timing);
         review.measure(&rows, &mut self.rates, &self.noise);
         let scores = review.scores(&rows, 0..rows.steps(), self.hypothesis.has_load)?;
-        let fits_well = scores.iter().all(|score| score.misfit < GOOD_FIT);
+        // A model with as many unknowns as there are steps fits well whatever is hidden.
+        let fits_well = rows.steps() > rows.regressors() + SPOILT
+            && scores.iter().all(|score| score.misfit < GOOD_FIT);
         let is_reported =
             self.certain == hidden(self.hypothesis) || self.hypothesis == self.believed;
         if fits_well && is_reported {

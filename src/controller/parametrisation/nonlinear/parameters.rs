@@ -16,9 +16,8 @@ use nalgebra::{DVector, dvector};
 /// The equations are out of date once δ has moved by this, or a deviation by this factor.
 const TOLERANCE: f64 = 3e-3;
 const FACTOR: f64 = 1.5;
-/// A parameter that enters nonlinearly moves by at most this at once, and this in all.
+/// A parameter that enters nonlinearly moves by at most this at once.
 const LONGEST_STEP: f64 = 0.7;
-const RANGE: f64 = 20.0;
 /// No sample of a rate is trusted to better than this share of its usual size.
 const PRECISION: f64 = 1e-4;
 /// The samples beyond the number of parameters that it takes to judge the errors.
@@ -72,7 +71,7 @@ impl Parameters {
             .copy_from_slice(&parameters);
     }
 
-    /// At first they are the estimate's own errors, so the prior damps the steps from a poor one. Once
+    /// At first they are the estimate's own errors, so the prior damps the steps. Once
     /// there are samples to spare, they are what no parameters would explain, however far off the guess.
     fn likely_deviations(&self) -> DVector<f64> {
         let spare = self.count - self.anchor.len() as f64;
@@ -91,9 +90,13 @@ impl Parameters {
         let steps: Vec<f64> = theta.iter().zip(&self.anchor).map(|(to, from)| to - from).collect();
         let curved = steps.iter().zip(&self.guess.free).filter(|(_, free)| free.keeps_its_sign);
         let longest = curved.fold(LONGEST_STEP, |longest, (step, _)| step.abs().max(longest));
+        // A hidden delay looks at first like an input with no effect, for which a plan would be violent.
+        // So until there are samples to spare, each can do no more than halve or double a parameter.
+        let is_checked = self.count >= self.anchor.len() as f64 + SPARE;
+        let factor = if is_checked { f64::INFINITY } else { self.count.exp2() };
         let moved = |i: usize| {
-            let change = self.anchor[i] + steps[i] * LONGEST_STEP / longest;
-            if self.guess.free[i].keeps_its_sign { change.clamp(-RANGE, RANGE) } else { change }
+            let [least, most] = self.guess.free[i].changes_within(factor);
+            (self.anchor[i] + steps[i] * LONGEST_STEP / longest).clamp(least, most)
         };
         (0..steps.len()).map(moved).collect()
     }

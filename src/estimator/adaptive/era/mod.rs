@@ -62,7 +62,6 @@ pub struct Era {
     first_hypothesis: Hypothesis,
     /// Whether a load is learnt whatever the data say of it.
     pub assumes_load: bool,
-    seeks_faults: bool,
     /// Each state's kind and level of noise before it began.
     earlier_noise: Vec<(usize, f64)>,
     /// The number of rows in the record when it was last fitted.
@@ -101,7 +100,6 @@ impl Era {
             unfitted: 0.0,
             first_hypothesis: hypothesis,
             assumes_load: false,
-            seeks_faults: !setup.is_nonlinear,
             earlier_noise: Vec::new(),
             fitted_rows: 0,
             turn: 0,
@@ -317,7 +315,6 @@ impl Era {
             noise,
             first_hypothesis: self.first_hypothesis,
             assumes_load: self.assumes_load,
-            seeks_faults: self.seeks_faults,
             is_from_saved: self.is_from_saved,
             dt: self.dt,
         }

@@ -39,6 +39,10 @@ impl Plant for VanDerPol {
         integrate(|x, u| self.rate(x, u), step)
     }
 
+    fn right_hand_side(&self, _: f64, x: &DVector<f64>, u: &DVector<f64>) -> Option<DVector<f64>> {
+        Some(self.rate(x, u))
+    }
+
     fn description(&self) -> &'static str {
         "Van der Pol's oscillator, driven by a force"
     }

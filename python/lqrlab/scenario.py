@@ -21,6 +21,7 @@ Changes: TypeAlias = Mapping[str, Any] | None
 _MAPS = {"compare", "sweep", "guess", "states", "parameters", "parameters_std"}
 _NAMES = {"name", "states", "inputs", "variables", "time_unit"}
 _TEXTS = _NAMES | {"start_from", "terms", "equations", "driver"}
+_MATRICES = ("[", "File(", "Variable(", "Diag(", "Identity", "None")
 _MAX_DEPTH = 32
 
 
@@ -105,7 +106,9 @@ def ron(value: Any, field: str, depth: int = 0) -> str:
     if isinstance(value, str):
         is_ron = field == "terms" and value.startswith(("Polynomial(", "[", "None"))
         is_matlab = re.fullmatch(r"\[[^\[\]]*[\d.](\s+|\s*;\s*)[-+.\d][^\[\]]*\]'?", value)
-        return _text(value) if (field in _TEXTS and not is_ron) or is_matlab else value
+        is_formula = field == "outputs" and depth > 0 and not value.startswith(_MATRICES)
+        is_text = (field in _TEXTS and not is_ron) or is_matlab or is_formula
+        return _text(value) if is_text else value
     if _registry.is_component(value):
         return _named(*_registry.written(value), depth)
     if isinstance(value, Estimate):

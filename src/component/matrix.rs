@@ -26,6 +26,8 @@ enum Form {
     MaybeHeaded(DMatrix<f64>),
     /// Drawn in each trial, with these deviations.
     Gaussian(Box<Matrix>),
+    /// A formula for each row.
+    Formulas(Vec<String>),
 }
 
 impl Matrix {
@@ -87,7 +89,7 @@ impl Matrix {
     /// The shape as written, a list being a column. A number has none.
     pub(crate) fn shape(&self) -> Option<(usize, usize)> {
         match &self.0 {
-            Form::Number(_) | Form::Gaussian(_) => None,
+            Form::Number(_) | Form::Gaussian(_) | Form::Formulas(_) => None,
             Form::List(list) => Some((list.len(), 1)),
             Form::Diagonal(list) => Some((list.len(), list.len())),
             Form::MaybeHeaded(matrix) if matrix.nrows() == matrix.ncols() + 1 => {
@@ -105,9 +107,17 @@ impl Matrix {
         }
     }
 
+    pub(crate) fn formulas(&self) -> Option<&[String]> {
+        match &self.0 {
+            Form::Formulas(texts) => Some(texts),
+            _ => None,
+        }
+    }
+
     fn misfit(&self, field: &str, must: &str) -> Error {
         let found = match (&self.0, self.shape()) {
             (Form::Gaussian(_), _) => "`Gaussian`, as only `x0` itself can be".into(),
+            (Form::Formulas(_), _) => "a list of formulas, as only `outputs` can be".into(),
             (Form::List(list), _) => format!("a list of length {}", list.len()),
             (_, Some((rows, columns))) => format!("{rows}×{columns}"),
             (_, None) => "a multiple of the identity".into(),
@@ -169,6 +179,7 @@ impl Serialize for Matrix {
         match &self.0 {
             Form::Number(value) => value.serialize(serializer),
             Form::List(list) => list.serialize(serializer),
+            Form::Formulas(texts) => texts.serialize(serializer),
             Form::Diagonal(list) => serializer.serialize_newtype_variant("Matrix", 0, "Diag", list),
             Form::Full(matrix) => rows(matrix).serialize(serializer),
             Form::MaybeHeaded(matrix) => {
@@ -183,13 +194,27 @@ impl Serialize for Matrix {
 
 impl<'de> Deserialize<'de> for Matrix {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        deserializer.deserialize_any(MatrixVisitor)
+        deserializer.deserialize_any(MatrixVisitor { is_item: false })
     }
 }
 
 const NAMED_FORMS: &[&str] = &["Identity", "Diag", "File", "Variable"];
 
-struct MatrixVisitor;
+struct MatrixVisitor {
+    /// In a list, a text is a formula.
+    is_item: bool,
+}
+
+impl<'de> de::DeserializeSeed<'de> for MatrixVisitor {
+    type Value = Matrix;
+
+    fn deserialize<D: Deserializer<'de>>(
+        self,
+        deserializer: D,
+    ) -> std::result::Result<Matrix, D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
 
 impl<'de> Visitor<'de> for MatrixVisitor {
     type Value = Matrix;
@@ -214,6 +239,7 @@ impl<'de> Visitor<'de> for MatrixVisitor {
     fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<Matrix, E> {
         match text {
             "Identity" => Ok(1.0.into()),
+            _ if self.is_item => Ok(Matrix(Form::Formulas(vec![text.into()]))),
             "Gaussian" => {
                 Err(E::custom("`Gaussian` needs a standard deviation, as in Gaussian(1)"))
             }
@@ -225,17 +251,25 @@ impl<'de> Visitor<'de> for MatrixVisitor {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> std::result::Result<Matrix, A::Error> {
-        let (mut numbers, mut rows) = (Vec::new(), Vec::new());
-        while let Some(Matrix(item)) = items.next_element()? {
+        let (mut numbers, mut rows, mut formulas) = (Vec::new(), Vec::new(), Vec::new());
+        while let Some(Matrix(item)) = items.next_element_seed(Self { is_item: true })? {
             match item {
-                Form::Number(value) if rows.is_empty() => numbers.push(value),
-                Form::List(row) if numbers.is_empty() => rows.push(row),
+                Form::Number(value) if rows.is_empty() && formulas.is_empty() => {
+                    numbers.push(value)
+                }
+                Form::List(row) if numbers.is_empty() && formulas.is_empty() => rows.push(row),
+                Form::Formulas(texts) if numbers.is_empty() && rows.is_empty() => {
+                    formulas.extend(texts)
+                }
                 _ => {
                     return Err(de::Error::custom(
                         "expected a list of numbers, or a list of rows of numbers",
                     ));
                 }
             }
+        }
+        if !formulas.is_empty() {
+            return Ok(Matrix(Form::Formulas(formulas)));
         }
         if rows.is_empty() { Ok(Matrix(Form::List(numbers))) } else { Matrix::from_rows(rows) }
     }

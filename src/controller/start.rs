@@ -33,6 +33,13 @@ impl Controller {
             given.delay = start.delay_in_steps(given.dt)?;
         }
         let is_known = matches!(&given.form, Some(Form::Guess(guess)) if guess.free.is_empty());
+        if given.form.is_some()
+            && (given.is_discrete() || (!is_known && given.measured != Measured::State))
+        {
+            let reason =
+                "is nonlinear, which needs continuous time, and the whole state to learn from";
+            return Err(Error::invalid("task", reason));
+        }
         let is_learning =
             !is_known && (given.measured == Measured::State || given.unknowns.count() > 0);
         let (task, mut learner, hidden_state) = match given.measured {

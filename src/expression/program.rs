@@ -12,9 +12,31 @@ pub(crate) struct Program {
     steps: Vec<Node>,
     /// The register of each formula.
     results: Vec<usize>,
+    /// What stands in for the steps, if the formulas are written in Rust.
+    function: Option<Function>,
+}
+
+/// Sets the results from the variables, which it leaves as it found them.
+struct Function(Box<Evaluation>);
+type Evaluation = dyn Fn(&mut [f64], &mut [f64]) + Send + Sync;
+
+impl std::fmt::Debug for Function {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("Function")
+    }
 }
 
 impl Program {
+    pub fn of_function(
+        variables: usize,
+        results: usize,
+        function: impl Fn(&mut [f64], &mut [f64]) + Send + Sync + 'static,
+    ) -> Self {
+        let (blank, function) =
+            (vec![0.0; variables + results], Some(Function(Box::new(function))));
+        Self { results: (variables..blank.len()).collect(), blank, steps: Vec::new(), function }
+    }
+
     pub fn new(graph: &Graph, formulas: &[Id], variables: usize) -> Self {
         let needed = graph.needed_by(formulas);
         let mut blank = vec![0.0; variables];
@@ -42,7 +64,7 @@ impl Program {
             blank.push(0.0);
         }
         let results = formulas.iter().map(|formula| registers[formula.0].0).collect();
-        Self { blank, steps, results }
+        Self { blank, steps, results, function: None }
     }
 
     /// Whether any formula has this variable in it.
@@ -62,6 +84,11 @@ impl Program {
 
     /// The formulas' values, in order.
     pub fn run<'a>(&'a self, registers: &'a mut [f64]) -> impl Iterator<Item = f64> + 'a {
+        if let Some(Function(function)) = &self.function {
+            let (variables, results) =
+                registers.split_at_mut(self.blank.len() - self.results.len());
+            function(variables, results);
+        }
         let first = registers.len() - self.steps.len();
         for (register, step) in (first..).zip(&self.steps) {
             registers[register] = match *step {

@@ -8,6 +8,7 @@ mod integrator;
 mod linear;
 mod nonlinear;
 mod random;
+mod right_hand_side;
 mod switching;
 
 pub use discrete::Discrete;
@@ -17,6 +18,7 @@ pub(crate) use linear::Exact;
 pub use linear::Linear;
 pub use nonlinear::{integrate, linearise};
 pub use random::Random;
+pub(crate) use right_hand_side::equations_of;
 pub use switching::Switching;
 
 use crate::component::Rng;
@@ -44,8 +46,21 @@ pub trait Plant: Send {
     /// Holds a control for one step, without noise.
     fn step(&mut self, step: &Step) -> Result<Outcome>;
 
-    /// Its equations, once it has started, if it is typed as [`Equations`] or wraps such a plant. A
-    /// scenario's `guess` needs them, and so does a nonlinear baseline.
+    /// The rate `ẋ = f(t, x, u)` of a nonlinear plant in continuous time.
+    ///
+    /// With it, the plant is as good as a typed one: its baseline knows its nonlinearity, and `guess` can
+    /// name any of its fields that is an `f64`. It is called on copies that have other values in those.
+    fn right_hand_side(
+        &self,
+        _time: f64,
+        _state: &DVector<f64>,
+        _input: &DVector<f64>,
+    ) -> Option<DVector<f64>> {
+        None
+    }
+
+    /// Its equations, once it has started, if it is typed as [`Equations`] or wraps such a plant. They
+    /// stand in place of [`right_hand_side`](Self::right_hand_side).
     fn equations(&self) -> Option<&Dynamics> {
         None
     }

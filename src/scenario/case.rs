@@ -81,8 +81,10 @@ impl Case {
             (task.cost, task.measured) = (self.cost.clone(), Measured::Outputs(c.clone()));
         }
         task.check()?;
-        self.nonlinear.iter().try_for_each(|wanted| wanted.apply(&mut task))?;
-        Ok(task)
+        match &self.nonlinear {
+            Some(wanted) => wanted.apply(task),
+            None => Ok(task),
+        }
     }
 
     /// What a controller that learns from `outputs` is told in place of the task: nothing of the state.

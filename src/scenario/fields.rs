@@ -116,8 +116,11 @@ impl Fields {
             ))
         };
         let is_discrete = truth.outline.is_discrete;
-        let outputs =
-            self.outputs.as_ref().map(|c| output_matrix(c, n).map_err(sizes)).transpose()?;
+        let outputs = self
+            .outputs
+            .as_ref()
+            .map(|c| output_matrix(c, &truth.outline, &written_names).map_err(sizes));
+        let outputs = outputs.transpose()?;
         let output_count = outputs.as_ref().map(DMatrix::nrows);
         let names = name_plant(&written_names, &mut truth.outline, output_count)?;
         let saved = saved.map(|saved| saved.arranged(&names));
@@ -159,24 +162,25 @@ impl Fields {
         truth.linearise(&timed_targets(&target, &targets, dt), &cost)?;
         let is_told_all = self.learn.is_empty()
             && self.terms.is_none()
-            && truth.plant.equations().is_some()
+            && truth.equations.is_some()
             && self.planner.as_ref().is_some_and(|planner| planner.uses_dynamics());
         let guess = self.guess.or(is_told_all.then(IndexMap::new));
-        let plant = (&*truth.plant, &truth.outline);
+        let plant = (truth.equations.as_ref(), &truth.outline);
         let nonlinear = Wanted::new(plant, guess, self.terms, saved.as_ref())?;
         if let Some(wanted) = &nonlinear {
             wanted.require_none_of([
                 ("a discrete plant", is_discrete),
                 (
-                    "`outputs`: it needs the whole state",
-                    outputs.is_some() || truth.outline.has_only_outputs,
+                    "`outputs`: to learn, it needs the whole state",
+                    (outputs.is_some() && !wanted.is_known()) || truth.outline.has_only_outputs,
                 ),
                 ("`prior_error`", self.prior_error.is_some()),
             ])?;
         }
         let Self { observer, scheme, estimator, planner, round, seed, .. } = self;
         let starts_from_outputs = saved.as_ref().is_some_and(|saved| saved.c.is_some());
-        let hides_the_state = outputs.is_some() && (starts_from_outputs || !self.learn.is_empty());
+        let is_learnt = starts_from_outputs || !self.learn.is_empty();
+        let hides_the_state = outputs.is_some() && is_learnt && nonlinear.is_none();
         // Any declared delay overrules a saved one, but a task cannot tell one of zero from none.
         let delay = delay_in_steps(self.delay.unwrap_or_default(), dt)?;
         let drops_delay = self.delay.is_some() && delay == 0;

@@ -1,8 +1,8 @@
 //! The fields that make the model nonlinear: `guess` and `terms`.
 
 use crate::error::{Error, Result};
-use crate::plant::{Outline, Plant};
-use crate::problem::{Estimate, Form, Guess, Library, Names, Part, Task, Terms, Units, Unknowns};
+use crate::plant::Outline;
+use crate::problem::{Dynamics, Estimate, Guess, Library, Names, Task, Terms};
 use indexmap::IndexMap;
 
 /// What a scenario asks for.
@@ -14,7 +14,7 @@ pub(crate) enum Wanted {
 impl Wanted {
     /// A saved model brings its own terms or parameters, if the scenario names none.
     pub fn new(
-        (plant, outline): (&dyn Plant, &Outline),
+        (equations, outline): (Option<&Dynamics>, &Outline),
         guess: Option<IndexMap<String, f64>>,
         terms: Option<Terms>,
         saved: Option<&Estimate>,
@@ -39,17 +39,16 @@ impl Wanted {
             }
             (.., Some(Estimate { parameters: Some(own), .. })) => {
                 let reason = "has the parameters of typed equations; give those as the `plant`";
-                plant
-                    .equations()
+                equations
                     .map(|_| own.clone())
                     .ok_or_else(|| Error::invalid("start_from", reason))?
             }
             _ => return Ok(None),
         };
-        let equations = plant.equations().ok_or_else(|| {
+        let equations = equations.ok_or_else(|| {
             Error::invalid(
                 "guess",
-                "needs the plant typed as `Equations`; with any other, use `terms`",
+                "needs a plant that is typed as `Equations` or has a `right_hand_side`; with any other, use `terms`",
             )
         })?;
         if saved.is_some_and(|saved| saved.parameters.is_none()) {
@@ -62,26 +61,16 @@ impl Wanted {
     }
 
     /// Makes a linear task nonlinear.
-    pub fn apply(&self, task: &mut Task) -> Result<()> {
-        let form = match self {
-            Self::Guess(guess) => {
-                // The truth's linearisation would give the parameters away.
-                if !guess.free.is_empty() {
-                    let all = [Part::A, Part::B, Part::Offset];
-                    task.unknowns = Unknowns::new(task.unknowns.known().clone(), &all);
-                }
-                Form::Guess(guess.clone())
-            }
-            Self::Terms(terms, names) => {
-                let library = Library::new(terms, names.clone(), &task.unknowns, &task.target)?
-                    .with_overlaps_learnt();
-                let units = [Units::of_states(&task.cost), Units::of_inputs(&task.cost)];
-                task.unknowns = library.unknowns.clone();
-                Form::Terms(library.sized(units, task.limits.min.abs().sup(&task.limits.max.abs())))
-            }
-        };
-        task.form = Some(form);
-        Ok(())
+    pub fn apply(&self, task: Task) -> Result<Task> {
+        match self {
+            Self::Guess(guess) => Ok(task.guessing(guess.clone())),
+            Self::Terms(terms, names) => task.with_library(terms, names.clone()),
+        }
+    }
+
+    /// Whether there is nothing to learn.
+    pub fn is_known(&self) -> bool {
+        matches!(self, Self::Guess(guess) if guess.free.is_empty())
     }
 
     /// Refuses it beside any of these that the scenario has.

@@ -4,6 +4,7 @@ use crate::component::Matrix;
 use crate::error::{Error, Result};
 use crate::linalg::Mat;
 use crate::plant::Outline;
+use crate::problem::{Formulas, Names, SignalNames};
 use crate::riccati::{Cost, RiccatiError};
 use serde::{Deserialize, Serialize};
 
@@ -66,9 +67,42 @@ impl Weights {
 }
 
 /// C, with as many rows as were written. A flat list is one row.
-pub(super) fn output_matrix(written: &Matrix, states: usize) -> Result<Mat> {
+pub(super) fn output_matrix(
+    written: &Matrix,
+    outline: &Outline,
+    names: &SignalNames,
+) -> Result<Mat> {
+    let states = outline.states;
+    if let Some(texts) = written.formulas() {
+        let name =
+            |index| names.states.get(index).cloned().unwrap_or_else(|| outline.state_name(index));
+        return linear_outputs(texts, (0..states).map(name).collect());
+    }
     let rows = written.shape().map_or(states, |(rows, _)| rows).max(1);
     written
         .shaped("outputs", rows, states)
         .or_else(|error| written.shaped("outputs", 1, states).map_err(|_| error))
+}
+
+/// C, from formulas in the states' names.
+fn linear_outputs(texts: &[String], states: Vec<String>) -> Result<Mat> {
+    let (n, field) = (states.len(), |row: usize| format!("outputs.{row}"));
+    let formulas = Formulas::new(Names { states, ..Names::default() }, texts.to_vec())
+        .map_err(|(row, reason)| Error::invalid(field(row), reason))?;
+    let at = |point: &[f64]| Mat::from_vec(texts.len(), 1, formulas.values.values(point));
+    let c = Mat::from_fn(texts.len(), n, |row, j| {
+        at(Mat::identity(n + 1, n).column(j).as_slice())[row]
+    });
+    // Two points with nothing special about them, of which the last entry is the time.
+    for size in [1.7, -3.1] {
+        let point = Mat::from_fn(n + 1, 1, |i, _| size + 1.0 / (2.0 + i as f64));
+        let misses = at(point.as_slice()) - &c * point.rows(0, n);
+        let is_linear = |row: usize| misses[row].abs() <= 1e-9 * c.row(row).amax();
+        if let Some(row) = (0..texts.len()).find(|&row| !is_linear(row)) {
+            let reason =
+                "is not linear in the states, as an output must be; make that quantity a state";
+            return Err(Error::invalid(field(row), reason));
+        }
+    }
+    Ok(c)
 }

@@ -13,7 +13,7 @@ pub(super) struct Informed(Controller);
 impl Informed {
     /// `None` if the task is linear, or the plant has no equations.
     pub fn new(truth: &Truth, task: &Task) -> Result<Option<Self>> {
-        let Some(equations) = truth.plant.equations().filter(|_| task.form.is_some()) else {
+        let Some(equations) = truth.equations.as_ref().filter(|_| task.form.is_some()) else {
             return Ok(None);
         };
         let (hidden, phase) = (&truth.hidden, &truth.phases[0]);

@@ -242,7 +242,7 @@ impl Simulation {
         let truth = self.truth_after(progress.step.saturating_sub(1));
         [result.a_error, result.b_error] =
             controller.model_errors(truth).map(|error| (!error.is_nan()).then_some(error));
-        let equations = self.truth.plant.equations();
+        let equations = self.truth.equations.as_ref();
         let accuracy = equations
             .and_then(|equations| Accuracy::of_parameters(&result.estimate, equations))
             .or_else(|| Accuracy::of_model(controller, truth));

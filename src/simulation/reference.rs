@@ -7,6 +7,9 @@ use super::{Progress, RunResult, Simulation, Trajectory, foresight};
 use crate::controller::is_same_warning;
 use crate::error::Result;
 
+const LINEAR_BASELINE: &str = "the baseline knows only the plant's linearisation: the regret may be \
+    negative. Give the plant a `right_hand_side`, or type it as `Equations`";
+
 #[derive(Default)]
 pub(crate) struct Reference {
     optimal_cost: Option<f64>,
@@ -97,6 +100,9 @@ impl Simulation {
         if let Some(mut informed) = Informed::new(&self.truth, &self.task)? {
             let (progress, outcome) = self.fly(&mut informed, path);
             return outcome.map(|()| progress);
+        }
+        if !self.is_linear() && self.truth.is_nonlinear_at(&self.x0, &self.task.cost) {
+            doubts.push(LINEAR_BASELINE.into());
         }
         let task = self.task.clone();
         let mut baseline = Baseline::new(&self.truth, &task, self.steps, is_filtered)?;

@@ -5,9 +5,10 @@ use crate::bounds::STATES;
 use crate::component::{Guard, Matrix, Rng, Stream};
 use crate::error::{Error, Result, require_non_negative, require_room};
 use crate::linalg::Mat;
-use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
+use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step, equations_of};
 use crate::problem::{
-    EXACT, Estimate, Limits, Model, Part, Rest, Task, Unknowns, check_vector, pseudo_inverse,
+    Dynamics, EXACT, Estimate, Limits, Model, Part, Rest, Task, Unknowns, check_vector,
+    pseudo_inverse,
 };
 use crate::riccati::Cost;
 use nalgebra::DVector;
@@ -20,6 +21,8 @@ const LINEARISATIONS: usize = 5;
 pub(crate) struct Truth {
     pub plant: Box<dyn Plant>,
     pub outline: Outline,
+    /// The plant's, if it gives them or its right-hand side.
+    pub equations: Option<Dynamics>,
     pub hidden: Hidden,
     /// C, if only `y = Cx` is measured.
     pub outputs: Option<Mat>,
@@ -84,6 +87,7 @@ impl Truth {
         )?;
         let hidden = Hidden::nothing(outline.states, outline.inputs, outline.states);
         Ok(Self {
+            equations: equations_of(&*plant, &outline, Rng::for_trial(seed, trial, Stream::Plant)),
             plant,
             outline,
             hidden,
@@ -255,6 +259,13 @@ impl Truth {
         self.phases_within(steps, task.dt).iter().any(|Phase { shortfall, aim, target, .. }| {
             shortfall.is_some() || (aim != target && task.cost.qf().amax() > 0.0)
         })
+    }
+
+    /// Whether the plant's linearisation at this state is not that at its first target.
+    pub(super) fn is_nonlinear_at(&self, state: &DVector<f64>, cost: &Cost) -> bool {
+        let first = &self.phases[0].plant_model.a;
+        let other = self.phase_about(0.0, state.clone(), cost);
+        other.is_ok_and(|other| (other.plant_model.a - first).amax() > 1e-6 * first.amax())
     }
 
     /// Says so if no input can hold the target.

@@ -57,6 +57,10 @@ impl Plant for Pendulum {
         integrate(|x, u| self.rate(x, u), step)
     }
 
+    fn right_hand_side(&self, _: f64, x: &DVector<f64>, u: &DVector<f64>) -> Option<DVector<f64>> {
+        Some(self.rate(x, u))
+    }
+
     fn description(&self) -> &'static str {
         "A nonlinear pendulum driven by a torque; the state is angle from upright and its rate"
     }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 /// The digits of a coefficient in a printed equation.
 const DIGITS: usize = 4;
 
-/// The dynamics `ẋ = f(t, x, u)`, with exact derivatives: a plant's equations, or those that a
+/// The dynamics `ẋ = f(t, x, u)`, with their derivatives: a plant's equations, or those that a
 /// controller has learnt.
 #[derive(Clone, Debug)]
 pub struct Dynamics {
@@ -161,7 +161,9 @@ impl Dynamics {
     /// A line for each state, such as `angle' = rate`. Of a sum of terms, it shows those that `counts`.
     pub(crate) fn equations(&self, counts: impl Fn(usize, usize) -> bool) -> Vec<String> {
         let line = |(row, name)| format!("{name}' = {}", self.right_side(row, DIGITS, &counts));
-        self.formulas.names.states.iter().enumerate().map(line).collect()
+        // A function in Rust has no text.
+        let states = self.formulas.names.states.iter().filter(|_| !self.formulas.ids.is_empty());
+        states.enumerate().map(line).collect()
     }
 
     /// One state's rate as a formula, with coefficients of so many digits.

@@ -2,9 +2,11 @@
 
 mod dynamics;
 mod formulas;
+mod function;
 mod guess;
 mod library;
 mod stepper;
+mod task;
 
 pub use dynamics::Dynamics;
 pub(crate) use dynamics::Evaluator;

@@ -78,6 +78,7 @@ pub mod scheme;
 mod simulation;
 mod text;
 mod tree;
+mod warning;
 
 pub use catalogue::{Component, components};
 pub use component::{Matrix, Rng, quiet_component_panics, register_name};
@@ -94,6 +95,7 @@ pub use problem::{
 pub use scenario::{KnownProblem, Scenario, examples};
 pub use scheme::{DerivativeScheme, Round};
 pub use simulation::{RunResult, Simulation, Status, Trace, Trajectory};
+pub use warning::warning_code;
 
 /// The version of nalgebra whose matrices the API uses.
 pub use nalgebra;

@@ -114,3 +114,8 @@ pub fn printable(text: &str) -> String {
         " ",
     )
 }
+
+/// The code of each warning.
+pub fn codes(warnings: &[String]) -> Vec<&'static str> {
+    warnings.iter().map(|warning| lqrlab::warning_code(warning)).collect()
+}

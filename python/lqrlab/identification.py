@@ -56,6 +56,7 @@ class Fit(Reported, Estimate):
     criterion: str | None
     first_state: Array | None
     warnings: list[str]
+    warning_codes: list[str]
     inputs: list[str]
     dt: float
     time_column: str | None

@@ -63,6 +63,7 @@ class Run(Estimate):
     guaranteed_from: float | None
     deterministic: bool
     warnings: list[str]
+    warning_codes: list[str]
     seconds: float
 
     def __init__(self, values: dict[str, Any], study: _core.Study, index: int) -> None:

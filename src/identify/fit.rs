@@ -83,6 +83,7 @@ pub struct Fit {
     #[serde(flatten)]
     pub nonlinear: Option<NonlinearFit>,
     /// What a reader of these numbers should know.
+    #[serde(flatten, with = "crate::warning::WithCodes")]
     pub warnings: Vec<String>,
 }
 

@@ -78,6 +78,7 @@ pub struct RunResult {
     #[serde(default)]
     pub deterministic: bool,
     /// What a reader of these numbers should know.
+    #[serde(flatten, with = "crate::warning::WithCodes")]
     pub warnings: Vec<String>,
     /// The time that the learning run took, without the baselines.
     pub seconds: f64,

@@ -3,7 +3,7 @@
 use super::protocol::{Message, Parsed};
 use crate::args::Control;
 use crate::failure::{Failure, Result};
-use crate::notes::{self, note, warn};
+use crate::notes::{self, codes, note, warn};
 use crate::saved_model::{SavedModel, check_destination, is_taken};
 use crate::terminal::print_with;
 use crate::{exit_status, signals};
@@ -109,7 +109,11 @@ impl Loop {
                 .collect::<Vec<_>>()
                 .join(" "));
         }
-        let mut answer = serde_json::json!({ "control": control, "warnings": warnings });
+        let mut answer = serde_json::json!({
+            "control": control,
+            "warnings": warnings,
+            "warning_codes": codes(&warnings),
+        });
         if wants_model {
             answer["model"] = serde_json::json!(SavedModel::of(&self.controller));
         }

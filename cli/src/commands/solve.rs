@@ -5,7 +5,7 @@ use crate::FORMAT;
 use crate::args::Solve;
 use crate::failure::{Failure, Result};
 use crate::folder::Folder;
-use crate::notes::{note, warn};
+use crate::notes::{codes, note, warn};
 use crate::report::{GAIN_FILES, Gains, rows};
 use crate::table::{Table, complex, duration, number, rounded};
 use crate::terminal::{print, print_with, write_json};
@@ -66,6 +66,7 @@ pub fn solve(arguments: &Solve) -> Result<()> {
         "residual": solution.residual,
         "seconds": seconds,
         "warnings": warnings,
+        "warning_codes": codes(&warnings),
     });
     let tables = || tables(&problem, &solution, filter_gain.as_ref());
     if let Some((path, gains)) = arguments.out.as_ref().zip(gains.transpose()?) {
@@ -118,6 +119,7 @@ fn solve_filter(arguments: &Solve) -> Result<()> {
             "residual": null,
             "seconds": seconds,
             "warnings": warnings,
+            "warning_codes": codes(&warnings),
         });
         return print_with(|out| write_json(out, &json));
     }

@@ -2,12 +2,14 @@
 
 use super::{Formulas, Names, Stepper};
 use crate::linalg::{Mat, rounded};
-use crate::problem::{Limits, Model, holding_input};
+use crate::problem::{Limits, Model, Motion, holding_input};
 use nalgebra::DVector;
 use std::sync::Arc;
 
 /// The digits of a coefficient in a printed equation.
 const DIGITS: usize = 4;
+/// The parts of a stiff step. The first are short, as the fast modes move then.
+const STIFF_PARTS: [f64; 5] = [0.03, 0.12, 0.25, 0.3, 0.3];
 
 /// The dynamics `ẋ = f(t, x, u)`, with their derivatives: a plant's equations, or those that a
 /// controller has learnt.
@@ -135,7 +137,9 @@ impl Dynamics {
         }
     }
 
-    /// The state after a held input, by Runge and Kutta's method. It is NaN if that fails.
+    /// The state after a held input. It is NaN if that fails.
+    ///
+    /// A stiff step is made of exact steps of the tangents, which is the exponential Rosenbrock–Euler method.
     pub(crate) fn advance(
         &self,
         time: f64,
@@ -143,10 +147,18 @@ impl Dynamics {
         input: &DVector<f64>,
         duration: f64,
     ) -> DVector<f64> {
-        let mut stepper = Stepper::new(self);
-        stepper.keep_pace_with(&self.linearised(time, state, input).a);
-        let mut next = state.clone();
-        stepper.advance(time, next.as_mut_slice(), input.as_slice(), duration);
+        let (tangent, mut next) = (self.linearised(time, state, input), state.clone());
+        if !is_stiff(tangent.a.as_slice(), state.len(), duration) {
+            Stepper::new(self).advance(time, next.as_mut_slice(), input.as_slice(), duration);
+            return next;
+        }
+        let mut elapsed = 0.0;
+        for part in STIFF_PARTS.map(|share| share * duration) {
+            let motion =
+                Motion::new(&self.linearised(time + elapsed + 0.5 * part, &next, input), part);
+            next = motion.map_or(state * f64::NAN, |motion| motion.advance(&next, input, input));
+            elapsed += part;
+        }
         next
     }
 
@@ -179,6 +191,12 @@ impl Dynamics {
         sum(shown
             .map(|column| (rounded(coefficients[(row, column)], digits), texts[column].as_str())))
     }
+}
+
+/// Whether some mode has a time constant under a step, judged from A, by columns, without regard to units.
+fn is_stiff(a: &[f64], n: usize, duration: f64) -> bool {
+    let mut pairs = (0..n).flat_map(|i| (0..=i).map(move |j| a[i * n + j] * a[j * n + i]));
+    pairs.any(|product| product.abs() * duration * duration > 1.0)
 }
 
 fn sum<'a>(terms: impl Iterator<Item = (f64, &'a str)>) -> String {
@@ -234,6 +252,14 @@ impl Evaluator {
         for (formula, value) in values.enumerate() {
             add_formula(rate, self.dynamics.coefficients.as_ref(), formula, value);
         }
+    }
+
+    /// Whether a step from this point is too long for the rates at its ends to tell of it.
+    pub fn is_stiff(&mut self, time: f64, point: [&[f64]; 2], duration: f64) -> bool {
+        let (n, m) = (point[0].len(), point[1].len());
+        let (mut rate, mut slopes) = (vec![0.0; n], vec![0.0; n * (n + m)]);
+        self.slopes(time, point, &mut rate, &mut slopes);
+        is_stiff(&slopes, n, duration)
     }
 
     /// The rate at a state and an input, and its derivatives `[A | B]` by columns.

@@ -6,10 +6,11 @@
 //! wrong hypothesis could otherwise "explain".
 
 use super::history::{History, Timing};
-use super::lift::Basis;
+use super::lift::{Basis, mean_rate};
 use crate::estimator::noise::Whitener;
 use crate::linalg::{Mat, mul_tr, shifted};
 use crate::problem::{Evaluator, per};
+use crate::scheme::Transition;
 use nalgebra::DVector;
 use std::ops::Range;
 
@@ -58,14 +59,22 @@ impl Rows {
         let (mut entries, mut rows) = (vec![Vec::new(); n], Vec::new());
         let (mut rate, mut middle) = (vec![0.0; n], vec![0.0; n]);
         for (step, input) in steps().zip(history.inputs(first, timing)) {
-            let (half, input) = (0.5 * step.duration, input.as_slice());
-            estimate.rate(step.time, step.from.as_slice(), input, &mut rate);
-            for i in 0..n {
-                middle[i] = step.from[i] + (half * rate[i]).max(-longest[i]).min(longest[i]);
+            let (half, from) = (0.5 * step.duration, step.from.as_slice());
+            let is_stiff = estimate.is_stiff(step.time, [from, input.as_slice()], step.duration);
+            let acted = is_stiff.then(|| Transition { input: input.clone(), ..step.clone() });
+            if let Some((acted, means)) =
+                acted.and_then(|own| basis.shoot(&own).map(|means| (own, means)))
+            {
+                (rate, rows) = (mean_rate(&estimate.dynamics, &acted).data.into(), means);
+            } else {
+                estimate.rate(step.time, from, input.as_slice(), &mut rate);
+                for i in 0..n {
+                    middle[i] = from[i] + (half * rate[i]).max(-longest[i]).min(longest[i]);
+                }
+                estimate.rate(step.time + half, &middle, input.as_slice(), &mut rate);
+                rows.clear();
+                basis.rows(step.time + half, [&middle, input.as_slice()], &mut rows);
             }
-            estimate.rate(step.time + half, &middle, input, &mut rate);
-            rows.clear();
-            basis.rows(step.time + half, [&middle, input], &mut rows);
             for (i, row) in rows.chunks(rows.len() / n).enumerate() {
                 let measured = (step.to[i] - step.from[i]) / step.duration;
                 entries[i].extend_from_slice(&row[1..]);

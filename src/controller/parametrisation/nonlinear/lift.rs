@@ -27,6 +27,10 @@ pub(super) trait Basis: Send {
     fn noise(&self) -> Noise;
     /// Adds the functions' values at a point to `values`.
     fn lift(&mut self, time: f64, point: [&[f64]; 2], values: &mut Vec<f64>);
+    /// The functions' means over a stiff step, found by simulating it, if the form of the model allows.
+    fn shoot(&self, _step: &Transition) -> Option<Vec<f64>> {
+        None
+    }
     /// Adds for each state the part of its rate that is known, and then the functions that Θ multiplies.
     fn rows(&mut self, time: f64, point: [&[f64]; 2], rows: &mut Vec<f64>);
     /// Adds the equations that follow from the mean rate and the functions' means.
@@ -71,6 +75,8 @@ pub(super) struct Lift {
     /// Whether the scheme's mean over a step is the trapezoid's, which Simpson's then replaces.
     is_trapezoid: bool,
     has_gap: bool,
+    /// Whether the last step was simulated.
+    was_stiff: bool,
 }
 
 /// `errors` is the declared deviation of one step's mean rate.
@@ -88,6 +94,12 @@ pub(super) fn basis(
     })
 }
 
+/// The mean rate that a model has over a step from the same state, under the same input.
+pub(super) fn mean_rate(dynamics: &Dynamics, step: &Transition) -> DVector<f64> {
+    (dynamics.advance(step.time, &step.from, &step.input, step.duration) - &step.from)
+        / step.duration
+}
+
 impl Lift {
     pub fn new(basis: Box<dyn Basis>, stencil: &Stencil) -> Self {
         let evaluator = Evaluator::new(&basis.first_dynamics());
@@ -96,6 +108,7 @@ impl Lift {
             evaluator,
             is_trapezoid: stencil.order == 2 && stencil.hold == 1,
             has_gap: false,
+            was_stiff: false,
         }
     }
 
@@ -109,7 +122,14 @@ impl Lift {
             self.basis.lift(time, [state.as_slice(), input], &mut values);
             values
         });
-        if let Some(middle) = self.middle_of(step) {
+        let is_stiff =
+            self.evaluator.is_stiff(step.time, [step.from.as_slice(), input], step.duration);
+        let means = is_stiff.then(|| self.basis.shoot(step)).flatten();
+        self.was_stiff = means.is_some();
+        if let Some(means) = means {
+            from[n..].copy_from_slice(&means);
+            to[n..].copy_from_slice(&means);
+        } else if let Some(middle) = self.middle_of(step) {
             let mut values = Vec::with_capacity(from.len());
             self.basis.lift(step.time + 0.5 * step.duration, [&middle, input], &mut values);
             for ((from, to), middle) in from[n..].iter_mut().zip(&mut to[n..]).zip(values) {
@@ -145,8 +165,11 @@ impl Lift {
         Some((0..from.len()).map(middle).collect())
     }
 
-    /// What the estimate leaves of a step's mean rate, by the midpoint rule.
+    /// What the estimate leaves of a step's mean rate, by the midpoint rule unless it was stiff.
     pub fn errors(&mut self, step: &Transition) -> DVector<f64> {
+        if self.was_stiff {
+            return step.rate() - mean_rate(self.dynamics(), step);
+        }
         let (mean, mut rate) = ((&step.from + &step.to) * 0.5, DVector::zeros(step.to.len()));
         let time = step.time + 0.5 * step.duration;
         self.evaluator.rate(time, mean.as_slice(), step.input.as_slice(), rate.as_mut_slice());
@@ -164,7 +187,7 @@ impl Lift {
         let n = self.dynamics().states();
         let (rate, means) = (sample.rate.rows(0, n), &sample.state.as_slice()[n..]);
         let (mut values, mut equations) = (Vec::with_capacity(means.len()), Vec::new());
-        if let Some(Forecast { state, input }) = forecast {
+        if let Some(Forecast { state, input }) = forecast.filter(|_| !self.was_stiff) {
             self.basis.lift(time, [state.as_slice(), input.as_slice()], &mut values);
         }
         if values.is_empty() || !all_finite(&values) {

@@ -4,13 +4,13 @@
 //! of its rate f by δ. It is divided by its error's deviation, so Θ is one row with errors of size 1.
 
 use super::Learnt;
-use super::lift::Basis;
+use super::lift::{Basis, mean_rate};
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, Triangular, dot, max_abs};
 use crate::problem::{
     Dynamics, Estimate, Guess, Model, Noise, Part, Place, Prior, Unknowns, per, rows,
 };
-use crate::scheme::Sample;
+use crate::scheme::{Sample, Transition};
 use nalgebra::{DVector, dvector};
 
 /// The equations are out of date once δ has moved by this, or a deviation by this factor.
@@ -18,6 +18,8 @@ const TOLERANCE: f64 = 3e-3;
 const FACTOR: f64 = 1.5;
 /// A parameter that enters nonlinearly moves by at most this at once.
 const LONGEST_STEP: f64 = 0.7;
+/// The change of δ in a finite difference.
+const NUDGE: f64 = 1e-6;
 /// No sample of a rate is trusted to better than this share of its usual size.
 const PRECISION: f64 = 1e-4;
 /// The samples beyond the number of parameters that it takes to judge the errors.
@@ -141,6 +143,22 @@ impl Basis for Parameters {
         }
     }
 
+    fn shoot(&self, step: &Transition) -> Option<Vec<f64>> {
+        let at_anchor = mean_rate(&self.guess.dynamics(&self.anchor), step);
+        // A column for each state: `f − Jδ₀`, and then its row of J.
+        let mut means = Mat::zeros(1 + self.anchor.len(), at_anchor.len());
+        let mut constant = at_anchor.clone();
+        for (parameter, &change) in self.anchor.iter().enumerate() {
+            let mut nudged = self.anchor.clone();
+            nudged[parameter] += NUDGE;
+            let derivative = (mean_rate(&self.guess.dynamics(&nudged), step) - &at_anchor) / NUDGE;
+            constant -= &derivative * change;
+            means.set_row(1 + parameter, &derivative.transpose());
+        }
+        means.set_row(0, &constant.transpose());
+        Some(means.data.into())
+    }
+
     fn rows(&mut self, time: f64, point: [&[f64]; 2], rows: &mut Vec<f64>) {
         self.lift(time, point, rows);
     }
@@ -202,7 +220,6 @@ impl Basis for Parameters {
         own: &Uncertainty,
         [state, input]: [&DVector<f64>; 2],
     ) -> Uncertainty {
-        const NUDGE: f64 = 1e-6;
         let changes = self.towards(theta);
         let linearised =
             |changes: &[f64]| self.guess.dynamics(changes).linearised(0.0, state, input).parts();

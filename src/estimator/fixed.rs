@@ -59,3 +59,15 @@ impl Estimator for Fixed {
         "A nominal model that never learns"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::estimator::testing::Data;
+
+    #[test]
+    fn no_data_move_it() {
+        let (data, other) = (Data::new(30, 0.0, 0), Data::new(0, 0.0, 1).truth);
+        assert_eq!(data.fit(&mut Fixed::new(other.clone()), 5), data.unknowns.parameters(&other));
+    }
+}

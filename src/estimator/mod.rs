@@ -187,6 +187,30 @@ mod testing {
         pub samples: Vec<Sample>,
     }
 
+    /// The oscillator that an estimator finds in exact steps of half a unit, under a random input, and
+    /// the true one.
+    pub fn oscillator_found_by(mut estimator: impl Estimator) -> [Model; 2] {
+        let truth =
+            Model::new(nalgebra::dmatrix![0.0, 1.0; -1.0, 0.0], nalgebra::dmatrix![0.0; 1.0]);
+        let (unknowns, noise) = (Unknowns::new(truth.clone(), &[Part::A, Part::B]), Noise::none(2));
+        let mut model =
+            estimator.start(&EstimatorSetup::new(&unknowns, Sampling::new(0.5), &noise)).unwrap();
+        let (mut rng, mut state, (sin, cos)) =
+            (Rng::new(0), nalgebra::dvector![1.0, 0.0], 0.5_f64.sin_cos());
+        for index in 0..40 {
+            // It turns about the point (u, 0).
+            let input = rng.normal();
+            let (x, v) = (state[0] - input, state[1]);
+            let to = nalgebra::dvector![input + cos * x + sin * v, cos * v - sin * x];
+            let from = std::mem::replace(&mut state, to.clone());
+            let step =
+                Transition::new(0.5 * index as f64, 0.5, from, to, nalgebra::dvector![input]);
+            let steps = [Transition { starts_segment: index == 0, ..step }];
+            estimator.update(&Batch::new(&unknowns, &[], &steps), &mut model).unwrap();
+        }
+        [model, truth]
+    }
+
     impl Data {
         pub fn new(count: usize, noise: f64, seed: u64) -> Self {
             let mut rng = Rng::new(seed);

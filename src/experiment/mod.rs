@@ -76,6 +76,19 @@ pub struct Run {
     pub result: RunResult,
 }
 
+impl Scenario {
+    /// Checks every case, and returns the scenario as RON with its defaults and files written in.
+    ///
+    /// A default that differs between the cases is left out, so the text means what this does.
+    pub fn resolved(&self) -> Result<String> {
+        let (resolved, is_simulated) = self.with_defaults()?;
+        if is_simulated {
+            Experiment::new(self)?;
+        }
+        Ok(resolved)
+    }
+}
+
 impl Experiment {
     /// Checks every case. A fault of a component, as opposed to one of the scenario, is left to
     /// fail the runs that it affects.

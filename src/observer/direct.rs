@@ -27,3 +27,24 @@ impl Observer for Direct {
         "Takes each measurement for the state, as the paper does"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{Model, Task};
+    use crate::riccati::Cost;
+    use nalgebra::{dmatrix, dvector};
+
+    #[test]
+    fn it_gives_the_target_and_then_the_last_measurement() {
+        let cost = Cost::new(dmatrix![1.0], dmatrix![1.0]).unwrap();
+        let mut task = Task::new(dmatrix![1.0], cost, 1.0);
+        task.target = dvector![2.0];
+        let (model, input, mut direct) = (Model::default(), dvector![0.0], Direct::default());
+        let states = [None, Some(dvector![5.0]), None].map(|measured| {
+            direct.observe(&Reading::new(&task, &model, measured.as_ref(), &input)).unwrap().state
+                [0]
+        });
+        assert_eq!(states, [2.0, 5.0, 5.0]);
+    }
+}

@@ -30,8 +30,9 @@ const PERSISTENCE: f64 = 10.0;
 ///
 /// Without measurement noise it changes nothing but spikes.
 ///
-/// For a known model with `outputs` it is the plain filter of LQG, for the declared noise. That starts
-/// again whenever a measurement refutes it, and passes over nothing.
+/// For a known model with `outputs` it is the plain filter of LQG, for the declared noise. That too passes
+/// over a lone spike, and starts again whenever measurements refute it. With a nonlinear model, either
+/// is given the tangent at the last state, and so is the extended Kalman filter.
 ///
 /// Source: Kalman, *A New Approach to Linear Filtering and Prediction Problems*, 1960.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -40,9 +41,8 @@ pub struct Kalman {
     belief: Option<Belief>,
     #[serde(skip)]
     units: Units,
-    /// With `outputs`: the filter, and the covariance that the process noise adds in a step.
     #[serde(skip)]
-    of_outputs: Option<(OutputFilter, Mat)>,
+    of_outputs: Option<OfOutputs>,
 }
 
 #[derive(Clone, Debug)]
@@ -178,31 +178,70 @@ impl Belief {
     }
 }
 
+/// The filter for a known model with `outputs`.
+#[derive(Clone, Debug)]
+struct OfOutputs {
+    filter: OutputFilter,
+    /// The covariance that the process noise adds in a step.
+    added: Mat,
+    /// The last outputs that were believed, and how far each has lately moved in a step.
+    believed: DVector<f64>,
+    movement: DVector<f64>,
+    /// The measurements in a row that have not been doubted.
+    sound_steps: usize,
+}
+
+impl OfOutputs {
+    fn new(c: &Mat, reading: &Reading) -> Option<Self> {
+        let task = reading.task;
+        Some(Self {
+            filter: OutputFilter::new(task.target.clone()),
+            added: step_covariance(reading.model, &task.noise.process, task.dt)?,
+            believed: c * &task.target,
+            movement: DVector::zeros(c.nrows()),
+            sound_steps: 0,
+        })
+    }
+
+    /// Takes in a measurement, unless it is a spike. Until the state has shown itself, none is.
+    fn correct(&mut self, c: &Mat, measured: &DVector<f64>, noise: &DVector<f64>) -> bool {
+        let (predicted, variances) = (c * &self.filter.state, noise.component_mul(noise));
+        let deviations = (self.filter.variances(c) + &variances).map(f64::sqrt);
+        let leaps = |i: usize| {
+            let moved = self.movement[i].max((predicted[i] - self.believed[i]).abs());
+            (measured[i] - predicted[i]).abs() > (SURPRISE * deviations[i]).max(LEAP * moved)
+        };
+        if self.sound_steps > c.ncols() && (0..measured.len()).any(leaps) {
+            self.sound_steps = 0;
+            return false;
+        }
+        self.filter.correct(c, measured, &variances);
+        self.movement = (&self.movement * FADING).sup(&(measured - &self.believed).abs());
+        self.believed.copy_from(measured);
+        self.sound_steps += 1;
+        true
+    }
+}
+
 fn filter_outputs(
-    filter: &mut Option<(OutputFilter, Mat)>,
+    own: &mut Option<OfOutputs>,
     motion: Option<&Motion>,
     c: &Mat,
     reading: &Reading,
 ) -> Result<Observation> {
-    let (task, overflow) =
-        (reading.task, || Error::Diverged("the model overflows within one step".into()));
-    let (filter, _) = match filter {
-        Some(running) => {
+    let overflow = || Error::Diverged("the model overflows within one step".into());
+    let own = match own {
+        Some(own) => {
             let motion = motion.ok_or_else(overflow)?;
-            let next = motion.advance(&running.0.state, reading.actuators, reading.command);
-            running.0.predict(next, motion.transition(), &running.1);
-            running
+            let next = motion.advance(&own.filter.state, reading.actuators, reading.command);
+            own.filter.predict(next, motion.transition(), &own.added);
+            own
         }
-        None => {
-            let added = step_covariance(reading.model, &task.noise.process, task.dt)
-                .ok_or_else(overflow)?;
-            filter.insert((OutputFilter::new(task.target.clone()), added))
-        }
+        None => own.insert(OfOutputs::new(c, reading).ok_or_else(overflow)?),
     };
-    if let Some(measured) = reading.measurement {
-        filter.correct(c, measured, &task.noise.measurement.map(|level| level * level));
-    }
-    Ok(Observation::new(filter.state.clone()))
+    let noise = &reading.task.noise.measurement;
+    let is_doubted = reading.measurement.is_some_and(|measured| !own.correct(c, measured, noise));
+    Ok(Observation { state: own.filter.state.clone(), is_doubted })
 }
 
 #[typetag::serde]
@@ -255,5 +294,50 @@ impl Observer for Kalman {
 
     fn description(&self) -> &'static str {
         "A Kalman filter that allows for the model's uncertainty, and passes over spikes"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{Measured, Model, Task, Unknowns};
+    use crate::riccati::Cost;
+    use nalgebra::{dmatrix, dvector};
+
+    /// What it makes of these measurements of a random walk, whose two noises are of size 1.
+    fn observed(measured: Measured, measurements: &[f64]) -> Vec<Observation> {
+        let cost = Cost::new(dmatrix![1.0], dmatrix![1.0]).unwrap();
+        let mut task = Task::new(dmatrix![1.0], cost, 1.0);
+        let (model, input) = (Model::discrete(dmatrix![1.0], dmatrix![1.0]), dvector![0.0]);
+        (task.unknowns, task.measured) = (Unknowns::new(model.clone(), &[]), measured);
+        (task.noise.process, task.noise.measurement) = (dvector![1.0], dvector![1.0]);
+        let mut kalman = Kalman::default();
+        kalman.start(&ObserverSetup::new(&task)).unwrap();
+        let observe = |&value: &f64| {
+            kalman.observe(&Reading::new(&task, &model, Some(&dvector![value]), &input)).unwrap()
+        };
+        measurements.iter().map(observe).collect()
+    }
+
+    fn sensors() -> [Measured; 2] {
+        [Measured::State, Measured::Outputs(dmatrix![1.0])]
+    }
+
+    #[test]
+    fn its_steady_gain_on_a_random_walk_is_the_golden_section() {
+        for measured in sensors() {
+            let seen = observed(measured, &[&[0.0; 40][..], &[1.0]].concat());
+            assert!((seen[40].state[0] - (5_f64.sqrt() - 1.0) / 2.0).abs() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn it_passes_over_a_spike_and_follows_a_push() {
+        for measured in sensors() {
+            let seen =
+                observed(measured, &[&[0.0; 40][..], &[90.0, 0.0, 0.0, 50.0, 50.0]].concat());
+            assert!(seen[40].is_doubted && seen[40].state[0] == 0.0 && seen[42].state[0] == 0.0);
+            assert!((seen[44].state[0] - 50.0).abs() < 0.1);
+        }
     }
 }

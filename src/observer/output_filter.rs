@@ -36,6 +36,11 @@ impl OutputFilter {
         }
     }
 
+    /// The variance of the error in each output that it foresees.
+    pub fn variances(&self, c: &Mat) -> DVector<f64> {
+        mul_tr(&mul(c, &self.covariance), c).diagonal()
+    }
+
     /// Takes in each output in turn. Their errors have these variances.
     pub fn correct(&mut self, c: &Mat, measured: &DVector<f64>, variances: &DVector<f64>) {
         for (output, row) in c.row_iter().enumerate().filter(|(_, row)| row.amax() > 0.0) {

@@ -43,3 +43,18 @@ impl Planner for AlgebraicRiccati {
         "The infinite-horizon gain of the algebraic Riccati equation"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::testing::{Scalar, gain};
+
+    #[test]
+    fn the_gain_is_the_root_of_the_scalar_equation() {
+        assert!(
+            (Scalar::new(2.0, 0.1).control(AlgebraicRiccati::default(), 3.0) + 3.0 * gain(2.0))
+                .abs()
+                < 1e-10
+        );
+    }
+}

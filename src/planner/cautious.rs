@@ -154,3 +154,24 @@ impl Planner for Cautious {
         "Looks ahead only as far as the model can be trusted; wraps any planner"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::AlgebraicRiccati;
+    use crate::planner::testing::{Scalar, gain};
+    use crate::problem::Part;
+
+    #[test]
+    fn it_plans_for_an_a_that_is_less_by_its_deviation() {
+        let mut problem = Scalar::new(0.5, 0.1).doubting(&[Part::A], 0.3);
+        let control = problem.control(Cautious::new(AlgebraicRiccati::default()), 1.0);
+        assert!((control + gain(0.2)).abs() < 1e-10);
+    }
+
+    #[test]
+    fn in_doubt_its_first_control_is_bounded_by_the_state() {
+        let mut problem = Scalar::new(20.0, 0.01).doubting(&[Part::A], 2.0);
+        assert!((problem.control(Cautious::default(), 1.0) + MAX_GROWTH).abs() < 1e-12);
+    }
+}

@@ -119,3 +119,20 @@ impl Planner for Exploring {
         "Adds random steps for as long as B is in doubt, also at rest and on a limit; wraps any planner"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::AlgebraicRiccati;
+    use crate::planner::testing::{Scalar, gain};
+
+    #[test]
+    fn it_steps_aside_only_while_b_is_in_doubt() {
+        let step = |deviation| {
+            let mut problem = Scalar::new(1.0, 0.1).doubting(&[Part::B], deviation);
+            (problem.control(Exploring::new(AlgebraicRiccati::default()), 1.0) + gain(1.0)).abs()
+        };
+        assert!(step(0.01) < 1e-10);
+        assert!((step(0.5) - SHARE).abs() < 1e-10, "{}", step(0.5));
+    }
+}

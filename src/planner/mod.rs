@@ -233,3 +233,6 @@ impl<'a> Now<'a> {
         self.step as f64 * self.task.dt
     }
 }
+
+#[cfg(test)]
+mod testing;

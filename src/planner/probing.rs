@@ -104,3 +104,18 @@ impl Planner for Probing {
         "Adds decaying random excitation, so that B can be learnt; wraps any planner"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::AlgebraicRiccati;
+    use crate::planner::testing::{Scalar, gain, moments};
+
+    #[test]
+    fn its_noise_has_the_amplitude_about_the_inner_control() {
+        let mut problem = Scalar::new(1.0, 0.1);
+        let probing = || Probing::new(AlgebraicRiccati::default()).with_amplitude(0.5);
+        let [mean, deviation] = moments(|| problem.control(probing(), 1.0));
+        assert!((mean + gain(1.0)).abs() < 0.04 && (deviation - 0.5).abs() < 0.03);
+    }
+}

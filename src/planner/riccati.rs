@@ -56,3 +56,16 @@ impl Planner for Riccati {
         "The paper's finite-horizon Riccati differential equation"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::testing::Scalar;
+
+    #[test]
+    fn an_integrators_gain_is_the_hyperbolic_tangent_of_the_time_to_go() {
+        let mut problem = Scalar::new(0.0, 0.1);
+        problem.task.steps = Some(7);
+        assert!((problem.control(Riccati::default(), 1.0) + 0.7_f64.tanh()).abs() < 1e-10);
+    }
+}

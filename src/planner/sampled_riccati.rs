@@ -40,3 +40,17 @@ impl Planner for SampledRiccati {
         "The optimal held control at any dt, over the horizon or for ever"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::testing::Scalar;
+
+    #[test]
+    fn one_held_step_of_an_integrator_minimises_its_exact_cost() {
+        // ∫ (1 + ut)² + u² dt over a unit of time is least at u = −½ / (⅓ + 1).
+        let mut problem = Scalar::new(0.0, 1.0);
+        problem.task.steps = Some(1);
+        assert!((problem.control(SampledRiccati::default(), 1.0) + 0.375).abs() < 1e-12);
+    }
+}

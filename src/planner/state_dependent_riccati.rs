@@ -117,3 +117,15 @@ impl Planner for StateDependentRiccati {
         "Solves the Riccati equation at each state, for a nonlinear model"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::testing::{Scalar, gain};
+
+    #[test]
+    fn for_one_state_it_solves_the_hamilton_jacobi_equation() {
+        let control = Scalar::cubic(0.1).control(StateDependentRiccati::default(), 1.5);
+        assert!((control + 1.5 * gain(1.5 * 1.5)).abs() < 1e-7);
+    }
+}

@@ -63,3 +63,21 @@ impl Planner for Thompson {
         "Plans for a model drawn from the posterior; wraps any planner"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::AlgebraicRiccati;
+    use crate::planner::testing::{Scalar, moments};
+    use crate::problem::Part;
+
+    #[test]
+    fn the_models_that_it_plans_for_have_the_posteriors_mean_and_deviation() {
+        let mut problem = Scalar::new(1.0, 0.1).doubting(&[Part::A], 0.5);
+        let [mean, deviation] = moments(|| {
+            let gain = -problem.control(Thompson::new(AlgebraicRiccati::default()), 1.0);
+            (gain - gain.recip()) / 2.0
+        });
+        assert!((mean - 1.0).abs() < 0.04 && (deviation - 0.5).abs() < 0.03);
+    }
+}

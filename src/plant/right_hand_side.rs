@@ -17,8 +17,11 @@ struct Copies {
     /// As the plant found it, so that a copy draws the same.
     rng: Rng,
     /// The one that was last used is last.
-    made: Vec<(Vec<f64>, Option<Box<dyn Plant>>)>,
+    made: Vec<Made>,
 }
+
+/// The fields' values, and the copy if it could be read.
+type Made = (Vec<f64>, Option<Box<dyn Plant>>);
 
 impl Copies {
     fn with(&mut self, values: &[f64]) -> Option<&dyn Plant> {

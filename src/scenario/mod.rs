@@ -132,15 +132,10 @@ impl Scenario {
         Ok(Entry { key: key.trim().into(), origin, value })
     }
 
-    /// Checks every case, and returns the scenario as RON with its defaults and files written in.
-    ///
-    /// A default that differs between the cases is left out, so the text means what this does.
-    pub fn resolved(&self) -> Result<String> {
+    /// The scenario as RON with its defaults written in, and whether lqrlab simulates its plant.
+    pub(crate) fn with_defaults(&self) -> Result<(String, bool)> {
         let resolved = resolve::resolve(&self.root)?.pretty();
-        if self.build_first(|case| Ok(case.truth.outline.simulated)).unwrap_or(true) {
-            crate::Experiment::new(self)?;
-        }
-        Ok(resolved)
+        Ok((resolved, self.build_first(|case| Ok(case.truth.outline.simulated)).unwrap_or(true)))
     }
 
     /// A sentence for each matrix file that may have been meant otherwise than it was read.

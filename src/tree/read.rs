@@ -53,7 +53,7 @@ pub(crate) struct Failure {
     origin: Option<Origin>,
 }
 
-impl From<Box<Failure>> for crate::Error {
+impl From<Box<Failure>> for crate::error::Error {
     fn from(failure: Box<Failure>) -> Self {
         let message = match failure.path.is_empty() {
             true => failure.fault.to_string(),

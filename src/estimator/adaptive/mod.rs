@@ -125,3 +125,15 @@ impl Estimator for Adaptive {
         "For a real rig: also finds the noise, a delay, a lag, a rough B, a load, and any change"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::estimator::testing::oscillator_found_by;
+
+    #[test]
+    fn it_has_no_truncation_error_at_a_long_step() {
+        let [found, truth] = oscillator_found_by(Adaptive::default());
+        assert!((found.parts() - truth.parts()).amax() < 1e-6, "{found:?}");
+    }
+}

@@ -182,3 +182,40 @@ impl Estimator for Arx {
         "For outputs alone: regression on past outputs and inputs, with a prior that fades with the lag"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::component::Rng;
+    use crate::problem::{Task, Unknowns};
+    use crate::riccati::Cost;
+    use crate::scheme::{Sample, Sampling, Transition};
+    use nalgebra::{dmatrix, dvector};
+
+    #[test]
+    fn it_finds_a_difference_equation_of_second_order() {
+        // y⁺ = 1.2 y + 0.5 u − 0.4 y⁻, whose last term is in the memory.
+        let truth = Model::discrete(dmatrix![1.2], dmatrix![0.5, -0.4]);
+        let cost = Cost::new(dmatrix![1.0], dmatrix![1.0, 0.0; 0.0, 1.0]).unwrap();
+        let mut task = Task::new(truth.b.clone(), cost, 1.0);
+        task.unknowns = Unknowns::new(truth.clone(), &[Part::A, Part::B]);
+        let lags =
+            [(0, 0), (1, 0), (0, 1)].map(|(signal, age)| crate::estimator::Lag { signal, age });
+        let setup = EstimatorSetup::new(&task.unknowns, Sampling::new(1.0), &task.noise);
+        let mut estimator = Arx::default();
+        let mut model = estimator
+            .start(&EstimatorSetup { task: Some(&task), lags: Some(&lags), ..setup })
+            .unwrap();
+        let (mut rng, mut now, mut before) = (Rng::new(0), dvector![1.0], 1.0);
+        for index in 0..100 {
+            let input = dvector![rng.normal(), std::mem::replace(&mut before, now[0])];
+            let next = truth.rate(&now, &input);
+            let step =
+                Transition::new(0.0, 1.0, std::mem::replace(&mut now, next.clone()), next, input);
+            let samples = [Sample::new(step.from.clone(), step.input.clone(), step.to.clone())];
+            let steps = [Transition { starts_segment: index == 0, ..step }];
+            estimator.update(&Batch::new(&task.unknowns, &samples, &steps), &mut model).unwrap();
+        }
+        assert!((model.parts() - truth.parts()).amax() < 1e-3, "{model:?}");
+    }
+}

@@ -283,3 +283,15 @@ impl Estimator for ExactHold {
         "Fits the exact held-input relation, with no discretisation bias, and allows for noise"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::estimator::testing::oscillator_found_by;
+
+    #[test]
+    fn it_has_no_truncation_error_at_a_long_step() {
+        let [found, truth] = oscillator_found_by(ExactHold::default());
+        assert!((found.parts() - truth.parts()).amax() < 1e-6, "{found:?}");
+    }
+}

@@ -149,3 +149,30 @@ impl Estimator for Relevance {
         "Bayesian regression on `terms`, which finds how much each one matters"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::problem::{Form, Noise, Task};
+    use crate::riccati::Cost;
+    use crate::scheme::{Sample, Sampling};
+    use nalgebra::{dmatrix, dvector};
+
+    #[test]
+    fn it_finds_the_term_that_matters_and_zero_for_the_other() {
+        let cost = Cost::new(dmatrix![1.0], dmatrix![1.0]).unwrap();
+        let task = Task::new(dmatrix![1.0], cost, 0.1).with_terms(&["x1^2", "x1^3"]).unwrap();
+        let Some(Form::Terms(library)) = &task.form else { panic!("it has no terms") };
+        let (unknowns, noise) = (library.regression(), Noise::none(1));
+        let setup = EstimatorSetup::new(&unknowns, Sampling::new(0.1), &noise);
+        let mut estimator = Relevance::default();
+        let mut model =
+            estimator.start(&EstimatorSetup { library: Some(library), ..setup }).unwrap();
+        let sample = |x: f64| {
+            Sample::new(dvector![x], dvector![x * x, x.powi(3)], dvector![x - 2.0 * x.powi(3)])
+        };
+        let samples: Vec<Sample> = (-20..30).map(|i| sample(0.05 * f64::from(i))).collect();
+        estimator.update(&Batch::new(&unknowns, &samples, &[]), &mut model).unwrap();
+        assert!((unknowns.parameters(&model) - dmatrix![1.0, 0.0, -2.0]).amax() < 1e-4);
+    }
+}

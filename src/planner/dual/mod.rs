@@ -262,3 +262,23 @@ impl Planner for Dual {
         "Plans for the posterior's spread, and explores as far as B's doubt is costly"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::testing::Scalar;
+    use crate::problem::Part;
+
+    #[test]
+    fn with_no_doubt_it_has_the_golden_gain_of_dlqr_and_with_doubt_about_b_a_smaller_one() {
+        let mean_control = |deviation| {
+            let mut problem = Scalar::new(1.0, 1.0);
+            problem.model.is_discrete = true;
+            let mut problem = problem.doubting(&[Part::B], deviation);
+            crate::planner::testing::moments(|| problem.control(Dual::default(), 1.0))[0]
+        };
+        let golden = (5_f64.sqrt() - 1.0) / 2.0;
+        assert!((mean_control(0.0) + golden).abs() < 1e-9);
+        assert!((-0.8 * golden..0.0).contains(&mean_control(0.7)), "{}", mean_control(0.7));
+    }
+}

@@ -124,3 +124,15 @@ impl Planner for IterativeLqr {
         "Plans over a horizon for a nonlinear model, within the limits; swings a pendulum up"
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::testing::{Scalar, gain};
+
+    #[test]
+    fn with_a_short_step_it_nears_the_optimum_of_a_cubic_plant() {
+        let control = Scalar::cubic(0.005).control(IterativeLqr::default(), 1.0);
+        assert!((control / gain(1.0) + 1.0).abs() < 0.03, "{control}");
+    }
+}

@@ -18,7 +18,6 @@ pub(crate) use stepper::{Expansion, Stepper};
 
 /// What a controller is told of a nonlinear plant.
 #[derive(Clone, Debug)]
-#[expect(clippy::large_enum_variant, reason = "a task has one at most")]
 pub(crate) enum Form {
     /// The equations, but for some of their parameters.
     Guess(Guess),

@@ -1,0 +1,64 @@
+//! No module of the library imports one that stands above it.
+
+use std::path::{Path, PathBuf};
+
+/// From the lowest to the highest, as docs/architecture.md has them.
+const LAYERS: [&str; 24] = [
+    "bounds",
+    "progress",
+    "text",
+    "warning",
+    "linalg",
+    "riccati",
+    "error",
+    "expression",
+    "component",
+    "tree",
+    "input",
+    "scheme",
+    "problem",
+    "plant",
+    "estimator",
+    "observer",
+    "planner",
+    "catalogue",
+    "controller",
+    "simulation",
+    "scenario",
+    "experiment",
+    "identify",
+    "conformance",
+];
+
+fn files(path: &Path) -> Vec<PathBuf> {
+    match std::fs::read_dir(path) {
+        Ok(entries) => entries.flat_map(|entry| files(&entry.unwrap().path())).collect(),
+        Err(_) => vec![path.into()],
+    }
+}
+
+/// What follows each `crate::` outside the tests and the comments.
+fn imports(source: &str) -> Vec<&str> {
+    let code = source.lines().take_while(|line| *line != "#[cfg(test)]");
+    let code = code.filter(|line| !line.trim_start().starts_with("//"));
+    let paths = code.flat_map(|line| line.split("crate::").skip(1));
+    paths.filter_map(|path| path.split(|c: char| !c.is_alphanumeric() && c != '_').next()).collect()
+}
+
+#[test]
+fn no_layer_imports_a_higher_one() {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let height = |name: &str| LAYERS.iter().position(|layer| *layer == name);
+    let mut faults = Vec::new();
+    for file in files(&source).into_iter().filter(|file| !file.ends_with("src/lib.rs")) {
+        let module = file.strip_prefix(&source).unwrap().with_extension("");
+        let module = module.iter().next().unwrap().to_str().unwrap();
+        let own = height(module).unwrap_or_else(|| panic!("`{module}` is no layer"));
+        let text = std::fs::read_to_string(&file).unwrap();
+        // A name from the crate's root could come from any layer.
+        let higher =
+            imports(&text).into_iter().filter(|name| height(name).is_none_or(|other| other > own));
+        faults.extend(higher.map(|name| format!("{} imports crate::{name}", file.display())));
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}

@@ -11,7 +11,8 @@ pub(crate) const IMPROBABILITY: f64 = 4.0;
 
 const ROUGH_B: &str =
     "found that B is not as given: it is being learnt. Correct it, or add B to `learn`";
-const LOAD: &str = "found a load that was not declared: it is being learnt. Add Offset to `learn`";
+const LOAD: &str = "found a load that was not declared: it is being learnt. Add Offset to `learn`, or with `guess` \
+    give it a parameter";
 
 /// What has been found, with the times in steps.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -74,9 +74,12 @@ impl Case {
         let learn: &[Part] = if self.hides_the_state { &[Part::A, Part::B] } else { &self.learn };
         let mut task = self.task_on_measurements(model.clone(), learn)?;
         if let Some(c) = &self.outputs {
-            let later = task.targets.iter_mut().map(|(_, target)| target);
-            for target in later.chain([&mut task.target]) {
-                *target = model.state_for(c, target, &self.cost)?;
+            let later = task.targets.iter_mut().map(|(step, target)| (*step, target));
+            for (step, target) in later.chain([(0, &mut task.target)]) {
+                *target = match self.nonlinear {
+                    Some(_) => self.truth.target_at(step as f64 * task.dt).clone(),
+                    None => model.state_for(c, target, &self.cost)?,
+                };
             }
             (task.cost, task.measured) = (self.cost.clone(), Measured::Outputs(c.clone()));
         }

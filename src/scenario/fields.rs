@@ -159,12 +159,15 @@ impl Fields {
         };
         // `solve` has no use for the limits, so bad ones are refused only with the task.
         truth.limits = Some(limits.clone()).filter(|limits| limits.check(m).is_ok());
-        truth.linearise(&timed_targets(&target, &targets, dt), &cost)?;
         let is_told_all = self.learn.is_empty()
             && self.terms.is_none()
             && truth.equations.is_some()
             && self.planner.as_ref().is_some_and(|planner| planner.uses_dynamics());
         let guess = self.guess.or(is_told_all.then(IndexMap::new));
+        if guess.is_some() {
+            truth.near = self.x0.as_ref().and_then(|x0| x0.vector("x0", n).ok());
+        }
+        truth.linearise(&timed_targets(&target, &targets, dt), &cost)?;
         let plant = (truth.equations.as_ref(), &truth.outline);
         let nonlinear = Wanted::new(plant, guess, self.terms, saved.as_ref())?;
         if let Some(wanted) = &nonlinear {

@@ -26,6 +26,8 @@ pub(crate) struct Truth {
     pub hidden: Hidden,
     /// C, if only `y = Cx` is measured.
     pub outputs: Option<Mat>,
+    /// Where the search begins for the state that gives an output's target, if not at the origin.
+    pub near: Option<DVector<f64>>,
     /// The range in which the steady inputs of a nonlinear plant are sought.
     pub limits: Option<Limits>,
     pub drawn: Drawn,
@@ -92,6 +94,7 @@ impl Truth {
             outline,
             hidden,
             outputs: None,
+            near: None,
             limits: None,
             drawn: Drawn { plant: rng.is_used(), ..Drawn::default() },
             phases: Vec::new(),
@@ -124,7 +127,9 @@ impl Truth {
     fn phase_for(&self, start: f64, measured: &DVector<f64>, cost: &Cost) -> Result<Phase> {
         let Some(c) = &self.outputs else { return self.phase_about(start, measured.clone(), cost) };
         // The state that gives these outputs depends on the model, and that on where it is linearised.
-        let mut phase = self.phase_about(start, pseudo_inverse(c, 0.0)? * measured, cost)?;
+        let near = self.near.clone().unwrap_or_else(|| DVector::zeros(c.ncols()));
+        let first = pseudo_inverse(c, 0.0)? * (measured - c * &near) + near;
+        let mut phase = self.phase_about(start, first, cost)?;
         for _ in 0..LINEARISATIONS {
             phase = self.phase_about(start, phase.model.state_for(c, measured, cost)?, cost)?;
         }
@@ -229,6 +234,11 @@ impl Truth {
         let mut rng = Rng::for_trial(seed, trial, Stream::FirstState);
         self.drawn.first_state = true;
         Ok(deviations.map(|deviation| deviation * rng.normal()))
+    }
+
+    /// The state that is the target at this time.
+    pub fn target_at(&self, time: f64) -> &DVector<f64> {
+        &self.phases[self.phases.partition_point(|phase| phase.start <= time) - 1].target
     }
 
     /// The phase in which a step ends.

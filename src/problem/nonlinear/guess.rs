@@ -12,6 +12,8 @@ use nalgebra::DVector;
 const SIZE_OF_ZERO: f64 = 10.0;
 /// A parameter that keeps its sign stays within e to this power of its guess.
 const RANGE: f64 = 20.0;
+/// The deviation of δ when a plant changes, which is less than that of a guess.
+const CHANGE: f64 = 0.3;
 
 /// What is learnt is each free parameter's relative change δ from its guess.
 #[derive(Clone, Debug)]
@@ -148,11 +150,11 @@ impl Guess {
         Self { correlations: None, ..self }
     }
 
-    /// The same with these parameters for its guesses, of which it is no surer than of any guess.
+    /// The same with these parameters for its guesses, from which the plant has changed.
     pub fn centred_on(mut self, estimate: &Dynamics) -> Self {
         for free in &mut self.free {
             if let Place::Parameter(index) = free.place {
-                (free.guess, free.prior_std) = (estimate.parameters[index], 1.0);
+                (free.guess, free.prior_std) = (estimate.parameters[index], CHANGE);
             }
         }
         Self { correlations: None, ..self }

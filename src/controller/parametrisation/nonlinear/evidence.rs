@@ -5,7 +5,6 @@
 //! the step's first state, and never from its last. So they hold none of the step's own noise, which a
 //! wrong hypothesis could otherwise "explain".
 
-use super::history::{History, Timing};
 use super::lift::{Basis, mean_rate};
 use crate::estimator::noise::Whitener;
 use crate::linalg::{Mat, mul_tr, shifted};
@@ -15,7 +14,7 @@ use nalgebra::DVector;
 use std::ops::Range;
 
 /// The midpoint rule, with Euler's half step, is trusted to this share of a rate's usual size.
-const PRECISION: f64 = 0.01;
+pub(super) const PRECISION: f64 = 0.01;
 /// The shares of the sensors' noise in a step's error that are tried.
 const SENSOR_SHARES: [f64; 3] = [0.0, 0.9, 0.995];
 
@@ -32,6 +31,9 @@ pub(super) struct Score {
     pub evidence: f64,
     /// The deviation of its errors, as a multiple of the least that is credited.
     pub misfit: f64,
+    /// That deviation once they are whitened, as a share of the rate's usual size, and the sensors' share in it.
+    pub sigma: f64,
+    pub sensor_share: f64,
 }
 
 /// What a state's regression is measured against, which is the same under every hypothesis.
@@ -44,28 +46,20 @@ pub(super) struct Scale {
 }
 
 impl Rows {
-    /// Of the entries from `first` on. `basis` is about the first model, which no wrong hypothesis has
-    /// spoilt, and the estimate's departure from that is one more regressor.
-    pub fn new(
-        (history, first): (&History, usize),
-        timing: Timing,
-        basis: &mut dyn Basis,
-        estimate: &mut Evaluator,
-    ) -> Self {
-        let steps = || history.entries.range(first..).map(|entry| &entry.step);
+    /// `basis` is about the first model, which no wrong hypothesis has spoilt, and the estimate's departure
+    /// from that is one more regressor.
+    pub fn new(steps: &[Transition], basis: &mut dyn Basis, estimate: &mut Evaluator) -> Self {
         let n = estimate.dynamics.states();
-        let longest =
-            steps().fold(DVector::zeros(n), |most, step| most.sup(&(&step.to - &step.from).abs()));
+        let longest = steps
+            .iter()
+            .fold(DVector::zeros(n), |most, step| most.sup(&(&step.to - &step.from).abs()));
         let (mut entries, mut rows) = (vec![Vec::new(); n], Vec::new());
         let (mut rate, mut middle) = (vec![0.0; n], vec![0.0; n]);
-        for (step, input) in steps().zip(history.inputs(first, timing)) {
-            let (half, from) = (0.5 * step.duration, step.from.as_slice());
+        for step in steps {
+            let (half, from, input) = (0.5 * step.duration, step.from.as_slice(), &step.input);
             let is_stiff = estimate.is_stiff(step.time, [from, input.as_slice()], step.duration);
-            let acted = is_stiff.then(|| Transition { input: input.clone(), ..step.clone() });
-            if let Some((acted, means)) =
-                acted.and_then(|own| basis.shoot(&own).map(|means| (own, means)))
-            {
-                (rate, rows) = (mean_rate(&estimate.dynamics, &acted).data.into(), means);
+            if let Some(means) = is_stiff.then(|| basis.shoot(step)).flatten() {
+                (rate, rows) = (mean_rate(&estimate.dynamics, step).data.into(), means);
             } else {
                 estimate.rate(step.time, from, input.as_slice(), &mut rate);
                 for i in 0..n {
@@ -81,11 +75,11 @@ impl Rows {
                 entries[i].extend([rate[i] - row[0], measured - row[0]]);
             }
         }
-        let count = steps().count();
+        let count = steps.len();
         let matrix = |entries: Vec<f64>| Mat::from_vec(entries.len() / count, count, entries);
         Self {
             of_states: entries.into_iter().map(matrix).collect(),
-            starts_segment: steps().map(|step| step.starts_segment).collect(),
+            starts_segment: steps.iter().map(|step| step.starts_segment).collect(),
         }
     }
 
@@ -98,11 +92,12 @@ impl Rows {
     }
 
     /// The same with a gap in place of these steps.
-    pub fn without(mut self, steps: Range<usize>) -> Self {
-        self.starts_segment.drain(steps.clone());
-        self.starts_segment[steps.start] = true;
-        let shortened = |rows: Mat| rows.remove_columns(steps.start, steps.len());
-        Self { of_states: self.of_states.into_iter().map(shortened).collect(), ..self }
+    pub fn without(&self, steps: Range<usize>) -> Self {
+        let mut starts_segment = self.starts_segment.clone();
+        starts_segment.drain(steps.clone());
+        starts_segment.iter_mut().skip(steps.start).take(1).for_each(|starts| *starts = true);
+        let shortened = |rows: &Mat| rows.clone().remove_columns(steps.start, steps.len());
+        Self { of_states: self.of_states.iter().map(shortened).collect(), starts_segment }
     }
 
     /// The root mean square of what the first model leaves of a state's rate.
@@ -140,7 +135,7 @@ impl Rows {
                 steps.len(),
                 least / (1.0 + share).sqrt(),
             )?;
-            Some(Score { evidence: own.evidence - 0.5 * log_variances, ..own })
+            Some(Score { evidence: own.evidence - 0.5 * log_variances, sensor_share: share, ..own })
         };
         SENSOR_SHARES.into_iter().filter_map(in_noise).max_by(by_evidence)
     }
@@ -164,7 +159,7 @@ fn best_level(gram: &Mat, steps: usize, least: f64) -> Option<Score> {
         let errors = factor[count].powi(2) - 1.0;
         let log_determinant: f64 = factor.iter().take(count).map(|entry| entry.ln()).sum();
         let evidence = -(steps as f64) * sigma.ln() - log_determinant - 0.5 * errors;
-        scores.push(Score { evidence, misfit: sigma / least });
+        scores.push(Score { evidence, misfit: sigma / least, sigma, sensor_share: 0.0 });
         if errors <= steps as f64 && sigma == least {
             break;
         }

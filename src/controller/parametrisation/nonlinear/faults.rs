@@ -1,29 +1,28 @@
 //! The search for a delay, a lag, a load or a change that a nonlinear model was not told of.
 
+use super::alarm::Alarm;
 use super::evidence::{Rows, Scale, Score};
-use super::history::{History, Timing};
+use super::history::{History, OPENING, Timing};
 use super::lift::Basis;
 use crate::estimator::{Hidden, IMPROBABILITY, LAGS, MAX_DELAY};
 use crate::problem::{Dynamics, Evaluator};
 use nalgebra::DVector;
 use std::ops::Range;
 
-/// The latest steps that a review goes by.
+/// The steps that a review goes by.
 const WINDOW: usize = 128;
 /// A wrong model's errors last from step to step, so no more steps than this count as independent.
 const INDEPENDENT: f64 = 48.0;
-/// After the start or a surprise, so many steps are each reviewed. Then reviews grow rarer, up to a window apart.
+/// After the start or an alarm, so many steps are each reviewed. Then reviews grow rarer, up to a window apart.
 const EARLY_STEPS: usize = 16;
 /// Errors within this factor of the least that is credited leave nothing to explain.
 const GOOD_FIT: f64 = 1.3;
-/// An error of prediction is a surprise if it is this many times the root mean square of the recent ones.
-const SURPRISE: f64 = 5.0;
-/// A push or a spike spoils so many steps, which belong to neither side of a change.
-const SPOILT: usize = 2;
+/// A fit says something once it has so many more steps than regressors.
+const SPARE: usize = 2;
+/// Steps are outliers if the errors are this many times smaller without them.
+const OUTLIER: f64 = 4.0;
 /// The odds that a change needs, and that a finding needs to be reported, are e to this power.
 const CONVINCING: f64 = 15.0;
-/// At rest, a rate's usual size counts as no less than this share of the largest that it has had.
-const REST: f64 = 1e-3;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Hypothesis {
@@ -35,28 +34,27 @@ pub(super) struct Hypothesis {
 pub(super) enum Verdict {
     /// Another hypothesis holds.
     Fault,
+    /// A spike or a push spoilt these steps, before the alarms could tell.
+    Outlier(Range<usize>),
     /// The plant has changed, and so many of the latest steps are of the new one.
     Change(usize),
 }
 
 pub(super) struct FaultSearch {
     pub hypothesis: Hypothesis,
-    /// What rivals must overcome: what was known at the start, or once that is out of sight, what was found.
+    /// What rivals must overcome: what was known at the start, or at the last change.
     believed: Hypothesis,
     /// What the data have shown beyond doubt.
     pub certain: Hidden,
     /// About the first model.
     basis: Box<dyn Basis>,
-    /// For each state: the declared deviation of a step's mean rate, the largest usual size of that rate,
-    /// and the recent mean square of the errors of prediction.
+    /// For each state: the declared deviation of a step's mean rate, the usual size of that rate, and its alarm.
     noise: DVector<f64>,
     pub rates: DVector<f64>,
-    recent_errors: DVector<f64>,
-    /// The steps since the start or the last surprise, that number at the next review, and whether it
-    /// was a surprise.
+    alarms: Vec<Alarm>,
+    /// The steps since the start or the last alarm, and that number at the next review.
     age: usize,
     next_review: usize,
-    is_surprised: bool,
     /// The steps for which the hypothesis has held.
     held: usize,
 }
@@ -64,7 +62,7 @@ pub(super) struct FaultSearch {
 /// One review's data.
 struct Review<'a> {
     history: &'a History,
-    first: usize,
+    steps: usize,
     basis: &'a mut dyn Basis,
     estimate: Evaluator,
     scales: Vec<Scale>,
@@ -78,28 +76,28 @@ impl FaultSearch {
             certain: Hidden::default(),
             basis,
             rates: &noise * 0.0,
-            recent_errors: &noise * 0.0,
+            alarms: vec![Alarm::default(); noise.len()],
             noise,
             age: 0,
             next_review: 0,
-            is_surprised: false,
             held: 0,
         }
     }
 
-    /// Takes what the estimate left of a step's mean rate.
-    pub fn observe(&mut self, errors: &DVector<f64>) {
-        let is_far_out = |i: usize| {
-            let usual = self.recent_errors[i].sqrt().max(self.noise[i]).max(REST * self.rates[i]);
-            errors[i].abs() > SURPRISE * usual
-        };
-        if self.age > EARLY_STEPS && (0..errors.len()).any(is_far_out) {
-            (self.age, self.next_review, self.is_surprised) = (0, 0, true);
+    /// Takes what the estimate left of a step's mean rate, and says whether to learn from that step.
+    pub fn accepts(&mut self, errors: &DVector<f64>) -> bool {
+        let was_raised = self.alarms.iter().any(Alarm::is_raised);
+        let rejections =
+            self.alarms.iter_mut().zip(errors).map(|(alarm, &error)| alarm.rejects(error));
+        if rejections.fold(false, |any, rejects| any | rejects) {
+            return false;
         }
-        let squares = errors.map(|error| (error * error).min(f64::MAX));
-        self.recent_errors.axpy(1.0 / EARLY_STEPS as f64, &squares, 1.0 - 1.0 / EARLY_STEPS as f64);
+        if !was_raised && self.alarms.iter().any(Alarm::is_raised) {
+            (self.age, self.next_review) = (0, 0);
+        }
         self.age += 1;
         self.held += 1;
+        true
     }
 
     /// Weighs the hypothesis against its rivals, if that is due.
@@ -108,33 +106,53 @@ impl FaultSearch {
             return None;
         }
         self.next_review = self.age + (self.age.saturating_sub(EARLY_STEPS) / 2).clamp(1, WINDOW);
-        let first = history.entries.len().saturating_sub(WINDOW);
-        if first > 0 {
-            self.believed = self.hypothesis;
-        }
+        let verdict = self.weigh(history, estimate)?;
+        // The errors of the model that is about to be learnt have yet to show their size.
+        self.alarms.fill(Alarm::default());
+        (self.age, self.next_review, self.held) = (0, 0, 0);
+        Some(verdict)
+    }
+
+    fn weigh(&mut self, history: &History, estimate: &Dynamics) -> Option<Verdict> {
         let (basis, estimate) = (&mut *self.basis, Evaluator::new(estimate));
-        let mut review = Review { history, first, basis, estimate, scales: Vec::new() };
+        let steps = history.entries.len().min(WINDOW);
+        let mut review = Review { history, steps, basis, estimate, scales: Vec::new() };
         let rows = review.rows(self.hypothesis.timing);
-        review.measure(&rows, &mut self.rates, &self.noise);
-        let scores = review.scores(&rows, 0..rows.steps(), self.hypothesis.has_load)?;
+        self.rates = review.measure(&rows, &self.noise);
+        let scores = review.scores(&rows, 0..steps, self.hypothesis.has_load)?;
+        let raised = self.alarms.iter().filter(|alarm| alarm.is_raised());
+        let uneasy_steps = raised.map(|alarm| alarm.uneasy_steps).max();
         // A model with as many unknowns as there are steps fits well whatever is hidden.
-        let fits_well = rows.steps() > rows.regressors() + SPOILT
-            && scores.iter().all(|score| score.misfit < GOOD_FIT);
+        let is_tested = steps > rows.regressors() + SPARE;
+        if is_tested && uneasy_steps.is_none() {
+            scores
+                .iter()
+                .for_each(|&(state, score)| self.alarms[state].calibrate(score, self.rates[state]));
+        }
+        let fits_well = is_tested && scores.iter().all(|(_, score)| score.misfit < GOOD_FIT);
         let is_reported =
             self.certain == hidden(self.hypothesis) || self.hypothesis == self.believed;
-        if fits_well && is_reported {
+        if fits_well && is_reported && uneasy_steps.is_none() {
             return None;
         }
         let (best, evidence) = review.likeliest(self.hypothesis, self.believed)?;
-        if self.is_surprised
-            && review.lead_of_change(&rows, self.age, self.hypothesis, best)? > CONVINCING
+        if let Some(steps) = uneasy_steps
+            && review.lead_of_change(&rows, steps, self.hypothesis, best)? > CONVINCING
         {
-            self.is_surprised = false;
-            return Some(Verdict::Change(self.age - SPOILT));
+            self.believed = self.hypothesis;
+            return Some(Verdict::Change(steps));
+        }
+        // The first steps of a change can pass for any fault.
+        if uneasy_steps.is_some_and(|steps| steps <= SPARE) {
+            return None;
         }
         if best != self.hypothesis {
-            (self.hypothesis, self.held) = (best, 0);
+            self.hypothesis = best;
             return Some(Verdict::Fault);
+        }
+        if let Some(steps) = review.early_outlier(&rows, &scores, best.has_load) {
+            self.hypothesis = self.believed;
+            return Some(Verdict::Outlier(steps));
         }
         if self.held >= EARLY_STEPS {
             let mut needs =
@@ -158,29 +176,39 @@ fn hidden(Hypothesis { timing: Timing { delay, lag }, has_load }: Hypothesis) ->
 
 impl Review<'_> {
     fn rows(&mut self, timing: Timing) -> Rows {
-        Rows::new((self.history, self.first), timing, self.basis, &mut self.estimate)
+        Rows::new(&self.history.window(WINDOW, timing), self.basis, &mut self.estimate)
     }
 
-    /// Sets the scales, and raises the largest rates so far to those of this window.
-    fn measure(&mut self, rows: &Rows, largest: &mut DVector<f64>, noise: &DVector<f64>) {
-        let steps = self.history.entries.range(self.first..).map(|entry| entry.step.rate());
-        let squares = steps.fold(noise * 0.0, |sum, rate| sum + rate.component_mul(&rate));
-        for state in 0..noise.len() {
-            let rate = (squares[state] / rows.steps() as f64).sqrt().max(rows.response(state));
-            largest[state] = largest[state].max(rate);
-            self.scales.push(Scale { rate: rate.max(REST * largest[state]), noise: noise[state] });
-        }
+    /// Sets the scales, and returns the usual size of each rate.
+    fn measure(&mut self, rows: &Rows, noise: &DVector<f64>) -> DVector<f64> {
+        let rates =
+            self.history.window(WINDOW, Timing::default()).into_iter().map(|step| step.rate());
+        let squares = rates.fold(noise * 0.0, |sum, rate| sum + rate.component_mul(&rate));
+        let usual =
+            |state: usize, _| (squares[state] / self.steps as f64).sqrt().max(rows.response(state));
+        let rates = DVector::from_fn(noise.len(), usual);
+        self.scales =
+            rates.iter().zip(noise).map(|(&rate, &noise)| Scale { rate, noise }).collect();
+        rates
     }
 
-    /// Of each state that has moved, or was to.
-    fn scores(&self, rows: &Rows, steps: Range<usize>, has_load: bool) -> Option<Vec<Score>> {
+    /// Each state that has moved or was to, with its score.
+    fn scores(
+        &self,
+        rows: &Rows,
+        steps: Range<usize>,
+        has_load: bool,
+    ) -> Option<Vec<(usize, Score)>> {
         let moving = self.scales.iter().enumerate().filter(|(_, scale)| scale.rate.is_normal());
-        moving.map(|(state, scale)| rows.score(state, steps.clone(), has_load, *scale)).collect()
+        moving
+            .map(|(state, scale)| {
+                Some((state, rows.score(state, steps.clone(), has_load, *scale)?))
+            })
+            .collect()
     }
 
     fn total(&self, evidence: impl Iterator<Item = f64>) -> f64 {
-        let steps = self.history.entries.len() - self.first;
-        evidence.sum::<f64>() * (INDEPENDENT / steps as f64).min(1.0)
+        evidence.sum::<f64>() * (INDEPENDENT / self.steps as f64).min(1.0)
     }
 
     /// A load need not be on every state.
@@ -192,9 +220,14 @@ impl Review<'_> {
         } else {
             plain.clone()
         };
-        Some(self.total(
-            plain.iter().zip(loaded).map(|(plain, loaded)| plain.evidence.max(loaded.evidence)),
-        ))
+        Some(
+            self.total(
+                plain
+                    .iter()
+                    .zip(loaded)
+                    .map(|((_, plain), (_, loaded))| plain.evidence.max(loaded.evidence)),
+            ),
+        )
     }
 
     /// Whether the first model, whatever its Θ, falls well short without a load.
@@ -235,6 +268,28 @@ impl Review<'_> {
         }
     }
 
+    /// Two steps in a row that are nearly all of some state's misfit, while the steps are still few.
+    fn early_outlier(
+        &self,
+        rows: &Rows,
+        scores: &[(usize, Score)],
+        has_load: bool,
+    ) -> Option<Range<usize>> {
+        let &(state, whole) =
+            scores.iter().max_by(|one, other| one.1.misfit.total_cmp(&other.1.misfit))?;
+        // With a load, and without those two, there must still be steps to spare.
+        let is_due = (rows.regressors() + 2 * SPARE + 2..=2 * EARLY_STEPS + rows.regressors())
+            .contains(&self.steps);
+        let misfit_without = |first: usize| {
+            let rest = rows.without(first..first + 2);
+            Some((first, rest.score(state, 0..rest.steps(), has_load, self.scales[state])?.misfit))
+        };
+        let firsts = (0..self.steps.min(OPENING) - 1).filter(|_| is_due && whole.misfit > OUTLIER);
+        let (first, misfit) =
+            firsts.filter_map(misfit_without).min_by(|one, other| one.1.total_cmp(&other.1))?;
+        (whole.misfit > OUTLIER * misfit).then_some(first..first + 2)
+    }
+
     /// The logarithm of the odds that the plant changed so many steps ago, against the `best` hypothesis
     /// for all the steps. Zero while there are too few on either side.
     fn lead_of_change(
@@ -245,17 +300,19 @@ impl Review<'_> {
         best: Hypothesis,
     ) -> Option<f64> {
         let count = rows.steps();
-        if age <= 2 * SPOILT || count < age + EARLY_STEPS {
+        if age <= SPARE || count < age + EARLY_STEPS {
             return Some(0.0);
         }
-        let (before, after) = (0..count - age, count - age + SPOILT..count);
+        let (before, after) = (0..count - age, count - age..count);
         let [before, after] = [before, after].map(|steps| self.scores(rows, steps, own.has_load));
-        let rows = self.rows(best.timing).without(count - age..count - age + SPOILT);
+        let rows = self.rows(best.timing);
         let together = self.scores(&rows, 0..rows.steps(), best.has_load)?;
-        let apart =
-            before?.into_iter().zip(after?).map(|(before, after)| before.evidence + after.evidence);
+        let apart = before?
+            .into_iter()
+            .zip(after?)
+            .map(|((_, before), (_, after))| before.evidence + after.evidence);
         let leads =
-            apart.zip(together).map(|(apart, together)| (apart - together.evidence).max(0.0));
+            apart.zip(together).map(|(apart, (_, together))| (apart - together.evidence).max(0.0));
         Some(self.total(leads))
     }
 }
@@ -271,7 +328,7 @@ fn rivals(centre: Hypothesis) -> Vec<Hypothesis> {
     let finer = [0.25, -0.25].map(|power| Timing { delay, lag: lag * 2_f64.powf(power) });
     let finer = finer
         .into_iter()
-        .filter(|own| (0.5 * LAGS[0]..1.5 * LAGS[LAGS.len() - 1]).contains(&own.lag));
+        .filter(|own| (0.5 * LAGS[0]..1.2 * LAGS[LAGS.len() - 1]).contains(&own.lag));
     let timings = delays.chain(lags).chain(finer).map(|timing| Hypothesis { timing, ..centre });
     timings.chain([Hypothesis { has_load: true, ..centre }]).collect()
 }

@@ -6,6 +6,7 @@
 //! In closed loop it also seeks the [faults] that a rig may hide. The regression is given the inputs as
 //! they acted, so any estimator serves.
 
+mod alarm;
 mod evidence;
 mod faults;
 mod history;
@@ -103,9 +104,25 @@ impl Nonlinear {
             blank,
             form: form.clone(),
             saved: saved.cloned(),
-            rig: setup.task.map(|task| (History::new(task.first_input()), search)),
+            rig: setup.task.map(|task| (History::new(&task.first_input()), search)),
         };
         Ok((own, regression))
+    }
+
+    /// Gives the regression a new step, and returns what stood for its state and input, if anything did.
+    fn learn_from(
+        &mut self,
+        step: &Transition,
+        regression: &mut Regression,
+    ) -> Result<Option<Forecast>> {
+        let sample = self.sample(step, regression)?;
+        let forecast = regression.projection.as_mut().and_then(|projection| {
+            projection.observe(step, self.lift.errors(step));
+            let Sample { state, input, .. } = sample.as_ref()?;
+            projection.forecast([&state.as_slice()[..step.to.len()], input.as_slice()])
+        });
+        self.add_equations((step, sample), forecast.as_ref(), regression);
+        Ok(forecast)
     }
 
     /// Gives the scheme a lifted step, and returns any sample that this completes.
@@ -177,10 +194,9 @@ impl Nonlinear {
         timing: Timing,
         regression: &mut Regression,
     ) -> Result<()> {
-        for (index, input) in history.inputs(0, timing).into_iter().enumerate() {
-            let entry = &history.entries[index];
-            let starts_segment = index == 0 || entry.step.starts_segment;
-            let step = Transition { input, starts_segment, ..entry.step.clone() };
+        let weights = timing.weights();
+        for entry in &history.entries {
+            let step = entry.acted(&weights);
             let sample = self.sample(&step, regression)?;
             self.add_equations((&step, sample), entry.forecast.as_ref(), regression);
         }
@@ -195,8 +211,10 @@ impl Nonlinear {
         regression: &mut Regression,
     ) -> Result<()> {
         let (Hypothesis { timing, has_load }, dt) = (search.hypothesis, regression.sampling.dt);
-        if let Verdict::Change(steps) = verdict {
-            history.entries.drain(..history.entries.len().saturating_sub(steps));
+        if let Verdict::Outlier(steps) = verdict {
+            history.forget(steps);
+        } else if let Verdict::Change(steps) = verdict {
+            history.forget(0..history.entries.len() - steps);
             match &mut self.form {
                 Form::Guess(guess) => *guess = guess.clone().centred_on(self.lift.dynamics()),
                 Form::Terms(_) => {
@@ -206,8 +224,10 @@ impl Nonlinear {
                 }
             }
         }
-        // They foretold other inputs.
-        history.entries.iter_mut().for_each(|entry| entry.forecast = None);
+        if (self.model.delay, self.model.lag) != (timing.delay, timing.lag * dt) {
+            // They foretold other inputs.
+            history.entries.iter_mut().for_each(|entry| entry.forecast = None);
+        }
         history.is_whole = true;
         let form = match self.form.clone() {
             Form::Guess(guess) if has_load => Form::Guess(guess.with_load(search.rates.as_slice())),
@@ -250,26 +270,16 @@ impl Nonlinear {
 
 impl Parametrisation for Nonlinear {
     fn push(&mut self, step: &Transition, regression: &mut Regression) -> Result<()> {
-        let mut step = step.clone();
-        if let Some((history, search)) = &mut self.rig {
-            history.push(&step);
-            step.input =
-                history.inputs(history.entries.len() - 1, search.hypothesis.timing).remove(0);
-        }
-        let (sample, errors) = (self.sample(&step, regression)?, self.lift.errors(&step));
-        let forecast = regression.projection.as_mut().and_then(|projection| {
-            projection.observe(&step, errors.clone());
-            let Sample { state, input, .. } = sample.as_ref()?;
-            projection.forecast([&state.as_slice()[..step.to.len()], input.as_slice()])
-        });
-        self.add_equations((&step, sample), forecast.as_ref(), regression);
-        if let Some((history, search)) = &mut self.rig {
-            history
-                .entries
-                .back_mut()
-                .into_iter()
-                .for_each(|entry| entry.forecast = forecast.clone());
-            search.observe(&errors);
+        let Some((history, search)) = &mut self.rig else {
+            return self.learn_from(step, regression).map(drop);
+        };
+        let mut entry = history.entry(step);
+        let step = entry.acted(&search.hypothesis.timing.weights());
+        if search.accepts(&self.lift.errors(&step)) {
+            entry.forecast = self.learn_from(&step, regression)?;
+            if let Some((history, _)) = &mut self.rig {
+                history.keep(entry);
+            }
         }
         Ok(())
     }

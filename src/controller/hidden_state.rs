@@ -2,7 +2,7 @@
 
 use super::filter_bank::FilterBank;
 use super::learner::Learner;
-use super::rehearsal::Rehearsal;
+use super::synthetic_log::SyntheticLog;
 use crate::error::Result;
 use crate::linalg::{Mat, max_abs};
 use crate::planner::with_safe_steady_input;
@@ -10,7 +10,7 @@ use crate::problem::{Estimate, Model, Part, Task, Units, Unknowns, rows, saved_v
 use crate::scheme::Transition;
 use nalgebra::DVector;
 
-/// A rehearsal is learnt from in rounds of this many steps.
+/// A synthetic log is learnt from in rounds of this many steps.
 const ROUND: usize = 50;
 
 /// The outputs and the memory as they stand, and what a saved model should say of its data.
@@ -85,15 +85,15 @@ impl HiddenState {
     }
 
     /// Has the learner learn what the saved model would have logged.
-    pub fn rehearse(
+    pub fn learn_from_synthetic_log(
         &mut self,
         saved: &Estimate,
         given: &Task,
         learner: &mut Learner,
     ) -> Result<()> {
-        let rehearsal = Rehearsal::new(saved, given)?;
+        let synthetic = SyntheticLog::new(saved, given)?;
         for sign in [1.0, -1.0] {
-            self.learn_from(&rehearsal.log(given, sign)?, learner)?;
+            self.learn_from(&synthetic.log(given, sign)?, learner)?;
         }
         Ok(())
     }

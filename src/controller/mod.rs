@@ -13,10 +13,10 @@ mod parametrisation;
 mod planning;
 mod projection;
 mod regression;
-mod rehearsal;
 mod resumption;
 mod start;
 mod steps;
+mod synthetic_log;
 
 pub(crate) use actuators::{Actuators, MEMORY};
 pub use design::Design;
@@ -37,7 +37,7 @@ use crate::problem::{LastMotion, Measured, Model, Task, check_vector};
 use crate::scheme::{Round, Transition};
 use aim::Aim;
 use hidden_state::HiddenState;
-use monitor::{Glimpse, Monitor};
+use monitor::{Monitor, Snapshot};
 use nalgebra::DVector;
 use std::borrow::Cow;
 
@@ -274,7 +274,7 @@ impl Controller {
     }
 
     fn watch(&mut self, measured: &DVector<f64>, seen: &Observation) {
-        let glimpse = Glimpse {
+        let snapshot = Snapshot {
             task: &self.task,
             model: self.learner.model(),
             dynamics: self.learner.dynamics(),
@@ -286,7 +286,7 @@ impl Controller {
             state: &seen.state,
             noise: self.learner.noise(),
         };
-        for warning in self.monitor.watch(&glimpse) {
+        for warning in self.monitor.watch(&snapshot) {
             self.warn(warning);
         }
     }

@@ -180,7 +180,7 @@ fn learner_of_outputs(
         Some(start) if prior.is_some() && learner.uncertainty()?.is_some() => {
             hidden.resume(start, &mut learner)?
         }
-        Some(start) => hidden.rehearse(start, given, &mut learner)?,
+        Some(start) => hidden.learn_from_synthetic_log(start, given, &mut learner)?,
         None => {}
     }
     Ok((hidden.memory.planning_task(given, &learn)?, learner, Some(hidden)))

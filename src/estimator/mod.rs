@@ -3,6 +3,7 @@
 mod adaptive;
 mod arx;
 mod bayesian;
+mod cusum;
 mod exact_hold;
 mod fixed;
 mod hidden;
@@ -12,7 +13,6 @@ pub(crate) mod noise;
 mod posterior;
 mod recursive_least_squares;
 mod relevance;
-mod surprise;
 mod uncertainty;
 
 pub use crate::problem::{Library, Prior};

@@ -1,7 +1,7 @@
 //! What could be done with the true model.
 
 use super::Truth;
-use super::foresight::Foresight;
+use super::state_predictor::StatePredictor;
 use super::truth::Piece;
 use crate::error::Result;
 use crate::linalg::Mat;
@@ -62,7 +62,7 @@ fn least_to_go(model: &Model, cost: &Cost, time: f64, dt: f64) -> Result<Solutio
 /// it begins beforehand. For such a plant the state has one more entry, which is always 1.
 pub(super) struct Baseline<'a> {
     task: &'a Task,
-    foresight: Foresight,
+    predictor: StatePredictor,
     /// The latest first.
     legs: Vec<Leg>,
     /// The gains for the next steps, the latest first.
@@ -117,7 +117,7 @@ impl<'a> Baseline<'a> {
         }
         Ok(Self {
             task,
-            foresight: Foresight::new(truth, task, is_filtered)?,
+            predictor: StatePredictor::new(truth, task, is_filtered)?,
             legs,
             gains: Vec::new(),
             control: DVector::zeros(0),
@@ -156,8 +156,8 @@ impl Baseline<'_> {
         step: usize,
         measured: &DVector<f64>,
     ) -> Result<&DVector<f64>> {
-        let [state, actuators] = self.foresight.state(truth, step, measured);
-        let acts_at = step + self.foresight.delay;
+        let [state, actuators] = self.predictor.state(truth, step, measured);
+        let acts_at = step + self.predictor.delay;
         while self.legs.len() > 1 && self.legs.pop_if(|leg| leg.steps.end <= acts_at).is_some() {}
         let leg = &self.legs[self.legs.len() - 1];
         // The set point is the one in force now, which a delay makes differ from the leg's.
@@ -179,7 +179,7 @@ impl Baseline<'_> {
             None => goal.steady_input.clone(),
         };
         self.task.limits.clip(&mut self.control);
-        self.foresight.push(&self.control);
+        self.predictor.push(&self.control);
         Ok(&self.control)
     }
 }

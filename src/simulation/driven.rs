@@ -1,7 +1,7 @@
 //! A controller that learns from the run of another, which drives the plant.
 
+use super::closed_loop::Policy;
 use super::curve::Mark;
-use super::flight::Pilot;
 use super::{RunResult, Simulation, Trajectory, Truth};
 use crate::component::{Rng, Stream};
 use crate::controller::{Controller, Design, Learnt};
@@ -51,7 +51,7 @@ impl Simulation {
             Ok(pair) => pair,
             Err(error) => return (RunResult::failed(&error), Vec::new()),
         };
-        let (mut progress, outcome) = self.fly(&mut pair, path.as_deref_mut());
+        let (mut progress, outcome) = self.simulate(&mut pair, path.as_deref_mut());
         progress.is_disturbed |= pair.driver.rng.is_used();
         progress.marks.iter_mut().for_each(|mark| mark.cost = f64::NAN);
         path.into_iter().for_each(|path| path.cost.clear());
@@ -79,7 +79,7 @@ impl Driver {
     }
 }
 
-impl Pilot for Driven<'_> {
+impl Policy for Driven<'_> {
     const MEETS_SPIKES: bool = Controller::MEETS_SPIKES;
     const PROGRESS: [f64; 2] = Controller::PROGRESS;
 

@@ -1,7 +1,7 @@
 //! The baseline for a nonlinear model: the recommended planner, told the true equations.
 
 use super::Truth;
-use super::flight::Pilot;
+use super::closed_loop::Policy;
 use crate::controller::{Controller, Design};
 use crate::error::Result;
 use crate::observer::Direct;
@@ -36,7 +36,7 @@ impl Informed {
     }
 }
 
-impl Pilot for Informed {
+impl Policy for Informed {
     const MEETS_SPIKES: bool = false;
 
     fn control(&mut self, _: &Truth, _: usize, measured: &DVector<f64>) -> Result<&DVector<f64>> {

@@ -2,16 +2,16 @@
 
 mod accuracy;
 mod baseline;
+mod closed_loop;
 mod curve;
 mod disturbance;
 mod driven;
-mod flight;
-mod foresight;
 mod hidden;
 mod informed;
 mod reference;
 mod result;
 mod rig;
+mod state_predictor;
 mod truth;
 
 pub use curve::Curve;
@@ -26,10 +26,10 @@ use crate::error::{Error, Result};
 use crate::plant::{Outline, Plant};
 use crate::problem::{Measured, Model, Task, check_vector, rows};
 use accuracy::Accuracy;
+use closed_loop::{ClosedLoop, Policy};
 use curve::Mark;
 use disturbance::Disturbance;
 use driven::Driver;
-use flight::{Flight, Pilot};
 use nalgebra::DVector;
 use rig::Rig;
 use std::sync::Arc;
@@ -219,7 +219,7 @@ impl Simulation {
         if let Some(driver) = self.driver.take() {
             return self.follow(driver, controller, path);
         }
-        let (progress, outcome) = self.fly(&mut controller, path);
+        let (progress, outcome) = self.simulate(&mut controller, path);
         let seconds = started.elapsed().as_secs_f64();
         (RunResult { seconds, ..self.describe(&controller, &progress, outcome) }, progress.marks)
     }
@@ -265,16 +265,16 @@ impl Simulation {
         &self.truth.phase_after(step, self.task.dt).model
     }
 
-    fn fly(
+    fn simulate(
         &mut self,
-        pilot: &mut impl Pilot,
+        policy: &mut impl Policy,
         path: Option<&mut Trajectory>,
     ) -> (Progress, Result<()>) {
         let (limit, noise) =
             (self.divergence_limit(), self.truth.hidden.with_noise(&self.task.noise));
         let disturbance = Disturbance::new(noise, self.seed, self.trial);
         let rig = Rig::new(&mut self.truth, &self.task, self.x0.clone(), disturbance);
-        let mut flight = Flight {
+        let mut closed_loop = ClosedLoop {
             rig,
             path,
             step: 0,
@@ -285,8 +285,8 @@ impl Simulation {
             next_mark: 0,
             stop: &self.stop,
         };
-        let outcome = flight.close_loop(pilot, limit);
-        let Flight { rig, step, cost, marks, .. } = flight;
+        let outcome = closed_loop.run(policy, limit);
+        let ClosedLoop { rig, step, cost, marks, .. } = closed_loop;
         let is_disturbed = rig.disturbance.has_drawn();
         (Progress { step, state: rig.state, cost, marks, is_disturbed }, outcome)
     }

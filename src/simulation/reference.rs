@@ -3,7 +3,7 @@
 use super::baseline::{self, Baseline};
 use super::curve::{Curve, Mark};
 use super::informed::Informed;
-use super::{Progress, RunResult, Simulation, Trajectory, foresight};
+use super::{Progress, RunResult, Simulation, Trajectory, state_predictor};
 use crate::controller::is_same_warning;
 use crate::error::Result;
 
@@ -40,7 +40,7 @@ impl Simulation {
         }
         let has_outputs = self.truth.outputs.is_some();
         reference.path = with_path.then(|| Trajectory::new(&self.task));
-        match self.fly_baseline(has_outputs, reference.path.as_mut(), &mut doubts) {
+        match self.run_baseline(has_outputs, reference.path.as_mut(), &mut doubts) {
             Ok(known) => {
                 reference.known_model_cost = Some(known.cost);
                 reference.is_disturbed = known.is_disturbed;
@@ -53,10 +53,11 @@ impl Simulation {
         let noise = self.truth.hidden.with_noise(&self.task.noise);
         if has_outputs {
             reference.lqg_cost = reference.known_model_cost;
-        } else if self.is_linear() && foresight::sensor_variances(&self.truth, &noise).amax() > 0.0
+        } else if self.is_linear()
+            && state_predictor::sensor_variances(&self.truth, &noise).amax() > 0.0
         {
             reference.lqg_cost =
-                self.fly_baseline(true, None, &mut doubts).ok().map(|lqg| lqg.cost);
+                self.run_baseline(true, None, &mut doubts).ok().map(|lqg| lqg.cost);
         }
         doubts.dedup();
         reference.warnings = self.task.cost.warnings();
@@ -91,14 +92,14 @@ impl Simulation {
         self.task.form.is_none()
     }
 
-    fn fly_baseline(
+    fn run_baseline(
         &mut self,
         is_filtered: bool,
         path: Option<&mut Trajectory>,
         doubts: &mut Vec<String>,
     ) -> Result<Progress> {
         if let Some(mut informed) = Informed::new(&self.truth, &self.task)? {
-            let (progress, outcome) = self.fly(&mut informed, path);
+            let (progress, outcome) = self.simulate(&mut informed, path);
             return outcome.map(|()| progress);
         }
         if !self.is_linear() && self.truth.is_nonlinear_at(&self.x0, &self.task.cost) {
@@ -106,7 +107,7 @@ impl Simulation {
         }
         let task = self.task.clone();
         let mut baseline = Baseline::new(&self.truth, &task, self.steps, is_filtered)?;
-        let (progress, outcome) = self.fly(&mut baseline, path);
+        let (progress, outcome) = self.simulate(&mut baseline, path);
         doubts.append(&mut baseline.warnings);
         outcome.map(|()| progress)
     }

@@ -62,26 +62,62 @@ fn spikes_do_not_reach_the_parameters() {
     assert!(result.cost.unwrap() < 1.1 * result.known_model_cost.unwrap());
 }
 
-#[test]
-fn a_program_makes_a_nonlinear_task_and_its_controller_follows_a_change() {
+/// Runs a program's own tank for 400 steps, and returns the leak and the gain that it finds, and the level.
+fn tank(noise: f64, changes_at: usize, spikes: &[usize]) -> [f64; 3] {
     let rate = |_, x: &[f64], u: &[f64], p: &[f64]| dvector![p[1] * u[0] - p[0] * x[0].powi(3)];
     let equations = Dynamics::new(&["x"], &["u"], &[("leak", 0.0), ("gain", 0.0)], rate);
     let mut task = Task::new(dmatrix![1.0], Cost::new(dmatrix![1.0], dmatrix![0.1]).unwrap(), 0.05);
-    task.target = dvector![1.0];
-    task.targets = vec![(130, dvector![1.5])];
+    (task.target, task.targets) = (dvector![1.0], vec![(330, dvector![1.5])]);
+    task.noise.measurement = dvector![noise];
     let task = task.with_guess(&equations, &[("leak", 0.7), ("gain", 1.5)]).unwrap();
-    let (mut controller, mut state) =
-        (Controller::new(task, Design::default()).unwrap(), dvector![0.0]);
-    for step in 0..200 {
-        let truth = if step < 100 { [1.0, 2.0] } else { [2.0, 1.0] };
-        let input = controller.step(&state).unwrap().clone();
+    let mut controller = Controller::new(task, Design::default()).unwrap();
+    let (mut state, mut rng) = (dvector![0.0], lqrlab::Rng::new(1));
+    for step in 0..400 {
+        let truth = if step < changes_at { [1.0, 2.0] } else { [2.0, 1.0] };
+        let error = noise * rng.normal() + f64::from(spikes.contains(&step));
+        let input = controller.step(&state.add_scalar(error)).unwrap().clone();
         (0..500)
             .for_each(|_| state += rate(0.0, state.as_slice(), input.as_slice(), &truth) * 1e-4);
     }
     let found = controller.estimate().parameters.unwrap();
-    assert_close(found["leak"], 2.0, 0.01);
-    assert_close(found["gain"], 1.0, 0.01);
-    assert_close(state[0], 1.5, 1e-3);
+    [found["leak"], found["gain"], state[0]]
+}
+
+#[test]
+fn a_program_makes_a_nonlinear_task_and_its_controller_follows_a_change() {
+    for (noise, tolerance) in [(0.0, 0.01), (0.001, 0.05)] {
+        for (found, truth) in tank(noise, 300, &[]).into_iter().zip([2.0, 1.0, 1.5]) {
+            assert_close(found, truth, tolerance);
+        }
+    }
+}
+
+#[test]
+fn neither_an_early_spike_nor_two_in_a_row_are_learnt_from() {
+    for spikes in [&[3][..], &[200, 201]] {
+        for (found, truth) in tank(0.0, usize::MAX, spikes).into_iter().zip([1.0, 2.0, 1.5]) {
+            assert_close(found, truth, 0.01);
+        }
+    }
+}
+
+#[test]
+fn a_sensors_rounding_at_rest_is_no_change_of_the_plant() {
+    let settings =
+        [("target", "[0.8, 0]"), ("horizon", "100"), ("hidden", "(resolution: [0.003, 0.02])")];
+    let result = run(PENDULUM, &[&settings[..], &[("x0", "[-1, 0]")]].concat());
+    assert_close(parameter(&result, "gravity"), 4.0, 0.1);
+    assert_eq!(codes(&result), [""; 0]);
+}
+
+#[test]
+fn the_state_behind_an_outputs_target_is_sought_from_the_first_state() {
+    let text = r#"(plant: Equations(states: {"a": "u - sqrt(a)", "b": "sqrt(a) - sqrt(b)"}, inputs: ["u"]),
+        guess: {}, outputs: ["b"], x0: [4, 4], target: 5, targets: [(time: 20, target: 3)], horizon: 70, dt: 0.5,
+        cost: (q: 1, r: 1))"#;
+    for level in run(text, &[]).final_state.unwrap() {
+        assert_close(level, 3.0, 1e-3);
+    }
 }
 
 #[test]

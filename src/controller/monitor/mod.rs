@@ -1,21 +1,21 @@
 //! Watches a run for the ways in which a loop goes wrong, whatever its components.
 
-mod expense;
 mod growth;
 mod prediction;
 mod saturation;
+mod start_cost;
 
 use super::actuators::Actuators;
 use crate::linalg::{form_about, weighted_norm};
 use crate::problem::{Dynamics, Model, Noise, Task};
-use expense::Expense;
 use growth::Growth;
 use nalgebra::DVector;
 use prediction::Prediction;
 use saturation::Saturation;
+use start_cost::StartCost;
 
 /// What the monitor is shown of a step.
-pub(super) struct Glimpse<'a> {
+pub(super) struct Snapshot<'a> {
     pub task: &'a Task,
     pub model: &'a Model,
     pub dynamics: Option<&'a Dynamics>,
@@ -34,7 +34,7 @@ pub(super) struct Glimpse<'a> {
 pub(super) struct Monitor {
     growth: Growth,
     prediction: Prediction,
-    expense: Expense,
+    start_cost: StartCost,
     /// For each input that has limits to be stuck on.
     saturations: Vec<Saturation>,
     /// Whether the actuators were given something quite other than the last control.
@@ -56,28 +56,28 @@ impl Monitor {
     }
 
     /// The warnings that this step calls for, before its control is given. They may repeat.
-    pub fn watch(&mut self, glimpse: &Glimpse) -> Vec<String> {
-        let (task, is_open_loop) = (glimpse.task, std::mem::take(&mut self.is_overridden));
-        let error_cost = form_about(task.cost.q(), glimpse.state, &task.target);
+    pub fn watch(&mut self, snapshot: &Snapshot) -> Vec<String> {
+        let (task, is_open_loop) = (snapshot.task, std::mem::take(&mut self.is_overridden));
+        let error_cost = form_about(task.cost.q(), snapshot.state, &task.target);
         let distance = error_cost.max(0.0).sqrt();
         let noise = || {
-            let levels = glimpse.noise.measurement.as_slice().iter().enumerate();
+            let levels = snapshot.noise.measurement.as_slice().iter().enumerate();
             levels.map(|(i, level)| task.cost.q()[(i, i)] * level * level).sum::<f64>().sqrt()
         };
         let mut warnings = Vec::new();
         if self.growth.has_run_away(distance, noise) {
             self.say_once(if is_open_loop { RUNAWAY } else { GROWTH }, &mut warnings);
         }
-        if self.prediction.is_poor(glimpse) {
+        if self.prediction.is_poor(snapshot) {
             self.say_once(PREDICTION, &mut warnings);
         }
-        self.expense.is_excused |= is_open_loop;
-        if glimpse.dynamics.is_none() && self.expense.is_excessive(glimpse, error_cost) {
-            warnings.push(expense::WARNING.into());
+        self.start_cost.is_excused |= is_open_loop;
+        if snapshot.dynamics.is_none() && self.start_cost.is_excessive(snapshot, error_cost) {
+            warnings.push(start_cost::WARNING.into());
         }
         let floor = || noise().max(1e-10 * weighted_norm(task.cost.q(), task.target.as_slice()));
         for saturation in &mut self.saturations {
-            let command = glimpse.actuators.command(0)[saturation.input];
+            let command = snapshot.actuators.command(0)[saturation.input];
             let limits = [task.limits.min[saturation.input], task.limits.max[saturation.input]];
             let limit = (limits.contains(&command) && !is_open_loop).then_some(command);
             if saturation.is_stuck(limit, distance, self.prediction.was_poor(), floor) {
@@ -110,7 +110,7 @@ impl Monitor {
     /// The error has jumped because the target has.
     pub fn excuse(&mut self) {
         self.growth = Growth::default();
-        self.expense = Expense::default();
+        self.start_cost = StartCost::default();
         self.saturations.iter_mut().for_each(|own| *own = Saturation::new(own.input));
     }
 }

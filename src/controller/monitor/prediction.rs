@@ -1,6 +1,6 @@
 //! Notices a model whose predictions miss by most of what the plant does.
 
-use super::Glimpse;
+use super::Snapshot;
 use crate::linalg::spare;
 use crate::problem::{Model, Motion, Task};
 
@@ -70,8 +70,8 @@ impl Prediction {
         self.poor_windows > 0
     }
 
-    pub fn is_poor(&mut self, glimpse: &Glimpse) -> bool {
-        let (task, Some([from, to])) = (glimpse.task, glimpse.measured) else {
+    pub fn is_poor(&mut self, snapshot: &Snapshot) -> bool {
+        let (task, Some([from, to])) = (snapshot.task, snapshot.measured) else {
             self.last_errors.fill(0.0);
             return false;
         };
@@ -79,21 +79,21 @@ impl Prediction {
             self.fixed = self.next.take();
         }
         let Some(Predictor { motion, delay, lag }) = &self.fixed else { return false };
-        let (actuators, age) = (glimpse.actuators, task.delay + delay);
-        let predicted = match glimpse.dynamics {
+        let (actuators, age) = (snapshot.actuators, task.delay + delay);
+        let predicted = match snapshot.dynamics {
             Some(dynamics) => {
                 let input =
-                    actuators.mean_position(task.delay + glimpse.model.delay, glimpse.model.lag);
-                Some(dynamics.advance(glimpse.last_time, from, &input, task.dt))
+                    actuators.mean_position(task.delay + snapshot.model.delay, snapshot.model.lag);
+                Some(dynamics.advance(snapshot.last_time, from, &input, task.dt))
             }
             None => motion.as_ref().map(|motion| actuators.advance(from, age, motion, *lag)),
         };
         if let Some(predicted) = predicted {
             let n = to.len();
             let [from, to, levels, expected] =
-                [from, to, &glimpse.noise.measurement, &predicted].map(|v| &v.as_slice()[..n]);
+                [from, to, &snapshot.noise.measurement, &predicted].map(|v| &v.as_slice()[..n]);
             let (weights, last_errors) = (&self.weights[..n], &mut self.last_errors[..n]);
-            let slack = if glimpse.dynamics.is_some() { NONLINEAR_SLACK } else { LINEAR_SLACK };
+            let slack = if snapshot.dynamics.is_some() { NONLINEAR_SLACK } else { LINEAR_SLACK };
             for i in 0..n {
                 let (error, change, rounding) =
                     (expected[i] - to[i], to[i] - from[i], 1e-12 * to[i]);

@@ -1,7 +1,7 @@
 //! The departures from what was given that the data have shown beyond doubt.
 
-use super::era::Era;
 use super::hypothesis::Hypothesis;
+use super::regime::Regime;
 use super::signals::Signals;
 use crate::estimator::Hidden;
 use crate::estimator::MAX_DELAY;
@@ -23,7 +23,7 @@ pub struct Findings {
     pub certain: Hypothesis,
     /// Whether there is a load, unless a change of A acts like one.
     suspects_load: bool,
-    /// The fit's delay and whether it has a lag, with the era's age when it took those up.
+    /// The fit's delay and whether it has a lag, with the regime's age when it took those up.
     timing: (usize, bool),
     timing_since: usize,
 }
@@ -33,25 +33,26 @@ impl Findings {
         Self { certain, suspects_load: false, timing: (0, false), timing_since: 0 }
     }
 
-    /// Whether the fit has kept its delay and lag for half of the era, or for long. Until the noise has
+    /// Whether the fit has kept its delay and lag for half of the regime, or for long. Until the noise has
     /// shown its kind, they come and go.
-    fn is_timing_settled(&mut self, era: &Era) -> bool {
-        let timing = (era.fit.hypothesis.delay, era.fit.hypothesis.lag.is_some());
-        if std::mem::replace(&mut self.timing, timing) != timing || era.steps < self.timing_since {
-            self.timing_since = era.steps;
+    fn is_timing_settled(&mut self, regime: &Regime) -> bool {
+        let timing = (regime.fit.hypothesis.delay, regime.fit.hypothesis.lag.is_some());
+        if std::mem::replace(&mut self.timing, timing) != timing || regime.steps < self.timing_since
+        {
+            self.timing_since = regime.steps;
         }
-        era.steps - self.timing_since >= self.timing_since.min(PATIENCE)
+        regime.steps - self.timing_since >= self.timing_since.min(PATIENCE)
     }
 
-    /// Weighs each departure that the era's fit makes against doing without it.
-    pub fn review(&mut self, era: &Era, signals: &Signals) {
-        let is_settled = self.is_timing_settled(era);
-        let (own, certain) = (era.fit.hypothesis, &mut self.certain);
-        if era.is_young() {
+    /// Weighs each departure that the regime's fit makes against doing without it.
+    pub fn review(&mut self, regime: &Regime, signals: &Signals) {
+        let is_settled = self.is_timing_settled(regime);
+        let (own, certain) = (regime.fit.hypothesis, &mut self.certain);
+        if regime.is_young() {
             return;
         }
         let beats =
-            |rival: Hypothesis, power: f64| rival != own && era.refutes(rival, power, signals);
+            |rival: Hypothesis, power: f64| rival != own && regime.refutes(rival, power, signals);
         let needs = |without: Hypothesis| beats(without, CONVINCING);
         let neighbours = [own.delay.saturating_sub(1), own.delay + 1];
         let is_best =
@@ -66,7 +67,7 @@ impl Findings {
         if is_settled && certain.lag != own.lag && needs(Hypothesis { lag: None, ..own }) {
             certain.lag = own.lag;
         }
-        if era.steps < PATIENCE {
+        if regime.steps < PATIENCE {
             return;
         }
         // A steady input cannot tell a rough B from a load.
@@ -74,7 +75,7 @@ impl Findings {
         certain.has_rough_b = certain.has_rough_b
             || (needs(true_b) && beats(Hypothesis { has_load: true, ..true_b }, LIKELY));
         certain.has_load = certain.has_load || needs(Hypothesis { has_load: false, ..own });
-        self.suspects_load |= era.assumes_load && era.load_in_deviations() > CLEAR_OF_ZERO;
+        self.suspects_load |= regime.assumes_load && regime.load_in_deviations() > CLEAR_OF_ZERO;
     }
 
     pub fn sentences(&self, dt: f64) -> Vec<String> {

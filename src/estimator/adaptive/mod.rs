@@ -1,12 +1,12 @@
 //! The estimator for a real rig.
 
 mod equation;
-mod era;
 mod findings;
 mod fit;
 mod hypothesis;
 mod prior;
 mod record;
+mod regime;
 mod resolution;
 mod search;
 mod signals;
@@ -99,7 +99,7 @@ impl Estimator for Adaptive {
 
     fn uncertainty(&self) -> Option<Uncertainty> {
         match self.engine.as_deref()? {
-            Engine::Tracker(tracker) => Some(tracker.era.uncertainty()),
+            Engine::Tracker(tracker) => Some(tracker.regime.uncertainty()),
             Engine::Parameters(estimator) => estimator.uncertainty(),
             Engine::Terms(estimator) => estimator.uncertainty(),
         }
@@ -110,7 +110,7 @@ impl Estimator for Adaptive {
     }
 
     fn age(&self) -> Option<usize> {
-        self.tracker().map(|tracker| tracker.era.steps)
+        self.tracker().map(|tracker| tracker.regime.steps)
     }
 
     fn findings(&self) -> Vec<String> {

@@ -1,13 +1,13 @@
 //! Decides which steps are learnt from, and when to start again.
 
 use super::equation::Origin;
-use super::era::{Era, Rivals};
 use super::findings::Findings;
 use super::hypothesis::InputHistory;
 use super::record::SENSOR_SHARES;
+use super::regime::{Regime, Rivals};
 use super::signals::Signals;
 use crate::estimator::EstimatorSetup;
-use crate::estimator::surprise::{Surprise, Verdict};
+use crate::estimator::cusum::{Cusum, Verdict};
 use crate::linalg::shifted;
 use crate::problem::{Model, Noise, Prior, Unknowns};
 use crate::scheme::Transition;
@@ -21,7 +21,7 @@ const ALLOWANCE: f64 = 3.0;
 
 #[derive(Clone, Debug)]
 pub struct Tracker {
-    pub era: Era,
+    pub regime: Regime,
     findings: Findings,
     signals: Signals,
     dt: f64,
@@ -30,7 +30,7 @@ pub struct Tracker {
     /// The input before the first step, if it is known.
     first_input: Option<DVector<f64>>,
     history: Option<InputHistory>,
-    surprises: Vec<Surprise>,
+    cusums: Vec<Cusum>,
     /// The steps since the errors were last calm, with their inputs.
     suspects: VecDeque<(Transition, InputHistory)>,
     /// Whether the first of them was far out.
@@ -51,11 +51,11 @@ impl Tracker {
         });
         let setup = &EstimatorSetup { unknowns: &unknowns, prior: prior.as_ref(), ..*setup };
         let signals = Signals::new(setup);
-        let era = Era::first(setup, known.is_discrete, &signals);
+        let regime = Regime::first(setup, known.is_discrete, &signals);
         Self {
-            findings: Findings::new(era.fit.hypothesis),
-            surprises: vec![Surprise::default(); era.fit.rows.len()],
-            era,
+            findings: Findings::new(regime.fit.hypothesis),
+            cusums: vec![Cusum::default(); regime.fit.rows.len()],
+            regime,
             signals,
             dt,
             period,
@@ -70,7 +70,7 @@ impl Tracker {
     pub fn take(&mut self, step: &Transition) {
         let mut history = self.history.take().unwrap_or_else(|| self.begin_at(step));
         step.missed_inputs.iter().chain([&step.input]).for_each(|input| history.push(input));
-        self.signals.observe(step, &self.era.origin);
+        self.signals.observe(step, &self.regime.origin);
         self.learn_from(step, &history);
         self.history = Some(history);
     }
@@ -78,19 +78,19 @@ impl Tracker {
     fn begin_at(&mut self, step: &Transition) -> InputHistory {
         let input = self.first_input.as_ref().unwrap_or(&step.input);
         let anchor = self.signals.target.as_ref().unwrap_or(&step.from).clone();
-        let (state, is_discrete) = (step.from.clone(), self.era.origin.is_discrete);
-        self.era.origin = Origin { state, input: input.clone(), anchor, is_discrete };
+        let (state, is_discrete) = (step.from.clone(), self.regime.origin.is_discrete);
+        self.regime.origin = Origin { state, input: input.clone(), anchor, is_discrete };
         InputHistory::steady(input)
     }
 
     fn learn_from(&mut self, step: &Transition, history: &InputHistory) {
         let starts_segment = std::mem::take(&mut self.is_broken) || step.starts_segment;
-        self.era.filter(step, history, starts_segment);
-        if self.era.is_young() {
-            return self.era.record.keep();
+        self.regime.filter(step, history, starts_segment);
+        if self.regime.is_young() {
+            return self.regime.record.keep();
         }
-        let judged = self.surprises.iter_mut().zip(self.era.errors());
-        let verdicts = judged.map(|(surprise, error)| surprise.judge(error));
+        let judged = self.cusums.iter_mut().zip(self.regime.errors());
+        let verdicts = judged.map(|(cusum, error)| cusum.judge(error));
         let verdict = verdicts.fold(Verdict::Calm, Verdict::max);
         self.note_suspect(verdict, step, history);
         match verdict {
@@ -103,8 +103,8 @@ impl Tracker {
 
     fn keep_or_pool(&mut self, step: &Transition, history: &InputHistory) {
         let sensors: Vec<f64> =
-            (0..self.surprises.len()).map(|row| self.sensor_noise(row).powi(2)).collect();
-        if self.era.keep_or_pool(&sensors, &self.signals) {
+            (0..self.cusums.len()).map(|row| self.sensor_noise(row).powi(2)).collect();
+        if self.regime.keep_or_pool(&sensors, &self.signals) {
             self.suspects.clear();
             self.start_again(&(step.clone(), history.clone()));
         }
@@ -130,7 +130,7 @@ impl Tracker {
         // The change may have come within the first, which is then of neither plant.
         let Some(first) = suspects.pop_front() else { return };
         if let Some(mended) = self.mended(&suspects) {
-            self.era = mended;
+            self.regime = mended;
             self.calm_down();
         } else {
             self.start_again(&first);
@@ -138,48 +138,49 @@ impl Tracker {
         }
     }
 
-    /// Begins a new era where this step ends.
+    /// Begins a new regime where this step ends.
     fn start_again(&mut self, last: &(Transition, InputHistory)) {
-        let excess: Vec<f64> = self.surprises.iter().map(Surprise::excess).collect();
+        let excess: Vec<f64> = self.cusums.iter().map(Cusum::excess).collect();
         let is_at_set_point =
             self.signals.target.as_ref().is_some_and(|target| target.amax() > 0.0);
-        self.era.start_again(last, self.findings.certain, &excess, is_at_set_point);
+        self.regime.start_again(last, self.findings.certain, &excess, is_at_set_point);
         self.is_broken = true;
         self.calm_down();
     }
 
     fn calm_down(&mut self) {
-        self.surprises.fill(Surprise::default());
+        self.cusums.fill(Cusum::default());
         self.is_abrupt = false;
     }
 
-    /// The era with these steps in it, if it explains them with no more noise than before.
-    fn mended(&self, suspects: &VecDeque<(Transition, InputHistory)>) -> Option<Era> {
-        let mut era = self.era.clone();
+    /// The regime with these steps in it, if it explains them with no more noise than before.
+    fn mended(&self, suspects: &VecDeque<(Transition, InputHistory)>) -> Option<Regime> {
+        let mut regime = self.regime.clone();
         for (index, (step, history)) in suspects.iter().enumerate() {
-            era.filter(step, history, index == 0 || step.starts_segment);
-            era.record.keep();
+            regime.filter(step, history, index == 0 || step.starts_segment);
+            regime.record.keep();
         }
-        era.refit_weighing(Rivals::All, &self.signals);
-        let growth = 1.0 + ALLOWANCE * (suspects.len() + 4) as f64 / era.record.rows as f64;
+        regime.refit_weighing(Rivals::All, &self.signals);
+        let growth = 1.0 + ALLOWANCE * (suspects.len() + 4) as f64 / regime.record.rows as f64;
         let is_no_noisier = |row: usize| {
-            let before = self.era.fit.rows[row].sigma.powi(2) * self.surprises[row].excess();
-            era.fit.rows[row].sigma.powi(2) < growth * before + era.harmless_variance(row)
+            let before = self.regime.fit.rows[row].sigma.powi(2) * self.cusums[row].excess();
+            regime.fit.rows[row].sigma.powi(2) < growth * before + regime.harmless_variance(row)
         };
-        let errors = era.errors();
+        let errors = regime.errors();
         let is_explained = |row: usize| errors[row].abs() < 3.0 && is_no_noisier(row);
-        (0..errors.len()).all(is_explained).then_some(era)
+        (0..errors.len()).all(is_explained).then_some(regime)
     }
 
     pub fn refit(&mut self) {
-        self.era.refit(&self.signals);
-        self.findings.review(&self.era, &self.signals);
+        self.regime.refit(&self.signals);
+        self.findings.review(&self.regime, &self.signals);
     }
 
     pub fn model(&self) -> Model {
-        let hypothesis = self.era.fit.hypothesis;
+        let hypothesis = self.regime.fit.hypothesis;
         let (delay, lag) = (hypothesis.delay, hypothesis.lag_in_steps() * self.period);
-        let (estimate, is_discrete) = (self.era.estimate.clone(), self.era.origin.is_discrete);
+        let (estimate, is_discrete) =
+            (self.regime.estimate.clone(), self.regime.origin.is_discrete);
         Model {
             a: shifted(estimate.a, f64::from(is_discrete)),
             delay,
@@ -194,19 +195,19 @@ impl Tracker {
     }
 
     fn sensor_noise(&self, row: usize) -> f64 {
-        let posterior = &self.era.fit.rows[row];
-        let share = SENSOR_SHARES[posterior.kind] * self.surprises[row].excess();
+        let posterior = &self.regime.fit.rows[row];
+        let share = SENSOR_SHARES[posterior.kind] * self.cusums[row].excess();
         let found = posterior.sigma * self.dt * share.sqrt();
-        found.max(self.signals.least_sensor_noise(row, self.era.state_size(row)))
+        found.max(self.signals.least_sensor_noise(row, self.regime.state_size(row)))
     }
 
     pub fn noise(&self) -> Noise {
         let process = |row: usize| {
-            let posterior = &self.era.fit.rows[row];
+            let posterior = &self.regime.fit.rows[row];
             let found = posterior.sigma * (self.dt * (1.0 - SENSOR_SHARES[posterior.kind])).sqrt();
             found.max(self.signals.declared.process[row])
         };
-        let n = self.surprises.len();
+        let n = self.cusums.len();
         Noise {
             process: DVector::from_fn(n, |row, _| process(row)),
             measurement: DVector::from_fn(n, |row, _| self.sensor_noise(row)),

@@ -4,7 +4,7 @@ mod fit;
 mod prior;
 mod saved;
 
-use super::surprise::{Surprise, Verdict};
+use super::cusum::{Cusum, Verdict};
 use super::{Batch, Estimator, EstimatorSetup, Uncertainty};
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, all_finite, dot, shifted};
@@ -50,7 +50,7 @@ struct State {
     learns_offset: bool,
     /// What the regressors are counted from: the first of them if an offset is learnt, or else zero.
     origin: Vec<f64>,
-    surprises: Vec<Surprise>,
+    cusums: Vec<Cusum>,
     /// The steps since it last forgot, and since the last alarm.
     age: usize,
     calm: usize,
@@ -69,14 +69,11 @@ impl State {
         line.extend((&sample.rate - &sample.state).iter());
         (self.age, self.calm) = (self.age.saturating_add(1), self.calm.saturating_add(1));
         let judged = self
-            .surprises
+            .cusums
             .iter_mut()
             .zip(self.fit.errors(&line))
             .filter(|_| self.fit.all_steps() > YOUTH);
-        match judged
-            .map(|(surprise, error)| surprise.judge(error))
-            .fold(Verdict::Calm, Verdict::max)
-        {
+        match judged.map(|(cusum, error)| cusum.judge(error)).fold(Verdict::Calm, Verdict::max) {
             Verdict::Outlier | Verdict::Jolt => {}
             Verdict::Change => self.answer_alarm(&mut line),
             Verdict::Calm | Verdict::Uneasy => self.fit.absorb(&mut line),
@@ -91,7 +88,7 @@ impl State {
         self.fit.forget_constant(line);
         self.fit.absorb(line);
         self.fit.refit();
-        self.surprises.fill(Surprise::default());
+        self.cusums.fill(Cusum::default());
     }
 
     fn model(&self) -> Model {
@@ -135,7 +132,7 @@ impl Estimator for Arx {
             target: task.target.clone(),
             learns_offset: setup.unknowns.includes(Part::Offset),
             origin: Vec::new(),
-            surprises: vec![Surprise::default(); task.states()],
+            cusums: vec![Cusum::default(); task.states()],
             calm: RELAPSE,
         };
         Ok(self.state.insert(Box::new(state)).model())

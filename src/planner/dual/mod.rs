@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 /// What depends on whether the cost sees every state at once.
 #[derive(Clone, Copy, Debug, Default)]
-struct Temper {
+struct Tuning {
     /// The steps that are planned for with the spread. The horizon is never shorter.
     hedged: usize,
     /// An error of the model is the same at every step, so it counts as this many times as much noise.
@@ -28,12 +28,12 @@ struct Temper {
     cuts_horizon: bool,
 }
 
-const ALL_WEIGHED: Temper =
-    Temper { hedged: 8, persistence: 2.0, curiosity: 0.0, cuts_horizon: true };
+const ALL_WEIGHED: Tuning =
+    Tuning { hedged: 8, persistence: 2.0, curiosity: 0.0, cuts_horizon: true };
 /// An input then shows in the cost only after some steps, and a short horizon may excite what it
 /// does not see, as behind a non-minimum-phase zero.
-const SOME_UNWEIGHED: Temper =
-    Temper { hedged: 12, persistence: 3.0, curiosity: 1.0, cuts_horizon: false };
+const SOME_UNWEIGHED: Tuning =
+    Tuning { hedged: 12, persistence: 3.0, curiosity: 1.0, cuts_horizon: false };
 
 /// The horizon ends where the error of a prediction has grown to this share of it.
 const TRUST: f64 = 0.5;
@@ -87,7 +87,7 @@ pub struct Dual {
     #[serde(skip)]
     feedback: Feedback,
     #[serde(skip)]
-    temper: Temper,
+    tuning: Tuning,
     #[serde(skip)]
     units: Units,
     /// The recent mean of the error from the target times its transpose.
@@ -166,7 +166,7 @@ impl Dual {
         let spread = block(&first.spread, (n, n), (m, m));
         let (doubts, directions) = symmetric_eigen(&(congruence(&spread, &basis) / length))?;
         let share = |doubt: f64| {
-            (doubt * (self.temper.curiosity + 2.0 * doubt + (excess - 1.0) / 4.0)).min(MAX_SHARE)
+            (doubt * (self.tuning.curiosity + 2.0 * doubt + (excess - 1.0) / 4.0)).min(MAX_SHARE)
         };
         let scaled =
             directions.map_with_location(|_, j, entry| entry * share(doubts[j].max(0.0)).sqrt());
@@ -184,7 +184,7 @@ impl Planner for Dual {
     fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
         self.units = Units::of_states(&setup.task.cost);
         let weighs_all = setup.task.cost.q().diagonal().min() > 0.0;
-        self.temper = if weighs_all { ALL_WEIGHED } else { SOME_UNWEIGHED };
+        self.tuning = if weighs_all { ALL_WEIGHED } else { SOME_UNWEIGHED };
         self.ramp = Ramp::new(setup.task);
         self.moment = Mat::zeros(setup.task.states(), setup.task.states());
         Ok(())
@@ -192,7 +192,7 @@ impl Planner for Dual {
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (task, uncertainty) = (request.task, request.uncertainty()?);
-        let Temper { hedged, persistence, cuts_horizon, .. } = self.temper;
+        let Tuning { hedged, persistence, cuts_horizon, .. } = self.tuning;
         let sizes = self.units.sizes();
         let model = with_safe_steady_input(request.model, task, uncertainty.as_ref(), &sizes)?;
         let request = &request.with_model(&model);

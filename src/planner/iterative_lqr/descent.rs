@@ -40,14 +40,14 @@ pub(super) fn improve(path: &mut Path, problem: &mut Problem) -> Option<f64> {
 
 /// Sets the plan's gains, and returns the change of each input, with the saving that this promises.
 ///
-/// The cost to go is `2 slopeᵀδ + δᵀ bend δ` in a change δ of the state.
+/// The cost to go is `2 gradientᵀδ + δᵀ hessian δ` in a change δ of the state.
 fn backward_pass(path: &mut Path, problem: &mut Problem) -> Option<(Vec<f64>, f64)> {
     let (n, m) = (problem.target.len(), problem.steady_input.len());
     let (size, mut elapsed, count) = (n + m, path.controls(), path.lengths.len());
-    let mut bend = Vec::from((problem.terminal(elapsed) * path.urgency).data);
+    let mut hessian = Vec::from((problem.terminal(elapsed) * path.urgency).data);
     let error: Vec<f64> =
         path.last_state.iter().zip(&problem.target).map(|(x, goal)| x - goal).collect();
-    let mut slope: Vec<f64> = bend.chunks(n).map(|column| dot(column, &error)).collect();
+    let mut gradient: Vec<f64> = hessian.chunks(n).map(|column| dot(column, &error)).collect();
     let (mut step, mut choice) = (Expansion::new(n, m), Choice::new(n, m));
     let (mut next, mut carried) = (vec![0.0; n], vec![0.0; n * size]);
     let (mut changes, mut promised) = (vec![0.0; count * m], 0.0);
@@ -61,17 +61,17 @@ fn backward_pass(path: &mut Path, problem: &mut Problem) -> Option<(Vec<f64>, f6
         next.copy_from_slice(state);
         problem.stepper.expand([time, duration], &mut next, input, &mut step);
         carried.fill(0.0);
-        add_product_of_slices(&mut carried, 1.0, [&bend, &step.transition], n);
+        add_product_of_slices(&mut carried, 1.0, [&hessian, &step.transition], n);
         add_transposed_product(&mut step.curvature, 1.0, [&step.transition, &carried], n);
-        add_transposed_product(&mut step.gradient, 1.0, [&step.transition, &slope], n);
+        add_transposed_product(&mut step.gradient, 1.0, [&step.transition, &gradient], n);
         for i in 0..m {
             step.curvature[(n + i) * (size + 1)] += stiffness[i] * duration;
             choice.ranges[i] = problem.range(i, index >= FINE).map(|end| end - input[i]);
         }
         promised += choice.make(&step, change, gain);
-        choice.cost_to_go(&step, [change, gain], &mut slope, &mut bend);
+        choice.cost_to_go(&step, [change, gain], &mut gradient, &mut hessian);
     }
-    (count > 0 && promised.is_finite() && all_finite(&bend)).then_some((changes, promised))
+    (count > 0 && promised.is_finite() && all_finite(&hessian)).then_some((changes, promised))
 }
 
 /// The best change of one stretch's inputs within their limits, and its gain on the state.
@@ -124,16 +124,16 @@ impl Choice {
         &self,
         step: &Expansion,
         [change, gain]: [&[f64]; 2],
-        slope: &mut [f64],
-        bend: &mut [f64],
+        gradient: &mut [f64],
+        hessian: &mut [f64],
     ) {
         let (n, m) = (self.states, change.len());
         for (i, column) in step.curvature.chunks(n + m).take(n).enumerate() {
             let (of_states, of_inputs) = column.split_at(n);
-            slope[i] = step.gradient[i] + dot(of_inputs, change);
+            gradient[i] = step.gradient[i] + dot(of_inputs, change);
             for j in 0..=i {
-                bend[i * n + j] = of_states[j] + dot(of_inputs, &gain[j * m..][..m]);
-                bend[j * n + i] = bend[i * n + j];
+                hessian[i * n + j] = of_states[j] + dot(of_inputs, &gain[j * m..][..m]);
+                hessian[j * n + i] = hessian[i * n + j];
             }
         }
     }

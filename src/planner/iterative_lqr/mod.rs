@@ -3,10 +3,10 @@
 mod descent;
 mod lagging;
 mod margin;
+mod multi_start;
 mod opening;
 mod path;
 mod problem;
-mod rival;
 mod search;
 
 use super::{Now, Planner, Request, SampledRiccati};
@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 ///
 /// At each step it improves the last plan, for the state and the model as they now are. A descent
 /// finds only the nearest optimum, which for a hanging pendulum is to stay there. So it also tries
-/// rival plans that begin by swinging the inputs, and takes any that costs less. The work of a step
+/// candidate plans that begin by swinging the inputs, and takes any that costs less. The work of a step
 /// is bounded, and the same on every machine; only the first does more.
 ///
 /// While the plant keeps missing what the model foresaw, plans leave up to a quarter of each input's

@@ -1,10 +1,10 @@
-//! Keeps the best plan from step to step, and tries rivals against it.
+//! Keeps the best plan from step to step, and tries candidates against it.
 
 use super::descent::improve;
 use super::margin::Margin;
+use super::multi_start::Candidate;
 use super::path::Path;
 use super::problem::{Horizon, Problem, STRETCHES};
-use super::rival::Rival;
 use crate::component::Rng;
 use crate::problem::per;
 use nalgebra::DVector;
@@ -14,10 +14,10 @@ const FIRST_WORK: usize = 100;
 const WORK: usize = 14;
 /// A plan has settled once a descent saves less than this share, or the second if it stops short.
 const SETTLED: [f64; 2] = [2e-3, 0.05];
-/// Rivals are tried until so many have lost since the best plan's cost last moved by this share.
+/// Candidates are tried until so many have lost since the best plan's cost last moved by this share.
 const PATIENCE: usize = 30;
 const SURPRISE: f64 = 0.1;
-/// A plan arrives if its last quarter has less than this share of its cost. No rival is tried once
+/// A plan arrives if its last quarter has less than this share of its cost. No candidate is tried once
 /// the cost is down to this share of the dearest plan's.
 const NEGLIGIBLE: f64 = 0.01;
 /// If no plan arrives, the horizon is doubled, up to this factor.
@@ -30,7 +30,7 @@ const GROWTH: usize = 3;
 #[derive(Debug)]
 pub(super) struct Search {
     best: Option<Path>,
-    rival: Option<Rival>,
+    candidate: Option<Candidate>,
     losers: usize,
     margin: Margin,
     /// The factor on the usual horizon.
@@ -44,10 +44,10 @@ pub(super) struct Search {
 
 impl Default for Search {
     fn default() -> Self {
-        let (best, rival, rng) = (None, None, Rng::new(0));
+        let (best, candidate, rng) = (None, None, Rng::new(0));
         Self {
             best,
-            rival,
+            candidate,
             losers: 0,
             margin: Margin::default(),
             lengthening: 1.0,
@@ -61,7 +61,7 @@ impl Default for Search {
 impl Search {
     /// Drops the plans, as the linear one serves.
     pub fn rest(&mut self) {
-        (self.best, self.rival, self.losers, self.lengthening) = (None, None, 0, 1.0);
+        (self.best, self.candidate, self.losers, self.lengthening) = (None, None, 0, 1.0);
     }
 
     /// A model that is being learnt is followed until its doubt has added up to the largest error.
@@ -95,7 +95,7 @@ impl Search {
             self.dearest = self.dearest.max(best.cost);
         }
         if is_whole && best.cost <= NEGLIGIBLE * self.dearest {
-            self.rival = None;
+            self.candidate = None;
         } else if self.losers < PATIENCE {
             self.challenge(&mut best, problem, work);
         } else if best.late_cost > NEGLIGIBLE * best.cost && problem.could_look_further() {
@@ -107,20 +107,20 @@ impl Search {
     }
 
     fn challenge(&mut self, best: &mut Path, problem: &mut Problem, mut work: usize) {
-        if let Some(Rival { path, .. }) = &mut self.rival {
+        if let Some(Candidate { path, .. }) = &mut self.candidate {
             path.keep_up(problem);
         }
         while work > 0 {
-            let mut rival = self.rival.take().unwrap_or_else(|| {
+            let mut candidate = self.candidate.take().unwrap_or_else(|| {
                 work = work.saturating_sub(STRETCHES / 2);
-                Rival::new(best, problem, &mut self.rng)
+                Candidate::new(best, problem, &mut self.rng)
             });
-            work = work.saturating_sub(rival.path.work());
-            let goes_on = rival.advance(best, problem);
-            if rival.beats(best) {
-                *best = rival.path;
+            work = work.saturating_sub(candidate.path.work());
+            let goes_on = candidate.advance(best, problem);
+            if candidate.beats(best) {
+                *best = candidate.path;
             } else if goes_on {
-                self.rival = Some(rival);
+                self.candidate = Some(candidate);
             } else {
                 self.losers += 1;
             }

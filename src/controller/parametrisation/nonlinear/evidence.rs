@@ -91,6 +91,15 @@ impl Rows {
         self.of_states[0].nrows() - 1
     }
 
+    /// The same without the regressor that is the estimate's departure from the first model.
+    pub fn without_estimate(self) -> Self {
+        let last = self.regressors() - 1;
+        Self {
+            of_states: self.of_states.into_iter().map(|rows| rows.remove_row(last)).collect(),
+            ..self
+        }
+    }
+
     /// The same with a gap in place of these steps.
     pub fn without(&self, steps: Range<usize>) -> Self {
         let mut starts_segment = self.starts_segment.clone();

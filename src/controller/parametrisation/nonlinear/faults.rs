@@ -7,6 +7,7 @@ use super::lift::Basis;
 use crate::estimator::{Hidden, IMPROBABILITY, LAGS, MAX_DELAY};
 use crate::problem::{Dynamics, Evaluator};
 use nalgebra::DVector;
+use std::f64::consts::SQRT_2;
 use std::ops::Range;
 
 /// The steps that a review goes by.
@@ -19,6 +20,8 @@ const EARLY_STEPS: usize = 16;
 const GOOD_FIT: f64 = 1.3;
 /// A fit says something once it has so many more steps than regressors.
 const SPARE: usize = 2;
+/// The factors by which a lag is refined. What is left of its error goes into the parameters.
+const FINER: [f64; 3] = [1.2, 1.05, 1.015];
 /// Steps are outliers if the errors are this many times smaller without them.
 const OUTLIER: f64 = 4.0;
 /// The odds that a change needs, and that a finding needs to be reported, are e to this power.
@@ -135,7 +138,10 @@ impl FaultSearch {
         if fits_well && is_reported && uneasy_steps.is_none() {
             return None;
         }
-        let (best, evidence) = review.likeliest(self.hypothesis, self.believed)?;
+        let (mut best, evidence) = review.likeliest(self.hypothesis, self.believed)?;
+        let lead_of_load = if best.has_load { review.lead_of_load(best.timing) } else { 0.0 };
+        best.has_load &=
+            self.believed.has_load || self.certain.has_load || lead_of_load > IMPROBABILITY;
         if let Some(steps) = uneasy_steps
             && review.lead_of_change(&rows, steps, self.hypothesis, best)? > CONVINCING
         {
@@ -164,7 +170,7 @@ impl FaultSearch {
             if needs(Hypothesis { timing: Timing { lag: 0.0, ..timing }, ..best }) {
                 self.certain.lag = found.lag;
             }
-            self.certain.has_load |= best.has_load && review.needs_load(timing);
+            self.certain.has_load |= lead_of_load > CONVINCING;
         }
         None
     }
@@ -211,31 +217,26 @@ impl Review<'_> {
         evidence.sum::<f64>() * (INDEPENDENT / self.steps as f64).min(1.0)
     }
 
-    /// A load need not be on every state.
     fn evidence(&mut self, hypothesis: Hypothesis) -> Option<f64> {
         let rows = self.rows(hypothesis.timing);
-        let plain = self.scores(&rows, 0..rows.steps(), false)?;
-        let loaded = if hypothesis.has_load {
-            self.scores(&rows, 0..rows.steps(), true)?
-        } else {
-            plain.clone()
-        };
-        Some(
-            self.total(
-                plain
-                    .iter()
-                    .zip(loaded)
-                    .map(|((_, plain), (_, loaded))| plain.evidence.max(loaded.evidence)),
-            ),
-        )
+        self.evidence_in(&rows, hypothesis.has_load)
     }
 
-    /// Whether the first model, whatever its Θ, falls well short without a load.
-    fn needs_load(&mut self, timing: Timing) -> bool {
-        self.estimate = Evaluator::new(&self.basis.first_dynamics());
-        let [with, without] =
-            [true, false].map(|has_load| self.evidence(Hypothesis { timing, has_load }));
-        with.zip(without).is_some_and(|(with, without)| with > without + CONVINCING)
+    /// A load need not be on every state.
+    fn evidence_in(&self, rows: &Rows, has_load: bool) -> Option<f64> {
+        let plain = self.scores(rows, 0..rows.steps(), false)?;
+        let loaded =
+            if has_load { self.scores(rows, 0..rows.steps(), true)? } else { plain.clone() };
+        let better =
+            plain.iter().zip(loaded).map(|((_, one), (_, other))| one.evidence.max(other.evidence));
+        Some(self.total(better))
+    }
+
+    /// The logarithm of the odds for a load. It is judged without the estimate, which may have one in it.
+    fn lead_of_load(&mut self, timing: Timing) -> f64 {
+        let rows = self.rows(timing).without_estimate();
+        let [with, without] = [true, false].map(|has_load| self.evidence_in(&rows, has_load));
+        with.zip(without).map_or(0.0, |(with, without)| with - without)
     }
 
     /// The best hypothesis that can be reached by changing one thing at a time, and its evidence.
@@ -258,7 +259,7 @@ impl Review<'_> {
                 tried.push(rival);
                 let own = self.evidence(rival).unwrap_or(f64::NEG_INFINITY);
                 // A switch has the steps learnt afresh, so it must be worth more than a tie.
-                if own - improbability(rival) > evidence - improbability(best) + 0.5 {
+                if own - improbability(rival) > evidence - improbability(best) + 0.2 {
                     (best, evidence) = (rival, own);
                 }
             }
@@ -324,10 +325,12 @@ fn rivals(centre: Hypothesis) -> Vec<Hypothesis> {
         (0..=MAX_DELAY).flat_map(|delay| [Timing { delay, lag }, Timing { delay, lag: 0.0 }]);
     let lags = LAGS
         .into_iter()
+        .flat_map(|lag| [lag / SQRT_2, lag])
         .flat_map(|lag| [delay, delay.saturating_sub(1)].map(|delay| Timing { delay, lag }));
-    let finer = [0.25, -0.25].map(|power| Timing { delay, lag: lag * 2_f64.powf(power) });
+    let finer = FINER.map(|factor| [lag * factor, lag / factor]).concat();
     let finer = finer
         .into_iter()
+        .map(|lag| Timing { delay, lag })
         .filter(|own| (0.5 * LAGS[0]..1.2 * LAGS[LAGS.len() - 1]).contains(&own.lag));
     let timings = delays.chain(lags).chain(finer).map(|timing| Hypothesis { timing, ..centre });
     timings.chain([Hypothesis { has_load: true, ..centre }]).collect()

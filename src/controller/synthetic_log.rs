@@ -21,7 +21,7 @@ const MOST_STEPS: usize = 3000;
 const DISTURBANCE: f64 = 0.1;
 
 /// `x⁺ = Ax + Bu + c + Ke` and `y = Cx + Du + level + e`, on the task's steps.
-pub(super) struct Rehearsal {
+pub(super) struct SyntheticLog {
     model: Model,
     c: Mat,
     d: Mat,
@@ -32,7 +32,7 @@ pub(super) struct Rehearsal {
     steps: usize,
 }
 
-impl Rehearsal {
+impl SyntheticLog {
     pub fn new(saved: &Estimate, task: &Task) -> Result<Self> {
         let (p, m, n) = (task.states(), task.inputs(), saved.order());
         let outputs = saved.c.as_ref().map_or(n, Vec::len);

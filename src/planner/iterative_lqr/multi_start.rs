@@ -9,7 +9,7 @@ use super::problem::Problem;
 use crate::component::Rng;
 use std::f64::consts::TAU;
 
-/// A rival is the best of so many swingings, of which the last pumps.
+/// A candidate is the best of so many swingings, of which the last pumps.
 const SEEDS: usize = 4;
 /// To stay where the plant is would cost it this many times the best plan's cost.
 const URGENCY: f64 = 10.0;
@@ -21,13 +21,13 @@ const HOPE: f64 = 10.0;
 const WIDEST_GAP: f64 = 0.3;
 
 #[derive(Debug)]
-pub(super) struct Rival {
+pub(super) struct Candidate {
     pub path: Path,
     descents: usize,
     is_lengthened: bool,
 }
 
-impl Rival {
+impl Candidate {
     pub fn new(best: &Path, problem: &mut Problem, rng: &mut Rng) -> Self {
         let staying = problem.distance(&problem.tail, problem.state.as_slice());
         let urgency = URGENCY * best.cost / staying;

@@ -9,7 +9,7 @@ use crate::observer::{OutputFilter, step_covariance};
 use crate::problem::{Motion, Noise, Task};
 use nalgebra::DVector;
 
-pub(super) struct Foresight {
+pub(super) struct StatePredictor {
     dt: f64,
     /// In steps: the declared delay and the hidden one.
     pub delay: usize,
@@ -32,7 +32,7 @@ pub(super) fn sensor_variances(truth: &Truth, noise: &Noise) -> DVector<f64> {
         .zip_map(&truth.hidden.resolution, |level, step| level * level + step * step / 12.0)
 }
 
-impl Foresight {
+impl StatePredictor {
     pub fn new(truth: &Truth, task: &Task, is_filtered: bool) -> Result<Self> {
         let (delay, noise) =
             (task.delay + truth.hidden.delay, truth.hidden.with_noise(&task.noise));

@@ -13,7 +13,7 @@ use nalgebra::DVector;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Whatever closes the loop: the learner, or the baseline.
-pub(super) trait Pilot {
+pub(super) trait Policy {
     /// The baseline is spared the spikes.
     const MEETS_SPIKES: bool;
     /// Its part of a run's progress. The baseline comes last, and has nothing to learn.
@@ -33,7 +33,7 @@ pub(super) trait Pilot {
     }
 }
 
-impl Pilot for Controller {
+impl Policy for Controller {
     const MEETS_SPIKES: bool = true;
     const PROGRESS: [f64; 2] = [0.0, 0.8];
 
@@ -57,7 +57,7 @@ impl Pilot for Controller {
     }
 }
 
-impl Pilot for Baseline<'_> {
+impl Policy for Baseline<'_> {
     const MEETS_SPIKES: bool = false;
 
     fn control(
@@ -78,7 +78,7 @@ impl Pilot for Baseline<'_> {
     }
 }
 
-pub(super) struct Flight<'a> {
+pub(super) struct ClosedLoop<'a> {
     pub rig: Rig<'a>,
     pub path: Option<&'a mut Trajectory>,
     /// The steps that have begun.
@@ -92,18 +92,18 @@ pub(super) struct Flight<'a> {
     pub stop: &'a AtomicBool,
 }
 
-impl Flight<'_> {
+impl ClosedLoop<'_> {
     /// Runs to the horizon, or until an entry of the state is beyond `limit`.
-    pub fn close_loop(&mut self, pilot: &mut impl Pilot, limit: f64) -> Result<()> {
-        let outcome = self.fly(pilot, limit);
+    pub fn run(&mut self, policy: &mut impl Policy, limit: f64) -> Result<()> {
+        let outcome = self.simulate(policy, limit);
         if let Some(path) = &mut self.path {
-            let mut last = pilot.parameters().into_iter();
+            let mut last = policy.parameters().into_iter();
             path.parameters.retain(|_| last.next().is_some_and(|own| own.counts));
         }
         outcome
     }
 
-    fn fly<P: Pilot>(&mut self, pilot: &mut P, limit: f64) -> Result<()> {
+    fn simulate<P: Policy>(&mut self, policy: &mut P, limit: f64) -> Result<()> {
         let mut command = DVector::zeros(0);
         let [first, last] = P::PROGRESS;
         while self.step < self.steps {
@@ -112,9 +112,12 @@ impl Flight<'_> {
                 return Err(Error::stopped());
             }
             self.rig.measure(self.step, P::MEETS_SPIKES);
-            overwrite(&mut command, pilot.control(self.rig.truth, self.step, self.rig.measured())?);
+            overwrite(
+                &mut command,
+                policy.control(self.rig.truth, self.step, self.rig.measured())?,
+            );
             if self.step == self.next_mark || self.path.is_some() {
-                self.record(pilot, &command);
+                self.record(policy, &command);
             }
             self.step += 1;
             self.cost += self.rig.advance(self.step - 1, &command)?;
@@ -124,25 +127,25 @@ impl Flight<'_> {
             }
         }
         self.rig.measure(self.step, P::MEETS_SPIKES);
-        pilot.land(self.rig.measured())?;
+        policy.land(self.rig.measured())?;
         self.cost += self.rig.final_cost(self.steps - 1);
-        self.record(pilot, &command);
+        self.record(policy, &command);
         match self.cost.is_finite() {
             true => Ok(()),
             false => Err(Error::Diverged("the final cost overflows".into())),
         }
     }
 
-    fn record(&mut self, pilot: &impl Pilot, command: &DVector<f64>) {
+    fn record(&mut self, policy: &impl Policy, command: &DVector<f64>) {
         let truth = &self.rig.truth.phase_after(self.step.min(self.steps - 1), self.dt).model;
-        let [error, b_error] = pilot.model_errors(truth);
+        let [error, b_error] = policy.model_errors(truth);
         if self.step == self.next_mark {
             self.marks.push(Mark { cost: self.cost, model_error: error.max(b_error) });
             self.next_mark = marked_step(self.marks.len(), self.steps);
         }
         if let Some(path) = &mut self.path {
             path.push(self.step as f64 * self.dt, &self.rig.state, command, self.cost, error);
-            path.push_parameters(pilot.parameters());
+            path.push_parameters(policy.parameters());
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Notices a start that cost far more than the model, once learnt, says it need have.
 
-use super::Glimpse;
+use super::Snapshot;
 use crate::linalg::{Mat, add_multiple, quadratic_form};
 use crate::riccati::unchecked::differential_path;
 use nalgebra::DVector;
@@ -21,7 +21,7 @@ pub(super) const WARNING: &str = "the start was costly: it took over 15 times th
 
 /// The cost since the run began, or since its target last moved.
 #[derive(Default)]
-pub(super) struct Expense {
+pub(super) struct StartCost {
     first_error: DVector<f64>,
     steps: usize,
     reviews: usize,
@@ -34,12 +34,12 @@ pub(super) struct Expense {
     pub is_excused: bool,
 }
 
-impl Expense {
+impl StartCost {
     /// `error_cost` is what Q charges for the state's distance from the target.
-    pub fn is_excessive(&mut self, glimpse: &Glimpse, error_cost: f64) -> bool {
-        let (task, input) = (glimpse.task, glimpse.actuators.command(0));
+    pub fn is_excessive(&mut self, snapshot: &Snapshot, error_cost: f64) -> bool {
+        let (task, input) = (snapshot.task, snapshot.actuators.command(0));
         if self.steps == 0 {
-            (self.first_error, self.inputs) = (glimpse.state - &task.target, input * 0.0);
+            (self.first_error, self.inputs) = (snapshot.state - &task.target, input * 0.0);
         } else if self.reviews < REVIEWS.len() {
             self.errors += error_cost;
             self.recent_error += RECENT * (error_cost - self.recent_error);
@@ -47,22 +47,22 @@ impl Expense {
             add_multiple(self.inputs.as_mut_slice(), 1.0, input.as_slice());
             let is_limited =
                 |i: usize| input[i] <= task.limits.min[i] || input[i] >= task.limits.max[i];
-            self.is_excused |= glimpse.measured.is_none() || (0..input.len()).any(is_limited);
+            self.is_excused |= snapshot.measured.is_none() || (0..input.len()).any(is_limited);
         }
         let is_due =
-            glimpse.ends_round && REVIEWS.get(self.reviews).is_some_and(|&due| self.steps >= due);
+            snapshot.ends_round && REVIEWS.get(self.reviews).is_some_and(|&due| self.steps >= due);
         self.reviews += usize::from(is_due);
         let has_died_away = self.recent_error * self.steps as f64 <= SPENT * self.errors;
         let is_excessive =
-            is_due && has_died_away && !self.is_excused && self.review(glimpse) == Some(true);
+            is_due && has_died_away && !self.is_excused && self.review(snapshot) == Some(true);
         self.steps += 1;
         is_excessive
     }
 
     /// Whether the cost so far is far over the least, and the first error and not the noise accounts
     /// for that. `None` if the model gives no least cost.
-    fn review(&self, glimpse: &Glimpse) -> Option<bool> {
-        let (task, model, steps) = (glimpse.task, glimpse.model, self.steps as f64);
+    fn review(&self, snapshot: &Snapshot) -> Option<bool> {
+        let (task, model, steps) = (snapshot.task, snapshot.model, self.steps as f64);
         let steady = model.steady_input(&task.target, &task.cost).ok()?;
         let efforts =
             self.efforts + steady.dot(&(task.cost.r() * (&steady * steps - &self.inputs * 2.0)));
@@ -79,10 +79,10 @@ impl Expense {
         let p = model.held_path(&task.cost, horizon, task.dt, 1).ok()?.pop()?.p;
         let from_error = quadratic_form(&p, self.first_error.as_slice());
         let weighed = |levels: &DVector<f64>| p.diagonal().dot(&levels.map(|level| level * level));
-        let from_noise = steps * task.step_length() * weighed(&glimpse.noise.process)
-            + 25.0 * weighed(&glimpse.noise.measurement);
+        let from_noise = steps * task.step_length() * weighed(&snapshot.noise.process)
+            + 25.0 * weighed(&snapshot.noise.measurement);
         // An undeclared disturbance would keep the error up, where a bad start has died away.
-        let is_over = quadratic_form(&p, (glimpse.state - &task.target).as_slice()) < from_error;
+        let is_over = quadratic_form(&p, (snapshot.state - &task.target).as_slice()) < from_error;
         Some(is_costly(&p) && from_error > from_noise && is_over && task.cost.cross().is_none())
     }
 }

@@ -1,6 +1,6 @@
 //! How a step enters the record: filtered, judged against the fit, and then kept alone or pooled.
 
-use super::{Era, KIND_MISMATCH};
+use super::{KIND_MISMATCH, Regime};
 use crate::estimator::MAX_DELAY;
 use crate::estimator::adaptive::fit::RowPosterior;
 use crate::estimator::adaptive::hypothesis::InputHistory;
@@ -17,7 +17,7 @@ const WORTH_A_STEP: f64 = 1e-9;
 /// have at least this share of the others' variance, which a fit to few rows can overstate by as much.
 const LEAST_MISFIT: f64 = 0.25;
 
-impl Era {
+impl Regime {
     /// Filters the next step, which is not yet kept.
     pub fn filter(&mut self, step: &Transition, history: &InputHistory, starts_segment: bool) {
         self.steps += 1;

@@ -41,7 +41,7 @@ pub enum Rivals {
 }
 
 #[derive(Clone, Debug)]
-pub struct Era {
+pub struct Regime {
     pub origin: Origin,
     pub record: Record,
     pub fit: Fit,
@@ -72,7 +72,7 @@ pub struct Era {
     turn: usize,
 }
 
-impl Era {
+impl Regime {
     pub fn first(setup: &EstimatorSetup, is_discrete: bool, signals: &Signals) -> Self {
         let (n, m) = setup.unknowns.known().b.shape();
         let (dt, zero) = (setup.sampling.dt, DVector::zeros(n));
@@ -84,7 +84,7 @@ impl Era {
             None => (wide, None),
         };
         let hypothesis = Hypothesis::with_lag(setup.prior.map_or(0.0, |saved| saved.mean.lag / dt));
-        let mut era = Self {
+        let mut regime = Self {
             record: Record::new(&origin),
             origin,
             fit: Fit { hypothesis, ..Fit::default() },
@@ -104,11 +104,11 @@ impl Era {
             fitted_rows: 0,
             turn: 0,
         };
-        era.refit_weighing(Rivals::None, signals);
-        era
+        regime.refit_weighing(Rivals::None, signals);
+        regime
     }
 
-    /// Begins the next era where this step ends, with the estimate so far for its prior. `excess`
+    /// Begins the next regime where this step ends, with the estimate so far for its prior. `excess`
     /// says by how much each state's errors have lately exceeded their expected variance.
     pub fn start_again(
         &mut self,

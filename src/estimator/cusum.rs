@@ -11,7 +11,7 @@ const MEMORY: f64 = 100.0;
 
 /// Page's cumulative sums over one state's errors of prediction, in deviations.
 #[derive(Clone, Debug)]
-pub struct Surprise {
+pub struct Cusum {
     /// Of errors that stay high, that stay low, and that stay large.
     sums: [f64; 3],
     last: f64,
@@ -33,13 +33,13 @@ pub enum Verdict {
     Change,
 }
 
-impl Default for Surprise {
+impl Default for Cusum {
     fn default() -> Self {
         Self { sums: [0.0; 3], last: 0.0, excess: 1.0 }
     }
 }
 
-impl Surprise {
+impl Cusum {
     pub fn excess(&self) -> f64 {
         self.excess.max(1.0)
     }

@@ -35,8 +35,7 @@ fn a_delay_a_lag_and_a_load_are_found_with_a_guess_with_terms_and_with_known_equ
         assert_close(late.estimate.delay, 0.15, 1e-12);
         assert_eq!(codes(&late), ["found_delay"], "{model:?}");
         let lagging = hiding("(lag: 0.15)");
-        // Free coefficients take up a part of it.
-        assert_close(lagging.estimate.lag, 0.15, if model == TERMS { 0.6 } else { 0.15 });
+        assert_close(lagging.estimate.lag, 0.15, 0.05);
         assert_eq!(codes(&lagging), ["found_lag"], "{model:?}");
         let loaded = hiding("(load: [0, 0.4])");
         assert!(loaded.final_state.as_ref().unwrap()[0].abs() < 2e-3, "{model:?}");

@@ -12,6 +12,7 @@ mod faults;
 mod history;
 mod lift;
 mod parameters;
+mod review;
 mod terms;
 
 use super::{Learnt, Parametrisation, Regression};
@@ -22,10 +23,11 @@ use crate::estimator::{Estimator, EstimatorSetup, Uncertainty};
 use crate::problem::{Dynamics, Estimate, Form, Limits, Model, Noise, Part, Unknowns};
 use crate::scheme::{DerivativeScheme, Sample, Sampling, Transition};
 use crate::tree::{Node, read, to_node};
-use faults::{FaultSearch, Hypothesis, Verdict};
+use faults::{FaultSearch, Verdict};
 use history::{History, Timing};
 use lift::{Lift, basis};
 use nalgebra::DVector;
+use review::Hypothesis;
 use std::f64::consts::SQRT_2;
 
 const MOST_PASSES: usize = 25;

@@ -151,7 +151,12 @@ impl Basis for Coefficients {
     }
 
     /// Its A, B and offset are those that go with the terms, and not the linearisation.
-    fn estimate(&self, theta: &Mat, own: Option<&Uncertainty>, _: Estimate) -> Estimate {
+    fn estimate(
+        &self,
+        theta: &Mat,
+        own: Option<&Uncertainty>,
+        Estimate { lag, .. }: Estimate,
+    ) -> Estimate {
         let (dynamics, unknowns) = (self.dynamics(theta), &self.library.unknowns);
         let all = dynamics.coefficients.clone().unwrap_or_default();
         let all_std = own.map(|own| self.spread_out(&own.std()));
@@ -167,6 +172,7 @@ impl Basis for Coefficients {
             coefficients: Some(rows(&of_terms)),
             coefficients_std: terms_std.as_ref().map(rows),
             equations: Some(equations),
+            lag,
             ..Estimate::new(&Model::from_parts(&linear), linear_std.as_ref(), unknowns)
         }
     }

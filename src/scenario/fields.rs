@@ -161,6 +161,8 @@ impl Fields {
         truth.limits = Some(limits.clone()).filter(|limits| limits.check(m).is_ok());
         let is_told_all = self.learn.is_empty()
             && self.terms.is_none()
+            && self.prior_error.is_none()
+            && saved.as_ref().is_none_or(|saved| saved.parameters.is_some())
             && truth.equations.is_some()
             && self.planner.as_ref().is_some_and(|planner| planner.uses_dynamics());
         let guess = self.guess.or(is_told_all.then(IndexMap::new));

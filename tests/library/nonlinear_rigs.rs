@@ -155,6 +155,19 @@ fn a_wrapper_hands_its_planner_the_equations() {
 }
 
 #[test]
+fn a_saved_linear_model_still_serves_a_planner_that_could_use_the_equations() {
+    let settings = [
+        ("plant", "RustPendulum(gravity: 4, gain: 1.5, tells: true)"),
+        ("guess", "None"),
+        ("learn", "[]"),
+        ("planner", "Cautious(planner: IterativeLqr)"),
+        ("start_from", "(a: [[0, 1], [4, -0.3]], b: [[0], [1.5]])"),
+    ];
+    let result = run(PENDULUM, &settings);
+    assert!(result.cost.is_some() && result.estimate.parameters.is_none());
+}
+
+#[test]
 fn known_equations_are_steered_from_one_sensor_as_from_the_whole_state() {
     let known = [("guess", "{}"), ("x0", "[2, 0]")];
     let whole = run(PENDULUM, &[&known[..], &[("cost.q", "Diag([1, 0])")]].concat());

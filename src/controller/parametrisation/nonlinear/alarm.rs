@@ -22,10 +22,15 @@ pub(super) struct Alarm {
 
 impl Alarm {
     /// From how a regression has fitted a rate of this usual size.
-    pub fn calibrate(&mut self, Score { sigma, sensor_share, .. }: Score, rate: f64) {
+    pub fn calibrate(
+        &mut self,
+        Score { sigma, sensor_share, is_misspecified, .. }: Score,
+        rate: f64,
+    ) {
         // A sensor's noise all but cancels in a sum of steps.
         let of_mean =
             (1.0 - sensor_share) / (2.0 * MEMORY) + 2.0 * sensor_share / (MEMORY * MEMORY);
+        let of_mean = if is_misspecified { 1.0 } else { of_mean };
         let [of_one, of_mean] =
             [1.0 + sensor_share, of_mean].map(|share| FAR_OUT * sigma * share.sqrt());
         self.limits = Some([of_one * rate, of_mean.max(PRECISION) * rate]);

@@ -15,6 +15,10 @@ use std::ops::Range;
 
 /// The midpoint rule, with Euler's half step, is trusted to this share of a rate's usual size.
 pub(super) const PRECISION: f64 = 0.01;
+/// Errors within this factor of the least that is credited leave nothing to explain.
+pub(super) const GOOD_FIT: f64 = 1.3;
+/// Errors change slowly if their differences are under this share of them.
+const SMOOTH: f64 = 0.8;
 /// The shares of the sensors' noise in a step's error that are tried.
 const SENSOR_SHARES: [f64; 3] = [0.0, 0.9, 0.995];
 
@@ -34,6 +38,8 @@ pub(super) struct Score {
     /// That deviation once they are whitened, as a share of the rate's usual size, and the sensors' share in it.
     pub sigma: f64,
     pub sensor_share: f64,
+    /// Whether its errors change slowly, as a wrong form of the model's do and those of noise do not.
+    pub is_misspecified: bool,
 }
 
 /// What a state's regression is measured against, which is the same under every hypothesis.
@@ -146,7 +152,16 @@ impl Rows {
             )?;
             Some(Score { evidence: own.evidence - 0.5 * log_variances, sensor_share: share, ..own })
         };
-        SENSOR_SHARES.into_iter().filter_map(in_noise).max_by(by_evidence)
+        let best = SENSOR_SHARES.into_iter().filter_map(in_noise).max_by(by_evidence)?;
+        if best.misfit < GOOD_FIT || best.sensor_share > 0.0 {
+            return Some(best);
+        }
+        // The differences of white noise are larger than it is, by √2.
+        let count = steps.len() - 1;
+        let differences = rows.columns(1, count) - rows.columns(0, count);
+        let of_differences =
+            best_level(&mul_tr(&differences, &differences), count.max(1), SMOOTH * least)?;
+        Some(Score { is_misspecified: of_differences.sigma < SMOOTH * best.sigma, ..best })
     }
 }
 
@@ -168,7 +183,13 @@ fn best_level(gram: &Mat, steps: usize, least: f64) -> Option<Score> {
         let errors = factor[count].powi(2) - 1.0;
         let log_determinant: f64 = factor.iter().take(count).map(|entry| entry.ln()).sum();
         let evidence = -(steps as f64) * sigma.ln() - log_determinant - 0.5 * errors;
-        scores.push(Score { evidence, misfit: sigma / least, sigma, sensor_share: 0.0 });
+        scores.push(Score {
+            evidence,
+            misfit: sigma / least,
+            sigma,
+            sensor_share: 0.0,
+            is_misspecified: false,
+        });
         if errors <= steps as f64 && sigma == least {
             break;
         }

@@ -1,6 +1,7 @@
 //! The search for a delay, a lag, a load or a change that a nonlinear model was not told of.
 
 use super::alarm::Alarm;
+use super::evidence::GOOD_FIT;
 use super::history::{History, Timing};
 use super::lift::Basis;
 use super::review::{EARLY_STEPS, Hypothesis, Review, SPARE, WINDOW};
@@ -9,8 +10,6 @@ use crate::problem::Dynamics;
 use nalgebra::DVector;
 use std::ops::Range;
 
-/// Errors within this factor of the least that is credited leave nothing to explain.
-const GOOD_FIT: f64 = 1.3;
 /// The odds that a change needs, and that a finding needs to be reported, are e to this power.
 const CONVINCING: f64 = 15.0;
 

@@ -84,13 +84,17 @@ impl<'a> Review<'a> {
         self.evidence_in(&rows, hypothesis.has_load)
     }
 
-    /// A load need not be on every state.
+    /// A load need not be on every state. Where slow errors remain, a constant only takes up their mean.
     fn evidence_in(&self, rows: &Rows, has_load: bool) -> Option<f64> {
         let plain = self.scores(rows, 0..rows.steps(), false)?;
         let loaded =
             if has_load { self.scores(rows, 0..rows.steps(), true)? } else { plain.clone() };
-        let better =
-            plain.iter().zip(loaded).map(|((_, one), (_, other))| one.evidence.max(other.evidence));
+        let better = plain.iter().zip(loaded).map(|((_, plain), (_, loaded))| {
+            match loaded.is_misspecified {
+                true => plain.evidence,
+                false => plain.evidence.max(loaded.evidence),
+            }
+        });
         Some(self.total(better))
     }
 

@@ -19,6 +19,8 @@ pub(super) const EARLY_STEPS: usize = 16;
 pub(super) const SPARE: usize = 2;
 /// The factors by which a lag is refined. What is left of its error goes into the parameters.
 const FINER: [f64; 3] = [1.2, 1.05, 1.015];
+/// Over fewer steps than this, any slow error of the model looks like a constant.
+const STEPS_FOR_LOAD: usize = 32;
 /// Steps are outliers if the errors are this many times smaller without them.
 const OUTLIER: f64 = 4.0;
 
@@ -122,7 +124,7 @@ impl<'a> Review<'a> {
         let (mut best, mut evidence, mut tried) = (first, self.evidence(first)?, vec![first]);
         loop {
             let centre = best;
-            for rival in rivals(centre) {
+            for rival in rivals(centre, self.steps >= STEPS_FOR_LOAD) {
                 if tried.contains(&rival) {
                     continue;
                 }
@@ -189,7 +191,7 @@ impl<'a> Review<'a> {
 }
 
 /// A delay and a lag can pass for each other, so each is also tried without the other.
-fn rivals(centre: Hypothesis) -> Vec<Hypothesis> {
+fn rivals(centre: Hypothesis, may_have_load: bool) -> Vec<Hypothesis> {
     let Timing { delay, lag } = centre.timing;
     let delays =
         (0..=MAX_DELAY).flat_map(|delay| [Timing { delay, lag }, Timing { delay, lag: 0.0 }]);
@@ -203,5 +205,5 @@ fn rivals(centre: Hypothesis) -> Vec<Hypothesis> {
         .map(|lag| Timing { delay, lag })
         .filter(|own| (0.5 * LAGS[0]..1.2 * LAGS[LAGS.len() - 1]).contains(&own.lag));
     let timings = delays.chain(lags).chain(finer).map(|timing| Hypothesis { timing, ..centre });
-    timings.chain([Hypothesis { has_load: true, ..centre }]).collect()
+    timings.chain(may_have_load.then_some(Hypothesis { has_load: true, ..centre })).collect()
 }

@@ -18,46 +18,18 @@ pub(crate) struct Guard {
 }
 
 impl Guard {
-    #[inline]
     pub fn call<T>(self, method: impl FnOnce() -> Result<T>) -> Result<T> {
-        match caught(method) {
-            Ok(Ok(value)) => Ok(value),
-            Ok(Err(error)) => Err(self.failure(error)),
-            Err(payload) => Err(self.panic(payload)),
-        }
-    }
-
-    /// [`call`](Self::call), then [`returned`](Self::returned), for a method that is called at every
-    /// step. It asks `who` the component is only if that has failed.
-    #[inline(always)]
-    pub fn checked_call<C: ?Sized, T>(
-        who: fn(&C) -> Self,
-        component: &mut C,
-        method: impl FnOnce(&mut C) -> Result<T>,
-        check: impl FnOnce(&T) -> std::result::Result<(), String>,
-    ) -> Result<T> {
-        match caught(|| method(component)) {
-            Ok(Ok(value)) => match check(&value) {
-                Ok(()) => Ok(value),
-                Err(what) => Err(who(component).wrong_return(what)),
-            },
-            Ok(Err(error)) => Err(who(component).failure(error)),
-            Err(payload) => Err(who(component).panic(payload)),
-        }
+        let outer = GUARDED.replace(true);
+        let outcome = catch_unwind(AssertUnwindSafe(method));
+        GUARDED.set(outer);
+        outcome.map_err(|payload| self.panic(payload))?.map_err(|error| self.failure(error))
     }
 
     /// Fails the component if `check` describes something wrong that it returned.
-    #[inline]
     pub fn returned(self, check: std::result::Result<(), String>) -> Result<()> {
-        check.map_err(|what| self.wrong_return(what))
+        check.map_err(|what| self.blame(format!("returned {what}")))
     }
 
-    #[cold]
-    fn wrong_return(self, what: String) -> Error {
-        self.blame(format!("returned {what}"))
-    }
-
-    #[cold]
     fn failure(self, error: Error) -> Error {
         match error {
             Error::Failed(reason) => self.blame(format!("failed: {reason}")),
@@ -65,7 +37,6 @@ impl Guard {
         }
     }
 
-    #[cold]
     fn panic(self, payload: Box<dyn Any + Send>) -> Error {
         // Work that is stopped unwinds too, which is no fault of the component.
         crate::progress::checkpoint();
@@ -77,14 +48,6 @@ impl Guard {
     fn blame(self, reason: String) -> Error {
         Error::Component { component: format!("{} `{}`", self.role, self.name), reason }
     }
-}
-
-#[inline(always)]
-fn caught<T>(method: impl FnOnce() -> T) -> std::thread::Result<T> {
-    let outer = GUARDED.replace(true);
-    let outcome = catch_unwind(AssertUnwindSafe(method));
-    GUARDED.set(outer);
-    outcome
 }
 
 /// Stops a component's panic from being printed, as it is reported in that run's result anyway.

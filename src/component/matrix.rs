@@ -13,10 +13,10 @@ use serde::{Deserialize, Serialize, Serializer};
 ///
 /// Give a component's field this type, and fix its size in `start`.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Matrix(Form);
+pub struct Matrix(Notation);
 
 #[derive(Clone, Debug, PartialEq)]
-enum Form {
+enum Notation {
     Number(f64),
     /// A row or a column, whichever fits.
     List(Vec<f64>),
@@ -36,19 +36,21 @@ impl Matrix {
     /// Errors name `field`.
     pub fn shaped(&self, field: &str, rows: usize, columns: usize) -> Result<DMatrix<f64>> {
         let matrix = match &self.0 {
-            Form::Number(value) if rows == columns || *value == 0.0 => {
+            Notation::Number(value) if rows == columns || *value == 0.0 => {
                 DMatrix::from_diagonal_element(rows, columns, *value)
             }
-            Form::List(list) if list.len() == rows * columns && rows.min(columns) == 1 => {
+            Notation::List(list) if list.len() == rows * columns && rows.min(columns) == 1 => {
                 DMatrix::from_column_slice(rows, columns, list)
             }
-            Form::Diagonal(list) if (list.len(), list.len()) == (rows, columns) => {
+            Notation::Diagonal(list) if (list.len(), list.len()) == (rows, columns) => {
                 DMatrix::from_diagonal(&DVector::from_column_slice(list))
             }
-            Form::Full(matrix) | Form::MaybeHeaded(matrix) if matrix.shape() == (rows, columns) => {
+            Notation::Full(matrix) | Notation::MaybeHeaded(matrix)
+                if matrix.shape() == (rows, columns) =>
+            {
                 matrix.clone()
             }
-            Form::MaybeHeaded(matrix) if matrix.shape() == (rows + 1, columns) => {
+            Notation::MaybeHeaded(matrix) if matrix.shape() == (rows + 1, columns) => {
                 matrix.clone().remove_row(0)
             }
             _ => return Err(self.misfit(field, &format!("be {rows}×{columns}"))),
@@ -67,8 +69,8 @@ impl Matrix {
     /// As [`vector`](Self::vector), with infinities allowed.
     pub(crate) fn unbounded_vector(&self, field: &str, length: usize) -> Result<DVector<f64>> {
         match &self.0 {
-            Form::Number(value) => Ok(DVector::from_element(length, *value)),
-            Form::List(list) if list.len() == length => Ok(DVector::from_column_slice(list)),
+            Notation::Number(value) => Ok(DVector::from_element(length, *value)),
+            Notation::List(list) if list.len() == length => Ok(DVector::from_column_slice(list)),
             _ => match self.shaped(field, length, 1).or_else(|_| self.shaped(field, 1, length)) {
                 Ok(matrix) => Ok(DVector::from_column_slice(matrix.as_slice())),
                 Err(_) => Err(self.misfit(field, &format!("be a vector of length {length}"))),
@@ -79,7 +81,7 @@ impl Matrix {
     /// As [`shaped`](Self::shaped), but a number fills every entry.
     pub(crate) fn filled(&self, field: &str, rows: usize, columns: usize) -> Result<DMatrix<f64>> {
         match self.0 {
-            Form::Number(value) => {
+            Notation::Number(value) => {
                 Self::from(DMatrix::from_element(rows, columns, value)).shaped(field, rows, columns)
             }
             _ => self.shaped(field, rows, columns),
@@ -89,36 +91,36 @@ impl Matrix {
     /// The shape as written, a list being a column. A number has none.
     pub(crate) fn shape(&self) -> Option<(usize, usize)> {
         match &self.0 {
-            Form::Number(_) | Form::Gaussian(_) | Form::Formulas(_) => None,
-            Form::List(list) => Some((list.len(), 1)),
-            Form::Diagonal(list) => Some((list.len(), list.len())),
-            Form::MaybeHeaded(matrix) if matrix.nrows() == matrix.ncols() + 1 => {
+            Notation::Number(_) | Notation::Gaussian(_) | Notation::Formulas(_) => None,
+            Notation::List(list) => Some((list.len(), 1)),
+            Notation::Diagonal(list) => Some((list.len(), list.len())),
+            Notation::MaybeHeaded(matrix) if matrix.nrows() == matrix.ncols() + 1 => {
                 Some((matrix.ncols(), matrix.ncols()))
             }
-            Form::Full(matrix) | Form::MaybeHeaded(matrix) => Some(matrix.shape()),
+            Notation::Full(matrix) | Notation::MaybeHeaded(matrix) => Some(matrix.shape()),
         }
     }
 
     /// The standard deviations, if it is to be drawn.
     pub(crate) fn deviations(&self) -> Option<&Self> {
         match &self.0 {
-            Form::Gaussian(deviations) => Some(deviations),
+            Notation::Gaussian(deviations) => Some(deviations),
             _ => None,
         }
     }
 
     pub(crate) fn formulas(&self) -> Option<&[String]> {
         match &self.0 {
-            Form::Formulas(texts) => Some(texts),
+            Notation::Formulas(texts) => Some(texts),
             _ => None,
         }
     }
 
     fn misfit(&self, field: &str, must: &str) -> Error {
         let found = match (&self.0, self.shape()) {
-            (Form::Gaussian(_), _) => "`Gaussian`, as only `x0` itself can be".into(),
-            (Form::Formulas(_), _) => "a list of formulas, as only `outputs` can be".into(),
-            (Form::List(list), _) => format!("a list of length {}", list.len()),
+            (Notation::Gaussian(_), _) => "`Gaussian`, as only `x0` itself can be".into(),
+            (Notation::Formulas(_), _) => "a list of formulas, as only `outputs` can be".into(),
+            (Notation::List(list), _) => format!("a list of length {}", list.len()),
             (_, Some((rows, columns))) => format!("{rows}×{columns}"),
             (_, None) => "a multiple of the identity".into(),
         };
@@ -152,40 +154,42 @@ fn check_magnitude(field: &str, entries: &[f64]) -> Result<()> {
 /// Zero, at any shape.
 impl Default for Matrix {
     fn default() -> Self {
-        Self(Form::Number(0.0))
+        Self(Notation::Number(0.0))
     }
 }
 
 impl From<f64> for Matrix {
     fn from(value: f64) -> Self {
-        Self(Form::Number(value))
+        Self(Notation::Number(value))
     }
 }
 
 impl From<DMatrix<f64>> for Matrix {
     fn from(matrix: DMatrix<f64>) -> Self {
-        Self(Form::Full(matrix))
+        Self(Notation::Full(matrix))
     }
 }
 
 impl From<DVector<f64>> for Matrix {
     fn from(vector: DVector<f64>) -> Self {
-        Self(Form::List(vector.data.into()))
+        Self(Notation::List(vector.data.into()))
     }
 }
 
 impl Serialize for Matrix {
     fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
         match &self.0 {
-            Form::Number(value) => value.serialize(serializer),
-            Form::List(list) => list.serialize(serializer),
-            Form::Formulas(texts) => texts.serialize(serializer),
-            Form::Diagonal(list) => serializer.serialize_newtype_variant("Matrix", 0, "Diag", list),
-            Form::Full(matrix) => rows(matrix).serialize(serializer),
-            Form::MaybeHeaded(matrix) => {
+            Notation::Number(value) => value.serialize(serializer),
+            Notation::List(list) => list.serialize(serializer),
+            Notation::Formulas(texts) => texts.serialize(serializer),
+            Notation::Diagonal(list) => {
+                serializer.serialize_newtype_variant("Matrix", 0, "Diag", list)
+            }
+            Notation::Full(matrix) => rows(matrix).serialize(serializer),
+            Notation::MaybeHeaded(matrix) => {
                 serializer.serialize_newtype_variant("Matrix", 1, "MaybeHeaded", &rows(matrix))
             }
-            Form::Gaussian(deviations) => {
+            Notation::Gaussian(deviations) => {
                 serializer.serialize_newtype_variant("Matrix", 2, "Gaussian", deviations)
             }
         }
@@ -239,7 +243,7 @@ impl<'de> Visitor<'de> for MatrixVisitor {
     fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<Matrix, E> {
         match text {
             "Identity" => Ok(1.0.into()),
-            _ if self.is_item => Ok(Matrix(Form::Formulas(vec![text.into()]))),
+            _ if self.is_item => Ok(Matrix(Notation::Formulas(vec![text.into()]))),
             "Gaussian" => {
                 Err(E::custom("`Gaussian` needs a standard deviation, as in Gaussian(1)"))
             }
@@ -254,11 +258,11 @@ impl<'de> Visitor<'de> for MatrixVisitor {
         let (mut numbers, mut rows, mut formulas) = (Vec::new(), Vec::new(), Vec::new());
         while let Some(Matrix(item)) = items.next_element_seed(Self { is_item: true })? {
             match item {
-                Form::Number(value) if rows.is_empty() && formulas.is_empty() => {
+                Notation::Number(value) if rows.is_empty() && formulas.is_empty() => {
                     numbers.push(value)
                 }
-                Form::List(row) if numbers.is_empty() && formulas.is_empty() => rows.push(row),
-                Form::Formulas(texts) if numbers.is_empty() && rows.is_empty() => {
+                Notation::List(row) if numbers.is_empty() && formulas.is_empty() => rows.push(row),
+                Notation::Formulas(texts) if numbers.is_empty() && rows.is_empty() => {
                     formulas.extend(texts)
                 }
                 _ => {
@@ -269,17 +273,17 @@ impl<'de> Visitor<'de> for MatrixVisitor {
             }
         }
         if !formulas.is_empty() {
-            return Ok(Matrix(Form::Formulas(formulas)));
+            return Ok(Matrix(Notation::Formulas(formulas)));
         }
-        if rows.is_empty() { Ok(Matrix(Form::List(numbers))) } else { Matrix::from_rows(rows) }
+        if rows.is_empty() { Ok(Matrix(Notation::List(numbers))) } else { Matrix::from_rows(rows) }
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut call: A) -> std::result::Result<Matrix, A::Error> {
         match call.next_key::<String>()?.as_deref() {
-            Some("Diag") => Ok(Matrix(Form::Diagonal(call.next_value()?))),
-            Some("Gaussian") => Ok(Matrix(Form::Gaussian(call.next_value()?))),
+            Some("Diag") => Ok(Matrix(Notation::Diagonal(call.next_value()?))),
+            Some("Gaussian") => Ok(Matrix(Notation::Gaussian(call.next_value()?))),
             Some("MaybeHeaded") => match call.next_value()? {
-                Matrix(Form::Full(matrix)) => Ok(Matrix(Form::MaybeHeaded(matrix))),
+                Matrix(Notation::Full(matrix)) => Ok(Matrix(Notation::MaybeHeaded(matrix))),
                 other => Ok(other),
             },
             Some("Identity") => Err(de::Error::custom("`Identity` takes no size; write it bare")),

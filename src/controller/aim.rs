@@ -1,7 +1,7 @@
 //! Where the controller steers if no input can hold its target.
 
 use super::Controller;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::problem::{EXACT, Model, Rest};
 use nalgebra::DVector;
 
@@ -24,17 +24,24 @@ pub(super) struct Aim {
 
 impl Aim {
     /// The model with its offset moved so that it rests there, as the planners expect of a target.
-    pub fn resting(&self, model: &Model) -> Option<Model> {
+    fn resting(&self, model: &Model) -> Option<Model> {
         let drift = self.rest.as_ref().map(|rest| model.drift(&rest.state, &rest.input))?;
         Some(Model { offset: &model.offset - drift, ..model.clone() })
     }
 }
 
 impl Controller {
-    /// Gives the planner the target, or the nearest steady state if the model rules the target out.
-    pub(super) fn take_aim(&mut self) -> Result<()> {
-        if self.hidden_state.is_some() {
-            return Ok(());
+    /// Gives the planner the target, or the nearest steady state if the model rules the target out. Returns
+    /// the model to plan with, if that is not the estimate as it stands.
+    pub(super) fn take_aim(&mut self) -> Result<Option<Model>> {
+        match self.learner.aim(&self.given) {
+            Err(Error::NoPlan(_) | Error::Riccati(_)) => return Ok(None),
+            Err(error) => return Err(error),
+            Ok(Some(steady)) => {
+                self.task.target = steady.state;
+                return Ok(Some(steady.model));
+            }
+            Ok(None) => {}
         }
         if !self.is_learning || self.dynamics().is_none() && self.is_as_given() {
             self.aim_with_known_model();
@@ -47,7 +54,7 @@ impl Controller {
             self.task.target.clone_from(aim);
             self.learner.aim_at(aim);
         }
-        Ok(())
+        Ok(self.aim.resting(self.model()))
     }
 
     fn is_as_given(&self) -> bool {

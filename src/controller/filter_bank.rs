@@ -6,7 +6,7 @@
 
 use crate::error::Result;
 use crate::estimator::{Lag, Uncertainty};
-use crate::linalg::{Mat, block, from_blocks, mul, shifted, solve};
+use crate::linalg::{Mat, block, from_blocks, mul, shifted, solve, stacked};
 use crate::problem::{Limits, Measured, Model, Noise, Part, Task, Unknowns};
 use crate::riccati::Cost;
 use crate::scheme::Transition;
@@ -183,10 +183,6 @@ impl FilterBank {
             uncertainty.map(|own| own.mapped(folded)),
         )
     }
-}
-
-fn stacked(top: &[f64], bottom: &[f64]) -> DVector<f64> {
-    [top, bottom].concat().into()
 }
 
 /// A and B of one signal's chain. Under white noise its states are independent, and of equal size.

@@ -3,8 +3,8 @@
 use super::Controller;
 use crate::error::Result;
 use crate::estimator::Uncertainty;
-use crate::linalg::{Mat, max_abs};
-use crate::problem::{Dynamics, Estimate, Model, Part, Task};
+use crate::linalg::Mat;
+use crate::problem::{Dynamics, Estimate, Measured, Model, Part, Task};
 
 impl Controller {
     /// The task that it was given, with the set point as it is now.
@@ -48,19 +48,12 @@ impl Controller {
 
     /// The same without the covariances, which grow as the cube of the number of states.
     pub(crate) fn brief_estimate(&self) -> Estimate {
-        let estimate = match &self.hidden_state {
-            Some(hidden) => hidden.estimate(&self.learner),
-            None => {
-                let std = self.uncertainty().ok().flatten().map(|uncertainty| uncertainty.std());
-                self.learner.completed(Estimate::new(
-                    self.model(),
-                    std.as_ref(),
-                    &self.task.unknowns,
-                ))
-            }
-        };
+        let std = self.uncertainty().ok().flatten().map(|uncertainty| uncertainty.std());
+        let linear = Estimate::new(self.model(), std.as_ref(), &self.task.unknowns);
+        let estimate = self.learner.completed(linear);
         let named = |names: &Vec<String>| (!names.is_empty()).then(|| names.clone());
-        let (names, is_of_outputs) = (&self.given.names, self.hidden_state.is_some());
+        let (names, is_of_outputs) =
+            (&self.given.names, self.given.measured == Measured::OutputsAlone);
         Estimate {
             delay: self.delay() as f64 * self.task.dt,
             period: self.task.is_discrete().then_some(self.task.dt),
@@ -91,18 +84,6 @@ impl Controller {
 
     /// A sentence that says why, if the data so far do not determine the model.
     pub fn excitation_warning(&self) -> Option<String> {
-        // A memory holds more than the plant has states, so it is never wholly excited.
-        if self.hidden_state.is_some() {
-            return None;
-        }
-        if self.dynamics().is_some() {
-            return self.learner.undetermined();
-        }
-        let b_std =
-            self.task.unknowns.includes(Part::B).then(|| self.brief_estimate().b_std).flatten();
-        let doubt = b_std.map(|std| max_abs(&std.concat()));
-        let sure_of_b = doubt.is_some_and(|doubt| doubt < 0.01 * self.model().b.amax());
-        let lack = self.learner.regression.excitation.lack(&self.task.unknowns, sure_of_b)?;
-        Some(format!("{lack}. The planner `Probing` adds excitation"))
+        self.learner.undetermined()
     }
 }

@@ -1,16 +1,16 @@
 //! The half of the loop that learns: a regression, and what its Θ means.
 
-use super::{Learnt, Parametrisation, Regression};
+use super::{Learnt, Parametrisation, Regression, SteadyState};
 use crate::error::Result;
 use crate::estimator::Uncertainty;
-use crate::problem::{Dynamics, Estimate, Model, Noise};
+use crate::problem::{Dynamics, Estimate, Model, Noise, Task};
 use crate::scheme::Transition;
 use nalgebra::DVector;
 use std::cell::OnceCell;
 
 pub(crate) struct Learner {
     pub regression: Regression,
-    parametrisation: Box<dyn Parametrisation>,
+    pub parametrisation: Box<dyn Parametrisation>,
     /// That of the model, once it has been asked for since the model last changed.
     uncertainty: OnceCell<Option<Uncertainty>>,
 }
@@ -36,15 +36,13 @@ impl Learner {
         self.parametrisation.adopt(&mut self.regression)
     }
 
-    /// Takes up the noise that the estimator has from the start.
-    pub fn adopt_noise(&mut self) -> Result<()> {
-        self.regression.adopt_noise()?;
-        self.parametrisation.adopt(&mut self.regression)
-    }
-
     pub fn aim_at(&mut self, target: &DVector<f64>) {
         self.uncertainty.take();
         self.parametrisation.aim_at(target);
+    }
+
+    pub fn aim(&self, given: &Task) -> Result<Option<SteadyState>> {
+        self.parametrisation.aim(given, &self.regression)
     }
 
     /// The estimate, for the state that the planner acts on.

@@ -5,7 +5,6 @@ mod aim;
 mod design;
 mod excitation;
 mod filter_bank;
-mod hidden_state;
 mod knowledge;
 mod learner;
 mod monitor;
@@ -15,7 +14,6 @@ mod projection;
 mod regression;
 mod resumption;
 mod start;
-mod steps;
 mod synthetic_log;
 
 pub(crate) use actuators::{Actuators, MEMORY};
@@ -23,7 +21,7 @@ pub use design::Design;
 pub(crate) use design::nonlinear_estimator;
 pub(crate) use excitation::Lack;
 pub(crate) use learner::Learner;
-pub(crate) use parametrisation::{Learnt, Linear, Nonlinear, Parametrisation};
+pub(crate) use parametrisation::{Learnt, Linear, Nonlinear, Parametrisation, SteadyState};
 pub(crate) use regression::Regression;
 
 use crate::bounds::MAGNITUDE;
@@ -33,10 +31,9 @@ use crate::estimator::LazyUncertainty;
 use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
-use crate::problem::{LastMotion, Measured, Model, Task, check_vector};
+use crate::problem::{LastMotion, Measured, Model, OutputFormulas, Task, check_vector, linearised};
 use crate::scheme::{Round, Transition};
 use aim::Aim;
-use hidden_state::HiddenState;
 use monitor::{Monitor, Snapshot};
 use nalgebra::DVector;
 use std::borrow::Cow;
@@ -55,7 +52,8 @@ pub struct Controller {
     given: Task,
     /// As the observer and the planner see it. It differs for a hidden state, or a target out of reach.
     task: Task,
-    hidden_state: Option<HiddenState>,
+    /// Whether a saved model is to say under which input the plant rested before the run.
+    seeks_resting_input: bool,
     aim: Aim,
     /// False for a model that is known, but for a state that is not measured.
     is_learning: bool,
@@ -148,9 +146,7 @@ impl Controller {
     /// Nothing is learnt from the steps on either side of it, and no window spans it.
     pub fn skip(&mut self) -> &DVector<f64> {
         self.follow_targets();
-        if let Some(hidden) = &mut self.hidden_state {
-            hidden.advance_blindly(self.actuators.command(self.task.delay), self.learner.model());
-        }
+        self.learner.parametrisation.state(self.actuators.command(self.task.delay), None);
         // An observer that fails here will fail again at the next step, which can say so.
         self.observe(None).ok();
         self.pass();
@@ -163,17 +159,23 @@ impl Controller {
         check_measured("input", input, self.task.inputs())?;
         self.monitor.note_applied(input, &self.actuators);
         self.actuators.replace_last(input);
-        self.hidden_state.iter_mut().for_each(|hidden| hidden.is_resting_input_open = false);
+        self.seeks_resting_input = false;
         Ok(())
     }
 
     /// Moves the set point of what is measured, from the next step on. The task's later `targets` still apply.
     pub fn set_target(&mut self, target: &DVector<f64>) -> Result<()> {
         check_measured("target", target, self.given.measurements())?;
-        self.move_target(match self.given.output_matrix() {
-            Some(c) => self.model().state_for(c, target, &self.given.cost)?,
-            None => target.clone(),
-        });
+        let mut state = target.clone();
+        if let Some(c) = self.given.output_matrix() {
+            state.clone_from(&self.given.target);
+            let formulas = self.given.output_formulas.as_ref();
+            for _ in 0..OutputFormulas::iterations(formulas) {
+                let (c, wanted) = linearised(c, formulas, &state, target);
+                state = self.model().state_for(&c, &wanted, &self.given.cost)?;
+            }
+        }
+        self.move_target(state);
         Ok(())
     }
 
@@ -221,18 +223,20 @@ impl Controller {
 
     /// A measurement as the observer is given it.
     fn with_memory<'a>(&mut self, measured: &'a DVector<f64>) -> Cow<'a, DVector<f64>> {
-        match &mut self.hidden_state {
-            Some(hidden) => {
-                if let Some(input) = hidden.resting_input(measured, &self.given, &self.learner) {
-                    self.actuators = Actuators::new(&input, self.task.delay, self.task.dt);
-                }
-                Cow::Owned(hidden.advance(self.actuators.command(self.task.delay), measured))
-            }
-            None => Cow::Borrowed(measured),
+        if std::mem::take(&mut self.seeks_resting_input)
+            && let resting = (Task { target: measured.clone(), ..self.given.clone() })
+            && let Ok(Some(SteadyState { mut input, .. })) = self.learner.aim(&resting)
+        {
+            self.given.limits.clip(&mut input);
+            self.actuators = Actuators::new(&input, self.task.delay, self.task.dt);
         }
+        let input = self.actuators.command(self.task.delay);
+        self.learner
+            .parametrisation
+            .state(input, Some(measured))
+            .map_or(Cow::Borrowed(measured), Cow::Owned)
     }
 
-    #[inline(always)]
     fn observe(&mut self, measurement: Option<&DVector<f64>>) -> Result<Observation> {
         let (delay, model) = (self.delay(), self.learner.model());
         let command = self.actuators.command(delay);
@@ -255,8 +259,8 @@ impl Controller {
         };
         let seen = checked_observation(&mut *self.observer, &reading)?;
         position.into_iter().for_each(spare::leave);
-        if let Some(hidden) = self.hidden_state.as_mut().filter(|_| seen.is_doubted) {
-            hidden.correct(&seen.state);
+        if seen.is_doubted {
+            self.learner.parametrisation.replace_outlier(&seen.state);
         }
         if self.dynamics().is_some() {
             self.last_observed = Some(seen.state.clone());

@@ -69,16 +69,7 @@ impl Controller {
         // A command has the less time to repay its cost, the later it acts.
         let steps_to_go = steps_to_go.map(|steps| steps.saturating_sub(self.delay()).max(1));
         let span = self.round_end.saturating_sub(step).clamp(1, steps_to_go.unwrap_or(usize::MAX));
-        self.take_aim()?;
-        let aim = self.hidden_state.as_ref().map(|hidden| hidden.aim(&self.given, &self.learner));
-        let aimed_model = match aim.transpose() {
-            Err(Error::NoPlan(_) | Error::Riccati(_)) => None,
-            aim => aim?.map(|(target, model)| {
-                self.task.target = target;
-                model
-            }),
-        };
-        let aimed_model = aimed_model.or_else(|| self.aim.resting(self.learner.model()));
+        let aimed_model = self.take_aim()?;
         let mut request = Request {
             task: &self.task,
             model: aimed_model.as_ref().unwrap_or(self.learner.model()),

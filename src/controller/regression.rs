@@ -2,7 +2,6 @@
 
 use super::excitation::Excitation;
 use super::projection::{Forecast, Projection};
-use super::steps::Steps;
 use crate::bounds::WINDOW;
 use crate::component::Guard;
 use crate::error::Result;
@@ -18,8 +17,6 @@ pub(crate) struct Regression {
     pub estimator: Box<dyn Estimator>,
     pub stencil: Stencil,
     pub model: Model,
-    /// What the estimator works on, so that the last good estimate outlives a failure.
-    draft: Model,
     /// As the estimator finds it, or else as declared.
     pub(super) noise: Noise,
     /// If the estimator is to be given samples that the noise does not bias.
@@ -35,7 +32,7 @@ pub(crate) struct Regression {
     pub unknowns: Unknowns,
     /// The data since the last update.
     pub samples: Vec<Sample>,
-    transitions: Steps,
+    transitions: Vec<Transition>,
 }
 
 fn scheme_guard(scheme: &(dyn DerivativeScheme + '_)) -> Guard {
@@ -57,24 +54,23 @@ pub(super) fn started(scheme: &mut dyn DerivativeScheme, sampling: &Sampling) ->
 }
 
 /// Gives a scheme a step, and checks any sample that this completes.
-#[inline(always)]
 pub(super) fn checked_sample(
-    scheme: &mut (dyn DerivativeScheme + 'static),
+    scheme: &mut dyn DerivativeScheme,
     step: &Transition,
 ) -> Result<Option<Sample>> {
-    let push = |scheme: &mut (dyn DerivativeScheme + 'static)| {
+    let guard = scheme_guard(scheme);
+    let sample = guard.call(|| {
         if step.starts_segment {
             scheme.reset();
         }
         scheme.push(step)
-    };
-    let check = |sample: &Option<Sample>| {
-        let Some(Sample { state, input, rate, .. }) = sample else { return Ok(()) };
-        check_vector("a state", state, step.to.len())?;
-        check_vector("an input", input, step.input.len())?;
-        check_vector("a rate", rate, step.to.len())
-    };
-    Guard::checked_call(scheme_guard, scheme, push, check)
+    })?;
+    if let Some(Sample { state, input, rate, .. }) = &sample {
+        guard.returned(check_vector("a state", state, step.to.len()))?;
+        guard.returned(check_vector("an input", input, step.input.len()))?;
+        guard.returned(check_vector("a rate", rate, step.to.len()))?;
+    }
+    Ok(sample)
 }
 
 /// Starts an estimator, and returns its first model.
@@ -114,7 +110,6 @@ impl Regression {
             estimator,
             stencil,
             model,
-            draft: Model::default(),
             noise: setup.noise.clone(),
             projection: None,
             sampling: setup.sampling,
@@ -124,7 +119,7 @@ impl Regression {
             excitation: Excitation::new(setup.unknowns),
             unknowns: setup.unknowns.clone(),
             samples: Vec::new(),
-            transitions: Steps::default(),
+            transitions: Vec::new(),
         })
     }
 
@@ -200,7 +195,7 @@ impl Regression {
             }
             self.samples.push(sample);
         }
-        self.transitions.push(step);
+        self.transitions.push(step.copied());
         Ok(())
     }
 
@@ -209,7 +204,7 @@ impl Regression {
         let [from, to, input] =
             [&equation.state, &equation.rate, &equation.input].map(Clone::clone);
         let alone = Transition::new(time, 1.0, from, to, input);
-        self.transitions.push(&Transition { starts_segment: true, ..alone });
+        self.transitions.push(Transition { starts_segment: true, ..alone });
         self.samples.push(equation);
     }
 
@@ -222,18 +217,18 @@ impl Regression {
         let batch = Batch {
             unknowns: &self.unknowns,
             samples: &self.samples,
-            transitions: self.transitions.as_slice(),
+            transitions: &self.transitions,
         };
-        self.draft.overwrite(&self.model);
-        let outcome = estimator_guard(&*self.estimator)
-            .call(|| self.estimator.update(&batch, &mut self.draft));
+        // A copy, so that the last good estimate outlives a failure.
+        let mut draft = self.model.clone();
+        let guard = estimator_guard(&*self.estimator);
+        let outcome = guard.call(|| self.estimator.update(&batch, &mut draft));
         self.samples.drain(..).for_each(Sample::recycle);
-        self.transitions.clear();
+        self.transitions.drain(..).for_each(Transition::recycle);
         self.uncertainty.take();
         outcome?;
-        self.check_model(&self.draft)?;
-        self.draft.is_discrete = self.model.is_discrete;
-        std::mem::swap(&mut self.model, &mut self.draft);
+        guard.returned(draft.check_shape(self.model.states(), self.model.inputs()))?;
+        self.model = Model { is_discrete: self.model.is_discrete, ..draft };
         self.adopt_noise()
     }
 
@@ -274,11 +269,5 @@ impl Regression {
             guard.returned(uncertainty.check_shape(self.model.states(), self.unknowns.count()))?;
         }
         Ok(self.uncertainty.get_or_init(|| uncertainty).clone())
-    }
-
-    fn check_model(&self, model: &Model) -> Result<()> {
-        let known = self.unknowns.known();
-        estimator_guard(&*self.estimator)
-            .returned(model.check_shape(known.states(), known.inputs()))
     }
 }

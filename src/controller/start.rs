@@ -4,7 +4,7 @@ use super::design::{
     Design, nonlinear_estimator, nonlinear_planner, recommended_estimator, recommended_observer,
     recommended_planner, recommended_scheme, require_a_size_for_each_input,
 };
-use super::hidden_state::{HiddenState, learnt_parts};
+use super::filter_bank::FilterBank;
 use super::monitor::Monitor;
 use super::parametrisation::{Linear, Nonlinear, Outputs};
 use super::resumption::resumed_prior;
@@ -15,7 +15,7 @@ use crate::error::{Error, Result, require_count, require_room};
 use crate::estimator::{EstimatorSetup, Lag};
 use crate::observer;
 use crate::planner::{InnerPlanner, PlannerSetup, SampledRiccati};
-use crate::problem::{Estimate, Form, Measured, Noise, Prior, Task};
+use crate::problem::{Estimate, Form, Measured, Noise, Part, Prior, Task};
 use crate::scheme::{Sampling, Transition};
 
 /// In outputs and inputs together. Each brings a chain of filters into the state.
@@ -42,7 +42,8 @@ impl Controller {
         }
         let is_learning =
             !is_known && (given.measured == Measured::State || given.unknowns.count() > 0);
-        let (task, mut learner, hidden_state) = match given.measured {
+        let has_outputs_alone = given.measured == Measured::OutputsAlone;
+        let (task, mut learner) = match given.measured {
             Measured::OutputsAlone => learner_of_outputs(&given, &mut design, start.as_ref())?,
             Measured::Outputs(_) if is_learning => {
                 let reason = "has an output matrix, which needs the whole model known; \
@@ -53,10 +54,10 @@ impl Controller {
                 let linear = start.as_ref().filter(|_| given.form.is_none());
                 let prior = linear.map(|start| start.prior(&given.unknowns)).transpose()?;
                 let learner = learner(&given, &mut design, (start.as_ref(), prior.as_ref()), None)?;
-                (given.clone(), learner, None)
+                (given.clone(), learner)
             }
         };
-        let bias = match is_learning && hidden_state.is_none() {
+        let bias = match is_learning && !has_outputs_alone {
             true => learner.regression.allow_for_noise(&task.noise, task.form.is_none())?,
             false => None,
         };
@@ -82,17 +83,18 @@ impl Controller {
             has_uncertainty,
         })?;
         observer::start(&mut *observer, &task)?;
+        let seeks_resting_input = start.is_some() && given.u0.is_none();
         let misnamed = start.as_ref().and_then(|start| start.misnamed(&given.names));
         let is_unsaid = given.is_discrete() && start.is_some_and(|start| start.discrete.is_none());
         let unsaid = is_unsaid.then(|| UNSAID.into());
         let [from, to, input] = Default::default();
         let last_step = Transition::new(0.0, task.step_length(), from, to, input);
         Ok(Self {
-            monitor: Monitor::new(&task, hidden_state.is_some()),
+            monitor: Monitor::new(&task, has_outputs_alone),
             actuators: Actuators::new(&task.first_input(), task.delay, task.dt),
             given,
             task,
-            hidden_state,
+            seeks_resting_input,
             aim: Default::default(),
             is_learning,
             observer,
@@ -162,26 +164,28 @@ fn learner_of_outputs(
     given: &Task,
     design: &mut Design,
     start: Option<&Estimate>,
-) -> Result<(Task, Learner, Option<HiddenState>)> {
+) -> Result<(Task, Learner)> {
     require_count("outputs and inputs", given.states() + given.inputs(), MOST_SIGNALS)?;
     if given.unknowns.count() == 0 && start.is_none() {
         return Err(Error::invalid("learn", "is empty, but no model is given: add `start_from`"));
     }
-    let mut hidden = HiddenState::new(given, start.is_some());
-    let learn = learnt_parts(given, start.is_some());
-    let regression = hidden.memory.regression_task(given, &learn)?;
-    let prior = start.map_or(Ok(None), |start| resumed_prior(start, given, &hidden.memory))?;
-    let lags = hidden.memory.lags();
-    let regression = learner(&regression, design, (None, prior.as_ref()), Some(&lags))?.regression;
-    let outputs = Outputs::new(hidden.memory.clone(), &regression);
-    let mut learner = Learner::new(regression, outputs);
+    let filters = FilterBank::new(given.states(), given.inputs());
+    // A saved model may have any offset.
+    let has_offset = start.is_some() || given.unknowns.includes(Part::Offset);
+    let learn = &[Part::A, Part::B, Part::Offset][..2 + usize::from(has_offset)];
+    let (seen, planned) =
+        (filters.regression_task(given, learn)?, filters.planning_task(given, learn)?);
+    let prior = start.map_or(Ok(None), |start| resumed_prior(start, given, &filters))?;
+    let mut regression =
+        learner(&seen, design, (None, prior.as_ref()), Some(&filters.lags()))?.regression;
+    let mut outputs = Outputs::new(filters, given.inputs(), &regression);
     match start {
         // An estimator with no uncertainty can be told how sure the model is only by data.
-        Some(start) if prior.is_some() && learner.uncertainty()?.is_some() => {
-            hidden.resume(start, &mut learner)?
+        Some(start) if prior.is_some() && regression.uncertainty()?.is_some() => {
+            outputs.resume(start, &mut regression)?
         }
-        Some(start) => hidden.learn_from_synthetic_log(start, given, &mut learner)?,
+        Some(start) => outputs.learn_from_synthetic_log(start, given, &mut regression)?,
         None => {}
     }
-    Ok((hidden.memory.planning_task(given, &learn)?, learner, Some(hidden)))
+    Ok((planned, Learner::new(regression, outputs)))
 }

@@ -120,7 +120,7 @@ impl Estimator for Bayesian {
 
     fn update(&mut self, batch: &Batch, model: &mut Model) -> Result<()> {
         batch.for_each_row(|row| self.posterior.observe(row));
-        batch.unknowns.assign(model, &self.posterior.mean());
+        *model = batch.unknowns.model(&self.posterior.mean());
         Ok(())
     }
 

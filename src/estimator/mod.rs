@@ -11,6 +11,7 @@ mod least_squares;
 mod mean_state;
 pub(crate) mod noise;
 mod posterior;
+mod prior_root;
 mod recursive_least_squares;
 mod relevance;
 mod uncertainty;

@@ -16,7 +16,7 @@ pub(super) struct Posterior {
     prior_mean: Mat,
     groups: Vec<Group>,
     /// A sample's response, less what the prior mean predicts.
-    cusums: Vec<f64>,
+    innovations: Vec<f64>,
     scratch: Vec<f64>,
 }
 
@@ -56,15 +56,20 @@ impl Posterior {
 
     /// Takes in one regressor followed by its response.
     pub fn observe(&mut self, row: &[f64]) {
-        let Self { prior_mean, groups, cusums, scratch } = self;
+        let Self { prior_mean, groups, innovations, scratch } = self;
         let (regressor, response) = row.split_at(prior_mean.ncols());
-        response.clone_into(cusums);
-        add_product_of_slices(cusums, -1.0, [prior_mean.as_slice(), regressor], response.len());
+        response.clone_into(innovations);
+        add_product_of_slices(
+            innovations,
+            -1.0,
+            [prior_mean.as_slice(), regressor],
+            response.len(),
+        );
         for group in groups {
             scratch.clear();
             scratch.resize(regressor.len(), 0.0);
             add_product(scratch, &group.root, regressor);
-            scratch.extend(group.rows.iter().map(|&row| cusums[row]));
+            scratch.extend(group.rows.iter().map(|&row| innovations[row]));
             scratch.iter_mut().for_each(|entry| *entry /= group.sigma);
             group.factor.absorb(scratch);
         }

@@ -122,7 +122,7 @@ pub(super) fn fit(
     let std = learner.uncertainty()?.map(|uncertainty| uncertainty.std());
     let estimate = learner.completed(Estimate::new(learner.model(), std.as_ref(), setup.unknowns));
 
-    let horizon = (PI / pace(log, &dynamics)).max(LEAST_STEPS * log.sampling.dt);
+    let horizon = (PI / stepper(log, &dynamics).pace).max(LEAST_STEPS * log.sampling.dt);
     let horizon = horizon.min(log.sampling.dt * split as f64);
     let score = |dynamics: &Dynamics, rows: Range<usize>, restart: f64| {
         percent_fit(log, &simulate(log, dynamics, rows.clone(), restart), rows)
@@ -160,10 +160,6 @@ fn stepper(log: &Log, dynamics: &Dynamics) -> Stepper {
         stepper.keep_pace_with(&dynamics.linearised(log.time[row], &state, &input).a);
     }
     stepper
-}
-
-fn pace(log: &Log, dynamics: &Dynamics) -> f64 {
-    stepper(log, dynamics).pace
 }
 
 /// The model's states over `rows`, restarted from the measured state at each segment, and again

@@ -1,23 +1,16 @@
-//! The eigenvalues of a real matrix, by Francis's double-shift QR iteration (Golub and Van Loan,
-//! Matrix Computations, chapter 7).
-//!
-//! nalgebra's has no exceptional shifts, and so never ends on a matrix such as a cyclic permutation.
+//! The eigenvalues of a real matrix, by faer once it has been balanced, and its Hessenberg form.
 
-use super::{Mat, add_multiple, all_finite, fast_dot, normalised};
+use super::{Mat, add_multiple, all_finite, as_faer, dot, normalised};
 use crate::progress::checkpoint;
-use multiversion::multiversion;
 use nalgebra::Complex;
-
-/// After so many sweeps with no eigenvalue found, one sweep takes a shift that breaks any symmetry.
-const PATIENCE: usize = 10;
-const MAX_SWEEPS: usize = 1000;
 
 /// The eigenvalues, largest real part first. `None` if the matrix is not finite.
 pub(crate) fn eigenvalues(m: &Mat) -> Option<Vec<Complex<f64>>> {
     let coupled = all_finite(m.as_slice()).then(|| coupled_states(m))?;
     let rest = Mat::from_fn(coupled.len(), coupled.len(), |i, j| m[(coupled[i], coupled[j])]);
     let (rest, scale) = normalised(&balanced(rest))?;
-    let mut values = of_hessenberg(hessenberg(rest))?;
+    let mut values =
+        if rest.is_empty() { Vec::new() } else { as_faer(&rest).eigenvalues().ok()? };
     values.iter_mut().for_each(|value| *value *= scale);
     let isolated = (0..m.nrows()).filter(|state| coupled.binary_search(state).is_err());
     values.extend(isolated.map(|state| Complex::from(m[(state, state)])));
@@ -43,7 +36,6 @@ fn coupled_states(m: &Mat) -> Vec<usize> {
 /// square are turned to the same axes.
 ///
 /// Each column's largest entry is first swapped to the top, so a plant in modal form needs no more.
-#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn hessenberg(mut m: Mat) -> Mat {
     let (length, n) = m.shape();
     for top in 1..n.saturating_sub(1) {
@@ -59,14 +51,14 @@ pub(crate) fn hessenberg(mut m: Mat) -> Mat {
             continue;
         }
         let mut normal: Vec<f64> = part.iter().map(|entry| entry / largest).collect();
-        let norm = fast_dot(&normal, &normal).sqrt();
+        let norm = dot(&normal, &normal).sqrt();
         normal[0] += norm;
         part.fill(0.0);
         part[0] = -norm * largest;
         let (factor, mut image) = (-1.0 / (norm * normal[0]), vec![0.0; length]);
         let columns = &mut m.as_mut_slice()[top * length..];
         for (column, weight) in columns.chunks_exact_mut(length).zip(&normal) {
-            let along = fast_dot(&normal, &column[top..n]);
+            let along = dot(&normal, &column[top..n]);
             add_multiple(&mut column[top..n], factor * along, &normal);
             add_multiple(&mut image, *weight, column);
         }
@@ -95,116 +87,6 @@ fn balanced(mut m: Mat) -> Mat {
         }
     }
     m
-}
-
-/// Sweeps the last unbroken block of the diagonal until one or two eigenvalues split off its end.
-fn of_hessenberg(mut h: Mat) -> Option<Vec<Complex<f64>>> {
-    let (mut values, mut sweeps) = (Vec::with_capacity(h.nrows()), 0);
-    while values.len() < h.nrows() {
-        checkpoint();
-        let last = h.nrows() - values.len() - 1;
-        // Beside a repeated zero eigenvalue, only the whole matrix's size can say what is small.
-        let floor = if sweeps > 2 * PATIENCE { f64::EPSILON } else { 1e-100 };
-        let is_cut = |row: &usize| {
-            let neighbours = h[(row - 1, row - 1)].abs() + h[(*row, *row)].abs();
-            h[(*row, row - 1)].abs() <= floor.max(f64::EPSILON * neighbours)
-        };
-        let first = (1..=last).rev().find(is_cut).unwrap_or(0);
-        if first > 0 {
-            h[(first, first - 1)] = 0.0;
-        }
-        match last - first {
-            0 => values.push(h[(last, last)].into()),
-            1 => values.extend(of_corner(&h, last)),
-            _ if sweeps == MAX_SWEEPS => return None,
-            _ => {
-                sweeps += 1;
-                let shift = shift(&h, last, sweeps % PATIENCE == 0);
-                sweep(&mut h, first, last, shift);
-                continue;
-            }
-        }
-        sweeps = 0;
-    }
-    Some(values)
-}
-
-/// Those of the 2×2 block that ends at `last`. If they are real, the first is nearer its last entry.
-fn of_corner(h: &Mat, last: usize) -> [Complex<f64>; 2] {
-    let (upper, lower) = (h[(last - 1, last - 1)], h[(last, last)]);
-    let coupling = h[(last - 1, last)] * h[(last, last - 1)];
-    let half_gap = 0.5 * (upper - lower);
-    let discriminant = half_gap * half_gap + coupling;
-    if discriminant <= 0.0 {
-        let value = Complex::new(lower + half_gap, discriminant.abs().sqrt());
-        return [value, Complex::new(value.re, 0.0 - value.im)];
-    }
-    let far = half_gap + discriminant.sqrt().copysign(half_gap);
-    [(lower - coupling / far).into(), (upper + coupling / far).into()]
-}
-
-fn shift(h: &Mat, last: usize, is_exceptional: bool) -> Complex<f64> {
-    if !is_exceptional {
-        return of_corner(h, last)[0];
-    }
-    let size = h[(last, last - 1)].abs() + h[(last - 1, last - 2)].abs();
-    Complex::new(h[(last, last)] + 0.75 * size, 0.66 * size)
-}
-
-/// One QR step with a shift and its conjugate: a bulge is made at `first` and chased out at `last`.
-#[multiversion(targets("x86_64+avx2"))]
-fn sweep(h: &mut Mat, first: usize, last: usize, shift: Complex<f64>) {
-    let (n, gap, below) = (h.nrows(), h[(first, first)] - shift.re, h[(first + 1, first)]);
-    let mut bulge = [
-        gap * gap + shift.im * shift.im + h[(first, first + 1)] * below,
-        below * (gap + (h[(first + 1, first + 1)] - shift.re)),
-        below * h[(first + 2, first + 1)],
-    ];
-    let entries = h.as_mut_slice();
-    for k in first..last - 1 {
-        reflect(entries, n, bulge, [first, k, last]);
-        bulge = [1, 2, 3].map(|i| if k + i <= last { entries[k * n + k + i] } else { 0.0 });
-    }
-    reflect(entries, n, [bulge[0], bulge[1]], [first, last - 1, last]);
-}
-
-/// Applies, on both sides and from row `k` on, the reflection that leaves `vector` one entry.
-#[inline(always)]
-fn reflect<const N: usize>(
-    h: &mut [f64],
-    n: usize,
-    vector: [f64; N],
-    [first, k, last]: [usize; 3],
-) {
-    let size: f64 = vector.iter().map(|entry| entry.abs()).sum();
-    if !size.is_normal() {
-        return;
-    }
-    let mut normal = vector.map(|entry| entry / size);
-    let length = super::dot(&normal, &normal).sqrt().copysign(normal[0]);
-    normal[0] += length;
-    let scaled = normal.map(|entry| entry / (length * normal[0]));
-    let mirrored = |part: [f64; N]| -> [f64; N] {
-        let along = super::dot(&scaled, &part);
-        std::array::from_fn(|i| part[i] - along * normal[i])
-    };
-    if k > first {
-        h[(k - 1) * n + k..][..N].fill(0.0);
-        h[(k - 1) * n + k] = -length * size;
-    }
-    for column in h.chunks_exact_mut(n).take(last + 1).skip(k) {
-        let part = &mut column[k..k + N];
-        part.copy_from_slice(&mirrored(std::array::from_fn(|i| part[i])));
-    }
-    let (mut columns, rows) = (h[k * n..].chunks_exact_mut(n), first..last.min(k + 3) + 1);
-    let mut columns: [&mut [f64]; N] = std::array::from_fn(|_| {
-        columns.next().map_or(&mut [][..], |column| &mut column[rows.clone()])
-    });
-    assert!(columns.iter().all(|column| column.len() == rows.len()));
-    for row in 0..rows.len() {
-        let part = mirrored(std::array::from_fn(|j| columns[j][row]));
-        columns.iter_mut().zip(part).for_each(|(column, entry)| column[row] = entry);
-    }
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use super::{Mat, Square, add_scaled, congruence, mul, one_norm, shifted, symmetr
 /// The norm up to which the degree-12 Taylor polynomial is exact to rounding.
 const TAYLOR_RADIUS: f64 = 0.3;
 /// Past this many squarings a rate times a time is beyond any physical meaning.
-const MAX_HALVINGS: u32 = 80;
+const MAX_HALVINGS: f64 = 80.0;
 
 /// 1/1!, 1/2!, and so on.
 const RECIPROCAL_FACTORIALS: [f64; 13] = {
@@ -23,12 +23,12 @@ const RECIPROCAL_FACTORIALS: [f64; 13] = {
 
 /// How often a matrix of this norm must be halved for its series. `None` if absurd.
 pub(crate) fn halvings(norm: f64) -> Option<u32> {
-    (0..=MAX_HALVINGS).find(|&count| norm <= TAYLOR_RADIUS * power_of_two(count))
+    let count = (norm / TAYLOR_RADIUS).log2().ceil();
+    (count <= MAX_HALVINGS).then_some(count as u32)
 }
 
-/// Built from its bits, as `powi` is a call.
 fn power_of_two(exponent: u32) -> f64 {
-    f64::from_bits(u64::from(1023 + exponent) << 52)
+    2_f64.powi(exponent as i32)
 }
 
 /// `e^(M t) − I` and `∫₀ᵗ e^(M s) ds`, or `None` if M is absurdly large. They may overflow.
@@ -37,7 +37,7 @@ pub(crate) fn exp_with_integral(m: &Mat, time: f64) -> Option<(Mat, Mat)> {
     let count = halvings(powers.rate)?;
     let fraction = power_of_two(count).recip();
     let mean = powers.series(fraction, &RECIPROCAL_FACTORIALS[1..]).plus_identity();
-    let mut increment = mul(&powers.first, &mean).scaled(fraction);
+    let mut increment = mul(&powers.first_four[0], &mean).scaled(fraction);
     let mut integral = mean.scaled(fraction * time);
     for _ in 0..count {
         let both_halves = shifted(increment.clone(), 2.0);
@@ -47,73 +47,52 @@ pub(crate) fn exp_with_integral(m: &Mat, time: f64) -> Option<(Mat, Mat)> {
     Some((increment, integral))
 }
 
-fn squared(increment: &Mat) -> Mat {
-    mul(increment, &shifted(increment.clone(), 2.0))
-}
-
 /// What the series of `e^(M t)` needs of M, whatever t is.
 pub(crate) struct Powers<M> {
-    first: M,
-    second: M,
-    third: M,
-    fourth: M,
+    first_four: [M; 4],
     /// The square's norm bounds the series more tightly than M's own (Al-Mohy and Higham, 2009).
     rate: f64,
 }
 
 impl<M: Square> Powers<M> {
-    #[inline(always)]
     pub fn of(first: M) -> Self {
         let second = first.times(&first);
         let (third, fourth) = (second.times(&first), second.times(&second));
-        Self { rate: second.one_norm().sqrt(), first, second, third, fourth }
+        Self { rate: second.one_norm().sqrt(), first_four: [first, second, third, fourth] }
     }
 
     /// From now on the fractions are so short that M t itself is small.
     pub fn keep_near_the_identity(&mut self) {
-        self.rate = self.first.one_norm();
-    }
-
-    /// The norm of M, as far as its series is concerned.
-    pub fn rate(&self) -> f64 {
-        self.rate
+        self.rate = self.first_four[0].one_norm();
     }
 
     /// `e^(M t/2ˢ) − I` and s, for the least s that the series and so many squarings reach. `None` if
     /// M t is absurdly large.
-    #[inline(always)]
     pub fn exp_of_fraction(&self, time: f64, most_squarings: u32) -> Option<(M, u32)> {
         let count = halvings(self.rate * time)?;
         let mut increment = self.series(time / power_of_two(count), &RECIPROCAL_FACTORIALS);
-        let squarings = count.min(most_squarings);
-        let mut square = M::from_fn(increment.size(), |_, _| 0.0);
-        for _ in 0..squarings {
-            square.set_to_product(&increment, &increment);
-            for (entry, square) in increment.entries_mut().iter_mut().zip(square.entries()) {
-                *entry = square + 2.0 * *entry;
-            }
+        for _ in 0..count.min(most_squarings) {
+            increment = increment.times(&increment).plus(2.0, &increment);
         }
-        Some((increment, count - squarings))
+        Some((increment, count.saturating_sub(most_squarings)))
     }
 
     /// The sum of the first twelve powers of M t, each with its weight. It takes two more products
     /// (Paterson–Stockmeyer).
-    #[inline(always)]
     fn series(&self, time: f64, weights: &[f64]) -> M {
         let square = time * time;
         let times = [time, square, square * time, square * square];
-        let mut sum = M::from_fn(self.first.size(), |_, _| 0.0);
-        let mut higher = sum.clone();
+        let mut sum = M::from_fn(self.first_four[0].size(), |_, _| 0.0);
         for group in (0..3).rev() {
-            let [a, b, c, d] = std::array::from_fn(|i| weights[4 * group + i] * times[i]);
-            let low = self.first.entries().iter().zip(self.second.entries());
-            let high = self.third.entries().iter().zip(self.fourth.entries());
-            let sums = sum.entries_mut().iter_mut().zip(higher.entries());
-            for ((entry, higher), ((first, second), (third, fourth))) in sums.zip(low.zip(high)) {
-                *entry = times[3] * higher + (d * fourth + c * third + b * second + a * first);
+            if group < 2 {
+                sum = sum.times(&self.first_four[3]).scaled(times[3]);
             }
-            if group > 0 {
-                higher.set_to_product(&sum, &self.fourth);
+            let [a, b, c, d] = std::array::from_fn(|i| weights[4 * group + i] * times[i]);
+            let count = sum.entries().len();
+            let [first, second, third, fourth] =
+                self.first_four.each_ref().map(|m| &m.entries()[..count]);
+            for (i, entry) in sum.entries_mut().iter_mut().enumerate() {
+                *entry += d * fourth[i] + c * third[i] + b * second[i] + a * first[i];
             }
         }
         sum
@@ -148,7 +127,7 @@ pub(crate) fn exp_with_gramian(m: &Mat, weight: &Mat, time: f64) -> Option<(Mat,
     for _ in 0..count {
         let later = congruence(&gramian, &shifted(increment.clone(), 1.0));
         add_scaled(&mut gramian, 1.0, &later);
-        increment = squared(&increment);
+        increment = mul(&increment, &increment).plus(2.0, &increment);
     }
     (one_norm(&increment) + one_norm(&gramian)).is_finite().then_some((increment, gramian))
 }

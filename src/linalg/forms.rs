@@ -8,12 +8,10 @@ pub(crate) fn quadratic_form(m: &Mat, x: &[f64]) -> f64 {
     by_size!(x.len(), small_form(m.as_slice(), x), large_form(m.as_slice(), x))
 }
 
-#[inline(never)]
 fn large_form(m: &[f64], x: &[f64]) -> f64 {
     m.chunks(x.len().max(1)).zip(x).map(|(column, weight)| weight * dot(column, x)).sum()
 }
 
-#[inline(always)]
 fn small_form<const N: usize>(m: &[f64], x: &[f64]) -> f64 {
     let mut image = [0.0; N];
     for (column, weight) in m.as_chunks::<N>().0[..N].iter().zip(&x[..N]) {
@@ -34,19 +32,8 @@ pub(crate) fn weighted_distance(m: &Mat, x: &DVector<f64>, origin: &DVector<f64>
 
 /// The quadratic form of `x − origin`.
 pub(crate) fn form_about(m: &Mat, x: &DVector<f64>, origin: &DVector<f64>) -> f64 {
-    let (x, origin) = (x.as_slice(), origin.as_slice());
-    by_size!(x.len(), small_form_about(m, x, origin), large_form_about(m, x, origin))
-}
-
-fn small_form_about<const N: usize>(m: &Mat, x: &[f64], origin: &[f64]) -> f64 {
-    let origin = &origin[..N];
-    small_form::<N>(m.as_slice(), &std::array::from_fn::<_, N, _>(|i| x[i] - origin[i]))
-}
-
-#[inline(never)]
-fn large_form_about(m: &Mat, x: &[f64], origin: &[f64]) -> f64 {
     let difference = spare::from_fn(x.len(), |i| x[i] - origin[i]);
-    let form = large_form(m.as_slice(), difference.as_slice());
+    let form = quadratic_form(m, difference.as_slice());
     spare::leave(difference);
     form
 }

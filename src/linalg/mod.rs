@@ -2,17 +2,15 @@
 //!
 //! nalgebra's matrices are the currency, but its `exp`, SVD and eigenvalue routines can hang or
 //! go silently wrong on the wild and rank-deficient matrices that a learner produces. This module
-//! is the one place that replaces them. Small sizes use unrolled kernels; large products go to
-//! matrixmultiply, which picks its vector instructions at run time.
+//! is the one place that replaces them. The general factorisations and the large products are faer's,
+//! and small sizes use unrolled kernels.
 
 mod compensated;
 mod eigenvalues;
 mod exponential;
 mod forms;
-mod gauss_jordan;
-mod jacobi;
-mod lu;
 mod product;
+mod singular;
 mod slices;
 mod small_lu;
 mod solve;
@@ -27,16 +25,12 @@ pub(crate) use compensated::Compensated;
 pub(crate) use eigenvalues::{eigenvalues, hessenberg};
 pub(crate) use exponential::{Powers, exp_with_gramian, exp_with_integral, halvings};
 pub(crate) use forms::{form_about, quadratic_form, weighted_distance, weighted_norm};
-pub(crate) use jacobi::{min_norm_solve, symmetric_eigen, symmetric_root};
-pub(crate) use lu::Lu;
-pub(crate) use product::{
-    add_mul_tr_symmetric, add_tr_mul_symmetric, carry_covariance, mul, mul_symmetric, mul_tr,
-    tr_mul,
-};
+pub(crate) use product::{carry_covariance, mul, mul_tr, tr_mul};
+pub(crate) use singular::{min_norm_solve, symmetric_eigen, symmetric_root};
 pub(crate) use slices::{
     add_product, add_product_of_slices, add_transposed_product, affine, rescale,
 };
-pub(crate) use solve::{solve, solve_each};
+pub(crate) use solve::{Lu, solve, solve_each};
 pub(crate) use square::{Fixed, Square};
 pub(crate) use subspace::{complement, echelon, invariant_span, thin_root};
 pub(crate) use triangular::Triangular;
@@ -66,33 +60,15 @@ macro_rules! by_size {
 use by_size;
 
 /// As nalgebra's `from_vec`, which passes over the entries once more.
-#[inline]
 pub(crate) fn from_entries(rows: usize, columns: usize, entries: Vec<f64>) -> Mat {
     Mat::from_data(VecStorage::new(Dyn(rows), Dyn(columns), entries))
 }
 
 /// nalgebra's `clone_from` allocates anew.
-#[inline]
 pub(crate) fn overwrite(vector: &mut DVector<f64>, values: &DVector<f64>) {
     match vector.len() == values.len() {
-        true => copy(vector.as_mut_slice(), values.as_slice()),
-        false => replace(vector, values),
-    }
-}
-
-#[cold]
-fn replace(vector: &mut DVector<f64>, values: &DVector<f64>) {
-    *vector = values.clone();
-}
-
-/// For a few entries, the call that `copy_from_slice` makes takes longer than the copy.
-#[inline]
-fn copy(places: &mut [f64], values: &[f64]) {
-    match (places, values) {
-        ([a, b], &[w, x]) => [*a, *b] = [w, x],
-        ([a, b, c], &[w, x, y]) => [*a, *b, *c] = [w, x, y],
-        ([a, b, c, d], &[w, x, y, z]) => [*a, *b, *c, *d] = [w, x, y, z],
-        (places, _) => places.copy_from_slice(values),
+        true => vector.as_mut_slice().copy_from_slice(values.as_slice()),
+        false => *vector = values.clone(),
     }
 }
 
@@ -106,6 +82,15 @@ pub(crate) fn transpose(m: &Mat) -> Mat {
     from_entries(columns, rows, entries)
 }
 
+fn as_faer(m: &Mat) -> faer::MatRef<'_, f64> {
+    faer::MatRef::from_column_major_slice(m.as_slice(), m.nrows(), m.ncols())
+}
+
+fn as_faer_mut(m: &mut Mat) -> faer::MatMut<'_, f64> {
+    let (rows, columns) = m.shape();
+    faer::MatMut::from_column_major_slice_mut(m.as_mut_slice(), rows, columns)
+}
+
 /// `m` divided by its largest entry, and that entry, so that no square overflows. `None` unless finite.
 fn normalised(m: &Mat) -> Option<(Mat, f64)> {
     let scale = max_abs(m.as_slice()).max(f64::MIN_POSITIVE);
@@ -113,7 +98,6 @@ fn normalised(m: &Mat) -> Option<(Mat, f64)> {
 }
 
 /// Folds in several independent lanes, which the compiler turns into vector instructions.
-#[inline]
 fn fold_lanes(
     values: &[f64],
     step: impl Fn(f64, f64) -> f64,
@@ -131,41 +115,25 @@ fn fold_lanes(
     rest.iter().fold(join(join(a, c), join(b, d)), |total, &value| step(total, value))
 }
 
-#[inline]
 pub(crate) fn all_finite(values: &[f64]) -> bool {
-    if values.len() < 8 {
-        return values.iter().all(|value| value.is_finite());
-    }
-    // Zero times anything but a finite number is NaN.
-    fold_lanes(values, |sum, value| sum + 0.0 * value, |a, b| a + b) == 0.0
-}
-
-/// As `==`, but with no branch for each entry.
-#[inline]
-pub(crate) fn is_same(one: &Mat, other: &Mat) -> bool {
-    let pairs = one.as_slice().iter().zip(other.as_slice());
-    one.shape() == other.shape() && pairs.fold(true, |is_same, (a, b)| is_same & (a == b))
+    is_within(values, f64::MAX)
 }
 
 /// Whether no entry is larger than this, or NaN.
-#[inline(always)]
 pub(crate) fn is_within(values: &[f64], bound: f64) -> bool {
     values.iter().fold(true, |is_within, value| is_within & (value.abs() <= bound))
 }
 
 /// The largest absolute entry, or infinity if any entry is not finite.
-#[inline]
 pub(crate) fn max_abs(values: &[f64]) -> f64 {
     if all_finite(values) { max_abs_of_finite(values) } else { f64::INFINITY }
 }
 
-#[inline]
 pub(crate) fn max_abs_of_finite(values: &[f64]) -> f64 {
     let larger = |a: f64, b: f64| if b > a { b } else { a };
     fold_lanes(values, |largest, value| larger(largest, value.abs()), larger)
 }
 
-#[inline]
 pub(crate) fn abs_sum(values: &[f64]) -> f64 {
     fold_lanes(values, |sum, value| sum + value.abs(), |a, b| a + b)
 }
@@ -187,13 +155,11 @@ pub(crate) fn add_scaled(m: &mut Mat, factor: f64, other: &Mat) {
 }
 
 /// `sum += factor * values`.
-#[inline]
 pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, values: &[f64]) {
     sum.iter_mut().zip(values).for_each(|(total, value)| *total += factor * value);
 }
 
 /// `differences = values − origin`, as far as all three go.
-#[inline]
 pub(crate) fn subtract(differences: &mut [f64], values: &[f64], origin: &[f64]) {
     let pairs = values.iter().zip(origin);
     differences.iter_mut().zip(pairs).for_each(|(entry, (value, origin))| *entry = value - origin);
@@ -231,25 +197,8 @@ pub(crate) fn shifted(mut m: Mat, shift: f64) -> Mat {
 }
 
 /// `(m + mᵀ) / 2`, for a square `m`.
-pub(crate) fn symmetrised(mut m: Mat) -> Mat {
-    for_each_mirrored(&mut m, |upper, lower| 0.5 * (upper + lower));
-    m
-}
-
-/// Sets each entry above the diagonal, and its mirror image, to a function of the two.
-fn for_each_mirrored(m: &mut Mat, merge: impl Fn(f64, f64) -> f64) {
-    let n = m.nrows();
-    let entries = m.as_mut_slice();
-    // In bands of rows, so that the strided half of the accesses stays in the cache.
-    for band in (0..n).step_by(8) {
-        for column in band + 1..n {
-            for row in band..column.min(band + 8) {
-                let merged = merge(entries[column * n + row], entries[row * n + column]);
-                entries[column * n + row] = merged;
-                entries[row * n + column] = merged;
-            }
-        }
-    }
+pub(crate) fn symmetrised(m: Mat) -> Mat {
+    m.symmetrised()
 }
 
 /// `tᵀ m t`, for a symmetric `m`.
@@ -257,21 +206,8 @@ pub(crate) fn congruence(m: &Mat, t: &Mat) -> Mat {
     symmetrised(tr_mul(t, &mul(m, t)))
 }
 
-#[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// The same for long vectors, summed in several lanes.
-#[inline]
-fn fast_dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut lanes = [0.0; 8];
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        lanes = std::array::from_fn(|i| lanes[i] + a[i] * b[i]);
-    }
-    let [w, x, y, z] = std::array::from_fn(|i| lanes[i] + lanes[i + 4]);
-    (w + y) + (x + z) + dot(a_rest, b_rest)
 }
 
 /// A copy of the block of `shape` whose first entry is at `corner`.
@@ -281,6 +217,11 @@ pub(crate) fn block(m: &Mat, corner: (usize, usize), shape: (usize, usize)) -> M
         entries.extend_from_slice(&m.as_slice()[column * m.nrows() + corner.0..][..shape.0]);
     }
     from_entries(shape.0, shape.1, entries)
+}
+
+/// One vector on top of another.
+pub(crate) fn stacked(top: &[f64], bottom: &[f64]) -> DVector<f64> {
+    [top, bottom].concat().into()
 }
 
 /// The matrix `[[a, b], [c, d]]`.
@@ -298,12 +239,12 @@ pub(crate) fn from_blocks([[a, b], [c, d]]: [[&Mat; 2]; 2]) -> Mat {
     from_entries(rows, columns, entries)
 }
 
-/// A full-rank matrix with no structure, for tests.
 /// A matrix as the list of its rows, which is how files hold it.
 pub(crate) fn rows(m: &Mat) -> Vec<Vec<f64>> {
     m.row_iter().map(|row| row.iter().copied().collect()).collect()
 }
 
+/// A full-rank matrix with no structure, for tests.
 #[cfg(test)]
 pub(crate) fn scrambled(rows: usize, columns: usize) -> Mat {
     Mat::from_fn(rows, columns, |i, j| {

@@ -4,13 +4,14 @@ use super::{Mat, add_multiple, by_size, dot, spare};
 use nalgebra::DVector;
 
 /// `sum += m x`.
-#[inline]
 pub(crate) fn add_product(sum: &mut [f64], m: &Mat, x: &[f64]) {
     assert_eq!(m.shape(), (sum.len(), x.len()));
     add_product_of_slices(sum, 1.0, [m.as_slice(), x], m.nrows());
 }
 
 /// Adds `factor · a b` to `sum`. It and `a` have so many rows.
+/// Inlined for a fixed size, it would no longer be vectorised.
+#[inline(never)]
 pub(crate) fn add_product_of_slices(
     sum: &mut [f64],
     factor: f64,
@@ -31,7 +32,6 @@ fn add_small<const N: usize>(sum: &mut [f64], factor: f64, a: &[f64], b: &[f64])
     }
 }
 
-#[inline(never)]
 fn add_tall(sum: &mut [f64], factor: f64, [a, b]: [&[f64]; 2], rows: usize) {
     let mut weights = b.iter();
     for total in sum.chunks_exact_mut(rows) {
@@ -41,50 +41,17 @@ fn add_tall(sum: &mut [f64], factor: f64, [a, b]: [&[f64]; 2], rows: usize) {
     }
 }
 
-/// A matrix and the vector that it multiplies.
-type Term<'a> = (&'a Mat, &'a [f64]);
-
-/// `origin + factor · Σ m x`.
-#[inline(always)]
-pub(crate) fn affine(origin: &DVector<f64>, factor: f64, terms: &[Term]) -> DVector<f64> {
+/// `origin + factor · Σ m x`, over pairs of a matrix and a vector.
+pub(crate) fn affine(origin: &DVector<f64>, factor: f64, terms: &[(&Mat, &[f64])]) -> DVector<f64> {
+    let mut image = spare::copy(origin);
     for (m, x) in terms {
-        assert!(m.shape() == (origin.len(), x.len()), "the shape of a term");
+        assert_eq!(m.shape(), (origin.len(), x.len()));
+        add_product_of_slices(image.as_mut_slice(), factor, [m.as_slice(), x], origin.len());
     }
-    let mut image = spare::take(origin.len());
-    set_to_affine(image.as_mut_slice(), origin.as_slice(), factor, terms);
     image
 }
 
-fn set_to_affine(image: &mut [f64], origin: &[f64], factor: f64, terms: &[Term]) {
-    by_size!(
-        image.len(),
-        small_affine(image, origin, factor, terms),
-        tall_affine(image, origin, factor, terms)
-    );
-}
-
-fn small_affine<const N: usize>(image: &mut [f64], origin: &[f64], factor: f64, terms: &[Term]) {
-    let mut sum = [0.0; N];
-    for (m, x) in terms {
-        for (column, weight) in m.as_slice().as_chunks::<N>().0.iter().zip(*x) {
-            add_multiple(&mut sum, *weight, column);
-        }
-    }
-    let origin = &origin[..N];
-    image.copy_from_slice(&std::array::from_fn::<_, N, _>(|i| origin[i] + factor * sum[i]));
-}
-
-#[inline(never)]
-fn tall_affine(image: &mut [f64], origin: &[f64], factor: f64, terms: &[Term]) {
-    image.fill(0.0);
-    for (m, x) in terms {
-        add_tall(image, factor, [m.as_slice(), x], origin.len().max(1));
-    }
-    add_multiple(image, 1.0, origin);
-}
-
 /// Adds `factor · aᵀb` to `sum`. Both have so many rows.
-#[inline]
 pub(crate) fn add_transposed_product(
     sum: &mut [f64],
     factor: f64,
@@ -99,26 +66,11 @@ pub(crate) fn add_transposed_product(
     }
 }
 
-/// Multiplies each entry by the factor of its column, and of its row if there are any.
-pub(crate) fn rescale(m: &mut Mat, of_rows: Option<&[f64]>, of_columns: &[f64]) {
-    let (rows, entries) = (m.nrows(), m.as_mut_slice());
-    by_size!(
-        rows,
-        rescale_small(entries, of_rows, of_columns),
-        rescale_columns(entries, rows, of_rows, of_columns)
-    );
-}
-
-fn rescale_small<const N: usize>(entries: &mut [f64], of_rows: Option<&[f64]>, of_columns: &[f64]) {
-    rescale_columns(entries, N, of_rows, of_columns);
-}
-
-#[inline(always)]
-fn rescale_columns(entries: &mut [f64], rows: usize, of_rows: Option<&[f64]>, of_columns: &[f64]) {
-    for (column, factor) in entries.chunks_exact_mut(rows.max(1)).zip(of_columns) {
-        for (i, entry) in column.iter_mut().enumerate() {
-            *entry *= factor * of_rows.map_or(1.0, |factors| factors[i]);
-        }
+/// Multiplies each entry by a factor for its row and its column.
+pub(crate) fn rescale(m: &mut Mat, factor: impl Fn(usize, usize) -> f64) {
+    let rows = m.nrows().max(1);
+    for (j, column) in m.as_mut_slice().chunks_exact_mut(rows).enumerate() {
+        column.iter_mut().enumerate().for_each(|(i, entry)| *entry *= factor(i, j));
     }
 }
 

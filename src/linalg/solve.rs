@@ -2,9 +2,25 @@
 //!
 //! A singular matrix gives entries that are not finite. Callers check their final result once.
 
-use super::lu::Lu;
-use super::small_lu::{SmallLu, in_lanes};
-use super::{Mat, by_size};
+use super::small_lu::SmallLu;
+use super::{Mat, as_faer, as_faer_mut, by_size};
+use crate::progress::checkpoint;
+use faer::linalg::solvers::{PartialPivLu, Solve};
+
+/// The factors of a large matrix.
+pub(crate) struct Lu(PartialPivLu<f64>);
+
+impl Lu {
+    pub fn new(m: &Mat) -> Self {
+        checkpoint();
+        Self(as_faer(m).partial_piv_lu())
+    }
+
+    /// Overwrites `right` with the solution.
+    pub fn solve(&self, right: &mut Mat) {
+        self.0.solve_in_place(as_faer_mut(right));
+    }
+}
 
 /// `w⁻¹ right`.
 pub(crate) fn solve(w: &Mat, mut right: Mat) -> Mat {
@@ -21,13 +37,15 @@ pub(crate) fn solve_each(w: &Mat, rights: &mut [&mut Mat]) {
 fn small<const N: usize>(w: &Mat, rights: &mut [&mut Mat]) {
     let columns = w.as_slice().as_chunks::<N>().0;
     let lu = SmallLu::<N>::new(std::array::from_fn(|j| columns[j]));
-    for right in rights {
-        in_lanes(right.as_mut_slice(), N, 0..N, |rows| lu.solve(rows));
+    for column in rights.iter_mut().flat_map(|right| right.as_mut_slice().as_chunks_mut::<N>().0) {
+        let mut rows = column.map(|entry| [entry]);
+        lu.solve(&mut rows);
+        *column = rows.map(|[entry]| entry);
     }
 }
 
 fn large(w: &Mat, rights: &mut [&mut Mat]) {
-    let lu = Lu::new(w.clone());
+    let lu = Lu::new(w);
     rights.iter_mut().for_each(|right| lu.solve(right));
 }
 

@@ -1,12 +1,10 @@
 //! Bases of subspaces: invariant ones by Gram–Schmidt on a Krylov sequence, and a form's range.
 
-use super::{Mat, add_multiple, add_product, fast_dot, max_abs};
+use super::{Mat, add_multiple, add_product, dot, max_abs};
 use crate::progress::checkpoint;
-use multiversion::multiversion;
 use nalgebra::DVector;
 
 /// Adds what is new in `vector` to the basis, if that is longer than `threshold`.
-#[multiversion(targets("x86_64+avx2"))]
 fn extend(basis: &mut Vec<DVector<f64>>, mut vector: DVector<f64>, threshold: f64) {
     checkpoint();
     if basis.len() == vector.len() {
@@ -15,7 +13,7 @@ fn extend(basis: &mut Vec<DVector<f64>>, mut vector: DVector<f64>, threshold: f6
     // The second pass restores the orthogonality that cancellation took from the first.
     for _ in 0..2 {
         for known in basis.iter() {
-            let along = fast_dot(known.as_slice(), vector.as_slice());
+            let along = dot(known.as_slice(), vector.as_slice());
             add_multiple(vector.as_mut_slice(), -along, known.as_slice());
         }
     }
@@ -65,7 +63,6 @@ pub(crate) fn complement(span: &Mat) -> Mat {
 
 /// A matrix Z with `ZZᵀ = m` to rounding, for a semidefinite m, by Cholesky's method with pivoting.
 /// `None` if that takes more than so many columns.
-#[multiversion(targets("x86_64+avx2"))]
 pub(crate) fn thin_root(m: &Mat, most: usize) -> Option<Mat> {
     let n = m.nrows();
     let mut left = m.diagonal();

@@ -3,12 +3,12 @@
 use super::{Observation, Observer, ObserverSetup, OutputFilter, Reading, step_covariance};
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, carry_covariance, condition_on_entry, max_abs, spare};
-use crate::problem::{Motion, Units, per};
+use crate::problem::{Motion, Task, Units, linearised, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 /// A measurement is doubted if it is this many deviations from its prediction, …
-const SURPRISE: f64 = 6.0;
+const OUTLIER: f64 = 6.0;
 /// … and this many times further from it than the state has lately moved in a step, or was to.
 const LEAP: f64 = 4.0;
 const EARLY_LEAP: f64 = 40.0;
@@ -58,7 +58,7 @@ struct Belief {
     /// How many steps have been believed.
     steps: usize,
     /// The leaps of the latest measurements, if they were doubted.
-    doubts: Vec<f64>,
+    outliers: Vec<f64>,
     scratch: Mat,
     regressor: Vec<f64>,
 }
@@ -73,7 +73,7 @@ impl Belief {
             // Nothing is known of the plant's speed yet, so it may cross the whole error in a step.
             movement: (measurement - &reading.task.target).abs(),
             steps: 0,
-            doubts: Vec::with_capacity(2),
+            outliers: Vec::with_capacity(2),
             scratch: Mat::zeros(measurement.len(), measurement.len()),
             regressor: Vec::new(),
         }
@@ -118,7 +118,7 @@ impl Belief {
         let improbable = |i: usize| {
             let innovation = (measurement[i] - self.state[i]).abs();
             let deviation = (self.covariance[(i, i)] + noise[i] * noise[i]).sqrt();
-            (innovation > SURPRISE * deviation).then(|| innovation * per(sizes[i]))
+            (innovation > OUTLIER * deviation).then(|| innovation * per(sizes[i]))
         };
         let leap = (0..sizes.len()).filter_map(improbable).fold(0.0, f64::max);
         // Until the model has had its first data, a leap may be the plant's own pace.
@@ -132,7 +132,7 @@ impl Belief {
 
     /// A leap confirms the one before it, unless it dwarfs that one.
     fn is_confirmed_by(&self, leap: f64) -> bool {
-        match self.doubts[..] {
+        match self.outliers[..] {
             [] => false,
             [first] => leap < LEAP * first,
             _ => true,
@@ -165,12 +165,12 @@ impl Belief {
         }
         // A sound filter is never further from its measurement. This keeps a wild model in bounds.
         for (i, state) in self.state.iter_mut().enumerate() {
-            let reach = SURPRISE * noise[i];
+            let reach = OUTLIER * noise[i];
             *state = state.max(measurement[i] - reach).min(measurement[i] + reach);
         }
         self.believed.copy_from(measurement);
         self.steps += 1;
-        self.doubts.clear();
+        self.outliers.clear();
     }
 
     fn is_sound(&self) -> bool {
@@ -204,18 +204,21 @@ impl OfOutputs {
     }
 
     /// Takes in a measurement, unless it is a spike. Until the state has shown itself, none is.
-    fn correct(&mut self, c: &Mat, measured: &DVector<f64>, noise: &DVector<f64>) -> bool {
-        let (predicted, variances) = (c * &self.filter.state, noise.component_mul(noise));
+    fn correct(&mut self, c: &Mat, measured: &DVector<f64>, task: &Task) -> bool {
+        let (c, on_tangent) =
+            &linearised(c, task.output_formulas.as_ref(), &self.filter.state, measured);
+        let predicted = c * &self.filter.state + (measured - on_tangent);
+        let variances = task.noise.measurement.map(|level| level * level);
         let deviations = (self.filter.variances(c) + &variances).map(f64::sqrt);
         let leaps = |i: usize| {
             let moved = self.movement[i].max((predicted[i] - self.believed[i]).abs());
-            (measured[i] - predicted[i]).abs() > (SURPRISE * deviations[i]).max(LEAP * moved)
+            (measured[i] - predicted[i]).abs() > (OUTLIER * deviations[i]).max(LEAP * moved)
         };
         if self.sound_steps > c.ncols() && (0..measured.len()).any(leaps) {
             self.sound_steps = 0;
             return false;
         }
-        self.filter.correct(c, measured, &variances);
+        self.filter.correct(c, task.output_formulas.as_ref(), measured, &variances);
         self.movement = (&self.movement * FADING).sup(&(measured - &self.believed).abs());
         self.believed.copy_from(measured);
         self.sound_steps += 1;
@@ -239,8 +242,8 @@ fn filter_outputs(
         }
         None => own.insert(OfOutputs::new(c, reading).ok_or_else(overflow)?),
     };
-    let noise = &reading.task.noise.measurement;
-    let is_doubted = reading.measurement.is_some_and(|measured| !own.correct(c, measured, noise));
+    let is_doubted =
+        reading.measurement.is_some_and(|measured| !own.correct(c, measured, reading.task));
     Ok(Observation { state: own.filter.state.clone(), is_doubted })
 }
 
@@ -276,7 +279,7 @@ impl Observer for Kalman {
                 None => belief.correct(measurement, noise),
                 Some(leap) if belief.is_confirmed_by(leap) => belief.jump_to(measurement, reading),
                 Some(leap) => {
-                    belief.doubts.push(leap);
+                    belief.outliers.push(leap);
                     return Ok(Observation { state: spare::copy(&belief.state), is_doubted: true });
                 }
             }

@@ -147,11 +147,12 @@ pub(crate) fn start(observer: &mut dyn Observer, task: &Task) -> Result<()> {
 }
 
 /// An observer's answer, checked.
-#[inline(always)]
 pub(crate) fn checked_observation(
     observer: &mut dyn Observer,
     reading: &Reading,
 ) -> Result<Observation> {
-    let check = |seen: &Observation| check_vector("a state", &seen.state, reading.task.states());
-    Guard::checked_call(guard, observer, |observer| observer.observe(reading), check)
+    let guard = guard(observer);
+    let seen = guard.call(|| observer.observe(reading))?;
+    guard.returned(check_vector("a state", &seen.state, reading.task.states()))?;
+    Ok(seen)
 }

@@ -1,12 +1,12 @@
 //! The Kalman filter for a known model of which only `y = Cx` is measured.
 
 use crate::linalg::{Mat, exp_with_gramian, max_abs, mul, mul_tr, shifted, symmetrised};
-use crate::problem::Model;
+use crate::problem::{Model, OutputFormulas, linearised};
 use nalgebra::DVector;
 
 /// An error of prediction of more than so many deviations shows that the state is not as believed.
-const SURPRISE: f64 = 6.0;
-/// No measurement leaves less than this share of a doubt. Perfect ones would cancel the covariance to
+const OUTLIER: f64 = 6.0;
+/// No measurement leaves less than this share of the inflation. Perfect ones would cancel the covariance to
 /// its rounding error, which the state's estimate would then follow.
 const LEAST_SHARE: f64 = 1e-9;
 
@@ -17,12 +17,12 @@ pub(crate) struct OutputFilter {
     pub state: DVector<f64>,
     covariance: Mat,
     /// What is left of the variance that each state was given when the belief was last refuted.
-    doubt: f64,
+    inflation: f64,
 }
 
 impl OutputFilter {
     pub fn new(state: DVector<f64>) -> Self {
-        Self { covariance: Mat::zeros(state.len(), state.len()), state, doubt: 0.0 }
+        Self { covariance: Mat::zeros(state.len(), state.len()), state, inflation: 0.0 }
     }
 
     /// Moves on by a step, to the state that the model predicts.
@@ -31,7 +31,7 @@ impl OutputFilter {
             symmetrised(mul_tr(&mul(transition, &self.covariance), transition) + added);
         // An unstable mode that no output shows would overflow.
         if max_abs(next.as_slice()) < 1e100 && max_abs(covariance.as_slice()) < 1e250 {
-            self.doubt = self.doubt.min(max_abs(covariance.as_slice()));
+            self.inflation = self.inflation.min(max_abs(covariance.as_slice()));
             (self.state, self.covariance) = (next, covariance);
         }
     }
@@ -41,19 +41,35 @@ impl OutputFilter {
         mul_tr(&mul(c, &self.covariance), c).diagonal()
     }
 
-    /// Takes in each output in turn. Their errors have these variances.
-    pub fn correct(&mut self, c: &Mat, measured: &DVector<f64>, variances: &DVector<f64>) {
+    /// Takes in outputs whose errors have these variances. Nonlinear ones are linearised again at each
+    /// new estimate, which is the iterated extended Kalman filter.
+    pub fn correct(
+        &mut self,
+        c: &Mat,
+        formulas: Option<&OutputFormulas>,
+        measured: &DVector<f64>,
+        variances: &DVector<f64>,
+    ) {
+        let prior = self.clone();
+        for _ in 0..OutputFormulas::iterations(formulas) {
+            let (c, on_tangent) = linearised(c, formulas, &self.state, measured);
+            self.clone_from(&prior);
+            self.correct_in_turn(&c, &on_tangent, variances);
+        }
+    }
+
+    fn correct_in_turn(&mut self, c: &Mat, measured: &DVector<f64>, variances: &DVector<f64>) {
         for (output, row) in c.row_iter().enumerate().filter(|(_, row)| row.amax() > 0.0) {
             let (row, size) = (row.transpose(), row.norm_squared());
-            let noise = |doubt: f64| variances[output].max(LEAST_SHARE * doubt * size);
+            let noise = |inflation: f64| variances[output].max(LEAST_SHARE * inflation * size);
             let error = measured[output] - row.dot(&self.state);
-            let expected = row.dot(&(&self.covariance * &row)) + noise(self.doubt);
-            if error * error > SURPRISE.powi(2) * expected {
-                self.doubt = SURPRISE.powi(2) * error * error / size;
-                self.covariance = shifted(std::mem::take(&mut self.covariance), self.doubt);
+            let expected = row.dot(&(&self.covariance * &row)) + noise(self.inflation);
+            if error * error > OUTLIER.powi(2) * expected {
+                self.inflation = OUTLIER.powi(2) * error * error / size;
+                self.covariance = shifted(std::mem::take(&mut self.covariance), self.inflation);
             }
             let spread = &self.covariance * &row;
-            let variance = row.dot(&spread) + noise(self.doubt);
+            let variance = row.dot(&spread) + noise(self.inflation);
             if variance > 1e-280 {
                 self.state.axpy(error / variance, &spread, 1.0);
                 self.covariance.ger(-1.0 / variance, &spread, &spread, 1.0);

@@ -45,11 +45,11 @@ impl InnerPlanner {
     }
 
     /// Calls [`Planner::control`].
-    #[inline]
     pub fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let inputs = now.task.inputs();
-        let check = |control: &DVector<f64>| check_vector("a control", control, inputs);
-        Guard::checked_call(Self::guard, self, |planner| planner.0.control(now), check)
+        let guard = self.guard();
+        let control = guard.call(|| self.0.control(now))?;
+        guard.returned(check_vector("a control", &control, now.task.inputs()))?;
+        Ok(control)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Feedback, Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result};
-use crate::riccati::Replanning;
+use crate::riccati::unchecked::differential_path;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -19,8 +19,6 @@ use serde::{Deserialize, Serialize};
 pub struct Riccati {
     #[serde(skip)]
     feedback: Feedback,
-    #[serde(skip)]
-    solver: Replanning,
 }
 
 #[typetag::serde]
@@ -34,13 +32,11 @@ impl Planner for Riccati {
         let (model, cost) = request.regulator_problem();
         let time_to_go = request.time_to_go.unwrap_or_default();
         let (interval, count) = (request.interval(), request.controls);
-        let gains = if model.is_discrete {
-            let path = model.held_path(&cost, time_to_go, interval, count)?;
-            path.into_iter().map(|solution| solution.k).collect()
-        } else {
-            self.solver.gains(&model.a, &model.b, &cost, time_to_go, interval, count)?
+        let path = match model.is_discrete {
+            true => model.held_path(&cost, time_to_go, interval, count)?,
+            false => differential_path(&model.a, &model.b, &cost, time_to_go, interval, count)?,
         };
-        self.feedback = Feedback::new(request, gains)?;
+        self.feedback = Feedback::new(request, path.into_iter().map(|solution| solution.k))?;
         Ok(())
     }
 

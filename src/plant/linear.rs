@@ -120,7 +120,6 @@ impl Exact {
     }
 
     /// Whatever drift the steady input leaves is one more input, held at 1 and free of cost.
-    #[cold]
     fn discretise(&mut self, step: &Step) -> Result<()> {
         let (n, m) = self.model.b.shape();
         let mut b = self.model.b.clone().resize_horizontally(m + 1, 0.0);

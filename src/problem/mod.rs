@@ -26,7 +26,8 @@ pub(crate) use motion::LastMotion;
 pub use motion::Motion;
 pub use nonlinear::{Dynamics, Library};
 pub(crate) use nonlinear::{
-    Evaluator, Expansion, Form, Formulas, Guess, Names, Place, Stepper, Terms,
+    Evaluator, Expansion, Form, Formulas, Guess, Names, OutputFormulas, Place, Stepper, Terms,
+    linearised,
 };
 pub use prior::Prior;
 pub(crate) use prior::triangular_root;

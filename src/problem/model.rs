@@ -117,19 +117,6 @@ impl Model {
         cheapest_input(&self.b, &drift, cost)
     }
 
-    /// As `clone_from`, but with no allocation if the shapes are the same.
-    pub(crate) fn overwrite(&mut self, other: &Self) {
-        let Self { a, b, offset, delay, lag, is_discrete } = other;
-        for (own, theirs) in [(&mut self.a, a), (&mut self.b, b)] {
-            match own.shape() == theirs.shape() {
-                true => own.as_mut_slice().copy_from_slice(theirs.as_slice()),
-                false => *own = theirs.clone(),
-            }
-        }
-        crate::linalg::overwrite(&mut self.offset, offset);
-        (self.delay, self.lag, self.is_discrete) = (*delay, *lag, *is_discrete);
-    }
-
     /// Describes the first part that has the wrong shape or is not finite.
     pub(crate) fn check_shape(
         &self,
@@ -170,7 +157,6 @@ fn least_price(cost: &Cost) -> f64 {
     }
 }
 
-#[inline]
 pub(crate) fn check_entries(
     what: &str,
     entries: &[f64],
@@ -186,24 +172,15 @@ pub(crate) fn check_entries(
     all_finite(entries).then_some(()).ok_or_else(|| format!("{what} with a NaN or an infinity"))
 }
 
-#[inline(always)]
 pub(crate) fn check_vector(
     what: &str,
     vector: &DVector<f64>,
     length: usize,
 ) -> std::result::Result<(), String> {
-    match vector.len() == length && all_finite(vector.as_slice()) {
-        true => Ok(()),
-        false => Err(fault_of(what, vector.len(), length)),
+    if vector.len() != length {
+        return Err(format!("{what} of length {}, not {length}", vector.len()));
     }
-}
-
-#[cold]
-fn fault_of(what: &str, found: usize, length: usize) -> String {
-    match found == length {
-        true => format!("{what} with a NaN or an infinity"),
-        false => format!("{what} of length {found}, not {length}"),
-    }
+    check_entries(what, vector.as_slice(), (length, 1), (length, 1))
 }
 
 /// `[left | right]`.

@@ -49,7 +49,6 @@ impl Motion {
     ///
     /// # Panics
     /// If the vectors' lengths are not n, m and m.
-    #[inline(always)]
     pub fn advance(
         &self,
         state: &DVector<f64>,

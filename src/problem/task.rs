@@ -2,7 +2,9 @@
 
 use crate::bounds::{DELAY, STATES};
 use crate::error::{Error, Result, require, require_count, require_non_negative, require_positive};
-use crate::problem::{Form, Model, Part, SignalNames, Unknowns, check_entries, check_vector};
+use crate::problem::{
+    Form, Model, OutputFormulas, Part, SignalNames, Unknowns, check_entries, check_vector,
+};
 use crate::riccati::Cost;
 use nalgebra::{DMatrix, DVector};
 
@@ -40,6 +42,8 @@ pub struct Task {
     pub time_unit: Option<String>,
     /// What is known of a nonlinear plant. `unknowns` is then of its linearisation at the target.
     pub(crate) form: Option<Form>,
+    /// If the outputs are nonlinear. The output matrix is then their Jacobian at the target.
+    pub(crate) output_formulas: Option<OutputFormulas>,
 }
 
 /// What a controller's sensors give.
@@ -96,6 +100,7 @@ impl Task {
             names: SignalNames::default(),
             time_unit: None,
             form: None,
+            output_formulas: None,
         }
     }
 

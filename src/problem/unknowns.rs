@@ -105,12 +105,6 @@ impl Unknowns {
         model
     }
 
-    /// Makes `model` that one, and keeps its memory if it can.
-    pub(crate) fn assign(&self, model: &mut Model, parameters: &DMatrix<f64>) {
-        model.overwrite(&self.known);
-        self.put(model, parameters);
-    }
-
     /// Sets a model's learnt parts to Θ, and leaves the rest of it.
     pub(crate) fn put(&self, model: &mut Model, parameters: &DMatrix<f64>) {
         let n = self.known.states();

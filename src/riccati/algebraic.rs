@@ -1,16 +1,15 @@
 //! The continuous algebraic Riccati equation.
 
+use super::cost::cost_under;
 use super::flow::Flow;
 use super::frame::{Frame, Timing};
 use super::low_rank;
 use super::modes::Edge;
-use super::newton::{Defect, Stein};
+use super::newton::{Defect, Equation, Stein};
 use super::shift::{LARGE, Rates};
-use super::stabilising::{self, Equation, cost_under};
-use super::{Cost, Result, Solution};
+use super::{Cost, Result, Solution, stabilising};
 use crate::linalg::{
-    Compensated, Lu, Mat, Square, add_tr_mul_symmetric, congruence, mul, one_norm, shifted, solve,
-    symmetrised, transpose,
+    Compensated, Lu, Mat, Square, congruence, mul, one_norm, shifted, solve, symmetrised, transpose,
 };
 use nalgebra::DMatrix;
 
@@ -55,7 +54,7 @@ fn folded(
     factors.solve(&mut inverse);
     let condition = one_norm(closed_loop) * one_norm(&inverse) / middle;
     (condition < SAFE_TO_FOLD).then(|| {
-        let source = add_tr_mul_symmetric(residual, &inverse, &mul(residual, &inverse));
+        let source = residual.plus_tr_mul(&inverse, &mul(residual, &inverse));
         let further = (4.0 * rates.spread()).powf(0.25);
         stein(&(closed_loop + inverse * middle), &source, 0.5 * middle * further, further * gain)
     })
@@ -89,18 +88,10 @@ impl Equation for Frame<'_> {
         Defect { closed_loop: closed.rounded(), residual, terms }
     }
 
-    fn defect_nearby(&self, p: &Mat, (old, defect): (&Mat, &Defect)) -> Defect {
-        let change = p - old;
-        let feedback = mul(&self.b, &mul(&self.steer, &change));
-        let drift = mul(&change, &defect.closed_loop.clone().plus(-0.5, &feedback));
-        let residual = symmetrised(drift.scaled(2.0).plus(1.0, &defect.residual));
-        Defect { closed_loop: &defect.closed_loop - feedback, residual, terms: defect.terms }
-    }
-
     fn newton_step(&self, Defect { closed_loop, residual, .. }: &Defect) -> Stein {
         let n = closed_loop.nrows();
         let usual = 0.5 * closed_loop.norm() / (n as f64).sqrt();
-        let factors = (n >= LARGE).then(|| Lu::new(closed_loop.clone()));
+        let factors = (n >= LARGE).then(|| Lu::new(closed_loop));
         let rates = factors.as_ref().and_then(|factors| Rates::of(closed_loop, factors));
         let (Some(factors), Some(rates)) = (factors, rates) else {
             return stein(closed_loop, residual, usual, 1.0);

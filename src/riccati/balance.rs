@@ -70,7 +70,6 @@ impl Parts<'_> {
         factor
     }
 
-    #[cold]
     fn unit_free_rate(&self) -> f64 {
         let cycles = self.a.component_mul(&self.a.transpose()).amax();
         cycles.max(self.g.component_mul(self.q).amax()).sqrt()

@@ -2,8 +2,8 @@
 
 use super::{Result, RiccatiError};
 use crate::linalg::{
-    Mat, block, congruence, from_blocks, is_same, max_abs, shifted, symmetric_eigen, symmetrised,
-    tr_mul,
+    Compensated, Mat, block, congruence, from_blocks, max_abs, shifted, symmetric_eigen,
+    symmetrised, tr_mul,
 };
 use nalgebra::DMatrix;
 
@@ -175,13 +175,6 @@ impl Cost {
         }
     }
 
-    pub(super) fn is_same_as(&self, other: &Self) -> bool {
-        is_same(&self.q, &other.q)
-            && is_same(&self.r, &other.r)
-            && is_same(&self.qf, &other.qf)
-            && self.cross == other.cross
-    }
-
     pub(super) fn is_indefinite(&self) -> bool {
         [self.running_sign, self.qf_sign, self.r_sign]
             .iter()
@@ -295,6 +288,16 @@ fn sign(m: &Mat) -> Sign {
         Some((values, _)) if values[0] < -1e-13 * size => Sign::Indefinite(values[0]),
         _ => Sign::Semidefinite,
     }
+}
+
+/// The running cost under `u = −Kx`, as a quadratic form in `x`.
+pub(super) fn cost_under(k: &Mat, q: &Mat, cross: Option<&Mat>, r: &Mat) -> Compensated {
+    let long_k = Compensated::new(k.clone());
+    let effort = Compensated::tr_mul(k, &Compensated::tr_mul(r, &long_k));
+    let sum = effort.plus(&Compensated::new(q.clone()));
+    let Some(cross) = cross else { return sum };
+    let mixed = Compensated::tr_mul(&-cross.transpose(), &long_k);
+    sum.plus(&mixed).plus(&mixed.transpose())
 }
 
 #[cfg(test)]

@@ -1,199 +1,99 @@
 //! The continuous Riccati differential equation.
 
-use super::finite::Problem;
 use super::flow::{Course, Flow, repeat, split_time};
-use super::frame::{Frame, Timing};
-use super::{Cost, Result, RiccatiError, Solution};
-use crate::linalg::{Fixed, Mat, Powers, Square, from_entries};
-use multiversion::multiversion;
-use nalgebra::{DMatrix, DVector};
+use super::frame::Frame;
+use super::problem::Problem;
+use super::{Result, RiccatiError, Solution};
+use crate::linalg::{Fixed, Mat, Powers, Square};
 
 /// Squaring the exponential is quicker than doubling its flow. After so many squarings it can have grown
 /// about as much as doubling lets a transition grow.
 const SQUARINGS: u32 = 4;
-/// The exponential can also be applied as it is, in steps whose exponent has this norm. The squarings
-/// reach 4.8, but steps of that length are less accurate than doubling.
-const STEP_NORM: f64 = 3.6;
-/// On the stack, up to so many such steps are quicker than making a flow and doubling it.
-const FEW_STEPS: u32 = 10;
-/// Such a step divides by a matrix X. Where a large P takes an entry of X beyond this, a flow keeps more digits.
+/// Applying the exponential up to so many times is quicker than making a flow and doubling that.
+const FEW_TIMES: u128 = 8;
+/// Each time divides by a matrix X. Where a large P takes an entry of X beyond this, a flow keeps more digits.
 const LARGEST_X: f64 = 100.0;
-
-/// Solves `−Ṗ = AᵀP + PA − (PB + N)R⁻¹(PB + N)ᵀ + Q`, `P(T) = Qf`, at the time `T − time_to_go`.
-///
-/// There is no step size or tolerance to choose. The work grows with the logarithm of the time.
-pub fn differential(
-    a: &DMatrix<f64>,
-    b: &DMatrix<f64>,
-    cost: &Cost,
-    time_to_go: f64,
-) -> Result<Solution> {
-    Ok(at_one_instant(a, b, cost, time_to_go).checked()?.remove(0))
-}
-
-/// `xᵀPx` with [`differential`]'s P, checked in its own right, and any warnings.
-pub(crate) fn least_cost(
-    a: &Mat,
-    b: &Mat,
-    cost: &Cost,
-    time_to_go: f64,
-    state: &DVector<f64>,
-) -> Result<(f64, Vec<String>)> {
-    at_one_instant(a, b, cost, time_to_go).least_cost(state)
-}
-
-fn at_one_instant<'a>(a: &'a Mat, b: &'a Mat, cost: &'a Cost, time_to_go: f64) -> Problem<'a> {
-    let dt = if time_to_go.is_normal() { time_to_go.abs() } else { 1.0 };
-    Problem { a, b, cost, timing: Timing::Continuous, time_to_go, dt, count: 1, state: None }
-}
-
-/// [`differential`] at `count` instants, `dt` apart, the first of which has `time_to_go` left.
-pub fn differential_path(
-    a: &DMatrix<f64>,
-    b: &DMatrix<f64>,
-    cost: &Cost,
-    time_to_go: f64,
-    dt: f64,
-    count: usize,
-) -> Result<Vec<Solution>> {
-    Problem { a, b, cost, timing: Timing::Continuous, time_to_go, dt, count, state: None }.checked()
-}
 
 /// Solves in double precision, with each step cut into so many `parts`.
 pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<Solution>> {
-    let (n, mut path) = (frame.a.nrows(), Vec::new());
-    carry_back(problem, frame, parts, &mut |entries| {
-        let p = from_entries(n, n, entries.to_vec());
-        let gain = frame.continuous_gain(&p);
-        path.push(frame.restore(p, gain, None)?);
-        Ok(())
-    })?;
-    path.reverse();
-    Ok(path)
-}
-
-/// Is given the entries of P at each instant, the latest first.
-type Keep<'a> = &'a mut dyn FnMut(&[f64]) -> Result<()>;
-
-pub(super) fn carry_back(problem: &Problem, frame: &Frame, parts: u32, keep: Keep) -> Result<()> {
     match frame.a.nrows() {
-        2 => carry_back_as::<Fixed<2>, Fixed<4>>(problem, frame, parts, FEW_STEPS, keep),
-        3 => carry_back_as::<Fixed<3>, Fixed<6>>(problem, frame, parts, FEW_STEPS, keep),
-        4 => carry_back_as::<Fixed<4>, Fixed<8>>(problem, frame, parts, FEW_STEPS, keep),
-        _ => carry_back_as::<Mat, Mat>(problem, frame, parts, 1, keep),
+        2 => solve_as::<Fixed<2>, Fixed<4>>(problem, frame, parts),
+        3 => solve_as::<Fixed<3>, Fixed<6>>(problem, frame, parts),
+        4 => solve_as::<Fixed<4>, Fixed<8>>(problem, frame, parts),
+        _ => solve_as::<Mat, Mat>(problem, frame, parts),
     }
 }
 
-/// P is an `M`, and the Hamiltonian a `Twice`. Its exponential is applied up to `most_times` in a row.
-#[multiversion(targets("x86_64+avx2"))]
-fn carry_back_as<M: Square, Twice: Square>(
+/// P is an `M`, and the Hamiltonian a `Twice`.
+fn solve_as<M: Square, Twice: Square>(
     problem: &Problem,
     frame: &Frame,
     parts: u32,
-    most_times: u32,
-    keep: Keep,
-) -> Result<()> {
+) -> Result<Vec<Solution>> {
     let Problem { time_to_go, dt, count, .. } = *problem;
     let (whole, rest) = split_time(time_to_go, dt, count)?;
-    let mut p = M::from_matrix(&frame.qf);
-    let exponent = frame.hamiltonian::<Twice>().scaled(dt / f64::from(parts));
     let may_escape = frame.cost.is_indefinite();
-    let mut powers = Powers::of(exponent);
+    let mut powers = Powers::of(frame.hamiltonian::<Twice>().scaled(dt / f64::from(parts)));
     if may_escape {
         // The series of a nilpotent Hamiltonian is exact over any span, even one in which P escapes.
         powers.keep_near_the_identity();
     }
-    // The time beyond the last instant that is wanted, in steps of `dt`.
-    let later = (whole + 1 - count as u128) as f64 + rest / dt;
-    if later > 0.0 {
-        p = span_of(&powers, later, most_times, parts, may_escape)?.advance(p)?;
-    }
-    if count > 0 {
-        keep(p.entries())?;
-    }
-    if count > 1 {
-        // This span is used again and again, so a flow repays its doublings.
-        let mut span = span_of(&powers, 1.0, 1, parts, may_escape)?;
-        span.coarsen();
-        for _ in 1..count {
-            p = span.advance(p)?;
-            keep(p.entries())?;
+    // The first span is the time beyond the last instant that is wanted, and each later one is a step.
+    let mut span =
+        Span::new(&powers, (whole + 1 - count as u128) as f64 + rest / dt, parts, may_escape)?;
+    let (mut p, mut path) = (M::from_matrix(&frame.qf), Vec::with_capacity(count));
+    while path.len() < count {
+        if path.len() == 1 {
+            span = Span::new(&powers, 1.0, parts, may_escape)?;
         }
+        p = span.advance(p)?;
+        let cost_to_go = p.to_matrix();
+        let gain = frame.continuous_gain(&cost_to_go);
+        path.push(frame.restore(cost_to_go, gain, None)?);
     }
-    Ok(())
+    path.reverse();
+    Ok(path)
 }
 
-/// A span of time, over which P is to be carried back.
-enum Span<M> {
-    /// The Hamiltonian's exponential less I, to be applied so many times. Its blocks are by rows.
-    Short { blocks: [M; 4], times: u32 },
-    /// A flow to be applied `parts` × 2^`doublings` times.
-    Long { flow: Flow<M>, parts: u32, doublings: u32 },
-}
-
-/// The span of so many `steps` of `dt`. It is short if it takes no more than `most_times` exponentials.
-#[inline(always)]
-fn span_of<M: Square, Twice: Square>(
-    powers: &Powers<Twice>,
-    steps: f64,
-    most_times: u32,
-    parts: u32,
+/// A span of time over which P is carried back: so many times an exponential of the Hamiltonian.
+struct Span<M> {
+    /// Of that exponential less I, by rows.
+    blocks: [M; 4],
+    times: u128,
     may_escape: bool,
-) -> Result<Span<M>> {
-    let times = (powers.rate() * steps / STEP_NORM).ceil().max(1.0) as u32;
-    let is_short = times <= most_times && parts == 1 && !may_escape;
-    let piece = if is_short { steps / f64::from(times) } else { steps };
-    let squarings = if may_escape { 0 } else { SQUARINGS };
-    let (increment, doublings) =
-        powers.exp_of_fraction(piece, squarings).ok_or(RiccatiError::Overflow)?;
-    let blocks = increment.blocks();
-    Ok(match is_short {
-        true => Span::Short { blocks, times },
-        false => Span::Long { flow: Flow::from_symplectic(blocks, may_escape), parts, doublings },
-    })
 }
 
 impl<M: Square> Span<M> {
-    /// Does the doublings now, for a span that is to be used often.
-    fn coarsen(&mut self) {
-        if let Self::Long { flow, doublings, .. } = self {
-            *doublings = flow.coarsen(*doublings);
-        }
+    fn new(powers: &Powers<impl Square>, steps: f64, parts: u32, may_escape: bool) -> Result<Self> {
+        let squarings = if may_escape { 0 } else { SQUARINGS };
+        let (increment, doublings) =
+            powers.exp_of_fraction(steps, squarings).ok_or(RiccatiError::Overflow)?;
+        Ok(Self { blocks: increment.blocks(), times: u128::from(parts) << doublings, may_escape })
     }
 
-    #[inline(always)]
     fn advance(&self, mut p: M) -> Result<M> {
-        match self {
-            Self::Long { flow, parts, doublings } => {
-                repeat(flow, p, Course::of(u128::from(*parts) << doublings))
+        let mut left = self.times;
+        let [x_from_one, x_from_p, y_from_one, y_from_p] = &self.blocks;
+        // The exponential takes [I; P] to [X; Y], and the earlier P is Y X⁻¹.
+        while (1..=FEW_TIMES).contains(&left) && !self.may_escape {
+            let x = x_from_p.times(&p).plus(1.0, x_from_one).plus_identity();
+            if !x.is_within(LARGEST_X) {
+                break;
             }
-            // The exponential takes [I; P] to [X; Y], and the earlier P is Y X⁻¹.
-            Self::Short { blocks, times } => {
-                let [x_from_one, x_from_p, y_from_one, y_from_p] = blocks;
-                for done in 0..*times {
-                    let x = x_from_p.times(&p).plus(1.0, x_from_one).plus_identity();
-                    if !x.is_within(LARGEST_X) {
-                        return by_flow(blocks, p, times - done);
-                    }
-                    let y = y_from_p.times(&p).plus(1.0, y_from_one).plus(1.0, &p);
-                    p = y.over(x).symmetrised();
-                }
-                Ok(p)
-            }
+            let mut y = y_from_p.times(&p).plus(1.0, y_from_one).plus(1.0, &p).transposed();
+            x.transposed().divide([Some(&mut y), None, None]);
+            (p, left) = (y.symmetrised(), left - 1);
         }
+        let flow = || Flow::from_symplectic(self.blocks.clone(), self.may_escape);
+        if left == 0 { Ok(p) } else { repeat(&flow(), p, Course::of(left)) }
     }
-}
-
-#[cold]
-fn by_flow<M: Square>(blocks: &[M; 4], p: M, times: u32) -> Result<M> {
-    repeat(&Flow::from_symplectic(blocks.clone(), false), p, Course::of(times.into()))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::riccati::unchecked;
-    use nalgebra::dmatrix;
+    use crate::riccati::{Cost, differential, differential_path, unchecked};
+    use nalgebra::{DVector, dmatrix};
 
     fn scalar(a: f64, b: f64, q: f64, qf: f64, time: f64) -> Result<f64> {
         let cost = Cost::new(dmatrix![q], dmatrix![1.0])?.with_terminal(dmatrix![qf])?;
@@ -224,7 +124,7 @@ mod tests {
     }
 
     #[test]
-    fn coupled_equations_match_their_closed_form_on_both_sides_of_the_switch_to_doubling() {
+    fn coupled_equations_match_their_closed_form_on_the_stack_and_on_the_heap() {
         for (n, qf) in (1..=5).flat_map(|n| [(n, 0.0), (n, 1e6)]) {
             // A reflection couples n scalar equations, each with b = q = 1.
             let (one, normal) = (Mat::identity(n, n), DVector::from_fn(n, |i, _| 1.0 + i as f64));

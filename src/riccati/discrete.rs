@@ -1,161 +1,19 @@
 //! The discrete problem: `x⁺ = Ax + Bu`, with the cost summed over steps.
 
 use super::cost::is_definite;
-use super::finite::Problem;
-use super::frame::{Frame, Timing};
-use super::stabilising;
-use super::stationary::Stationary;
-use super::{Cost, HeldStep, Result, RiccatiError, Solution};
+use super::frame::Frame;
+use super::problem::Problem;
+use super::{HeldStep, Result, RiccatiError, Solution};
 use crate::linalg::{
     Mat, all_finite, congruence, from_blocks, min_norm_solve, mul, quadratic_form, solve as divide,
-    symmetric_eigen, symmetrised,
+    symmetrised,
 };
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
 /// A curvature this far below the terms that it is summed from is rounding error.
-const NEGLIGIBLE: f64 = 1e-13;
+pub(super) const NEGLIGIBLE: f64 = 1e-13;
 
-const SADDLE: &str = "R + BᵀPB is not positive definite: the gain solves the equation, but does not minimise the cost";
-
-/// The cost to go and the gain with `steps_to_go` left, which is at least 1. From `P = Qf`, each
-/// step back is
-///
-/// ```text
-/// K = (R + BᵀPB)⁻¹ (BᵀPA + Nᵀ)        P ← Q + AᵀPA − (AᵀPB + N) K
-/// ```
-///
-/// A may be singular, and so may R. At a step where `R + BᵀPB` is singular too, as the last is if
-/// Qf is zero, many gains are equally good and this gives a small one. The work grows with the
-/// logarithm of the steps.
-pub fn discrete(
-    a: &DMatrix<f64>,
-    b: &DMatrix<f64>,
-    cost: &Cost,
-    steps_to_go: usize,
-) -> Result<Solution> {
-    Ok(discrete_path(a, b, cost, steps_to_go, 1)?.remove(0))
-}
-
-/// [`discrete`] at each of the first `count` steps.
-pub fn discrete_path(
-    a: &DMatrix<f64>,
-    b: &DMatrix<f64>,
-    cost: &Cost,
-    steps_to_go: usize,
-    count: usize,
-) -> Result<Vec<Solution>> {
-    Problem::discrete(a, b, cost, steps_to_go, count)?.checked()
-}
-
-/// `xᵀPx` with [`discrete`]'s P, checked in its own right, and any warnings.
-pub(crate) fn least_discrete_cost(
-    a: &Mat,
-    b: &Mat,
-    cost: &Cost,
-    steps: usize,
-    state: &DVector<f64>,
-) -> Result<(f64, Vec<String>)> {
-    Problem::discrete(a, b, cost, steps, 1)?.least_cost(state)
-}
-
-/// The stabilising solution of the discrete algebraic equation, as `dlqr` gives it. It is refined
-/// and verified as in [`algebraic`](super::algebraic()). A may be singular, and so may R if
-/// `R + BᵀPB` is definite.
-///
-/// ```
-/// use lqrlab::nalgebra::dmatrix;
-/// use lqrlab::riccati::{self, Cost};
-///
-/// let one = dmatrix![1.0];
-/// let solution = riccati::discrete_algebraic(&one, &one, &Cost::new(one.clone(), one.clone())?)?;
-/// let golden_ratio = (1.0 + 5_f64.sqrt()) / 2.0;
-/// assert!((solution.p[0] - golden_ratio).abs() < 1e-15);
-/// # Ok::<(), riccati::RiccatiError>(())
-/// ```
-pub fn discrete_algebraic(a: &DMatrix<f64>, b: &DMatrix<f64>, cost: &Cost) -> Result<Solution> {
-    let pose = |frame: &Frame| {
-        // Newton's method then corrects for whatever R was raised by.
-        let (n, m) = frame.b.shape();
-        let mut weight = frame.weight();
-        weight.view_mut((n, n), (m, m)).copy_from(frame.invertible_r());
-        let flow = HeldStep::from_discrete_weight(&frame.a, &frame.b, &weight).flow(false)?;
-        Ok(Stationary { flow, step: step_of(frame) })
-    };
-    let frame = Frame::balanced(a, b, cost, Timing::Discrete)?;
-    let solution = stabilising::solve(&frame, pose);
-    if cost.r_is_definite() && !cost.is_indefinite() {
-        return solution;
-    }
-    // The answer is a minimum, and the only one, if `R + BᵀPB` is definite.
-    let failure = match cost.is_indefinite() {
-        true => RiccatiError::Unbounded,
-        false => RiccatiError::FreeInput,
-    };
-    let is_minimum = |p: &Mat| Curvature::new(b, cost.r(), p).is_definite(NEGLIGIBLE);
-    // Rounding can leave a trace of cost where there is none, which a start from zero does not.
-    let may_be_a_trace = |p: &Mat| !cost.is_indefinite() && p.diagonal().min() < 1e-14 * p.amax();
-    match solution {
-        Ok(solution) if cost.r_is_indefinite() => allow_a_saddle(a, b, cost, solution),
-        Ok(solution) if !is_minimum(&solution.p) => Err(failure),
-        Ok(solution) if may_be_a_trace(&solution.p) && !is_minimum(&settled_cost(a, b, cost)) => {
-            Err(failure)
-        }
-        Err(RiccatiError::IllConditioned) if !is_minimum(&settled_cost(a, b, cost)) => Err(failure),
-        Ok(solution) if !cost.r_is_definite() => refuse_a_pole_on_the_circle(a, b, solution),
-        other => other,
-    }
-}
-
-/// Whoever makes R indefinite is after a saddle point as often as a minimum.
-fn allow_a_saddle(a: &Mat, b: &Mat, cost: &Cost, mut solution: Solution) -> Result<Solution> {
-    let curvature = Curvature::new(b, cost.r(), &solution.p);
-    let (values, _) = symmetric_eigen(&curvature.scaled).ok_or(RiccatiError::IllConditioned)?;
-    if values.iter().any(|value| value.abs() < NEGLIGIBLE) {
-        return Err(RiccatiError::FreeInput);
-    }
-    solution.warnings.extend((values[0] < 0.0).then(|| SADDLE.into()));
-    refuse_a_pole_on_the_circle(a, b, solution).map_err(|_| RiccatiError::Unbounded)
-}
-
-/// Free control cancels a zero on the unit circle, and rounding may then put that pole just inside.
-fn refuse_a_pole_on_the_circle(a: &Mat, b: &Mat, solution: Solution) -> Result<Solution> {
-    match super::poles(&(a - mul(b, &solution.k)))?
-        .into_iter()
-        .find(|pole| pole.norm() > 1.0 - 1e-12)
-    {
-        Some(pole) => Err(RiccatiError::UnweightedDiscreteMode(pole)),
-        None => Ok(solution),
-    }
-}
-
-/// The cost to go once every state has had the time to show in the cost.
-fn settled_cost(a: &Mat, b: &Mat, cost: &Cost) -> Mat {
-    let path = super::unchecked::discrete_path(a, b, cost, a.nrows() + 1, 1);
-    path.map_or_else(|_| Mat::identity(a.nrows(), a.ncols()), |mut path| path.remove(0).p)
-}
-
-impl<'a> Problem<'a> {
-    pub(super) fn discrete(
-        a: &'a Mat,
-        b: &'a Mat,
-        cost: &'a Cost,
-        steps: usize,
-        count: usize,
-    ) -> Result<Self> {
-        if !(1..=100_000_000_000_000).contains(&(steps as u64)) {
-            let reason = format!("is {steps}, but must be from 1 to 1e14");
-            return Err(RiccatiError::invalid("steps_to_go", reason));
-        }
-        if count > steps {
-            let reason = format!("is {count}, but only {steps} steps are left");
-            return Err(RiccatiError::invalid("count", reason));
-        }
-        let timing = Timing::Discrete;
-        Ok(Self { a, b, cost, timing, time_to_go: steps as f64, dt: 1.0, count, state: None })
-    }
-}
-
-fn step_of(frame: &Frame) -> HeldStep {
+pub(super) fn step_of(frame: &Frame) -> HeldStep {
     HeldStep::from_discrete_weight(&frame.a, &frame.b, &frame.weight())
 }
 
@@ -230,7 +88,7 @@ fn step_until_settled(frame: &Frame, step: &HeldStep, mut p: Mat, steps: u128) -
 /// P and K at the start of a step, from P at its end. An error in K counts only to second order.
 fn step_back(frame: &Frame, step: &HeldStep, next: &Mat) -> Result<(Mat, Mat)> {
     let [curvature, slope] = step.gain_terms(next);
-    let (cost, r) = (&*frame.cost, frame.cost.r());
+    let (cost, r) = (frame.cost, frame.cost.r());
     if cost.is_indefinite() && !is_definite(&curvature, 0.0) {
         return Err(RiccatiError::Unbounded);
     }
@@ -246,13 +104,13 @@ fn step_back(frame: &Frame, step: &HeldStep, next: &Mat) -> Result<(Mat, Mat)> {
 }
 
 /// `R + BᵀPB`, with each input in a unit that makes the terms of its diagonal entry sum to 1.
-struct Curvature {
-    scaled: Mat,
+pub(super) struct Curvature {
+    pub scaled: Mat,
     units: DVector<f64>,
 }
 
 impl Curvature {
-    fn new(b: &Mat, r: &Mat, p: &Mat) -> Self {
+    pub fn new(b: &Mat, r: &Mat, p: &Mat) -> Self {
         let (sizes, weights) = (b.abs(), p.abs());
         let unit = |input: usize, _| {
             let terms =
@@ -265,7 +123,7 @@ impl Curvature {
         Self { scaled, units }
     }
 
-    fn is_definite(&self, margin: f64) -> bool {
+    pub fn is_definite(&self, margin: f64) -> bool {
         crate::linalg::shifted(self.scaled.clone(), -margin).cholesky().is_some()
     }
 

@@ -2,9 +2,9 @@
 //!
 //! It is the same doubling as in `flow.rs`, but plain, since here digits are no longer scarce.
 
-use super::finite::{Instant, Problem};
 use super::flow::split_time;
 use super::frame::{Frame, Timing};
+use super::problem::{Instant, Problem};
 use super::{Result, RiccatiError};
 use crate::linalg::{Mat, Wide, WideMatrix, from_blocks, halvings, one_norm};
 

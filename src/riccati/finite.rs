@@ -6,15 +6,14 @@
 
 use super::frame::{Frame, Timing};
 use super::modes::unseen_growth;
-use super::{Cost, Result, RiccatiError, Solution, differential, discrete, extended, sampled};
+use super::problem::{Instant, Problem};
+use super::{PROMISED, Result, RiccatiError, Solution, differential, discrete, extended, sampled};
 use crate::linalg::{Mat, max_abs, quadratic_form, shifted};
 use nalgebra::DVector;
 
 /// Two answers this close are right. It is far below what is promised, since two wrong answers can
 /// agree to a digit or two by chance.
 const AGREEMENT: f64 = 1e-9;
-/// An answer that may be further off than this gets a warning.
-pub(super) const PROMISED: f64 = 1e-7;
 /// An answer that may be further off than this is withheld.
 const USELESS: f64 = 1e-2;
 /// An answer this far below the terms that cancel in it is judged against that, and not itself.
@@ -42,27 +41,6 @@ const EXTENDED: [(usize, Solver); 5] = [
     (16, extended::solve::<16>),
     (32, extended::solve::<32>),
 ];
-
-/// P and K are wanted at `count` instants, `dt` apart, the first of which has `time_to_go` left.
-#[derive(Clone, Copy)]
-pub(super) struct Problem<'a> {
-    pub a: &'a Mat,
-    pub b: &'a Mat,
-    pub cost: &'a Cost,
-    pub timing: Timing,
-    pub time_to_go: f64,
-    pub dt: f64,
-    pub count: usize,
-    /// A state from which the least cost is wanted too.
-    pub state: Option<&'a DVector<f64>>,
-}
-
-/// The answer at one instant.
-pub(super) struct Instant {
-    pub solution: Solution,
-    /// The least cost from the problem's state, or zero if it has none.
-    pub cost: f64,
-}
 
 impl Problem<'_> {
     /// The answer in double precision alone.
@@ -124,12 +102,12 @@ impl Problem<'_> {
                 break;
             }
         }
-        let doubt = match self.is_plausible(&answer, &units) {
+        let caveat = match self.is_plausible(&answer, &units) {
             _ if !is_trusted => Some(UNSEEN),
             false => Some(INDEFINITE),
             true => None,
         };
-        with_verdict(answer?, error, doubt)
+        with_verdict(answer?, error, caveat)
     }
 
     /// `parts` says how to split the horizon. Different values share no rounding error.
@@ -217,7 +195,7 @@ impl Problem<'_> {
     }
 }
 
-fn with_verdict(mut path: Vec<Instant>, error: f64, doubt: Option<&str>) -> Result<Vec<Instant>> {
+fn with_verdict(mut path: Vec<Instant>, error: f64, caveat: Option<&str>) -> Result<Vec<Instant>> {
     let warning = if error > USELESS {
         return Err(RiccatiError::Unverified);
     } else if error > PROMISED {
@@ -225,8 +203,8 @@ fn with_verdict(mut path: Vec<Instant>, error: f64, doubt: Option<&str>) -> Resu
             "the Riccati solution may be off by a relative {error:.0e}: the problem is \
              ill-conditioned, and too large to be solved in more precision"
         )
-    } else if let Some(doubt) = doubt {
-        doubt.into()
+    } else if let Some(caveat) = caveat {
+        caveat.into()
     } else {
         return Ok(path);
     };

@@ -2,7 +2,6 @@
 
 use super::{Result, RiccatiError};
 use crate::linalg::{Fixed, Mat, Square, all_finite, eigenvalues, mul, symmetrised, tr_mul};
-use multiversion::multiversion;
 
 /// Doubling loses about the square of the transition's norm in accuracy, so it stops here.
 const SAFE_GROWTH: f64 = 100.0;
@@ -95,7 +94,6 @@ impl Flow {
 
 impl<M: Square> Flow<M> {
     /// The flow of a symplectic matrix near I, given as the blocks of its difference from I.
-    #[inline(always)]
     pub fn from_symplectic([first, mut g, lower, _]: [M; 4], may_escape: bool) -> Self {
         let mut increment = first.clone().scaled(-1.0);
         first.plus_identity().divide([Some(&mut increment), Some(&mut g), None]);
@@ -103,32 +101,16 @@ impl<M: Square> Flow<M> {
         Self { increment, g: g.symmetrised(), h: h.symmetrised(), may_escape }
     }
 
-    /// Doubles up to `most` times, as far as is safe. Returns how many doublings are left.
-    pub fn coarsen(&mut self, most: u32) -> u32 {
-        for done in 0..most {
-            if self.has_forgotten(FORGOTTEN) {
-                break;
-            }
-            match self.doubled(SAFE_GROWTH) {
-                Some(doubled) => *self = doubled,
-                None => return most - done,
-            }
-        }
-        0
-    }
-
     fn converted<N>(&self, convert: impl Fn(&M) -> N) -> Flow<N> {
         let (increment, g, h) = (convert(&self.increment), convert(&self.g), convert(&self.h));
         Flow { increment, g, h, may_escape: self.may_escape }
     }
 
-    #[inline(always)]
     fn transition(&self) -> M {
         self.increment.clone().plus_identity()
     }
 
     /// `(I + GP)⁻¹` applied to this flow's parts. `None` if P escapes within the span.
-    #[inline(always)]
     fn close(&self, p: &M, with_g: bool) -> Option<Closed<M>> {
         let coupling = self.g.times(p);
         let strong = !coupling.is_within(16.0);
@@ -146,7 +128,6 @@ impl<M: Square> Flow<M> {
         Some(Closed { increment, transition, g })
     }
 
-    #[inline(always)]
     pub fn apply(&self, p: &M) -> Result<M> {
         let image = if p.entries().iter().all(|&entry| entry == 0.0) {
             self.h.clone()
@@ -158,7 +139,6 @@ impl<M: Square> Flow<M> {
     }
 
     /// The flow over twice the span, unless its transition would exceed `growth`.
-    #[inline(always)]
     fn doubled(&self, growth: f64) -> Option<Self> {
         let closed = self.close(&self.h, true)?;
         let open = self.transition();
@@ -176,7 +156,6 @@ impl<M: Square> Flow<M> {
             .map(|(steps, _)| *steps)
     }
 
-    #[inline(always)]
     fn has_forgotten(&self, least: f64) -> bool {
         let mut diagonal = self.increment.entries().iter().step_by(self.increment.size() + 1);
         diagonal.all(|entry| (entry + 1.0).abs() < least) && self.transition().is_within(least)
@@ -188,9 +167,6 @@ impl<M: Square> Flow<M> {
 /// Doubling describes the feedback that a terminal weight of zero calls for. An unstable mode
 /// that Q sees weakly or not at all is left alone by that feedback, and its transition grows.
 /// The doubling then starts again about the P reached so far, whose feedback does act on it.
-///
-/// What it calls is inlined, so as to be compiled for the wider vectors too.
-#[multiversion(targets("x86_64+avx2"))]
 pub(super) fn repeat<M: Square>(flow: &Flow<M>, mut p: M, course: Course) -> Result<M> {
     let (mut steps, mut tried) = (course.steps, 0);
     let mut flow = flow.clone();

@@ -4,7 +4,7 @@ use super::balance::{Parts, balance};
 use super::cost::{is_definite, joined};
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{
-    Mat, Square, all_finite, complement, congruence, echelon, invariant_span, max_abs,
+    Mat, Square, all_finite, complement, congruence, echelon, from_blocks, invariant_span, max_abs,
     max_abs_of_finite, mul, rescale, shifted, solve, symmetrised, tr_mul, transpose,
 };
 use crate::progress::checkpoint;
@@ -43,7 +43,7 @@ pub(super) struct Frame<'a> {
     pub cross: Option<Mat>,
     /// In discrete time, a slightly larger R to stand in for one that cannot be inverted.
     pub raised_r: Option<Mat>,
-    pub cost: Cow<'a, Cost>,
+    pub cost: &'a Cost,
     pub timing: Timing,
     changes: Vec<Change>,
 }
@@ -72,7 +72,7 @@ impl<'a> Frame<'a> {
             qf: cost.qf().clone(),
             cross: cost.cross().cloned(),
             raised_r,
-            cost: Cow::Borrowed(cost),
+            cost,
             timing,
             changes: Vec::new(),
         };
@@ -96,13 +96,6 @@ impl<'a> Frame<'a> {
             self.changes.push(Change::Diagonal(units));
         }
         Ok(())
-    }
-
-    /// The same with a cost of its own, so that it can be kept.
-    pub fn into_owned(self) -> Frame<'static> {
-        let Self { a, b, steer, g, q, qf, cross, raised_r, cost, timing, changes } = self;
-        let cost = Cow::Owned(cost.into_owned());
-        Frame { a, b, steer, g, q, qf, cross, raised_r, cost, timing, changes }
     }
 
     pub fn invertible_r(&self) -> &Mat {
@@ -236,8 +229,7 @@ impl<'a> Frame<'a> {
         let [a, b, steer, g, q, qf] = Default::default();
         let changes = self.changes.iter().cloned().chain([change]).collect();
         let raised_r = self.raised_r.clone();
-        let cost = self.cost.clone();
-        Self { a, b, steer, g, q, qf, cross: None, raised_r, changes, cost, timing: self.timing }
+        Self { a, b, steer, g, q, qf, cross: None, raised_r, changes, ..*self }
     }
 
     /// A state of the caller's in these coordinates.
@@ -249,53 +241,29 @@ impl<'a> Frame<'a> {
         })
     }
 
-    /// The matrix that carries `[x; Px]` backwards in time.
-    #[inline(always)]
+    /// `[−A G; Q Aᵀ]`, which carries `[x; Px]` backwards in time.
     pub fn hamiltonian<M: Square>(&self) -> M {
         let [a, q] = self.without_cross();
-        let mut whole = M::from_fn(2 * a.nrows(), |_, _| 0.0);
-        let n = whole.size() / 2;
-        let (a, g, q) =
-            (&a.as_slice()[..n * n], &self.g.as_slice()[..n * n], &q.as_slice()[..n * n]);
-        // [−A G; Q Aᵀ], by columns.
-        let (left, right) = whole.entries_mut().split_at_mut(2 * n * n);
-        for j in 0..n {
-            for i in 0..n {
-                left[2 * n * j + i] = -a[j * n + i];
-                left[2 * n * j + n + i] = q[j * n + i];
-                right[2 * n * j + i] = g[j * n + i];
-                right[2 * n * j + n + i] = a[i * n + j];
-            }
-        }
-        whole
+        M::from_matrix(&from_blocks([[&-&*a, &self.g], [&q, &transpose(&a)]]))
     }
 
     /// P and K in the caller's coordinates.
-    pub fn restore(&self, mut p: Mat, k: Mat, residual: Option<f64>) -> Result<Solution> {
+    pub fn restore(&self, mut p: Mat, mut k: Mat, residual: Option<f64>) -> Result<Solution> {
         checkpoint();
         for change in self.changes.iter().rev() {
             match change {
-                Change::General(forward) => p = congruence(&p, forward),
-                Change::Diagonal(units) => rescale(&mut p, Some(units), units),
+                Change::General(forward) => (p, k) = (congruence(&p, forward), mul(&k, forward)),
+                Change::Diagonal(units) => {
+                    rescale(&mut p, |i, j| units[i] * units[j]);
+                    rescale(&mut k, |_, j| units[j]);
+                }
             }
         }
-        let (p, k) = (finite(p)?, self.restore_gain(k)?);
-        Ok(Solution { p, k, residual, warnings: Vec::new() })
-    }
-
-    pub fn restore_gain(&self, mut k: Mat) -> Result<Mat> {
-        for change in self.changes.iter().rev() {
-            match change {
-                Change::General(forward) => k = mul(&k, forward),
-                Change::Diagonal(units) => rescale(&mut k, None, units),
-            }
+        match all_finite(p.as_slice()) && all_finite(k.as_slice()) {
+            true => Ok(Solution { p, k, residual, warnings: Vec::new() }),
+            false => Err(RiccatiError::Overflow),
         }
-        finite(k)
     }
-}
-
-fn finite(m: Mat) -> Result<Mat> {
-    all_finite(m.as_slice()).then_some(m).ok_or(RiccatiError::Overflow)
 }
 
 /// A definite R near the cost's own, unless that is far enough from singular to serve as it is.

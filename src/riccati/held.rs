@@ -1,7 +1,7 @@
 //! The exact effect and cost of holding a control for a step.
 
+use super::cost::cost_under;
 use super::flow::{Flow, check_step};
-use super::stabilising::cost_under;
 use super::{Cost, Result, RiccatiError};
 use crate::linalg::{
     Compensated, Mat, block, exp_with_gramian, from_blocks, mul, shifted, solve, symmetrised,

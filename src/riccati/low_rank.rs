@@ -7,9 +7,7 @@
 use super::flow::Flow;
 use super::frame::Frame;
 use super::shift::{LARGE, Rates};
-use crate::linalg::{
-    Lu, Mat, Square, mul, mul_symmetric, mul_tr, shifted, solve, thin_root, tr_mul,
-};
+use crate::linalg::{Lu, Mat, Square, mul, mul_tr, shifted, solve, thin_root, tr_mul};
 
 /// A rank of up to this share of the states is worth factoring for.
 const THIN: f64 = 0.6;
@@ -39,7 +37,7 @@ pub(super) fn head_start(frame: &Frame, gives_up: &dyn Fn(u32) -> bool) -> Optio
 /// As a flow doubles itself, but with no care for the last digits of a slow mode.
 fn doubled(flow: &Flow) -> Option<Flow> {
     let open = flow.increment.clone().plus_identity();
-    let g = solve(&mul_symmetric(&flow.g, &flow.h).plus_identity(), flow.g.clone());
+    let g = solve(&mul(&flow.g, &flow.h).plus_identity(), flow.g.clone());
     // One product in place of a second solve, as (I + GH)⁻¹ = I − (I + GH)⁻¹GH.
     let weighed = mul(&flow.h, &open);
     let closed = mul(&g, &weighed).scaled(-1.0).plus(1.0, &open);
@@ -65,7 +63,7 @@ fn first_flow(frame: &Frame) -> Option<Flow> {
         Some(Flow { increment, g, h, may_escape: false }).filter(Flow::is_tame)
     };
     let hamiltonian: Mat = frame.hamiltonian();
-    let rates = Rates::of(&hamiltonian, &Lu::new(hamiltonian.clone()))?;
+    let rates = Rates::of(&hamiltonian, &Lu::new(&hamiltonian))?;
     let is_thin = 8 * z.ncols().max(y.ncols()) <= n;
     let mut shifts = rates.shifts(if is_thin { BAND } else { f64::INFINITY });
     let first = with_shift(shifts.next()?)?;

@@ -43,10 +43,11 @@ mod finite;
 mod flow;
 mod frame;
 mod held;
+mod horizon;
 mod low_rank;
 mod modes;
 mod newton;
-mod replanning;
+mod problem;
 mod response;
 mod sampled;
 mod shift;
@@ -56,18 +57,20 @@ pub mod unchecked;
 
 pub use algebraic::algebraic;
 pub use cost::Cost;
-pub(crate) use differential::least_cost;
-pub use differential::{differential, differential_path};
-pub(crate) use discrete::least_discrete_cost;
-pub use discrete::{discrete, discrete_algebraic, discrete_path};
 pub use error::RiccatiError;
 pub use filter::{Filter, discrete_kalman, kalman, sampled_kalman};
 pub use held::HeldStep;
+pub use horizon::{
+    differential, differential_path, discrete, discrete_path, sampled, sampled_path,
+};
+pub(crate) use horizon::{least_cost, least_discrete_cost};
 pub use modes::poles;
-pub(crate) use replanning::Replanning;
-pub use sampled::{sampled, sampled_algebraic, sampled_path};
+pub use stationary::{discrete_algebraic, sampled_algebraic};
 
 use nalgebra::DMatrix;
+
+/// An answer that may be further off than this gets a warning.
+const PROMISED: f64 = 1e-7;
 
 /// The least cost to go, and the feedback that attains it.
 #[derive(Clone, Debug)]

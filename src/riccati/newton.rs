@@ -3,16 +3,29 @@
 //! Each step sums powers of the closed loop until they vanish, so a step that succeeds has also
 //! proved the loop stable.
 
-use super::stabilising::Equation;
-use crate::linalg::{Mat, add_mul_tr_symmetric, max_abs, mul, mul_symmetric, one_norm, shifted};
+use super::flow::Flow;
+use crate::linalg::{Mat, Square, max_abs, mul, one_norm, shifted};
 
 /// A loop that needs more squarings than this to vanish is stable only by rounding.
 const MAX_SQUARINGS: u32 = 56;
 /// A power of the closed loop that is this small adds nothing that counts to Newton's correction.
 const VANISHED: f64 = 1e-3;
 const MAX_RESIDUAL: f64 = 1e-11;
-/// What so small a correction does to the residual needs no extra precision.
-const SLIGHT: f64 = 1e-10;
+
+/// An algebraic Riccati equation.
+pub(super) trait Equation {
+    /// A flow whose fixed points are the solutions. It need not watch for escapes.
+    fn flow(&self) -> Flow;
+    fn gain(&self, p: &Mat) -> Mat;
+    /// By the closed loop's eigenvalues.
+    fn is_stabilised_by(&self, gain: &Mat) -> bool;
+    fn defect(&self, p: &Mat) -> Defect;
+    fn newton_step(&self, defect: &Defect) -> Stein;
+    /// A flow that is sooner at its limit but less sure. One may give it up after so many doublings.
+    fn head_start(&self, _gives_up: &dyn Fn(u32) -> bool) -> Option<Flow> {
+        None
+    }
+}
 
 /// How far a candidate P is from solving its equation.
 pub(super) struct Defect {
@@ -59,11 +72,8 @@ pub(super) fn refine(equation: &impl Equation, mut p: Mat) -> Option<Verified> {
         let Some((correction, squarings)) = equation.newton_step(&defect).solve() else { break };
         let change = relative_change(&correction, &p);
         let corrected = &p + correction;
-        let next = match change < SLIGHT {
-            true => equation.defect_nearby(&corrected, (&p, &defect)),
-            false => equation.defect(&corrected),
-        };
-        let Defect { closed_loop, .. } = std::mem::replace(&mut defect, next);
+        let Defect { closed_loop, .. } =
+            std::mem::replace(&mut defect, equation.defect(&corrected));
         let movement = relative_change(&(&defect.closed_loop - &closed_loop), &closed_loop);
         let is_loose = change < 1e-9 && movement > 1e-5;
         // So far inside the margin of stability that the proof holds for the corrected P too, and so
@@ -107,7 +117,7 @@ impl Stein {
             } else if norm.is_infinite() {
                 return None;
             }
-            sum = add_mul_tr_symmetric(&sum, &mul_symmetric(&power, &sum), &power);
+            sum = sum.plus_mul_tr(&mul(&power, &sum), &power);
             if norm * norm < VANISHED {
                 return Some((sum, squarings + 1));
             }

@@ -1,38 +1,10 @@
 //! The sampled-data problem: the continuous cost, minimised over controls held for steps of `dt`.
 
-use super::finite::Problem;
-use super::flow::{Flow, check_step, split_time};
-use super::frame::{Frame, Timing};
-use super::modes::{Edge, unreached, unstabilisable};
-use super::stabilising;
-use super::stationary::Stationary;
-use super::{Cost, HeldStep, Result, RiccatiError, Solution};
-use crate::linalg::{Mat, eigenvalues, one_norm};
-use nalgebra::DMatrix;
-
-/// The best held control with `time_to_go` left. If that is no whole number of steps, the last
-/// step is the short one.
-pub fn sampled(
-    a: &DMatrix<f64>,
-    b: &DMatrix<f64>,
-    cost: &Cost,
-    time_to_go: f64,
-    dt: f64,
-) -> Result<Solution> {
-    Ok(sampled_path(a, b, cost, time_to_go, dt, 1)?.remove(0))
-}
-
-/// [`sampled`] at the start of each of the first `count` steps.
-pub fn sampled_path(
-    a: &DMatrix<f64>,
-    b: &DMatrix<f64>,
-    cost: &Cost,
-    time_to_go: f64,
-    dt: f64,
-    count: usize,
-) -> Result<Vec<Solution>> {
-    Problem { a, b, cost, timing: Timing::Held, time_to_go, dt, count, state: None }.checked()
-}
+use super::flow::split_time;
+use super::frame::Frame;
+use super::problem::Problem;
+use super::{HeldStep, Result, Solution};
+use crate::linalg::Mat;
 
 /// Solves in double precision, with each step put together from so many `parts`.
 pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<Solution>> {
@@ -64,49 +36,14 @@ pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<
     Ok(path)
 }
 
-/// The best stabilising held control over an infinite horizon, verified as in
-/// [`algebraic`](super::algebraic()).
-pub fn sampled_algebraic(
-    a: &DMatrix<f64>,
-    b: &DMatrix<f64>,
-    cost: &Cost,
-    dt: f64,
-) -> Result<Solution> {
-    check_step(dt)?;
-    let frame = Frame::balanced(a, b, cost, Timing::Held)?;
-    let pose = |frame: &Frame| {
-        let step = discretise(frame, dt)?;
-        Ok(Stationary {
-            flow: Flow { may_escape: false, ..step.flow(cost.is_indefinite())? },
-            step,
-        })
-    };
-    // Only a mode that turns by half a cycle or more in a step can hide from the samples.
-    if one_norm(&frame.a) * dt > 3.0
-        && let Some(aliased) = aliased_mode(&discretise(&frame, dt)?, dt)
-    {
-        return Err(
-            unstabilisable(&frame.a, &frame.b, 1e-12, Edge::ImaginaryAxis).unwrap_or(aliased)
-        );
-    }
-    stabilising::solve(&frame, pose)
-}
-
-fn discretise(frame: &Frame, dt: f64) -> Result<HeldStep> {
+pub(super) fn discretise(frame: &Frame, dt: f64) -> Result<HeldStep> {
     HeldStep::from_weight(&frame.a, &frame.b, &frame.weight(), dt)
-}
-
-/// A mode that the inputs reach, but not when held: one that oscillates in step with the sampling.
-fn aliased_mode(step: &HeldStep, dt: f64) -> Option<RiccatiError> {
-    let increments = eigenvalues(&unreached(&step.increment, step.b(), 1e-13))?;
-    let mut modes = increments.iter().map(|increment| (increment + 1.0).ln());
-    modes.find(|mode| mode.re > -1e-12).map(|mode| RiccatiError::Unstabilisable(mode / dt))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::riccati::differential;
+    use crate::riccati::{Cost, differential, sampled, sampled_algebraic, sampled_path};
     use nalgebra::dmatrix;
 
     fn oscillator() -> (Mat, Mat, Cost) {

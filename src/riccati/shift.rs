@@ -61,7 +61,7 @@ mod tests {
     use super::*;
 
     fn rates_of(m: &Mat) -> Option<Rates> {
-        Rates::of(m, &Lu::new(m.clone()))
+        Rates::of(m, &Lu::new(m))
     }
 
     #[test]

@@ -4,12 +4,11 @@
 //! axes are tried.
 
 use super::blame::Blame;
-use super::finite::PROMISED;
 use super::flow::Flow;
 use super::frame::Frame;
-use super::newton::{Defect, Stein, Verified, refine};
-use super::{Result, RiccatiError, Solution};
-use crate::linalg::{Compensated, Mat, max_abs};
+use super::newton::{Equation, Verified, refine};
+use super::{PROMISED, Result, RiccatiError, Solution};
+use crate::linalg::{Mat, max_abs};
 
 /// An equation that takes more doublings than this is checked for being hopeless before it goes on.
 const PATIENCE: u32 = 10;
@@ -22,35 +21,6 @@ const LOST: &str = "the gain may not stabilise the plant: the problem is so ill-
     rounded to double precision, has an unstable pole. It may need more inputs, or a larger R";
 const LOOSE: &str = "the gain is barely determined: gains that differ widely cost the same to rounding. \
     This one stabilises the plant; a larger R would settle it";
-
-/// The running cost under `u = −Kx`, as a quadratic form in `x`.
-pub(super) fn cost_under(k: &Mat, q: &Mat, cross: Option<&Mat>, r: &Mat) -> Compensated {
-    let long_k = Compensated::new(k.clone());
-    let effort = Compensated::tr_mul(k, &Compensated::tr_mul(r, &long_k));
-    let sum = effort.plus(&Compensated::new(q.clone()));
-    let Some(cross) = cross else { return sum };
-    let mixed = Compensated::tr_mul(&-cross.transpose(), &long_k);
-    sum.plus(&mixed).plus(&mixed.transpose())
-}
-
-/// An algebraic Riccati equation.
-pub(super) trait Equation {
-    /// A flow whose fixed points are the solutions. It need not watch for escapes.
-    fn flow(&self) -> Flow;
-    fn gain(&self, p: &Mat) -> Mat;
-    /// By the closed loop's eigenvalues.
-    fn is_stabilised_by(&self, gain: &Mat) -> bool;
-    fn defect(&self, p: &Mat) -> Defect;
-    /// That of a P which is slightly off one whose defect is known.
-    fn defect_nearby(&self, p: &Mat, _known: (&Mat, &Defect)) -> Defect {
-        self.defect(p)
-    }
-    fn newton_step(&self, defect: &Defect) -> Stein;
-    /// A flow that is sooner at its limit but less sure. One may give it up after so many doublings.
-    fn head_start(&self, _gives_up: &dyn Fn(u32) -> bool) -> Option<Flow> {
-        None
-    }
-}
 
 /// Solves the equation that `pose` makes of a frame, in better coordinates if need be.
 pub(super) fn solve<'a, E: Equation>(

@@ -4,8 +4,8 @@
 //! would call for in every round. On an ill-conditioned problem their answer can be wrong without
 //! a word.
 
-use super::finite::Problem;
 use super::frame::Timing;
+use super::problem::Problem;
 use super::{Cost, Result, Solution};
 use nalgebra::DMatrix;
 

@@ -65,6 +65,7 @@ impl Case {
             names: self.names.clone(),
             time_unit: self.time_unit.clone(),
             form: None,
+            output_formulas: None,
         })
     }
 
@@ -76,12 +77,13 @@ impl Case {
         if let Some(c) = &self.outputs {
             let later = task.targets.iter_mut().map(|(step, target)| (*step, target));
             for (step, target) in later.chain([(0, &mut task.target)]) {
-                *target = match self.nonlinear {
-                    Some(_) => self.truth.target_at(step as f64 * task.dt).clone(),
-                    None => model.state_for(c, target, &self.cost)?,
+                *target = match self.nonlinear.is_some() || self.truth.output_formulas.is_some() {
+                    true => self.truth.target_at(step as f64 * task.dt).clone(),
+                    false => model.state_for(c, target, &self.cost)?,
                 };
             }
             (task.cost, task.measured) = (self.cost.clone(), Measured::Outputs(c.clone()));
+            task.output_formulas.clone_from(&self.truth.output_formulas);
         }
         task.check()?;
         match &self.nonlinear {

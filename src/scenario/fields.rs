@@ -4,7 +4,7 @@ use super::case::Case;
 use super::names::{name_plant, require_same_time_unit};
 use super::nonlinear_fields::Wanted;
 use super::rig_fields::{HiddenFields, LaterTarget, delay_in_steps, sized_targets};
-use super::weights::{Weights, output_matrix};
+use super::weights::{Weights, outputs};
 use crate::component::{Matrix, Rng, Stream};
 use crate::controller::Design;
 use crate::error::{Error, Result, require_positive};
@@ -16,7 +16,7 @@ use crate::problem::{Estimate, Limits, Noise, Part, SignalNames, Terms, rows};
 use crate::scheme::{DerivativeScheme, Round};
 use crate::simulation::{Truth, timed_targets};
 use indexmap::IndexMap;
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
@@ -116,11 +116,11 @@ impl Fields {
             ))
         };
         let is_discrete = truth.outline.is_discrete;
-        let outputs = self
-            .outputs
-            .as_ref()
-            .map(|c| output_matrix(c, &truth.outline, &written_names).map_err(sizes));
-        let outputs = outputs.transpose()?;
+        let near =
+            self.x0.as_ref().and_then(|x0| x0.vector("x0", n).ok()).unwrap_or(DVector::zeros(n));
+        let sensors = self.outputs.as_ref().map(|own| outputs(own, &truth, &written_names, &near));
+        let (outputs, formulas) = sensors.transpose().map_err(sizes)?.unzip();
+        truth.output_formulas = formulas.flatten();
         let output_count = outputs.as_ref().map(DMatrix::nrows);
         let names = name_plant(&written_names, &mut truth.outline, output_count)?;
         let saved = saved.map(|saved| saved.arranged(&names));
@@ -134,10 +134,6 @@ impl Fields {
             }
             truth.measure_only(c.clone());
         }
-        let cost = match weighed_outputs {
-            Some(c) => written_cost.of_outputs(c)?,
-            None => written_cost.clone(),
-        };
         let measured = output_count.unwrap_or(n);
         let target = self.target.vector("target", measured).map_err(sizes)?;
         let given_dt = self.dt.or(is_discrete.then_some(1.0));
@@ -166,10 +162,17 @@ impl Fields {
             && truth.equations.is_some()
             && self.planner.as_ref().is_some_and(|planner| planner.uses_dynamics());
         let guess = self.guess.or(is_told_all.then(IndexMap::new));
-        if guess.is_some() {
-            truth.near = self.x0.as_ref().and_then(|x0| x0.vector("x0", n).ok());
-        }
-        truth.linearise(&timed_targets(&target, &targets, dt), &cost)?;
+        truth.near = (guess.is_some() || truth.output_formulas.is_some()).then_some(near);
+        let on_states = |c: &Option<DMatrix<f64>>| match c {
+            Some(c) if !weighs_states => written_cost.of_outputs(c),
+            _ => Ok(written_cost.clone()),
+        };
+        truth.linearise(&timed_targets(&target, &targets, dt), &on_states(&outputs)?)?;
+        // Nonlinear outputs now have their Jacobian at the target.
+        let outputs = truth.outputs.clone();
+        let cost = on_states(&outputs)?;
+        let scores_outputs = truth.output_formulas.is_some() && !weighs_states;
+        truth.output_cost = scores_outputs.then(|| written_cost.clone());
         let plant = (truth.equations.as_ref(), &truth.outline);
         let nonlinear = Wanted::new(plant, guess, self.terms, saved.as_ref())?;
         if let Some(wanted) = &nonlinear {

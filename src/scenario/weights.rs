@@ -1,11 +1,13 @@
 //! The field `cost`, on the states or on `outputs`.
 
 use crate::component::Matrix;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 use crate::linalg::Mat;
 use crate::plant::Outline;
-use crate::problem::{Formulas, Names, SignalNames};
+use crate::problem::{Formulas, Names, OutputFormulas, SignalNames};
 use crate::riccati::{Cost, RiccatiError};
+use crate::simulation::Truth;
+use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
@@ -66,43 +68,29 @@ impl Weights {
     }
 }
 
-/// C, with as many rows as were written. A flat list is one row.
-pub(super) fn output_matrix(
+/// C, with as many rows as were written, and the formulas if they are not linear. C is then their
+/// Jacobian at the state `near`. A flat list of numbers is one row.
+pub(super) fn outputs(
     written: &Matrix,
-    outline: &Outline,
+    truth: &Truth,
     names: &SignalNames,
-) -> Result<Mat> {
-    let states = outline.states;
+    near: &DVector<f64>,
+) -> Result<(Mat, Option<OutputFormulas>)> {
+    let (states, equations) = (truth.outline.states, truth.equations.as_ref());
     if let Some(texts) = written.formulas() {
-        let name =
-            |index| names.states.get(index).cloned().unwrap_or_else(|| outline.state_name(index));
-        return linear_outputs(texts, (0..states).map(name).collect());
+        let name = |i| names.states.get(i).cloned().unwrap_or_else(|| truth.outline.state_name(i));
+        let (parameters, values) = equations
+            .map(|own| (own.formulas.names.parameters.clone(), own.parameters.clone()))
+            .unwrap_or_default();
+        let names =
+            Names { states: (0..states).map(name).collect(), inputs: Vec::new(), parameters };
+        let formulas = Formulas::new(names, texts.to_vec())
+            .map_err(|(row, reason)| Error::invalid(format!("outputs.{row}"), reason))?;
+        require(!formulas.uses_time, "outputs", texts, "free of the time `t`")?;
+        let own = OutputFormulas { formulas: formulas.into(), parameters: values };
+        return Ok((own.at(near).1, (!own.is_linear()).then_some(own)));
     }
     let rows = written.shape().map_or(states, |(rows, _)| rows).max(1);
-    written
-        .shaped("outputs", rows, states)
-        .or_else(|error| written.shaped("outputs", 1, states).map_err(|_| error))
-}
-
-/// C, from formulas in the states' names.
-fn linear_outputs(texts: &[String], states: Vec<String>) -> Result<Mat> {
-    let (n, field) = (states.len(), |row: usize| format!("outputs.{row}"));
-    let formulas = Formulas::new(Names { states, ..Names::default() }, texts.to_vec())
-        .map_err(|(row, reason)| Error::invalid(field(row), reason))?;
-    let at = |point: &[f64]| Mat::from_vec(texts.len(), 1, formulas.values.values(point));
-    let c = Mat::from_fn(texts.len(), n, |row, j| {
-        at(Mat::identity(n + 1, n).column(j).as_slice())[row]
-    });
-    // Two points with nothing special about them, of which the last entry is the time.
-    for size in [1.7, -3.1] {
-        let point = Mat::from_fn(n + 1, 1, |i, _| size + 1.0 / (2.0 + i as f64));
-        let misses = at(point.as_slice()) - &c * point.rows(0, n);
-        let is_linear = |row: usize| misses[row].abs() <= 1e-9 * c.row(row).amax();
-        if let Some(row) = (0..texts.len()).find(|&row| !is_linear(row)) {
-            let reason =
-                "is not linear in the states, as an output must be; make that quantity a state";
-            return Err(Error::invalid(field(row), reason));
-        }
-    }
-    Ok(c)
+    let c = written.shaped("outputs", rows, states);
+    Ok((c.or_else(|error| written.shaped("outputs", 1, states).map_err(|_| error))?, None))
 }

@@ -9,7 +9,7 @@ pub use integral::Integral;
 pub use round::Round;
 
 use crate::error::{Error, Result};
-use crate::linalg::{overwrite, spare};
+use crate::linalg::spare;
 use nalgebra::DVector;
 
 /// Estimates the state's rate of change from measured steps.
@@ -123,15 +123,15 @@ impl Transition {
         (&self.to - &self.from) / self.duration
     }
 
-    /// As `clone_from`, but with no allocation if the lengths are the same.
-    pub(crate) fn overwrite(&mut self, other: &Self) {
-        let Self { time, duration, from, to, input, starts_segment, missed_inputs } = other;
-        (self.time, self.duration, self.starts_segment) = (*time, *duration, *starts_segment);
-        overwrite(&mut self.from, from);
-        overwrite(&mut self.to, to);
-        overwrite(&mut self.input, input);
-        self.missed_inputs.clear();
-        self.missed_inputs.extend_from_slice(missed_inputs);
+    /// As `clone`, but from spare vectors.
+    pub(crate) fn copied(&self) -> Self {
+        let (from, to) = (spare::copy(&self.from), spare::copy(&self.to));
+        let (input, missed_inputs) = (spare::copy(&self.input), self.missed_inputs.clone());
+        Self { from, to, input, missed_inputs, ..*self }
+    }
+
+    pub(crate) fn recycle(self) {
+        [self.from, self.to, self.input].into_iter().for_each(spare::leave);
     }
 }
 

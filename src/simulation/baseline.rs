@@ -1,6 +1,7 @@
 //! What could be done with the true model.
 
 use super::Truth;
+use super::closed_loop::Policy;
 use super::state_predictor::StatePredictor;
 use super::truth::Piece;
 use crate::error::Result;
@@ -40,11 +41,11 @@ pub(super) fn optimal_cost(
     }
     let (model, error) = (&phases[0].model, x0 - &phases[0].aim);
     let steps = model.is_discrete.then(|| (end / task.dt).round() as usize);
-    let (least, doubts) = match steps {
+    let (least, own) = match steps {
         Some(steps) => riccati::least_discrete_cost(&model.a, &model.b, &cost, steps, &error)?,
         None => riccati::least_cost(&model.a, &model.b, &cost, end, &error)?,
     };
-    warnings.extend(doubts);
+    warnings.extend(own);
     Ok(Some(least))
 }
 
@@ -68,7 +69,7 @@ pub(super) struct Baseline<'a> {
     /// The gains for the next steps, the latest first.
     gains: Vec<Mat>,
     control: DVector<f64>,
-    /// The solvers' doubts about the gains.
+    /// The solvers' warnings about the gains.
     pub warnings: Vec<String>,
 }
 
@@ -149,8 +150,8 @@ fn split_step(truth: &Truth, pieces: &[Piece], cost: &Cost) -> Result<HeldStep> 
     Ok(step)
 }
 
-impl Baseline<'_> {
-    pub fn control(
+impl Policy for Baseline<'_> {
+    fn control(
         &mut self,
         truth: &Truth,
         step: usize,

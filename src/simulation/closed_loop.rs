@@ -1,6 +1,5 @@
 //! One run of the loop, under the learner or under a baseline.
 
-use super::baseline::Baseline;
 use super::curve::{Mark, marked_step};
 use super::rig::Rig;
 use super::{Trajectory, Truth};
@@ -12,10 +11,10 @@ use crate::progress;
 use nalgebra::DVector;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Whatever closes the loop: the learner, or the baseline.
+/// Whatever closes the loop: the learner, or a baseline, for which the defaults are.
 pub(super) trait Policy {
     /// The baseline is spared the spikes.
-    const MEETS_SPIKES: bool;
+    const MEETS_SPIKES: bool = false;
     /// Its part of a run's progress. The baseline comes last, and has nothing to learn.
     const PROGRESS: [f64; 2] = [0.8, 1.0];
     fn control(
@@ -24,9 +23,13 @@ pub(super) trait Policy {
         step: usize,
         measured: &DVector<f64>,
     ) -> Result<&DVector<f64>>;
-    fn land(&mut self, measured: &DVector<f64>) -> Result<()>;
+    fn land(&mut self, _measured: &DVector<f64>) -> Result<()> {
+        Ok(())
+    }
     /// The largest errors in its A and its B. They are NaN if its states are not the plant's.
-    fn model_errors(&self, truth: &Model) -> [f64; 2];
+    fn model_errors(&self, _truth: &Model) -> [f64; 2] {
+        [0.0; 2]
+    }
     /// What it has learnt of a nonlinear model.
     fn parameters(&self) -> Vec<Learnt> {
         Vec::new()
@@ -54,27 +57,6 @@ impl Policy for Controller {
             Measured::OutputsAlone => [f64::NAN; 2],
             _ => [distance(&self.model().a, &truth.a), distance(&self.model().b, &truth.b)],
         }
-    }
-}
-
-impl Policy for Baseline<'_> {
-    const MEETS_SPIKES: bool = false;
-
-    fn control(
-        &mut self,
-        truth: &Truth,
-        step: usize,
-        measured: &DVector<f64>,
-    ) -> Result<&DVector<f64>> {
-        self.control(truth, step, measured)
-    }
-
-    fn land(&mut self, _: &DVector<f64>) -> Result<()> {
-        Ok(())
-    }
-
-    fn model_errors(&self, _: &Model) -> [f64; 2] {
-        [0.0; 2]
     }
 }
 

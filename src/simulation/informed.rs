@@ -5,7 +5,7 @@ use super::closed_loop::Policy;
 use crate::controller::{Controller, Design};
 use crate::error::Result;
 use crate::observer::Direct;
-use crate::problem::{Estimate, Form, Guess, Measured, Model, Task};
+use crate::problem::{Estimate, Form, Guess, Measured, Task};
 use nalgebra::DVector;
 
 pub(super) struct Informed(Controller);
@@ -37,17 +37,7 @@ impl Informed {
 }
 
 impl Policy for Informed {
-    const MEETS_SPIKES: bool = false;
-
     fn control(&mut self, _: &Truth, _: usize, measured: &DVector<f64>) -> Result<&DVector<f64>> {
         self.0.step(measured)
-    }
-
-    fn land(&mut self, _: &DVector<f64>) -> Result<()> {
-        Ok(())
-    }
-
-    fn model_errors(&self, _: &Model) -> [f64; 2] {
-        [0.0; 2]
     }
 }

@@ -30,24 +30,29 @@ fn regret(cost: f64, known: f64) -> f64 {
 
 impl Simulation {
     pub(crate) fn reference(&mut self, with_path: bool) -> Reference {
-        let (mut reference, mut doubts) = (Reference::default(), Vec::new());
-        if self.is_linear() {
-            match baseline::optimal_cost(&self.truth, &self.task, self.steps, &self.x0, &mut doubts)
-            {
+        let (mut reference, mut warnings) = (Reference::default(), Vec::new());
+        if self.is_linear() && self.truth.output_cost.is_none() {
+            match baseline::optimal_cost(
+                &self.truth,
+                &self.task,
+                self.steps,
+                &self.x0,
+                &mut warnings,
+            ) {
                 Ok(cost) => reference.optimal_cost = cost,
-                Err(error) => doubts.push(format!("there is no optimal cost: {error}")),
+                Err(error) => warnings.push(format!("there is no optimal cost: {error}")),
             }
         }
         let has_outputs = self.truth.outputs.is_some();
         reference.path = with_path.then(|| Trajectory::new(&self.task));
-        match self.run_baseline(has_outputs, reference.path.as_mut(), &mut doubts) {
+        match self.run_baseline(has_outputs, reference.path.as_mut(), &mut warnings) {
             Ok(known) => {
                 reference.known_model_cost = Some(known.cost);
                 reference.is_disturbed = known.is_disturbed;
                 reference.marks = known.marks;
             }
             Err(error) => {
-                doubts.push(format!("there is no known-model baseline, so no regret: {error}"));
+                warnings.push(format!("there is no known-model baseline, so no regret: {error}"));
             }
         }
         let noise = self.truth.hidden.with_noise(&self.task.noise);
@@ -57,12 +62,12 @@ impl Simulation {
             && state_predictor::sensor_variances(&self.truth, &noise).amax() > 0.0
         {
             reference.lqg_cost =
-                self.run_baseline(true, None, &mut doubts).ok().map(|lqg| lqg.cost);
+                self.run_baseline(true, None, &mut warnings).ok().map(|lqg| lqg.cost);
         }
-        doubts.dedup();
+        warnings.dedup();
         reference.warnings = self.task.cost.warnings();
         reference.warnings.extend(self.truth.target_warning(&self.task, self.steps));
-        reference.warnings.extend(doubts);
+        reference.warnings.extend(warnings);
         reference
     }
 
@@ -96,19 +101,19 @@ impl Simulation {
         &mut self,
         is_filtered: bool,
         path: Option<&mut Trajectory>,
-        doubts: &mut Vec<String>,
+        warnings: &mut Vec<String>,
     ) -> Result<Progress> {
         if let Some(mut informed) = Informed::new(&self.truth, &self.task)? {
             let (progress, outcome) = self.simulate(&mut informed, path);
             return outcome.map(|()| progress);
         }
         if !self.is_linear() && self.truth.is_nonlinear_at(&self.x0, &self.task.cost) {
-            doubts.push(LINEAR_BASELINE.into());
+            warnings.push(LINEAR_BASELINE.into());
         }
         let task = self.task.clone();
         let mut baseline = Baseline::new(&self.truth, &task, self.steps, is_filtered)?;
         let (progress, outcome) = self.simulate(&mut baseline, path);
-        doubts.append(&mut baseline.warnings);
+        warnings.append(&mut baseline.warnings);
         outcome.map(|()| progress)
     }
 }

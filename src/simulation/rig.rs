@@ -3,7 +3,7 @@
 use super::disturbance::Disturbance;
 use super::truth::{Phase, Piece, Truth, checked_step, pieces};
 use crate::error::Result;
-use crate::linalg::{overwrite, quadratic_form, spare};
+use crate::linalg::{overwrite, quadratic_form, spare, stacked};
 use crate::plant::{Exact, Outcome, Step};
 use crate::problem::Task;
 use crate::riccati::Cost;
@@ -64,12 +64,13 @@ impl<'a> Rig<'a> {
 
     /// Measures the state as a step begins, after any push.
     pub fn measure(&mut self, step: usize, with_spikes: bool) {
-        let Truth { hidden, outputs, .. } = &*self.truth;
+        let Truth { hidden, outputs, output_formulas, .. } = &*self.truth;
         hidden.pushes_at(step).for_each(|push| self.state += push);
         if let Some(measured) = &mut self.measured {
-            match outputs {
-                Some(c) => *measured = c * &self.state,
-                None => overwrite(measured, &self.state),
+            match (outputs, output_formulas) {
+                (_, Some(formulas)) => *measured = formulas.at(&self.state).0,
+                (Some(c), _) => *measured = c * &self.state,
+                _ => overwrite(measured, &self.state),
             }
             self.disturbance.corrupt(measured, hidden, with_spikes);
         }
@@ -84,7 +85,7 @@ impl<'a> Rig<'a> {
     pub fn advance(&mut self, step: usize, command: &DVector<f64>) -> Result<f64> {
         let delayed = self.queue.pop_front().inspect(|_| self.queue.push_back(command.clone()));
         let command = delayed.as_ref().unwrap_or(command);
-        let mut total = 0.0;
+        let (mut total, first_cost) = (0.0, self.output_cost(step, command));
         let Self { truth, task, state, disturbance, actuators, correction, is_plain, .. } = self;
         for piece in pieces(&truth.phases, step, task.dt) {
             let phase = &truth.phases[piece.phase];
@@ -114,12 +115,34 @@ impl<'a> Rig<'a> {
             spare::leave(std::mem::replace(state, outcome.state));
             total += outcome.cost + disturbance.shake(state, &piece, &phase.model, task)?;
         }
-        Ok(total)
+        Ok(match first_cost.zip(self.output_cost(step, command)) {
+            Some((first, _)) if self.task.is_discrete() => first,
+            Some((first, last)) => 0.5 * (first + last) * self.task.dt,
+            None => total,
+        })
+    }
+
+    /// The cost, if it is on nonlinear outputs, and how far they are from a phase's target.
+    fn output_error(&self, phase: &Phase) -> Option<(&Cost, DVector<f64>)> {
+        let (cost, own) =
+            self.truth.output_cost.as_ref().zip(self.truth.output_formulas.as_ref())?;
+        Some((cost, own.at(&self.state).0 - own.at(&phase.target).0))
+    }
+
+    /// Their running cost now, in this step and under this command.
+    fn output_cost(&self, step: usize, command: &DVector<f64>) -> Option<f64> {
+        self.truth.output_cost.as_ref()?;
+        let phase = self.truth.phase_after(step, self.task.dt);
+        let (cost, error) = self.output_error(phase)?;
+        let both = stacked(error.as_slice(), (command - &phase.steady_input).as_slice());
+        Some(quadratic_form(&cost.weight(), both.as_slice()))
     }
 
     pub fn final_cost(&self, last_step: usize) -> f64 {
-        let target = &self.truth.phase_after(last_step, self.task.dt).target;
-        quadratic_form(self.task.cost.qf(), (&self.state - target).as_slice())
+        let phase = self.truth.phase_after(last_step, self.task.dt);
+        let (cost, error) =
+            self.output_error(phase).unwrap_or((&self.task.cost, &self.state - &phase.target));
+        quadratic_form(cost.qf(), error.as_slice())
     }
 }
 
@@ -154,11 +177,8 @@ impl Correction {
         actuators: &mut DVector<f64>,
     ) -> Result<()> {
         let (n, size) = (held.state.len(), self.cost.q().nrows());
-        let stacked = |top: &DVector<f64>, bottom: &DVector<f64>| {
-            DVector::from_iterator(size, top.iter().chain(bottom).take(size).copied())
-        };
-        let (state, target) =
-            (stacked(held.state, actuators), stacked(held.target, held.steady_input));
+        let state = stacked(held.state.as_slice(), &actuators.as_slice()[..size - n]);
+        let target = stacked(held.target.as_slice(), &held.steady_input.as_slice()[..size - n]);
         let with =
             self.with.step(&Step { state: &state, target: &target, cost: &self.cost, ..*held })?;
         let without = self.without.step(&Step { input: delivered, ..*held })?;

@@ -97,7 +97,7 @@ impl StatePredictor {
                 let next = self.actuators.advance(&filter.state, self.delay, motion, self.lag);
                 filter.predict(next, motion.transition(), added);
             }
-            filter.correct(c, measured, sensors);
+            filter.correct(c, truth.output_formulas.as_ref(), measured, sensors);
             return self.of_outputs.insert(filter).state.clone();
         }
         let belief =

@@ -3,12 +3,12 @@
 use super::Hidden;
 use crate::bounds::STATES;
 use crate::component::{Guard, Matrix, Rng, Stream};
-use crate::error::{Error, Result, require_non_negative, require_room};
+use crate::error::{Error, Result, require, require_non_negative, require_room};
 use crate::linalg::Mat;
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step, equations_of};
 use crate::problem::{
-    Dynamics, EXACT, Estimate, Limits, Model, Part, Rest, Task, Unknowns, check_vector,
-    pseudo_inverse,
+    Dynamics, EXACT, Estimate, Limits, Model, OutputFormulas, Part, Rest, Task, Unknowns,
+    check_vector, linearised, pseudo_inverse,
 };
 use crate::riccati::Cost;
 use nalgebra::DVector;
@@ -16,7 +16,7 @@ use nalgebra::DVector;
 /// A change this close to a step's end, as a share of the step, happens at its end.
 const SNAP: f64 = 1e-7;
 /// The steps of Newton's method for the state that has given outputs.
-const LINEARISATIONS: usize = 5;
+const LINEARISATIONS: usize = 12;
 
 pub(crate) struct Truth {
     pub plant: Box<dyn Plant>,
@@ -26,6 +26,10 @@ pub(crate) struct Truth {
     pub hidden: Hidden,
     /// C, if only `y = Cx` is measured.
     pub outputs: Option<Mat>,
+    /// If they are nonlinear, their formulas, of which that is the Jacobian at the first target.
+    pub output_formulas: Option<OutputFormulas>,
+    /// The cost, if it is on those. A plant cannot score them, so the samples are scored.
+    pub output_cost: Option<Cost>,
     /// Where the search begins for the state that gives an output's target, if not at the origin.
     pub near: Option<DVector<f64>>,
     /// The range in which the steady inputs of a nonlinear plant are sought.
@@ -94,6 +98,8 @@ impl Truth {
             outline,
             hidden,
             outputs: None,
+            output_formulas: None,
+            output_cost: None,
             near: None,
             limits: None,
             drawn: Drawn { plant: rng.is_used(), ..Drawn::default() },
@@ -121,6 +127,9 @@ impl Truth {
             let phase = self.phase_for(start, target, cost)?;
             self.phases.push(self.at_rest(phase, cost)?);
         }
+        if let Some(formulas) = &self.output_formulas {
+            self.outputs = Some(formulas.at(&self.phases[0].target).1);
+        }
         Ok(())
     }
 
@@ -128,11 +137,20 @@ impl Truth {
         let Some(c) = &self.outputs else { return self.phase_about(start, measured.clone(), cost) };
         // The state that gives these outputs depends on the model, and that on where it is linearised.
         let near = self.near.clone().unwrap_or_else(|| DVector::zeros(c.ncols()));
-        let first = pseudo_inverse(c, 0.0)? * (measured - c * &near) + near;
-        let mut phase = self.phase_about(start, first, cost)?;
+        let tangent =
+            |state: &DVector<f64>| linearised(c, self.output_formulas.as_ref(), state, measured);
+        let (c, wanted) = tangent(&near);
+        let mut phase =
+            self.phase_about(start, pseudo_inverse(&c, 0.0)? * (wanted - &c * &near) + near, cost)?;
         for _ in 0..LINEARISATIONS {
-            phase = self.phase_about(start, phase.model.state_for(c, measured, cost)?, cost)?;
+            let (c, wanted) = tangent(&phase.target);
+            phase = self.phase_about(start, phase.model.state_for(&c, &wanted, cost)?, cost)?;
         }
+        let (c, wanted) = tangent(&phase.target);
+        let is_found = c.amax() > 0.0
+            && (&c * &phase.target - &wanted).amax() <= 1e-6 * wanted.amax().max(1.0);
+        let must = "a value that `outputs` take near `x0`, and where they vary with the state";
+        require(is_found || self.output_formulas.is_none(), "target", measured.as_slice(), must)?;
         Ok(phase)
     }
 
@@ -295,13 +313,14 @@ fn guard(plant: &(dyn Plant + '_)) -> Guard {
 }
 
 /// A plant's step, with what it returns checked.
-#[inline(always)]
 pub(crate) fn checked_step(plant: &mut dyn Plant, step: &Step) -> Result<Outcome> {
-    let check = |Outcome { state, cost }: &Outcome| {
-        check_vector("a state", state, step.state.len())?;
-        cost.is_finite().then_some(()).ok_or_else(|| format!("a cost of {cost}"))
-    };
-    Guard::checked_call(guard, plant, |plant| plant.step(step), check)
+    let guard = guard(plant);
+    let outcome = guard.call(|| plant.step(step))?;
+    guard.returned(check_vector("a state", &outcome.state, step.state.len()))?;
+    if !outcome.cost.is_finite() {
+        guard.returned(Err(format!("a cost of {}", outcome.cost)))?;
+    }
+    Ok(outcome)
 }
 
 impl Phase {

@@ -24,10 +24,11 @@ const MODELS: [Choice; 5] = [
     ("terms", &[("terms", r#"["x^3"]"#)]),
     ("known equations", &[("guess", "{}")]),
 ];
-const SENSORS: [Choice; 3] = [
+const SENSORS: [Choice; 4] = [
     ("state", &[]),
     ("noisy state", &[("noise", "(process: 0.02, measurement: 0.005)")]),
     ("outputs", &[("outputs", r#"["x"]"#), ("noise", "(process: 0.02, measurement: 0.005)")]),
+    ("outputs", &[("outputs", r#"["tanh(x)"]"#), ("noise", "(measurement: 0.005)")]),
 ];
 const FAULTS: [Choice; 6] = [
     ("nothing", &[]),

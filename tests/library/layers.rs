@@ -45,6 +45,56 @@ fn imports(source: &str) -> Vec<&str> {
     paths.filter_map(|path| path.split(|c: char| !c.is_alphanumeric() && c != '_').next()).collect()
 }
 
+/// The files of `riccati/`, likewise.
+const RICCATI: [&str; 24] = [
+    "error",
+    "cost",
+    "flow",
+    "balance",
+    "frame",
+    "problem",
+    "held",
+    "shift",
+    "low_rank",
+    "differential",
+    "sampled",
+    "discrete",
+    "extended",
+    "modes",
+    "response",
+    "blame",
+    "finite",
+    "horizon",
+    "unchecked",
+    "newton",
+    "stabilising",
+    "algebraic",
+    "stationary",
+    "filter",
+];
+
+#[test]
+fn the_riccati_solvers_form_no_circle() {
+    let height = |name: &str| RICCATI.iter().position(|file| *file == name);
+    for file in files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src/riccati")) {
+        let name = file.file_stem().unwrap().to_str().unwrap();
+        let Some(own) = height(name) else {
+            assert_eq!(name, "mod");
+            continue;
+        };
+        let text = std::fs::read_to_string(&file).unwrap();
+        let code = text.lines().take_while(|line| *line != "#[cfg(test)]");
+        let code = code.filter(|line| !line.trim_start().starts_with("//"));
+        for path in code.flat_map(|line| line.split("super::").skip(1)) {
+            let mut words = path.split(|c: char| !c.is_alphanumeric() && c != '_');
+            assert!(
+                words.all(|word| height(word).is_none_or(|other| other <= own)),
+                "{name}: {path}"
+            );
+        }
+    }
+}
+
 #[test]
 fn no_layer_imports_a_higher_one() {
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");

@@ -174,8 +174,27 @@ fn known_equations_are_steered_from_one_sensor_as_from_the_whole_state() {
     let sensing = |outputs| run(PENDULUM, &[&known[..], &[("outputs", outputs)]].concat()).cost;
     assert_close(sensing(r#"["angle"]"#), whole.cost.unwrap(), 0.02);
     assert_eq!(sensing(r#"["2 * angle - rate / 4"]"#), sensing("[[2, -0.25]]"));
-    let curved = [("guess", "{}"), ("outputs", r#"["sin(angle)"]"#)];
-    assert_mentions(&refusal(PENDULUM, &curved), &["outputs.0", "not linear"]);
+}
+
+#[test]
+fn nonlinear_outputs_are_filtered_steered_and_scored_as_such() {
+    // Were y = eᵃ − 1 a state, it would obey these equations, and the plant would score it exactly.
+    let twin = r#"Equations(states: {"y": "(1 + y) * v", "v": "-4 * sin(log(1 + y)) - v + u"}, inputs: ["u"])"#;
+    let plant = r#"Equations(states: {"a": "v", "v": "-4 * sin(a) - v + u"}, inputs: ["u"], parameters: {"k": 1})"#;
+    let curved = [("plant", plant), ("guess", "{}"), ("outputs", r#"["exp(k * a) - 1"]"#)];
+    let plain = [("plant", twin), ("guess", "{}"), ("outputs", r#"["y"]"#)];
+    let cost = |fields: &[(&str, &str)], x0, limits| {
+        let rest = [("x0", x0), ("limits", limits), ("dt", "0.01"), ("horizon", "8")];
+        run(PENDULUM, &[fields, &rest].concat()).cost
+    };
+    for (limits, tolerance) in [("(min: 0, max: 0)", 1e-4), ("(min: -9, max: 9)", 0.05)] {
+        let expected = cost(&plain, "[0.8, 0]", limits).unwrap();
+        assert_close(cost(&curved, "[0.5877866649, 0]", limits), expected, tolerance);
+    }
+    let moved = run(PENDULUM, &[&curved[..], &[("target", "1"), ("horizon", "30")]].concat());
+    assert!((moved.final_state.unwrap()[0] - 2_f64.ln()).abs() < 1e-3);
+    let unreachable = [&curved[..], &[("outputs", r#"["sin(a)"]"#), ("target", "2")]].concat();
+    assert_mentions(&refusal(PENDULUM, &unreachable), &["target", "outputs"]);
 }
 
 /// The same pendulum in Rust.

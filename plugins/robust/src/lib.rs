@@ -124,6 +124,10 @@ impl Planner for Robust {
         true
     }
 
+    fn uses_dynamics(&self) -> bool {
+        self.planner.uses_dynamics()
+    }
+
     fn description(&self) -> &'static str {
         "A gain that stabilises every model in a credible set; reports from when it had one"
     }

@@ -1,8 +1,7 @@
 //! Notices a start that cost far more than the model, once learnt, says it need have.
 
 use super::Snapshot;
-use crate::linalg::{Mat, add_multiple, quadratic_form};
-use crate::riccati::unchecked::differential_path;
+use crate::linalg::{add_multiple, quadratic_form};
 use nalgebra::DVector;
 
 /// A start is costly at this many times the least cost.
@@ -68,14 +67,6 @@ impl StartCost {
             self.efforts + steady.dot(&(task.cost.r() * (&steady * steps - &self.inputs * 2.0)));
         let paid = (self.errors + efforts) * task.step_length();
         let horizon = task.steps.unwrap_or(10 * self.steps).max(self.steps) as f64 * task.dt;
-        let is_costly = |p: &Mat| paid > COSTLY * quadratic_form(p, self.first_error.as_slice());
-        // Holding the control only adds to the least cost, which is quicker to find without that.
-        if !model.is_discrete
-            && let Ok(path) = differential_path(&model.a, &model.b, &task.cost, horizon, task.dt, 1)
-            && !is_costly(&path[0].p)
-        {
-            return Some(false);
-        }
         let p = model.held_path(&task.cost, horizon, task.dt, 1).ok()?.pop()?.p;
         let from_error = quadratic_form(&p, self.first_error.as_slice());
         let weighed = |levels: &DVector<f64>| p.diagonal().dot(&levels.map(|level| level * level));
@@ -83,6 +74,11 @@ impl StartCost {
             + 25.0 * weighed(&snapshot.noise.measurement);
         // An undeclared disturbance would keep the error up, where a bad start has died away.
         let is_over = quadratic_form(&p, (snapshot.state - &task.target).as_slice()) < from_error;
-        Some(is_costly(&p) && from_error > from_noise && is_over && task.cost.cross().is_none())
+        Some(
+            paid > COSTLY * from_error
+                && from_error > from_noise
+                && is_over
+                && task.cost.cross().is_none(),
+        )
     }
 }

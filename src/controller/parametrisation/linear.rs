@@ -2,6 +2,7 @@
 
 use super::{Parametrisation, Regression};
 use crate::error::Result;
+use crate::problem::Part;
 use crate::scheme::Transition;
 
 pub(crate) struct Linear;
@@ -9,5 +10,14 @@ pub(crate) struct Linear;
 impl Parametrisation for Linear {
     fn push(&mut self, step: &Transition, regression: &mut Regression) -> Result<()> {
         regression.push(step)
+    }
+
+    fn undetermined(&self, regression: &Regression) -> Option<String> {
+        let of_b = regression.unknowns.columns(Part::B);
+        let b_std = regression.std().filter(|_| !of_b.is_empty());
+        let is_sure_of_b = b_std
+            .is_some_and(|std| std.columns_range(of_b).amax() < 0.01 * regression.model.b.amax());
+        let lack = regression.excitation.lack(&regression.unknowns, is_sure_of_b)?;
+        Some(format!("{lack}. The planner `Probing` adds excitation"))
     }
 }

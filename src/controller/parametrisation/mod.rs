@@ -15,7 +15,7 @@ pub(super) use outputs::Outputs;
 use super::Regression;
 use crate::error::Result;
 use crate::estimator::Uncertainty;
-use crate::problem::{Dynamics, Estimate, Model, Noise};
+use crate::problem::{Dynamics, Estimate, Model, Noise, Task};
 use crate::scheme::Transition;
 use nalgebra::DVector;
 
@@ -25,6 +25,13 @@ pub(crate) struct Learnt {
     pub value: f64,
     /// False for a coefficient that the data do not tell from zero.
     pub counts: bool,
+}
+
+/// A state and an input at which the measurements are on target, and a model that rests there.
+pub(crate) struct SteadyState {
+    pub state: DVector<f64>,
+    pub input: DVector<f64>,
+    pub model: Model,
 }
 
 /// The defaults are for a Θ that is the model itself.
@@ -57,6 +64,23 @@ pub(crate) trait Parametrisation: Send {
         None
     }
 
+    /// The model's state after a step under this input, unless that is the measurement itself.
+    fn state(
+        &mut self,
+        _input: &DVector<f64>,
+        _measured: Option<&DVector<f64>>,
+    ) -> Option<DVector<f64>> {
+        None
+    }
+
+    /// Is told what the observer believes in place of that state, whose measurement was an outlier.
+    fn replace_outlier(&mut self, _believed: &DVector<f64>) {}
+
+    /// Where to steer, if the model's state is more than the measurement.
+    fn aim(&self, _given: &Task, _regression: &Regression) -> Result<Option<SteadyState>> {
+        Ok(None)
+    }
+
     /// Is told that the target has moved.
     fn aim_at(&mut self, _target: &DVector<f64>) {}
 
@@ -75,7 +99,7 @@ pub(crate) trait Parametrisation: Send {
         regression.findings()
     }
 
-    /// A sentence, if the data leave open a named entry of Θ.
+    /// A sentence, if the data leave open what they should settle.
     fn undetermined(&self, _regression: &Regression) -> Option<String> {
         None
     }

@@ -2,8 +2,8 @@
 
 use super::equation::Equation;
 use super::hypothesis::Hypothesis;
-use super::prior::Spread;
 use super::record::{KINDS, Record};
+use crate::estimator::prior_root::PriorRoot;
 use crate::linalg::{Mat, Triangular, dot};
 
 /// The noise level that is expected counts as so many rows.
@@ -26,13 +26,13 @@ pub struct RowPosterior {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Fit {
+pub struct HypothesisFit {
     pub hypothesis: Hypothesis,
     pub equation: Equation,
     pub rows: Vec<RowPosterior>,
 }
 
-impl Fit {
+impl HypothesisFit {
     pub fn evidence(&self) -> f64 {
         self.rows.iter().map(|row| row.evidence).sum()
     }
@@ -64,10 +64,10 @@ pub struct NoisePrior {
 }
 
 /// One equation on one record.
-pub struct Regression<'a> {
+pub struct RowSolver<'a> {
     record: &'a Record,
     equation: &'a Equation,
-    spread: &'a Spread,
+    roots: &'a [PriorRoot],
     noise: &'a [NoisePrior],
     /// For each kind of noise, once it is needed.
     factors: [std::cell::OnceCell<Triangular>; KINDS],
@@ -75,17 +75,17 @@ pub struct Regression<'a> {
     pooled: std::cell::OnceCell<Vec<Triangular>>,
 }
 
-impl<'a> Regression<'a> {
+impl<'a> RowSolver<'a> {
     pub fn new(
         record: &'a Record,
         equation: &'a Equation,
-        spread: &'a Spread,
+        roots: &'a [PriorRoot],
         noise: &'a [NoisePrior],
     ) -> Self {
         Self {
             record,
             equation,
-            spread,
+            roots,
             noise,
             factors: Default::default(),
             pooled: Default::default(),
@@ -153,11 +153,8 @@ impl<'a> Regression<'a> {
         let mut line = vec![0.0; count + 1];
         let mut absorb = |factor: &Triangular, response: usize, sigma: f64| {
             for data in factor.rows().take(count) {
-                for (index, entry) in line[..count].iter_mut().enumerate() {
-                    *entry = self.spread.along(row, index, &data[..count]) / sigma;
-                }
-                line[count] = data[count + response] / sigma;
-                posterior.absorb(&mut line);
+                let equation = (&data[..count], data[count + response]);
+                self.roots[row].absorb(&mut posterior, equation, sigma, &mut line);
             }
         };
         absorb(self.factor(kind), row, sigma);
@@ -183,8 +180,8 @@ impl<'a> Regression<'a> {
     pub fn posterior(&self, row: usize, kind: usize, sigma: f64) -> RowPosterior {
         let posterior = self.solve(row, kind, sigma);
         RowPosterior {
-            change: self.spread.times(row, posterior.solve()).data.into(),
-            root: self.spread.times(row, posterior.inverse()),
+            change: self.roots[row].times(&posterior.solve()).data.into(),
+            root: self.roots[row].times(&posterior.inverse()),
             kind,
             sigma,
             evidence: self.evidence_of(&posterior, row, kind, sigma),

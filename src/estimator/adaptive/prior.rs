@@ -1,9 +1,10 @@
 //! How large the entries of a model are taken to be, as the entries already seen suggest.
 
 use super::equation::Equation;
-use super::fit::Fit;
+use super::fit::HypothesisFit;
 use crate::estimator::EstimatorSetup;
-use crate::linalg::{Mat, dot, mul};
+use crate::estimator::prior_root::PriorRoot;
+use crate::linalg::Mat;
 use crate::problem::{Model, Part, per, triangular_root};
 use nalgebra::DVector;
 
@@ -44,33 +45,6 @@ pub struct Prior {
     part_factors: [f64; 3],
     row_factors: Vec<f64>,
     column_factors: Vec<f64>,
-}
-
-/// A square root L of the prior covariance of each row of ΔΘ.
-pub enum Spread {
-    /// L's diagonal, with a column for each state.
-    Independent(Mat),
-    Correlated(Vec<Mat>),
-}
-
-impl Spread {
-    /// Entry `index` of `Lᵀ regressor`.
-    pub fn along(&self, row: usize, index: usize, regressor: &[f64]) -> f64 {
-        match self {
-            Self::Independent(deviations) => regressor[index] * deviations[(index, row)],
-            Self::Correlated(roots) => dot(roots[row].column(index).as_slice(), regressor),
-        }
-    }
-
-    /// `L · right`.
-    pub fn times(&self, row: usize, right: Mat) -> Mat {
-        match self {
-            Self::Independent(own) => {
-                right.map_with_location(|index, _, entry| entry * own[(index, row)])
-            }
-            Self::Correlated(roots) => mul(&roots[row], &right),
-        }
-    }
 }
 
 impl Prior {
@@ -165,11 +139,12 @@ impl Prior {
         self.part(column) == 1 && !self.learnt[1]
     }
 
-    /// The prior covariance of an equation's ΔΘ.
-    pub fn spread(&self, equation: &Equation) -> Spread {
+    /// Those of the prior covariance of each row of an equation's ΔΘ.
+    pub fn roots(&self, equation: &Equation) -> Vec<PriorRoot> {
         let deviations = self.deviations(equation);
         if self.saved_roots.is_empty() {
-            return Spread::Independent(deviations);
+            let columns = deviations.column_iter();
+            return columns.map(|own| PriorRoot::Diagonal(own.as_slice().into())).collect();
         }
         let root = |(row, saved): (usize, &Mat)| {
             // ΔΘ's constant is the rate at the anchor.
@@ -180,9 +155,9 @@ impl Prior {
             let count = equation.columns.len();
             let mut root = saved.select_rows(&equation.columns).insert_columns(0, count, 0.0);
             root.columns_mut(0, count).set_diagonal(&deviations.column(row));
-            triangular_root(&root)
+            PriorRoot::Full(triangular_root(&root))
         };
-        Spread::Correlated(self.saved_roots.iter().enumerate().map(root).collect())
+        self.saved_roots.iter().enumerate().map(root).collect()
     }
 
     /// The deviation of each entry of an equation's ΔΘ, with a column for each state. A saved model's
@@ -199,7 +174,7 @@ impl Prior {
 
     /// Moves each factor to what a fit suggests. Returns the largest change of an entry's
     /// deviation, as the logarithm of a ratio.
-    pub fn adapt(&mut self, fit: &Fit) -> f64 {
+    pub fn adapt(&mut self, fit: &HypothesisFit) -> f64 {
         let n = self.mean.states();
         let before = self.deviations(&fit.equation);
         // For each entry: its row and column, its squared departure in units of its variance, and

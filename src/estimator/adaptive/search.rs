@@ -1,9 +1,9 @@
 //! The search for the likeliest hypothesis, noise and prior, given the record.
 
 use super::equation::{Equation, Origin};
-use super::fit::{Fit, NoisePrior, Regression, RowPosterior};
+use super::fit::{HypothesisFit, NoisePrior, RowPosterior, RowSolver};
 use super::hypothesis::Hypothesis;
-use super::prior::{Prior, Spread};
+use super::prior::Prior;
 use super::record::{KINDS, Record};
 use crate::estimator::MAX_DELAY;
 use crate::linalg::{Mat, mul};
@@ -18,7 +18,7 @@ pub const ROWS_TO_SHOW_NOISE: usize = 4;
 const PLAUSIBLE: f64 = 2.0;
 
 /// What a search goes by.
-pub struct Search<'a> {
+pub struct HypothesisSearch<'a> {
     pub unknowns: &'a Unknowns,
     pub record: &'a Record,
     pub origin: &'a Origin,
@@ -35,7 +35,7 @@ pub struct Search<'a> {
 /// A fit, with the prior and the model that go with it.
 #[derive(Clone, Debug)]
 pub struct Settled {
-    pub fit: Fit,
+    pub fit: HypothesisFit,
     pub prior: Prior,
     pub estimate: Model,
 }
@@ -48,7 +48,7 @@ impl Settled {
     }
 }
 
-impl Search<'_> {
+impl HypothesisSearch<'_> {
     /// Regresses under one hypothesis, and corrects the prior and the mean states for the result,
     /// until none of them moves. `estimate` is the model so far.
     pub fn settle(&self, hypothesis: Hypothesis, prior: &Prior, estimate: &Model) -> Settled {
@@ -58,17 +58,17 @@ impl Search<'_> {
         let mut levels: Option<Vec<(usize, f64)>> = None;
         // The least noise that is assumed, as a share of each state's size.
         let (mut damping, mut last_move) = (0.0, f64::INFINITY);
-        let mut fit = Fit::default();
+        let mut fit = HypothesisFit::default();
         for _ in 0..MAX_ITERATIONS {
             let equation = plain.clone().corrected(&corrections);
-            let spread = prior.spread(&equation);
-            let regression = Regression::new(self.record, &equation, &spread, self.noise);
+            let roots = prior.roots(&equation);
+            let regression = RowSolver::new(self.record, &equation, &roots, self.noise);
             let levels = levels.get_or_insert_with(|| self.likeliest_noise(&regression));
             let posterior = |(row, &(kind, sigma)): (usize, &(usize, f64))| {
                 regression.posterior(row, kind, sigma.max(damping * self.noise[row].size))
             };
             let rows: Vec<RowPosterior> = levels.iter().enumerate().map(posterior).collect();
-            fit = Fit { hypothesis, equation, rows };
+            fit = HypothesisFit { hypothesis, equation, rows };
             estimate = fit.equation.model(&prior.mean, &fit.change());
             let prior_move = prior.adapt(&fit);
 
@@ -94,7 +94,7 @@ impl Search<'_> {
     }
 
     /// How far each state's recorded responses move, if this matrix times the rate is added.
-    fn shifts(&self, fit: &Fit, from_rate: &Mat) -> Vec<f64> {
+    fn shifts(&self, fit: &HypothesisFit, from_rate: &Mat) -> Vec<f64> {
         let n = fit.rows.len();
         let of_row = |(row, posterior): (usize, &RowPosterior)| {
             let recorded = self.record.filters[posterior.kind].factor.rows().take(2 * n);
@@ -107,7 +107,7 @@ impl Search<'_> {
     }
 
     /// Each state's kind of noise and its level.
-    fn likeliest_noise(&self, regression: &Regression) -> Vec<(usize, f64)> {
+    fn likeliest_noise(&self, regression: &RowSolver) -> Vec<(usize, f64)> {
         let best_by = |score: &dyn Fn(usize) -> f64| {
             let scores: [f64; KINDS] = std::array::from_fn(score);
             (0..KINDS).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0)
@@ -135,7 +135,7 @@ impl Search<'_> {
 
     /// Until the rows show such noise, the most that the prior makes plausible, as a share of the
     /// states' sizes per unit of time.
-    fn noise_before_it_shows(&self, regression: &Regression) -> f64 {
+    fn noise_before_it_shows(&self, regression: &RowSolver) -> f64 {
         if !self.is_noise_unknown() || regression.freedom() >= ROWS_TO_SHOW_NOISE {
             return 0.0;
         }
@@ -153,11 +153,17 @@ impl Search<'_> {
     }
 
     /// The logarithm of the odds of a rival against the fit's own hypothesis.
-    pub fn odds(&self, rival: Hypothesis, fit: &Fit, prior: &Prior, corrections: &[Mat; 2]) -> f64 {
+    pub fn odds(
+        &self,
+        rival: Hypothesis,
+        fit: &HypothesisFit,
+        prior: &Prior,
+        corrections: &[Mat; 2],
+    ) -> f64 {
         let equation =
             Equation::new(rival, self.unknowns, &prior.mean, self.origin).corrected(corrections);
-        let spread = prior.spread(&equation);
-        let regression = Regression::new(self.record, &equation, &spread, self.noise);
+        let roots = prior.roots(&equation);
+        let regression = RowSolver::new(self.record, &equation, &roots, self.noise);
         let of_row = |(row, own): (usize, &RowPosterior)| {
             let evidence = regression.evidence(row, own.kind, regression.sigma(row, own.kind));
             match regression.freedom() {
@@ -173,15 +179,14 @@ impl Search<'_> {
     ///
     /// With B free, that does not depend on the mean states. So it shows also on a plant so fast
     /// that [`odds`](Self::odds) is misled by the estimate so far.
-    pub fn promising_delay(&self, fit: &Fit, prior: &Prior) -> Option<Hypothesis> {
+    pub fn promising_delay(&self, fit: &HypothesisFit, prior: &Prior) -> Option<Hypothesis> {
         let plain = Hypothesis { has_load: fit.hypothesis.has_load, ..Hypothesis::default() };
         let corrections = self.origin.corrections_for(&prior.mean, self.dt);
         let gain = |delay: usize| {
             let free = Hypothesis { delay, has_rough_b: true, ..plain };
             let equation = Equation::new(free, self.unknowns, &prior.mean, self.origin);
-            let (equation, unused) =
-                (equation.corrected(&corrections), Spread::Correlated(Vec::new()));
-            let regression = Regression::new(self.record, &equation, &unused, self.noise);
+            let (equation, unused) = (equation.corrected(&corrections), Vec::new());
+            let regression = RowSolver::new(self.record, &equation, &unused, self.noise);
             let of_row = |(row, own): (usize, &RowPosterior)| {
                 (own.sigma / regression.sigma(row, own.kind)).ln()
             };
@@ -194,7 +199,7 @@ impl Search<'_> {
     }
 
     /// The logarithm of a fit's posterior probability, but for a constant.
-    pub fn score(&self, fit: &Fit) -> f64 {
+    pub fn score(&self, fit: &HypothesisFit) -> f64 {
         fit.evidence() - fit.hypothesis.improbability(self.first_hypothesis)
     }
 

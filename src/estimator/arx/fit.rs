@@ -2,8 +2,9 @@
 
 use super::prior::Fading;
 use super::saved::Saved;
+use crate::estimator::prior_root::PriorRoot;
 use crate::estimator::{EstimatorSetup, Lag};
-use crate::linalg::{Mat, Triangular, dot, mul};
+use crate::linalg::{Mat, Triangular, dot};
 use crate::problem::{Part, Task, per};
 use nalgebra::DVector;
 
@@ -25,31 +26,8 @@ pub struct Row {
     pub sigma: f64,
 }
 
-/// A square root of a prior covariance.
-enum Root<'a> {
-    Diagonal(Vec<f64>),
-    Full(&'a Mat),
-}
-
-impl Root<'_> {
-    /// One column's product with the start of a line.
-    fn along(&self, column: usize, line: &[f64]) -> f64 {
-        match self {
-            Self::Diagonal(deviations) => line[column] * deviations[column],
-            Self::Full(root) => dot(root.column(column).as_slice(), &line[..root.nrows()]),
-        }
-    }
-
-    fn times(&self, right: &Mat) -> Mat {
-        match self {
-            Self::Diagonal(own) => right.map_with_location(|row, _, entry| entry * own[row]),
-            Self::Full(root) => mul(root, right),
-        }
-    }
-}
-
 #[derive(Clone, Debug)]
-pub struct Fit {
+pub struct LagRegression {
     pub rows: Vec<Row>,
     /// Of the lines `[1, regressors, changes of the outputs]`.
     factor: Triangular,
@@ -71,7 +49,7 @@ pub struct Fit {
     first_error: DVector<f64>,
 }
 
-impl Fit {
+impl LagRegression {
     pub fn new(setup: &EstimatorSetup, task: &Task, lags: &[Lag]) -> Self {
         let (p, signals) = (task.states(), lags.iter().filter(|lag| lag.age == 0).count());
         let weights = task.cost.weight().diagonal().rows(0, signals).abs();
@@ -151,8 +129,8 @@ impl Fit {
         let (regressors, changes) = line.split_at(1 + self.lags.len());
         self.rows.iter().zip(changes).map(|(row, change)| {
             let columns = row.root.as_slice().chunks(regressors.len());
-            let doubt: f64 = columns.map(|column| dot(column, regressors).powi(2)).sum();
-            (change - dot(&row.mean, regressors)) / (row.sigma.powi(2) + doubt).sqrt()
+            let leverage: f64 = columns.map(|column| dot(column, regressors).powi(2)).sum();
+            (change - dot(&row.mean, regressors)) / (row.sigma.powi(2) + leverage).sqrt()
         })
     }
 
@@ -200,15 +178,15 @@ impl Fit {
     }
 
     /// A square root of the prior covariance of one output's row.
-    fn prior_root(&self, output: usize, sizes: &DVector<f64>) -> Root<'_> {
+    fn prior_root(&self, output: usize, sizes: &DVector<f64>) -> PriorRoot {
         if let Some(saved) = &self.saved {
-            return Root::Full(&saved.rows[output].root);
+            return PriorRoot::Full(saved.rows[output].root.clone());
         }
         let of_lag = |&lag: &Lag| {
             self.fading.deviation(lag, self.rows.len()) * sizes[output] * per(sizes[lag.signal])
         };
         let of_constant = if self.has_constant { FIRST_CONSTANT * sizes[output] } else { 0.0 };
-        Root::Diagonal([of_constant].into_iter().chain(self.lags.iter().map(of_lag)).collect())
+        PriorRoot::Diagonal([of_constant].into_iter().chain(self.lags.iter().map(of_lag)).collect())
     }
 
     /// Sets one output's row. Returns, in units of the prior, each coefficient's square and how far
@@ -228,9 +206,8 @@ impl Fit {
 
         let (mut posterior, mut line) = (Triangular::new(count, 1, 1.0), vec![0.0; count + 1]);
         for data in self.factor.rows() {
-            (0..count).for_each(|index| line[index] = prior_root.along(index, data) / sigma);
-            line[count] = (data[count + output] - dot(&centre, &data[..count])) / sigma;
-            posterior.absorb(&mut line);
+            let response = data[count + output] - dot(&centre, &data[..count]);
+            prior_root.absorb(&mut posterior, (&data[..count], response), sigma, &mut line);
         }
         let (whitened, inverse) = (posterior.solve(), posterior.inverse());
         let squares = DVector::from_fn(count, |index, _| whitened[index].powi(2));

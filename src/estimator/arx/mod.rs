@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::linalg::{Mat, all_finite, dot, shifted};
 use crate::problem::{Model, Noise, Part};
 use crate::scheme::Sample;
-use fit::Fit;
+use fit::LagRegression;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -45,7 +45,7 @@ pub struct Arx {
 
 #[derive(Clone, Debug)]
 struct State {
-    fit: Fit,
+    fit: LagRegression,
     target: DVector<f64>,
     learns_offset: bool,
     /// What the regressors are counted from: the first of them if an offset is learnt, or else zero.
@@ -125,7 +125,7 @@ impl Estimator for Arx {
         let Some((task, lags)) = setup.task.zip(setup.lags) else {
             return Err(Error::invalid("", "is for learning from `outputs`; use `Adaptive`"));
         };
-        let fit = Fit::new(setup, task, lags);
+        let fit = LagRegression::new(setup, task, lags);
         let state = State {
             age: fit.all_steps() as usize,
             fit,

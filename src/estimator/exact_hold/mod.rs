@@ -52,11 +52,11 @@ pub struct ExactHold {
     prior_mean: Matrix,
     prior_std: Option<Matrix>,
     #[serde(skip)]
-    fit: Fit,
+    fit: HoldRegression,
 }
 
 #[derive(Clone, Debug, Default)]
-struct Fit {
+struct HoldRegression {
     dt: f64,
     mean: Mat,
     /// Of each row's prior covariance, if that is given.
@@ -108,7 +108,7 @@ fn for_each_row(
     }
 }
 
-impl Fit {
+impl HoldRegression {
     /// Keeps each step alone if it says much more than the noise in its regressors would seem to,
     /// and otherwise pools it.
     fn take(&mut self, batch: &Batch, model: &Model) {
@@ -243,7 +243,7 @@ impl Estimator for ExactHold {
         let (unknowns, dt) = (setup.unknowns, setup.sampling.dt);
         let is_discrete = unknowns.known().is_discrete;
         let first_rate = if is_discrete { FIRST_DISCRETE_ENTRY } else { FIRST_RATE / dt };
-        self.fit = Fit {
+        self.fit = HoldRegression {
             dt,
             mean: first_mean(setup, &self.prior_mean)?,
             roots: first_roots(setup, self.prior_std.as_ref())?,

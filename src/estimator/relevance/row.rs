@@ -1,7 +1,8 @@
 //! The regression for one state's rate.
 
 use crate::estimator::noise::Whitener;
-use crate::linalg::{Mat, congruence, mul, shifted};
+use crate::estimator::prior_root::PriorRoot;
+use crate::linalg::{Mat, Triangular, all_finite, dot};
 use nalgebra::DVector;
 
 /// No sample is trusted to better than this share of the rate: a scheme's errors are not independent.
@@ -14,7 +15,7 @@ const ITERATIONS: usize = 3;
 #[derive(Clone, Debug)]
 pub(super) struct Row {
     /// Of the whitened lines: the regressors, and then the response.
-    gram: Mat,
+    factor: Triangular,
     whitener: Whitener,
     /// The variance of a sample's error, as declared.
     declared: f64,
@@ -39,7 +40,7 @@ impl Row {
         let overlap = 0.5 * measurement.powi(2);
         let sensor_share = if overlap > 0.0 { overlap / (declared - overlap) } else { 0.0 };
         Self {
-            gram: Mat::zeros(count + 1, count + 1),
+            factor: Triangular::new(count, 1, 0.0),
             whitener: Whitener::new(sensor_share, count + 1),
             declared,
             was_unfiltered: false,
@@ -66,38 +67,38 @@ impl Row {
             line = DVector::from_column_slice(self.whitener.row()) * scale;
         }
         self.was_unfiltered = is_forecast;
-        self.gram.ger(1.0, &line, &line, 1.0);
+        self.factor.absorb(line.as_mut_slice());
     }
 
     /// The coefficients, whose usual sizes are given, as is that of the rate.
     pub fn fit(&mut self, sizes: &DVector<f64>, rate: f64, samples: f64) -> Option<DVector<f64>> {
         let count = sizes.len();
-        let gram = self.gram.view_range(..count, ..count).into_owned();
-        let (cross, total) =
-            (self.gram.column(count).rows(0, count).into_owned(), self.gram[(count, count)]);
         let basis = self.saved.clone().unwrap_or_else(|| Mat::from_diagonal(sizes));
-        let (own_gram, own_cross) = (congruence(&gram, &basis), basis.tr_mul(&cross));
         let least_noise = self.declared.max((PRECISION * rate).powi(2)).max(1e-200);
         let mut mean = DVector::zeros(count);
         for _ in 0..ITERATIONS {
-            let (noise, std) = (self.noise.max(least_noise), self.found.map(f64::sqrt));
-            // In units of the prior, which is then the identity.
-            let seen = own_gram.map_with_location(|i, j, entry| entry * std[i] * std[j] / noise);
-            let rounding = 1e-14 * seen.trace();
-            let factor = shifted(seen, 1.0 + rounding).cholesky()?;
-            let scaled = factor.solve(&(own_cross.component_mul(&std) / noise));
-            let root = factor.l().tr_solve_lower_triangular(&Mat::identity(count, count))?;
-            mean = &basis * scaled.component_mul(&std);
-            self.root = mul(&basis, &root.map_with_location(|i, _, entry| entry * std[i]));
+            let sigma = self.noise.max(least_noise).sqrt();
+            let prior = PriorRoot::Full(
+                basis.map_with_location(|_, j, entry| entry * self.found[j].sqrt()),
+            );
+            let (mut posterior, mut line) = (Triangular::new(count, 1, 1.0), vec![0.0; count + 1]);
+            for data in self.factor.rows() {
+                prior.absorb(&mut posterior, (&data[..count], data[count]), sigma, &mut line);
+            }
+            // In units of the prior.
+            let (scaled, root) = (posterior.solve(), posterior.inverse());
+            mean = prior.times(&scaled).column(0).into();
+            self.root = prior.times(&root);
             // MacKay's update, in which the expected variance counts as one more determined coefficient.
             let determined = root.component_mul(&root).column_sum().map(|left| 1.0 - left);
             for i in 0..count {
                 let square = self.found[i] * scaled[i].powi(2);
                 self.found[i] = (square + self.expected[i]) / (determined[i] + 1.0);
             }
-            let errors = total - 2.0 * mean.dot(&cross) + mean.dot(&(&gram * &mean));
-            self.noise = errors.max(0.0) / (samples - determined.sum()).max(0.5);
+            let error = |data: &[f64]| (data[count] - dot(&data[..count], mean.as_slice())).powi(2);
+            let errors = self.factor.unexplained()[0] + self.factor.rows().map(error).sum::<f64>();
+            self.noise = errors / (samples - determined.sum()).max(0.5);
         }
-        Some(mean)
+        all_finite(mean.as_slice()).then_some(mean)
     }
 }

@@ -22,7 +22,7 @@ use super::{Fit, Log};
 use crate::error::{Error, Result, require_count};
 use crate::linalg::Mat;
 use nalgebra::DMatrix;
-use search::{Candidate, Search};
+use search::{Candidate, OrderSearch};
 use serde::Serialize;
 use signals::Signals;
 use std::ops::Range;
@@ -92,7 +92,7 @@ pub(super) fn fit(
     let all: Vec<Range<usize>> =
         log.segments_within(0..split).filter(|rows| rows.len() >= 10).collect();
     let rows = searched_rows(&all);
-    let search = |criterion| Search { signals: &signals, rows: &rows, order, criterion };
+    let search = |criterion| OrderSearch { signals: &signals, rows: &rows, order, criterion };
     let stretches = search(Criterion::Simulation).stretches(0);
     let subspace = (!rows.is_empty()).then(|| Subspace::new(&stretches, order.unwrap_or(1)));
     let subspace = subspace.flatten().ok_or_else(too_short)?;
@@ -102,11 +102,11 @@ pub(super) fn fit(
     }
     .ok_or_else(too_short)?;
     if rows != all {
-        let whole = Search { rows: &all, ..search(best.fitted.system.criterion) };
+        let whole = OrderSearch { rows: &all, ..search(best.fitted.system.criterion) };
         best = whole.refined(best.fitted.system.clone(), best.form, LAST_STEPS).unwrap_or(best);
     }
     let stretches =
-        Search { rows: &all, ..search(Criterion::Simulation) }.stretches(best.form.delay);
+        OrderSearch { rows: &all, ..search(Criterion::Simulation) }.stretches(best.form.delay);
     let mut fit = score::scored(&signals, &export::Found::new(&best, &stretches), split, orders)?;
     if best.fitted.system.criterion == Criterion::Simulation && subspace.shows_feedback() {
         fit.warnings.push(FEEDBACK.into());
@@ -121,7 +121,7 @@ pub(super) fn fit(
 /// the next step at the expense of the response.
 fn choose<'a>(
     subspace: &Subspace,
-    search: impl Fn(Criterion) -> Search<'a>,
+    search: impl Fn(Criterion) -> OrderSearch<'a>,
 ) -> Option<(Candidate, Vec<OrderScore>)> {
     let (predicting, simulating) = (search(Criterion::Prediction), search(Criterion::Simulation));
     let mut predictor = subspace.shows_feedback().then(|| predicting.best(subspace));

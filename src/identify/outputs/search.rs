@@ -40,12 +40,12 @@ pub struct OrderScore {
 
 pub struct Candidate {
     pub fitted: Fitted,
-    pub form: Form,
+    pub form: Structure,
 }
 
 /// What a refinement keeps to.
 #[derive(Clone, Copy)]
-pub struct Form {
+pub struct Structure {
     /// In steps.
     pub delay: usize,
     pub has_feedthrough: bool,
@@ -53,7 +53,7 @@ pub struct Form {
     pub may_linger: bool,
 }
 
-pub struct Search<'a> {
+pub struct OrderSearch<'a> {
     pub signals: &'a Signals<'a>,
     /// The rows that are fitted.
     pub rows: &'a [Range<usize>],
@@ -62,7 +62,7 @@ pub struct Search<'a> {
     pub criterion: Criterion,
 }
 
-impl Search<'_> {
+impl OrderSearch<'_> {
     pub fn stretches(&self, delay: usize) -> Vec<Stretch> {
         self.rows.iter().map(|rows| self.signals.stretch(rows.clone(), delay)).collect()
     }
@@ -82,7 +82,7 @@ impl Search<'_> {
         if rows == self.rows {
             return Some(found);
         }
-        let later = Search { rows: &rows, ..*self }.best_near(undelayed, delay);
+        let later = OrderSearch { rows: &rows, ..*self }.best_near(undelayed, delay);
         later.filter(|(best, _)| best.form.delay > 0).or(Some(found))
     }
 
@@ -164,7 +164,7 @@ impl Search<'_> {
             let glance = |(system, delay): &(System, usize)| {
                 self.refined(
                     system.clone(),
-                    Form { delay: *delay, has_feedthrough, may_linger },
+                    Structure { delay: *delay, has_feedthrough, may_linger },
                     GLANCE,
                 )
             };
@@ -197,7 +197,7 @@ impl Search<'_> {
         }
     }
 
-    pub fn refined(&self, system: System, form: Form, steps: usize) -> Option<Candidate> {
+    pub fn refined(&self, system: System, form: Structure, steps: usize) -> Option<Candidate> {
         let refiner = Refiner {
             stretches: &self.stretches(form.delay),
             has_feedthrough: form.has_feedthrough,
@@ -218,8 +218,9 @@ impl Search<'_> {
                     .checked_add_signed(direction * stride)
                     .filter(|&delay| delay <= longest);
                 let system = best.fitted.system.clone();
-                let moved = delay
-                    .and_then(|delay| self.refined(system, Form { delay, ..best.form }, GLANCE));
+                let moved = delay.and_then(|delay| {
+                    self.refined(system, Structure { delay, ..best.form }, GLANCE)
+                });
                 match moved.filter(|moved| moved.fitted.loss() < best.fitted.loss()) {
                     Some(better) => (best, stride) = (better, 2 * stride),
                     None => stride /= 2,
@@ -235,7 +236,7 @@ impl Search<'_> {
         let plain = |delay| {
             self.refined(
                 best.fitted.system.clone(),
-                Form { delay, has_feedthrough: false, ..best.form },
+                Structure { delay, has_feedthrough: false, ..best.form },
                 SETTLE,
             )
         };

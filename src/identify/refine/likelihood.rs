@@ -25,7 +25,7 @@ pub(super) struct Scored {
 }
 
 /// The first and second derivatives of the misfit, by the free entries of Θ and then the variances.
-struct Slopes {
+struct Derivatives {
     /// A column for each block of the log.
     gradients: Mat,
     information: Mat,
@@ -75,10 +75,10 @@ impl Data {
         let enough = (1e-6 * self.scored_values() as f64).max(5e-3 * self.free.len() as f64);
         let mut damping = 1e-9;
         for _ in 0..iterations {
-            let Some(slopes) = self.slopes(&best.parameters) else { break };
+            let Some(derivatives) = self.derivatives(&best.parameters) else { break };
             let mut better = None;
             while better.is_none() && damping < 1e3 {
-                let step = self.bounded_step(&slopes, damping);
+                let step = self.bounded_step(&derivatives, damping);
                 better = self
                     .score(self.moved(&best.parameters, &step))
                     .filter(|next| next.misfit < best.misfit);
@@ -96,17 +96,17 @@ impl Data {
     /// Two covariances of the free entries of Θ: one for white errors of prediction, and one from
     /// how the blocks of the log disagree.
     pub fn covariances(&self, parameters: &Parameters) -> Option<[Mat; 2]> {
-        let Slopes { gradients, mut information } = self.slopes(parameters)?;
+        let Derivatives { gradients, mut information } = self.derivatives(parameters)?;
         let (entries, size) = (self.free.len(), information.nrows());
         // A variance that the data put at zero has no curvature of its own.
         (entries..size).for_each(|i| information[(i, i)] += 0.01);
         let inverse = solve(&information, Mat::identity(size, size));
-        let pulls = mul(&inverse, &gradients);
+        let scores = mul(&inverse, &gradients);
         let count = self.scored_values() as f64;
         // As Student's t allows for estimating the variance, and with a margin for short logs.
         let inflation = (count + 2.0 * size as f64) / (count - size as f64);
         let part = |covariance: Mat| covariance.view((0, 0), (entries, entries)) * inflation;
-        let covariances = [part(inverse), part(mul_tr(&pulls, &pulls))];
+        let covariances = [part(inverse), part(mul_tr(&scores, &scores))];
         let is_sound = |covariance: &Mat| {
             all_finite(covariance.as_slice())
                 && covariance.diagonal().iter().all(|&variance| variance >= 0.0)
@@ -127,15 +127,15 @@ impl Data {
     }
 
     /// Newton's step, with each variance that it would take out of bounds held at its bound.
-    fn bounded_step(&self, slopes: &Slopes, damping: f64) -> Vec<f64> {
-        let (entries, size) = (self.free.len(), slopes.information.nrows());
-        let mut system = slopes.information.clone();
+    fn bounded_step(&self, derivatives: &Derivatives, damping: f64) -> Vec<f64> {
+        let (entries, size) = (self.free.len(), derivatives.information.nrows());
+        let mut system = derivatives.information.clone();
         for i in 0..size {
             system[(i, i)] = system[(i, i)] * (1.0 + damping)
                 + if i < entries { 1e-12 } else { damping + 1e-12 };
         }
         let mut right =
-            Mat::from_column_slice(size, 1, (-slopes.gradients.column_sum()).as_slice());
+            Mat::from_column_slice(size, 1, (-derivatives.gradients.column_sum()).as_slice());
         let (least, most) = VARIANCE_CHANGE;
         let mut step = solve(&system, right.clone());
         for _ in 0..4 {
@@ -158,7 +158,7 @@ impl Data {
     }
 
     /// By differences: a predictor for each parameter, all taken through the log side by side.
-    fn slopes(&self, parameters: &Parameters) -> Option<Slopes> {
+    fn derivatives(&self, parameters: &Parameters) -> Option<Derivatives> {
         let size = self.free.len() + parameters.variances.len();
         let difference =
             |index: usize| if index < self.free.len() { ENTRY_STEP } else { VARIANCE_STEP };
@@ -178,8 +178,10 @@ impl Data {
             (variance(&others[index], at) / variance(&centre, at)).ln() / difference(index)
         });
 
-        let mut slopes =
-            Slopes { gradients: Mat::zeros(size, BLOCKS), information: Mat::zeros(size, size) };
+        let mut derivatives = Derivatives {
+            gradients: Mat::zeros(size, BLOCKS),
+            information: Mat::zeros(size, size),
+        };
         // Per weighting: how often it is used, and per block, by how much its errors fall short of it.
         let (mut uses, mut shortfalls) =
             (vec![0.0; deviations.len()], Mat::zeros(deviations.len(), BLOCKS));
@@ -210,14 +212,14 @@ impl Data {
                         }
                     }
                 }
-                slopes.information += mul_tr(&jacobian, &jacobian);
-                let mut gradient = slopes.gradients.column_mut(block);
+                derivatives.information += mul_tr(&jacobian, &jacobian);
+                let mut gradient = derivatives.gradients.column_mut(block);
                 gradient += mul(&jacobian, &residuals).column(0);
             }
         }
-        slopes.gradients += mul(&spreads, &shortfalls);
+        derivatives.gradients += mul(&spreads, &shortfalls);
         let weighted = spreads.map_with_location(|_, at, spread| 0.5 * uses[at] * spread);
-        slopes.information += mul_tr(&weighted, &spreads);
-        all_finite(slopes.information.as_slice()).then_some(slopes)
+        derivatives.information += mul_tr(&weighted, &spreads);
+        all_finite(derivatives.information.as_slice()).then_some(derivatives)
     }
 }

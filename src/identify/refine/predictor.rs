@@ -2,7 +2,7 @@
 
 use super::steps::Steps;
 use super::{Data, Parameters};
-use crate::linalg::{Mat, condition_on_entry, congruence, solve};
+use crate::linalg::{Mat, add_multiple, condition_on_entry, congruence, solve};
 use crate::progress::checkpoint;
 
 /// The gain is taken to have settled after this many rows of a segment, if it has not before.
@@ -97,10 +97,6 @@ impl<'a> Predictor<'a> {
             }
         }
     }
-}
-
-fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
-    sum.iter_mut().zip(vector).for_each(|(total, entry)| *total += factor * entry);
 }
 
 /// The Riccati recursion for the usual step. The sensors' errors are independent, so they are

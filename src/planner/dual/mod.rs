@@ -1,6 +1,6 @@
 //! Dual control: caution and exploration, both from the posterior.
 
-mod hedge;
+mod expected_cost;
 
 use super::discount::{discount, spread};
 use super::dither::Dither;
@@ -12,7 +12,7 @@ use crate::linalg::{
     Mat, add_product, block, congruence, mul, mul_tr, spare, symmetric_eigen, weighted_norm,
 };
 use crate::problem::{Part, Task, Units, per};
-use hedge::{Hedge, Stage};
+use expected_cost::{ExpectedCost, Stage};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, Default)]
 struct Tuning {
     /// The steps that are planned for with the spread. The horizon is never shorter.
-    hedged: usize,
+    near_steps: usize,
     /// An error of the model is the same at every step, so it counts as this many times as much noise.
     persistence: f64,
     /// The share of the running cost that is spent on exploring, for each share of doubt.
@@ -29,17 +29,17 @@ struct Tuning {
 }
 
 const ALL_WEIGHED: Tuning =
-    Tuning { hedged: 8, persistence: 2.0, curiosity: 0.0, cuts_horizon: true };
+    Tuning { near_steps: 8, persistence: 2.0, curiosity: 0.0, cuts_horizon: true };
 /// An input then shows in the cost only after some steps, and a short horizon may excite what it
 /// does not see, as behind a non-minimum-phase zero.
 const SOME_UNWEIGHED: Tuning =
-    Tuning { hedged: 12, persistence: 3.0, curiosity: 1.0, cuts_horizon: false };
+    Tuning { near_steps: 12, persistence: 3.0, curiosity: 1.0, cuts_horizon: false };
 
 /// The horizon ends where the error of a prediction has grown to this share of it.
 const TRUST: f64 = 0.5;
 /// A horizon of more steps than this is as good as one with no end.
 const ENDLESS: usize = 1 << 30;
-/// Beyond the hedged steps, each direction is discounted by this many deviations of A.
+/// Beyond the near steps, each direction is discounted by this many deviations of A.
 const CAUTION: f64 = 3.0;
 /// A control may be this many times the largest so far, while the model is not trusted, …
 const MAX_GROWTH: f64 = 2.0;
@@ -161,7 +161,7 @@ impl Dual {
         let excess = if excess.is_nan() { 1.0 } else { excess.clamp(1.0, MAX_EXCESS) };
 
         // In these coordinates every input has the price 1, and the doubts are the eigenvalues.
-        let root = (&first.curvature / length).cholesky()?.unpack();
+        let root = (&first.hessian / length).cholesky()?.unpack();
         let basis = root.solve_lower_triangular(&Mat::identity(m, m))?.transpose();
         let spread = block(&first.spread, (n, n), (m, m));
         let (doubts, directions) = symmetric_eigen(&(congruence(&spread, &basis) / length))?;
@@ -170,7 +170,7 @@ impl Dual {
         };
         let scaled =
             directions.map_with_location(|_, j, entry| entry * share(doubts[j].max(0.0)).sqrt());
-        let doubt = |j: usize| (spread[(j, j)] * per(first.curvature[(j, j)])).sqrt();
+        let doubt = |j: usize| (spread[(j, j)] * per(first.hessian[(j, j)])).sqrt();
         Some(Probe {
             shape: mul(&basis, &mul_tr(&scaled, &directions)),
             doubts: (0..m).map(doubt).collect(),
@@ -192,7 +192,7 @@ impl Planner for Dual {
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
         let (task, uncertainty) = (request.task, request.uncertainty()?);
-        let Tuning { hedged, persistence, cuts_horizon, .. } = self.tuning;
+        let Tuning { near_steps, persistence, cuts_horizon, .. } = self.tuning;
         let sizes = self.units.sizes();
         let model = with_safe_steady_input(request.model, task, uncertainty.as_ref(), &sizes)?;
         let request = &request.with_model(&model);
@@ -200,26 +200,26 @@ impl Planner for Dual {
         if let Some(spread) = spread(task, uncertainty.as_ref(), &sizes) {
             later_model.a -= discount(&model, &(spread * CAUTION), &sizes);
         }
-        let hedge = Hedge::new(request, uncertainty.as_ref(), &later_model, persistence)?;
+        let expected = ExpectedCost::new(request, uncertainty.as_ref(), &later_model, persistence)?;
         let to_steps = |time: f64| (time / request.interval() - 1e-9).ceil() as usize;
         let left = request.time_to_go.map_or(usize::MAX, to_steps);
 
-        let near = hedge.stages(hedged.min(left), hedged)?;
+        let near = expected.stages(near_steps.min(left), near_steps)?;
         if task.unknowns.includes(Part::B) {
             self.probe = self.probe(request, &near[0]);
         }
-        let horizon = (self.trusted_steps(&near[0]) as usize).max(hedged);
-        if horizon == hedged {
+        let horizon = (self.trusted_steps(&near[0]) as usize).max(near_steps);
+        if horizon == near_steps {
             self.bounded_until = request.step + task.unknowns.count() + PROBATION;
         }
         let horizon = if cuts_horizon { horizon } else { usize::MAX };
         // A horizon that recedes has one gain. Towards the true end, each control has its own.
         let (stages, count) = if request.time_to_go.is_none() && horizon > ENDLESS {
-            (hedge.endless_stages(hedged)?, 1)
+            (expected.endless_stages(near_steps)?, 1)
         } else if left <= horizon.saturating_add(request.controls) {
-            (hedge.stages(left, hedged + request.controls - 1)?, request.controls)
-        } else if horizon > hedged {
-            (hedge.stages(horizon, hedged)?, 1)
+            (expected.stages(left, near_steps + request.controls - 1)?, request.controls)
+        } else if horizon > near_steps {
+            (expected.stages(horizon, near_steps)?, 1)
         } else {
             (near, 1)
         };

@@ -62,10 +62,10 @@ fn backward_pass(path: &mut Path, problem: &mut Problem) -> Option<(Vec<f64>, f6
         problem.stepper.expand([time, duration], &mut next, input, &mut step);
         carried.fill(0.0);
         add_product_of_slices(&mut carried, 1.0, [&hessian, &step.transition], n);
-        add_transposed_product(&mut step.curvature, 1.0, [&step.transition, &carried], n);
+        add_transposed_product(&mut step.hessian, 1.0, [&step.transition, &carried], n);
         add_transposed_product(&mut step.gradient, 1.0, [&step.transition, &gradient], n);
         for i in 0..m {
-            step.curvature[(n + i) * (size + 1)] += stiffness[i] * duration;
+            step.hessian[(n + i) * (size + 1)] += stiffness[i] * duration;
             choice.ranges[i] = problem.range(i, index >= FINE).map(|end| end - input[i]);
         }
         promised += choice.make(&step, change, gain);
@@ -92,12 +92,13 @@ impl Choice {
     /// Returns the saving.
     fn make(&mut self, step: &Expansion, change: &mut [f64], gain: &mut [f64]) -> f64 {
         let (n, m) = (self.states, change.len());
-        let row = |input: usize| &step.curvature[(n + input) * (n + m)..][..n + m];
-        let pull =
+        let row = |input: usize| &step.hessian[(n + input) * (n + m)..][..n + m];
+        let gradient_at =
             |input: usize, change: &[f64]| step.gradient[n + input] + dot(&row(input)[n..], change);
         for _ in 0..if m == 1 { 1 } else { SWEEPS } {
             for (i, [least, most]) in self.ranges.iter().enumerate() {
-                change[i] = (change[i] - pull(i, change) / row(i)[n + i]).max(*least).min(*most);
+                change[i] =
+                    (change[i] - gradient_at(i, change) / row(i)[n + i]).max(*least).min(*most);
             }
         }
         self.free.clear();
@@ -106,7 +107,7 @@ impl Choice {
         for &i in &self.free {
             self.equations.extend(self.free.iter().map(|&j| row(i)[n + j]));
             self.equations.extend_from_slice(&row(i)[..n]);
-            self.equations.push(pull(i, change));
+            self.equations.push(gradient_at(i, change));
         }
         let width = self.free.len() + n + 1;
         eliminate(&mut self.equations, width);
@@ -116,7 +117,7 @@ impl Choice {
             (0..n).for_each(|state| gain[state * m + i] = -solved[state]);
             change[i] = (change[i] - solved[n]).max(self.ranges[i][0]).min(self.ranges[i][1]);
         }
-        -(0..m).map(|i| change[i] * (step.gradient[n + i] + pull(i, change))).sum::<f64>()
+        -(0..m).map(|i| change[i] * (step.gradient[n + i] + gradient_at(i, change))).sum::<f64>()
     }
 
     /// The cost to go before the stretch, under that choice.
@@ -128,7 +129,7 @@ impl Choice {
         hessian: &mut [f64],
     ) {
         let (n, m) = (self.states, change.len());
-        for (i, column) in step.curvature.chunks(n + m).take(n).enumerate() {
+        for (i, column) in step.hessian.chunks(n + m).take(n).enumerate() {
             let (of_states, of_inputs) = column.split_at(n);
             gradient[i] = step.gradient[i] + dot(of_inputs, change);
             for j in 0..=i {

@@ -1,6 +1,7 @@
 //! Actuators that lag are planned for as m more states, whose target is the steady input.
 
 use crate::error::Result;
+use crate::linalg::stacked;
 use crate::planner::{Now, Request};
 use crate::problem::{Task, Unknowns};
 use nalgebra::DVector;
@@ -15,17 +16,13 @@ pub(super) fn task(request: &Request) -> Result<Option<Task>> {
     Ok(Some(Task {
         unknowns: Unknowns::new(model.into_owned(), &[]),
         cost: cost.into_owned(),
-        target: stacked(&task.target, &steady_input),
+        target: stacked(task.target.as_slice(), steady_input.as_slice()),
         ..task.clone()
     }))
 }
 
 /// The state of that task.
 pub(super) fn state(now: &Now, task: &Task) -> DVector<f64> {
-    let steady_input = task.target.rows_range(now.state.len()..).into_owned();
-    stacked(now.state, now.actuators.unwrap_or(&steady_input))
-}
-
-fn stacked(top: &DVector<f64>, bottom: &DVector<f64>) -> DVector<f64> {
-    DVector::from_iterator(top.len() + bottom.len(), top.iter().chain(bottom).copied())
+    let steady_input = &task.target.as_slice()[now.state.len()..];
+    stacked(now.state.as_slice(), now.actuators.map_or(steady_input, DVector::as_slice))
 }

@@ -15,7 +15,7 @@ use crate::planner::PlannerSetup;
 use crate::problem::{Dynamics, Task};
 use nalgebra::DVector;
 use problem::Problem;
-use search::Search;
+use search::PlanSearch;
 use serde::{Deserialize, Serialize};
 
 /// Model predictive control by iterative LQR (Li and Todorov, 2004), with the limits kept in its
@@ -48,7 +48,7 @@ pub struct IterativeLqr {
     #[serde(skip)]
     problem: Option<Problem>,
     #[serde(skip)]
-    search: Search,
+    search: PlanSearch,
     #[serde(skip)]
     knows_only_b: bool,
     #[serde(skip)]

@@ -172,7 +172,7 @@ impl Path {
             let (length, time) =
                 (self.lengths[index], problem.time + elapsed as f64 * problem.interval);
             let [state, input, _] = self.stretch(index);
-            let rates = problem.stepper.dynamics().doubt(time, state, input);
+            let rates = problem.stepper.dynamics().rate_std(time, state, input);
             doubt += weighted_norm(problem.cost.q(), &rates) * length as f64 * problem.interval;
             if doubt > distance {
                 return Some(elapsed);

@@ -28,7 +28,7 @@ const LEAST_TRUSTED: usize = 30;
 const GROWTH: usize = 3;
 
 #[derive(Debug)]
-pub(super) struct Search {
+pub(super) struct PlanSearch {
     best: Option<Path>,
     candidate: Option<Candidate>,
     losers: usize,
@@ -42,7 +42,7 @@ pub(super) struct Search {
     rng: Rng,
 }
 
-impl Default for Search {
+impl Default for PlanSearch {
     fn default() -> Self {
         let (best, candidate, rng) = (None, None, Rng::new(0));
         Self {
@@ -58,7 +58,7 @@ impl Default for Search {
     }
 }
 
-impl Search {
+impl PlanSearch {
     /// Drops the plans, as the linear one serves.
     pub fn rest(&mut self) {
         (self.best, self.candidate, self.losers, self.lengthening) = (None, None, 0, 1.0);

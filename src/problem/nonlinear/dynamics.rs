@@ -75,15 +75,15 @@ impl Dynamics {
     /// If the vectors' lengths are not n and m.
     pub fn linearised(&self, time: f64, state: &DVector<f64>, input: &DVector<f64>) -> Model {
         let (n, m) = (self.states(), self.inputs());
-        let (mut rate, mut slopes) = (DVector::zeros(n), Mat::zeros(n, n + m));
+        let (mut rate, mut jacobian) = (DVector::zeros(n), Mat::zeros(n, n + m));
         let point = [state.as_slice(), input.as_slice()];
-        Evaluator::new(self).slopes(time, point, rate.as_mut_slice(), slopes.as_mut_slice());
-        let model = Model::new(slopes.columns(0, n).into(), slopes.columns(n, m).into());
+        Evaluator::new(self).jacobian(time, point, rate.as_mut_slice(), jacobian.as_mut_slice());
+        let model = Model::new(jacobian.columns(0, n).into(), jacobian.columns(n, m).into());
         Model { offset: rate - model.rate(state, input), ..model }
     }
 
     /// The deviation of each rate that the doubt about the coefficients leaves.
-    pub(crate) fn doubt(&self, time: f64, state: &[f64], input: &[f64]) -> Vec<f64> {
+    pub(crate) fn rate_std(&self, time: f64, state: &[f64], input: &[f64]) -> Vec<f64> {
         let point = self.own_point([state, input]).concat();
         let values =
             DVector::from_vec(self.formulas.values.values(&[&point[..], &[time]].concat()));
@@ -113,8 +113,8 @@ impl Dynamics {
         state: &DVector<f64>,
         limits: &Limits,
     ) -> DVector<f64> {
-        let slopes = |input: &DVector<f64>| self.linearised(time, state, input).b;
-        holding_input(|input| self.rate(time, state, input), slopes, limits)
+        let jacobian = |input: &DVector<f64>| self.linearised(time, state, input).b;
+        holding_input(|input| self.rate(time, state, input), jacobian, limits)
     }
 
     /// Linearised about a set point and the input that holds it. An error names a state whose rate
@@ -225,18 +225,18 @@ pub(crate) struct Evaluator {
     pub dynamics: Dynamics,
     /// The registers of the two programs.
     for_values: Vec<f64>,
-    for_slopes: Vec<f64>,
+    for_jacobian: Vec<f64>,
 }
 
 impl Evaluator {
     pub fn new(dynamics: &Dynamics) -> Self {
         let formulas = &dynamics.formulas;
-        let [for_values, for_slopes] = [&formulas.values, &formulas.slopes].map(|program| {
+        let [for_values, for_jacobian] = [&formulas.values, &formulas.jacobian].map(|program| {
             let mut registers = program.registers();
             put(&mut registers[formulas.names.time() + 1..], &dynamics.parameters);
             registers
         });
-        Self { dynamics: dynamics.clone(), for_values, for_slopes }
+        Self { dynamics: dynamics.clone(), for_values, for_jacobian }
     }
 
     /// The formulas' values.
@@ -257,29 +257,35 @@ impl Evaluator {
     /// Whether a step from this point is too long for the rates at its ends to tell of it.
     pub fn is_stiff(&mut self, time: f64, point: [&[f64]; 2], duration: f64) -> bool {
         let (n, m) = (point[0].len(), point[1].len());
-        let (mut rate, mut slopes) = (vec![0.0; n], vec![0.0; n * (n + m)]);
-        self.slopes(time, point, &mut rate, &mut slopes);
-        is_stiff(&slopes, n, duration)
+        let (mut rate, mut jacobian) = (vec![0.0; n], vec![0.0; n * (n + m)]);
+        self.jacobian(time, point, &mut rate, &mut jacobian);
+        is_stiff(&jacobian, n, duration)
     }
 
     /// The rate at a state and an input, and its derivatives `[A | B]` by columns.
-    pub fn slopes(&mut self, time: f64, point: [&[f64]; 2], rate: &mut [f64], slopes: &mut [f64]) {
+    pub fn jacobian(
+        &mut self,
+        time: f64,
+        point: [&[f64]; 2],
+        rate: &mut [f64],
+        jacobian: &mut [f64],
+    ) {
         let Dynamics { formulas, coefficients, lag, .. } = &self.dynamics;
-        set_point(&mut self.for_slopes, time, self.dynamics.own_point(point));
-        let (mut values, n) = (formulas.slopes.run(&mut self.for_slopes), rate.len());
+        set_point(&mut self.for_jacobian, time, self.dynamics.own_point(point));
+        let (mut values, n) = (formulas.jacobian.run(&mut self.for_jacobian), rate.len());
         self.dynamics.begin_rates(point, rate);
         for (formula, value) in (0..formulas.texts.len()).zip(&mut values) {
             add_formula(rate, coefficients.as_ref(), formula, value);
         }
-        slopes.fill(0.0);
-        for (&(formula, variable), value) in formulas.slope_places.iter().zip(values) {
-            add_formula(&mut slopes[n * variable..][..n], coefficients.as_ref(), formula, value);
+        jacobian.fill(0.0);
+        for (&(formula, variable), value) in formulas.jacobian_places.iter().zip(values) {
+            add_formula(&mut jacobian[n * variable..][..n], coefficients.as_ref(), formula, value);
         }
         if let Some(lag) = lag {
             let m = point[1].len();
             for row in n - m..n {
-                slopes[n * row + row] = -lag.recip();
-                slopes[n * (row + m) + row] = lag.recip();
+                jacobian[n * row + row] = -lag.recip();
+                jacobian[n * (row + m) + row] = lag.recip();
             }
         }
     }

@@ -46,9 +46,9 @@ pub(crate) struct Formulas {
     pub ids: Vec<Id>,
     pub values: Program,
     /// The values, and then those derivatives by the states and inputs that are not always zero.
-    pub slopes: Program,
+    pub jacobian: Program,
     /// For each of those derivatives, its formula and its variable.
-    pub slope_places: Vec<(usize, usize)>,
+    pub jacobian_places: Vec<(usize, usize)>,
     /// The values, and then their derivatives by each parameter in turn.
     pub sensitivities: Program,
     pub parameter_roles: Vec<Role>,
@@ -72,12 +72,12 @@ impl Formulas {
         for (index, text) in texts.iter().enumerate() {
             ids.push(parse(text, &places, &mut graph).map_err(|reason| (index, reason))?);
         }
-        let (mut slopes, mut slope_places) = (ids.clone(), Vec::new());
+        let (mut jacobian, mut jacobian_places) = (ids.clone(), Vec::new());
         for variable in 0..time {
             for (formula, slope) in graph.derivatives(&ids, variable).into_iter().enumerate() {
                 if !graph.is_zero(slope) {
-                    slopes.push(slope);
-                    slope_places.push((formula, variable));
+                    jacobian.push(slope);
+                    jacobian_places.push((formula, variable));
                 }
             }
         }
@@ -99,12 +99,12 @@ impl Formulas {
             uses_time: values.reads(time),
             values,
             events: Events::new(&mut graph, &ids, variables),
-            slopes: Program::new(&graph, &slopes, variables),
+            jacobian: Program::new(&graph, &jacobian, variables),
             sensitivities: Program::new(&graph, &sensitivities, variables),
             names,
             texts,
             ids,
-            slope_places,
+            jacobian_places,
             parameter_roles,
         })
     }

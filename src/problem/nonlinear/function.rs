@@ -50,8 +50,8 @@ impl Dynamics {
             texts: vec![String::new(); n],
             ids: Vec::new(),
             values: with_derivatives(&rates, [n, variables], 0..0),
-            slopes: with_derivatives(&rates, [n, variables], 0..time),
-            slope_places: (0..time).flat_map(|by| (0..n).map(move |of| (of, by))).collect(),
+            jacobian: with_derivatives(&rates, [n, variables], 0..time),
+            jacobian_places: (0..time).flat_map(|by| (0..n).map(move |of| (of, by))).collect(),
             sensitivities: with_derivatives(&rates, [n, variables], time + 1..variables),
             parameter_roles: (0..values.len())
                 .map(|index| role(&rates, &names, &values, index))

@@ -208,11 +208,12 @@ impl Library {
 
     pub(crate) fn tangents_at(&self, time: f64, state: &DVector<f64>, input: &DVector<f64>) -> Mat {
         let point = [state.as_slice(), input.as_slice(), &[time]].concat();
-        let (values, count) = (self.formulas.slopes.values(&point), self.formulas.texts.len());
+        let (values, count) = (self.formulas.jacobian.values(&point), self.formulas.texts.len());
         let last = point.len() - 1;
         let mut tangents = Mat::zeros(count, point.len());
         tangents.column_mut(last).copy_from_slice(&values[..count]);
-        for (&(formula, variable), slope) in self.formulas.slope_places.iter().zip(&values[count..])
+        for (&(formula, variable), slope) in
+            self.formulas.jacobian_places.iter().zip(&values[count..])
         {
             tangents[(formula, variable)] = *slope;
             tangents[(formula, last)] -= slope * point[variable];

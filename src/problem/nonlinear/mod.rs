@@ -5,6 +5,7 @@ mod formulas;
 mod function;
 mod guess;
 mod library;
+mod sensors;
 mod stepper;
 mod task;
 
@@ -14,6 +15,7 @@ pub(crate) use formulas::{Formulas, Names};
 pub(crate) use guess::{Guess, Place};
 pub use library::Library;
 pub(crate) use library::Terms;
+pub(crate) use sensors::{OutputFormulas, linearised};
 pub(crate) use stepper::{Expansion, Stepper};
 
 /// What a controller is told of a nonlinear plant.

@@ -24,22 +24,22 @@ pub(crate) struct Stepper {
     /// At a stage: z, the rate, and `weight (z − goal)`. Then the state at the end of the step.
     point: Vec<f64>,
     rate: Vec<f64>,
-    pull: Vec<f64>,
+    cost_gradient: Vec<f64>,
     next: Vec<f64>,
 }
 
 /// A step to second order, as in Gauss and Newton's method. A change δ of z moves the next state by
-/// `transition δ`, and the cost by `2 gradientᵀδ + δᵀ curvature δ`.
+/// `transition δ`, and the cost by `2 gradientᵀδ + δᵀ hessian δ`.
 #[derive(Clone, Debug)]
 pub(crate) struct Expansion {
     pub transition: Vec<f64>,
     pub gradient: Vec<f64>,
-    pub curvature: Vec<f64>,
+    pub hessian: Vec<f64>,
     /// The derivatives by δ of the state as a part of the step begins, and of z and the rate at a stage.
     of_start: Vec<f64>,
     of_point: Vec<f64>,
     of_rate: Vec<f64>,
-    slopes: Vec<f64>,
+    jacobian: Vec<f64>,
     weighed: Vec<f64>,
 }
 
@@ -50,18 +50,18 @@ impl Expansion {
         Self {
             transition: wide.clone(),
             gradient: vec![0.0; size],
-            curvature: square.clone(),
+            hessian: square.clone(),
             of_start: wide.clone(),
             of_point: Mat::identity(size, size).data.into(),
             of_rate: wide.clone(),
-            slopes: wide,
+            jacobian: wide,
             weighed: square,
         }
     }
 
     fn reset(&mut self, states: usize) {
         self.gradient.fill(0.0);
-        self.curvature.fill(0.0);
+        self.hessian.fill(0.0);
         self.transition.fill(0.0);
         self.transition.iter_mut().step_by(states + 1).take(states).for_each(|one| *one = 1.0);
     }
@@ -77,13 +77,18 @@ impl Expansion {
             moved(point, start, lead, rate);
         }
         self.of_rate.fill(0.0);
-        add_product_of_slices(&mut self.of_rate, 1.0, [&self.slopes, &self.of_point], n);
+        add_product_of_slices(&mut self.of_rate, 1.0, [&self.jacobian, &self.of_point], n);
         self.transition.iter_mut().zip(&self.of_rate).for_each(|(sum, rate)| *sum += share * rate);
         self.weighed.fill(0.0);
         let factors = [stepper.weight.as_slice(), &self.of_point];
         add_product_of_slices(&mut self.weighed, 1.0, factors, size);
-        add_transposed_product(&mut self.curvature, share, [&self.of_point, &self.weighed], size);
-        add_transposed_product(&mut self.gradient, share, [&self.of_point, &stepper.pull], size);
+        add_transposed_product(&mut self.hessian, share, [&self.of_point, &self.weighed], size);
+        add_transposed_product(
+            &mut self.gradient,
+            share,
+            [&self.of_point, &stepper.cost_gradient],
+            size,
+        );
     }
 }
 
@@ -104,7 +109,7 @@ impl Stepper {
             pace: 0.0,
             point: vec![0.0; size],
             rate: vec![0.0; n],
-            pull: vec![0.0; size],
+            cost_gradient: vec![0.0; size],
             next: vec![0.0; n],
         }
     }
@@ -165,10 +170,15 @@ impl Stepper {
                 let point = [&self.point[..n], input];
                 match expansion.as_deref_mut() {
                     Some(expansion) => {
-                        self.evaluator.slopes(now, point, &mut self.rate, &mut expansion.slopes);
+                        self.evaluator.jacobian(
+                            now,
+                            point,
+                            &mut self.rate,
+                            &mut expansion.jacobian,
+                        );
                         // A root has no slope at zero, where a plan may begin all the same.
                         let unusable =
-                            expansion.slopes.iter_mut().filter(|slope| !slope.is_finite());
+                            expansion.jacobian.iter_mut().filter(|slope| !slope.is_finite());
                         unusable.for_each(|slope| *slope = 0.0);
                         expansion.follow(self, lead, share);
                     }
@@ -184,10 +194,10 @@ impl Stepper {
     fn running_cost(&mut self) -> f64 {
         let errors = || self.point.iter().zip(&self.goal).map(|(value, goal)| value - goal);
         let columns = self.weight.as_slice().chunks_exact(self.point.len());
-        for (pull, column) in self.pull.iter_mut().zip(columns) {
-            *pull = errors().zip(column).map(|(error, weight)| error * weight).sum();
+        for (cost_gradient, column) in self.cost_gradient.iter_mut().zip(columns) {
+            *cost_gradient = errors().zip(column).map(|(error, weight)| error * weight).sum();
         }
-        errors().zip(&self.pull).map(|(error, pull)| error * pull).sum()
+        errors().zip(&self.cost_gradient).map(|(error, cost_gradient)| error * cost_gradient).sum()
     }
 }
 
@@ -215,7 +225,7 @@ mod tests {
             &expansion.transition,
             &[exact.a().as_slice(), exact.b().as_slice()].concat()
         ));
-        assert!(is_near(&expansion.curvature, exact.weight().as_slice()));
+        assert!(is_near(&expansion.hessian, exact.weight().as_slice()));
         assert!(is_near(
             &expansion.gradient,
             (exact.weight() * dmatrix![1.0; -2.0; 0.5]).as_slice()

@@ -156,11 +156,11 @@ impl Nonlinear {
         mut show: impl FnMut(&mut Self, &mut Regression) -> Result<()>,
     ) -> Result<bool> {
         for _ in 0..MOST_PASSES {
-            if !self.revise(regression) || !self.start_afresh(regression)? {
+            let is_outdated = self.revise(regression);
+            let Some(estimator) = is_outdated.then(|| self.blank_estimator()).flatten() else {
                 return Ok(true);
-            }
-            show(self, regression)?;
-            regression.absorb()?;
+            };
+            self.learn_afresh(estimator, regression, &mut show)?;
         }
         Ok(!self.revise(regression))
     }
@@ -181,12 +181,21 @@ impl Nonlinear {
         }
     }
 
-    /// With a copy of the estimator as it was given. False if it cannot be copied.
-    fn start_afresh(&mut self, regression: &mut Regression) -> Result<bool> {
-        let Some(Ok(estimator)) = self.blank.as_ref().map(read) else { return Ok(false) };
+    /// A copy of the estimator as it was given, if it can be copied.
+    fn blank_estimator(&self) -> Option<Box<dyn Estimator>> {
+        read(self.blank.as_ref()?).ok()
+    }
+
+    fn learn_afresh(
+        &mut self,
+        estimator: Box<dyn Estimator>,
+        regression: &mut Regression,
+        show: impl FnOnce(&mut Self, &mut Regression) -> Result<()>,
+    ) -> Result<()> {
         self.lift.basis.forget();
         with_setup(&self.lift, regression.sampling, |setup| regression.restart(estimator, setup))?;
-        Ok(true)
+        show(self, regression)?;
+        regression.absorb()
     }
 
     /// Shows the regression the kept steps, with the inputs as they acted.
@@ -237,17 +246,13 @@ impl Nonlinear {
             form => form,
         };
         (self.model.delay, self.model.lag) = (timing.delay, timing.lag * dt);
-        if self.blank.as_ref().is_some_and(|blank| read::<Box<dyn Estimator>>(blank).is_ok()) {
-            let basis = basis(&form, self.saved.as_ref(), errors(&self.noise, dt))?;
-            self.lift = Lift::new(basis, &regression.stencil);
-            self.start_afresh(regression)?;
-            self.replay(history, timing, regression)?;
-            regression.absorb()?;
-            self.learn_until_settled(regression, |own, regression| {
-                own.replay(history, timing, regression)
-            })?;
-        }
-        Ok(())
+        // An estimator that cannot be copied goes on with what it has learnt.
+        let Some(estimator) = self.blank_estimator() else { return Ok(()) };
+        let basis = basis(&form, self.saved.as_ref(), errors(&self.noise, dt))?;
+        self.lift = Lift::new(basis, &regression.stencil);
+        let replay = |own: &mut Self, regression: &mut _| own.replay(history, timing, regression);
+        self.learn_afresh(estimator, regression, replay)?;
+        self.learn_until_settled(regression, replay).map(drop)
     }
 
     fn adopt_on(
@@ -294,11 +299,10 @@ impl Parametrisation for Nonlinear {
     }
 
     fn findings(&self, regression: &Regression) -> Result<Vec<String>> {
-        let own = self
-            .rig
-            .iter()
-            .flat_map(|(_, search)| search.certain.sentences(regression.sampling.dt));
-        Ok(own.chain(regression.findings()?).collect())
+        let mut found = self.rig.as_ref().map(|(_, search)| search.certain).unwrap_or_default();
+        // A load is a further parameter, which only a copy of the estimator can be given.
+        found.has_load = found.has_load && self.blank_estimator().is_some();
+        Ok([found.sentences(regression.sampling.dt), regression.findings()?].concat())
     }
 
     fn model(&self, _: &Regression) -> &Model {

@@ -3,11 +3,11 @@
 mod steps;
 
 use super::equation::Origin;
-use super::fit::{Fit, NoisePrior};
+use super::fit::{HypothesisFit, NoisePrior};
 use super::hypothesis::{Hypothesis, InputHistory};
 use super::prior::Prior;
 use super::record::{Record, SENSOR_SHARES};
-use super::search::{Search, Settled};
+use super::search::{HypothesisSearch, Settled};
 use super::signals::Signals;
 use crate::estimator::noise::ErrorVariance;
 use crate::estimator::{EstimatorSetup, Uncertainty};
@@ -44,7 +44,7 @@ pub enum Rivals {
 pub struct Regime {
     pub origin: Origin,
     pub record: Record,
-    pub fit: Fit,
+    pub fit: HypothesisFit,
     pub estimate: Model,
     /// How many steps it has seen, kept or not.
     pub steps: usize,
@@ -87,7 +87,7 @@ impl Regime {
         let mut regime = Self {
             record: Record::new(&origin),
             origin,
-            fit: Fit { hypothesis, ..Fit::default() },
+            fit: HypothesisFit { hypothesis, ..HypothesisFit::default() },
             estimate: prior.mean.clone(),
             steps: 0,
             unknowns: setup.unknowns.clone(),
@@ -228,9 +228,9 @@ impl Regime {
     /// The last runner-up fitted again, unless another delay now promises more against `best`.
     fn next_runner_up(
         &self,
-        search: &Search,
+        search: &HypothesisSearch,
         last: Option<Settled>,
-        best: Option<&Fit>,
+        best: Option<&HypothesisFit>,
     ) -> Option<Settled> {
         let promising = best.and_then(|best| search.promising_delay(best, &self.prior));
         match last.filter(|own| promising.is_none_or(|other| other == own.fit.hypothesis)) {
@@ -240,7 +240,12 @@ impl Regime {
     }
 
     /// The fit without the saved model, if the data refute that.
-    fn better_afresh(&self, search: &Search, wide: &Prior, best: &Settled) -> Option<Settled> {
+    fn better_afresh(
+        &self,
+        search: &HypothesisSearch,
+        wide: &Prior,
+        best: &Settled,
+    ) -> Option<Settled> {
         let afresh = search.settle(self.first_hypothesis, wide, &wide.mean);
         // A departure that only makes up for a stale prior must not keep that prior in place.
         let departure = best.fit.hypothesis.improbability(self.first_hypothesis);
@@ -254,7 +259,12 @@ impl Regime {
     }
 
     /// Of the rivals whose turn it is, the one that at first sight beats this fit by the most.
-    fn challenger(&self, search: &Search, fit: &Fit, weighed: Rivals) -> Option<Hypothesis> {
+    fn challenger(
+        &self,
+        search: &HypothesisSearch,
+        fit: &HypothesisFit,
+        weighed: Rivals,
+    ) -> Option<Hypothesis> {
         let most_rivals = match weighed {
             Rivals::None => return None,
             Rivals::Next => RIVALS_PER_TURN,
@@ -307,8 +317,8 @@ impl Regime {
         priors
     }
 
-    fn search<'a>(&'a self, noise: &'a [NoisePrior]) -> Search<'a> {
-        Search {
+    fn search<'a>(&'a self, noise: &'a [NoisePrior]) -> HypothesisSearch<'a> {
+        HypothesisSearch {
             unknowns: &self.unknowns,
             record: &self.record,
             origin: &self.origin,

@@ -12,8 +12,8 @@ use nalgebra::DVector;
 use std::borrow::Cow;
 
 /// A request's problem, with the spread of its model.
-pub struct Hedge<'a> {
-    /// The model for the steps beyond those that are hedged.
+pub struct ExpectedCost<'a> {
+    /// The model for the steps beyond those that are planned with the spread.
     later_model: Model,
     cost: Cow<'a, Cost>,
     dt: f64,
@@ -34,12 +34,12 @@ pub struct Stage {
     pub p: Mat,
     pub k: Mat,
     /// What a departure from `−Kx` costs in all, as a quadratic form.
-    pub curvature: Mat,
+    pub hessian: Mat,
     /// What the spread adds to the cost of `[x; u]`, if its errors do not persist.
     pub spread: Mat,
 }
 
-impl<'a> Hedge<'a> {
+impl<'a> ExpectedCost<'a> {
     pub fn new(
         request: &Request<'a>,
         uncertainty: Option<&Uncertainty>,
@@ -64,9 +64,9 @@ impl<'a> Hedge<'a> {
         })
     }
 
-    /// The first `hedged` stages of a horizon of so many steps.
-    pub fn stages(&self, steps: usize, hedged: usize) -> Result<Vec<Stage>> {
-        let last = match steps.saturating_sub(hedged) {
+    /// The first `near_steps` stages of a horizon of so many steps.
+    pub fn stages(&self, steps: usize, near_steps: usize) -> Result<Vec<Stage>> {
+        let last = match steps.saturating_sub(near_steps) {
             0 => self.cost.qf().clone(),
             rest => {
                 self.later_model
@@ -75,12 +75,12 @@ impl<'a> Hedge<'a> {
                     .p
             }
         };
-        self.stages_before(last, hedged.min(steps))
+        self.stages_before(last, near_steps.min(steps))
     }
 
     /// The same for a horizon that has no end.
-    pub fn endless_stages(&self, hedged: usize) -> Result<Vec<Stage>> {
-        self.stages_before(self.later_model.held_for_ever(&self.cost, self.dt)?.p, hedged)
+    pub fn endless_stages(&self, near_steps: usize) -> Result<Vec<Stage>> {
+        self.stages_before(self.later_model.held_for_ever(&self.cost, self.dt)?.p, near_steps)
     }
 
     fn stages_before(&self, last: Mat, count: usize) -> Result<Vec<Stage>> {
@@ -110,12 +110,12 @@ impl<'a> Hedge<'a> {
     fn stage(&self, next: &Mat) -> Option<Stage> {
         let ((n, m), spread) = (self.later_model.b.shape(), self.spread(next));
         let total = &self.weight + congruence(next, &self.dynamics) + &spread * self.persistence;
-        let (curvature, slope) = (block(&total, (n, n), (m, m)), block(&total, (n, 0), (m, n)));
+        let (hessian, coupling) = (block(&total, (n, n), (m, m)), block(&total, (n, 0), (m, n)));
         let k = match self.cost.r_is_definite() {
-            true => solve(&curvature, slope.clone()),
-            false => min_norm_solve(&curvature, &slope, 1e-13)?,
+            true => solve(&hessian, coupling.clone()),
+            false => min_norm_solve(&hessian, &coupling, 1e-13)?,
         };
-        let p = symmetrised(block(&total, (0, 0), (n, n)) - tr_mul(&slope, &k));
-        all_finite(p.as_slice()).then_some(Stage { p, k, curvature, spread })
+        let p = symmetrised(block(&total, (0, 0), (n, n)) - tr_mul(&coupling, &k));
+        all_finite(p.as_slice()).then_some(Stage { p, k, hessian, spread })
     }
 }

@@ -15,8 +15,8 @@ from harness import LQRLAB, Matrix, json_output, print_table
 from scipy.linalg import solve_continuous_are
 
 STEPS, TRIALS, RANDOM_RIGS = 500, 9, 24
-# A run is lost if it costs this many times what LQG does.
-LOST = 30
+# A run is lost if it costs this many times what LQG does, and this many times what no control does.
+LOST, HARMFUL = 30, 3
 # The defaults were chosen on other rigs than those that this seed draws.
 SEED = 2026
 
@@ -174,6 +174,13 @@ def ratio(result: dict[str, Any]) -> float:
     return math.inf if result["cost"] is None else float(result["cost"] / result["lqg_cost"])
 
 
+def is_lost(result: dict[str, Any]) -> bool:
+    if result["cost"] is None:
+        return True
+    alone = result["uncontrolled_cost"] or math.inf
+    return ratio(result) > LOST and bool(result["cost"] > HARMFUL * alone)
+
+
 def rows() -> Iterator[list[object]]:
     drawn = random_rigs()
     rigs = [*NAMED.values(), *(next(drawn) for _ in range(RANDOM_RIGS))]
@@ -182,7 +189,7 @@ def rows() -> Iterator[list[object]]:
             cells = list(pool.map(run, rigs, [condition] * len(rigs)))
         medians = [statistics.median(map(ratio, cell)) for cell in cells]
         named, random = medians[: len(NAMED)], medians[len(NAMED) :]
-        lost = [result for cell in cells for result in cell if ratio(result) > LOST]
+        lost = [result for cell in cells for result in cell if is_lost(result)]
         figures = [*named, statistics.geometric_mean(random), max(random)]
         silent = sum(not result["warnings"] for result in lost)
         yield [condition, *(f"{figure:.2f}" for figure in figures), len(lost), silent]

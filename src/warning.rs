@@ -13,6 +13,8 @@ const CODES: &[(&str, &[&str])] = &[
     ("poor_prediction", &["the model does not predict"]),
     ("saturation", &["is stuck on its limit"]),
     ("costly_start", &["the start was costly"]),
+    ("harm", &["the control did harm"]),
+    ("no_effect", &["shows no effect"]),
     ("no_plan", &["the planner never found a plan"]),
     ("target_not_steady", &["no input can hold the target"]),
     ("target_beyond_limits", &["no input within the limits", "the cheapest input that holds"]),

@@ -98,6 +98,13 @@ impl Columns<'_, Summary> {
             self.add_some("worst", |row| has_spread(row).then(|| optional(row.cost.max)));
         }
         self.add_median(Metric::Regret);
+        let is_no_better = |row: &Summary| {
+            row.uncontrolled_cost
+                .is_some_and(|alone| row.cost.median.is_none_or(|cost| cost > alone))
+        };
+        if self.any(is_no_better) {
+            self.add("no control", |row| optional(row.uncontrolled_cost));
+        }
     }
 
     fn add_errors(&mut self) {

@@ -5,7 +5,9 @@ use crate::component::Rng;
 use crate::error::{Error, Result};
 use crate::estimator::{Adaptive, Arx, Bayesian, Estimator, EstimatorSetup, ExactHold, Relevance};
 use crate::observer::{Direct, Kalman, Observer};
-use crate::planner::{Cautious, Dual, Exploring, IterativeLqr, Planner, Probing, Riccati};
+use crate::planner::{
+    Budgeted, Cautious, Dual, Exploring, IterativeLqr, Planner, Probing, Riccati,
+};
 use crate::problem::{Estimate, Form, Model, Part, Task};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
 
@@ -113,15 +115,20 @@ pub(super) fn recommended_observer(task: &Task, learner: &Learner) -> Box<dyn Ob
     }
 }
 
-pub(super) fn recommended_planner(learner: &Learner, has_uncertainty: bool) -> Box<dyn Planner> {
-    if learner.regression.model.is_discrete && has_uncertainty {
-        return Box::new(Dual::default());
-    }
-    match (learner.regression.unknowns.includes(Part::B), learner.regression.finds_noise) {
-        (true, true) => Box::new(Exploring::new(Cautious::default())),
-        (true, false) => Box::new(Probing::new(Cautious::default())),
-        (false, _) => Box::new(Cautious::default()),
-    }
+/// A cold start has a budget against no control. A saved model is given so that it will be acted on.
+pub(super) fn recommended_planner(
+    learner: &Learner,
+    has_uncertainty: bool,
+    is_cold_start: bool,
+) -> Box<dyn Planner> {
+    let regression = &learner.regression;
+    let planner: Box<dyn Planner> = match regression.unknowns.includes(Part::B) {
+        _ if regression.model.is_discrete && has_uncertainty => Box::new(Dual::default()),
+        true if regression.finds_noise => Box::new(Exploring::new(Cautious::default())),
+        true => Box::new(Probing::new(Cautious::default())),
+        false => Box::new(Cautious::default()),
+    };
+    if is_cold_start { Box::new(Budgeted::around(planner.into())) } else { planner }
 }
 
 pub(crate) fn nonlinear_estimator(form: &Form) -> Box<dyn Estimator> {

@@ -81,6 +81,8 @@ pub struct Controller {
     last_observed: Option<DVector<f64>>,
     /// The number of steps that have been learnt from or passed over.
     recorded_steps: usize,
+    /// The number of steps after which the inputs' effects are next looked at.
+    next_look: usize,
     warnings: Vec<String>,
 }
 
@@ -103,6 +105,9 @@ impl Controller {
     /// Learns from a measurement, and gives the actuators their next command.
     fn respond(&mut self, state: &DVector<f64>) -> Result<()> {
         let observed = self.learn(state, Self::watch)?;
+        if self.plan_is_stale {
+            self.watch_effects(&observed)?;
+        }
         match self.step.is_multiple_of(self.learner.regression.stencil.hold) {
             true => self.control(&observed)?,
             false => self.actuators.repeat(),
@@ -170,6 +175,7 @@ impl Controller {
         if let Some(c) = self.given.output_matrix() {
             state.clone_from(&self.given.target);
             let formulas = self.given.output_formulas.as_ref();
+            state = formulas.map_or(state.clone(), |own| own.state_giving(target, &state));
             for _ in 0..OutputFormulas::iterations(formulas) {
                 let (c, wanted) = linearised(c, formulas, &state, target);
                 state = self.model().state_for(&c, &wanted, &self.given.cost)?;

@@ -5,7 +5,7 @@ use super::design::{
     recommended_planner, recommended_scheme, require_a_size_for_each_input,
 };
 use super::filter_bank::FilterBank;
-use super::monitor::Monitor;
+use super::monitor::{Monitor, no_effect};
 use super::parametrisation::{Linear, Nonlinear, Outputs};
 use super::resumption::resumed_prior;
 use super::{Actuators, Controller, Learner, Regression};
@@ -70,7 +70,7 @@ impl Controller {
             None if !is_learning => InnerPlanner::new(SampledRiccati::default()),
             None => {
                 require_a_size_for_each_input(&task, &learner.regression.model)?;
-                recommended_planner(&learner, has_uncertainty).into()
+                recommended_planner(&learner, has_uncertainty, start.is_none()).into()
             }
         };
         let round = round.unwrap_or(learner.regression.stencil.round);
@@ -113,6 +113,7 @@ impl Controller {
             was_sound: false,
             last_observed: None,
             recorded_steps: 0,
+            next_look: no_effect::PATIENCE,
             warnings: unsaid.into_iter().chain(misnamed).chain(bias).collect(),
         })
     }

@@ -7,6 +7,7 @@ mod cusum;
 mod exact_hold;
 mod fixed;
 mod hidden;
+mod input_effects;
 mod least_squares;
 mod mean_state;
 pub(crate) mod noise;

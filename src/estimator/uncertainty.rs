@@ -2,9 +2,12 @@
 
 use crate::component::Rng;
 use crate::linalg::{add_scaled, dot, mul_tr, spare};
-use crate::problem::check_entries;
+use crate::problem::{Model, Part, Unknowns, check_entries};
 use nalgebra::{DMatrix, DVector};
 use std::sync::Arc;
+
+/// In standard deviations. An entry is looked at again and again, so fewer would be reached by chance.
+const SIGNIFICANT: f64 = 4.0;
 
 /// The covariance of each row of Θ, the parameters of [`Unknowns`](crate::Unknowns). Rows are
 /// independent of each other.
@@ -75,6 +78,16 @@ impl Uncertainty {
             columns.map(|column| (scale * dot(column, regressor)).powi(2)).sum()
         };
         spare::from_fn(self.rows.len(), |row| variance(&self.rows[row]))
+    }
+
+    /// The inputs whose column of B is learnt, and has no entry that is clearly other than zero.
+    pub(crate) fn inputs_with_no_effect(&self, mean: &Model, unknowns: &Unknowns) -> Vec<usize> {
+        let std = self.std();
+        let has_none = |&(input, column): &(usize, usize)| {
+            let mut entries = mean.b.column(input).into_iter().zip(std.column(column));
+            entries.all(|(entry, &std)| std == 0.0 || entry.abs() < SIGNIFICANT * std)
+        };
+        unknowns.columns(Part::B).enumerate().filter(has_none).map(|(input, _)| input).collect()
     }
 
     /// The rows' covariances, worked out once for any number of weighted sums.

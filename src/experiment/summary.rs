@@ -46,6 +46,8 @@ pub struct Summary {
     pub optimal_cost: Option<f64>,
     /// The median cost of the known-model baseline.
     pub known_model_cost: Option<f64>,
+    /// The median cost with the input left at `u0`.
+    pub uncontrolled_cost: Option<f64>,
     /// The cost less that of the first controller in the same trial. `None` for the first itself.
     pub difference: Option<Difference>,
     /// The same for each figure.
@@ -115,6 +117,7 @@ pub(super) fn summarise(experiment: &Experiment, cases: &BTreeMap<usize, Trials>
             error_ratio: first.map(|first| trials.ratio(first, Metric::RelativeError)),
             optimal_cost: trials.spread_of(|run| run.optimal_cost).median,
             known_model_cost: trials.spread_of(|run| run.known_model_cost).median,
+            uncontrolled_cost: trials.spread_of(|run| run.uncontrolled_cost).median,
             difference: differences.cost,
             differences,
             cost_order: order(Metric::OverOptimal)

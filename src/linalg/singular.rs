@@ -10,6 +10,9 @@ fn from_faer(m: faer::MatRef<f64>) -> Mat {
 /// The eigenvalues of a symmetric matrix, smallest first, and its eigenvectors as columns.
 pub(crate) fn symmetric_eigen(m: &Mat) -> Option<(Vec<f64>, Mat)> {
     let (m, scale) = normalised(m)?;
+    if m.is_empty() {
+        return Some((Vec::new(), m));
+    }
     let eigen = as_faer(&m).self_adjoint_eigen(faer::Side::Lower).ok()?;
     let values = eigen.S().column_vector().iter().map(|value| value * scale);
     Some((values.collect(), from_faer(eigen.U())))

@@ -51,6 +51,10 @@ impl OutputFilter {
         variances: &DVector<f64>,
     ) {
         let prior = self.clone();
+        // Tangents at a state far from the measurement contradict each other, which looks like a jump.
+        if let Some(formulas) = formulas {
+            self.state = formulas.state_giving(measured, &prior.state);
+        }
         for _ in 0..OutputFormulas::iterations(formulas) {
             let (c, on_tangent) = linearised(c, formulas, &self.state, measured);
             self.clone_from(&prior);

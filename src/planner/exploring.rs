@@ -1,6 +1,5 @@
 //! Exploration for as long as B is in doubt.
 
-use super::dither::Dither;
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result};
 use crate::linalg::{spare, weighted_distance};
@@ -8,7 +7,7 @@ use crate::problem::{Part, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-/// The steps' size, as a share of the error from the target.
+/// The steps' size, as a share of the error from the target. They then add a twentieth to its cost.
 const SHARE: f64 = 0.22;
 /// They begin at a doubt of this share of a column of B, and are whole at this much more.
 const SETTLED: f64 = 0.02;
@@ -17,8 +16,7 @@ const FULL_DOUBT: f64 = 0.2;
 /// Adds random steps to each input for as long as the estimator is unsure of its effect.
 ///
 /// Under pure feedback the data show only `A − BK`. The steps cost a share of what the error from
-/// the target does, and fade with the doubt. At rest they start small, and grow until the plant
-/// answers. On a limit they are taken inwards.
+/// the target does, and fade as B becomes known. On a limit they are taken inwards.
 ///
 /// If B is not learnt, or the estimator has no uncertainty, this is its inner planner.
 ///
@@ -33,9 +31,7 @@ pub struct Exploring {
     units: Units,
     /// For each input, the deviation of its column of B as a share of that column, at most 1.
     #[serde(skip)]
-    doubts: Vec<f64>,
-    #[serde(skip)]
-    dither: Dither,
+    relative_stds: Vec<f64>,
 }
 
 impl Exploring {
@@ -44,7 +40,7 @@ impl Exploring {
         Self { planner: InnerPlanner::new(planner), ..Self::default() }
     }
 
-    fn doubts(&self, request: &Request) -> Result<Vec<f64>> {
+    fn relative_stds(&self, request: &Request) -> Result<Vec<f64>> {
         let task = request.task;
         let columns = task.unknowns.columns(Part::B);
         let Some(uncertainty) = request.uncertainty()?.filter(|_| !columns.is_empty()) else {
@@ -83,26 +79,25 @@ impl Planner for Exploring {
     }
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
-        self.doubts = self.doubts(request)?;
+        self.relative_stds = self.relative_stds(request)?;
         self.planner.plan(request)
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let (task, control) = (now.task, self.planner.control(now)?);
-        if self.doubts.is_empty() {
+        let (task, mut control) = (now.task, self.planner.control(now)?);
+        if self.relative_stds.is_empty() {
             return Ok(control);
         }
         self.units.observe(now.observed.as_slice(), task.target.as_slice());
         let distance = weighted_distance(task.cost.q(), now.observed, &task.target);
-        let size = self.dither.size(now, SHARE * distance, &self.doubts);
-        let size = size / (task.inputs() as f64).sqrt();
+        let size = SHARE * distance / (task.inputs() as f64).sqrt();
         let step = |input: usize| {
-            let share = ((self.doubts[input] - SETTLED) / FULL_DOUBT).clamp(0.0, 1.0);
+            let share = ((self.relative_stds[input] - SETTLED) / FULL_DOUBT).clamp(0.0, 1.0);
             let length = share * size / task.cost.r()[(input, input)].sqrt();
             if length > 0.0 { length.copysign(now.rng.normal()) } else { 0.0 }
         };
-        let steps = spare::from_fn(self.doubts.len(), step);
-        let control = self.dither.add(now, control, steps.as_slice());
+        let steps = spare::from_fn(self.relative_stds.len(), step);
+        task.limits.add_steps(&mut control, steps.as_slice());
         spare::leave(steps);
         Ok(control)
     }
@@ -116,7 +111,7 @@ impl Planner for Exploring {
     }
 
     fn description(&self) -> &'static str {
-        "Adds random steps for as long as B is in doubt, also at rest and on a limit; wraps any planner"
+        "Adds random steps for as long as B is in doubt, also on a limit; wraps any planner"
     }
 }
 

@@ -1,9 +1,9 @@
 //! Planners turn the current model into controls.
 
 mod algebraic_riccati;
+mod budget;
 mod cautious;
 mod discount;
-mod dither;
 mod dual;
 mod exploring;
 mod feedback;
@@ -18,6 +18,7 @@ mod state_dependent_riccati;
 mod thompson;
 
 pub use algebraic_riccati::AlgebraicRiccati;
+pub use budget::Budgeted;
 pub use cautious::Cautious;
 pub use dual::Dual;
 pub use exploring::Exploring;

@@ -21,7 +21,9 @@ pub use estimate::Estimate;
 pub(crate) use estimate::{saved_matrix, saved_vector};
 pub(crate) use holding_input::holding_input;
 pub use model::Model;
-pub(crate) use model::{cheapest_input, check_entries, check_vector, side_by_side};
+pub(crate) use model::{
+    MAX_FOUND_DELAY, cheapest_input, check_entries, check_vector, side_by_side,
+};
 pub(crate) use motion::LastMotion;
 pub use motion::Motion;
 pub use nonlinear::{Dynamics, Library};

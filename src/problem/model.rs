@@ -6,7 +6,7 @@ use crate::riccati::{Cost, RiccatiError};
 use nalgebra::{DMatrix, DVector};
 
 /// The controller remembers enough commands for this.
-const MAX_FOUND_DELAY: usize = 64;
+pub(crate) const MAX_FOUND_DELAY: usize = 64;
 
 /// The dynamics `ẋ = Ax + Bu + c`, with n states and m inputs. In discrete time, `x⁺ = Ax + Bu + c`.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -34,15 +34,18 @@ impl Motion {
             from_actuators: lagged.is_some().then(|| block(&transition, (0, n), (n, m))),
             drift: &integral * &whole.offset,
         };
-        let parts =
-            [transition.as_slice(), motion.from_command.as_slice(), motion.drift.as_slice()];
-        let is_finite = parts.into_iter().all(all_finite);
+        let is_finite = motion.parts().into_iter().all(all_finite);
         is_finite.then_some(motion)
     }
 
     /// How the next state depends on this one: `e^(A dt)`, or a discrete model's A.
     pub fn transition(&self) -> &DMatrix<f64> {
         &self.transition
+    }
+
+    /// The entries of the step's A, B and c, if there is no lag.
+    pub(crate) fn parts(&self) -> [&[f64]; 3] {
+        [self.transition.as_slice(), self.from_command.as_slice(), self.drift.as_slice()]
     }
 
     /// The next state, if the actuators begin at this position and follow this command.

@@ -143,6 +143,10 @@ impl Task {
     /// the known B can. Without either, it is zero.
     pub fn idle_input(&self) -> DVector<f64> {
         let origin = DVector::zeros(self.states());
+        // The tangent of an equation at a distant target says nothing of the origin.
+        if matches!(self.form, Some(Form::Guess(_))) && self.target != origin {
+            return DVector::zeros(self.inputs());
+        }
         let cancelling = self.unknowns.known().steady_input(&origin, &self.cost);
         cancelling.unwrap_or_else(|_| DVector::zeros(self.inputs()))
     }
@@ -225,6 +229,19 @@ impl Limits {
             require(ordered, "limits", min..=max, "a range whose min is no more than its max")?;
         }
         Ok(())
+    }
+
+    /// Adds a step to each input. On a limit, the control first moves inwards to make room for it.
+    pub(crate) fn add_steps(&self, control: &mut DVector<f64>, steps: &[f64]) {
+        self.clip(control);
+        for (input, step) in steps.iter().enumerate() {
+            let (min, max) = (self.min[input], self.max[input]);
+            let length = step.abs().min(0.25 * (max - min));
+            if length > 0.0 {
+                control[input] =
+                    control[input].clamp(min + length, max - length) + length.copysign(*step);
+            }
+        }
     }
 
     pub(crate) fn clip(&self, control: &mut DVector<f64>) {

@@ -187,19 +187,6 @@ mod tests {
     }
 
     #[test]
-    fn a_nearby_defect_is_the_one_that_is_worked_out_afresh() {
-        let (a, b) = (dmatrix![0.3, 1.0; -2.0, 0.1], dmatrix![0.5; 1.0]);
-        let cost = Cost::new(Mat::identity(2, 2), dmatrix![0.7]).unwrap();
-        let cost = cost.with_cross(dmatrix![0.2; -0.1]).unwrap();
-        let frame = Frame::balanced(&a, &b, &cost, Timing::Continuous).unwrap();
-        let (old, p) = (dmatrix![2.0, 0.5; 0.5, 1.0], dmatrix![2.3, 0.4; 0.4, 1.2]);
-        let (nearby, fresh) =
-            (frame.defect_nearby(&p, (&old, &frame.defect(&old))), frame.defect(&p));
-        assert!((nearby.residual - fresh.residual).amax() < 1e-14);
-        assert!((nearby.closed_loop - fresh.closed_loop).amax() < 1e-14);
-    }
-
-    #[test]
     fn refusals_name_the_mode() {
         let error =
             solve_with(dmatrix![2.0, 0.0; 0.0, 1.0], dmatrix![0.0; 1.0], Mat::identity(2, 2));

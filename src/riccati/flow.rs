@@ -139,7 +139,7 @@ impl<M: Square> Flow<M> {
     }
 
     /// The flow over twice the span, unless its transition would exceed `growth`.
-    fn doubled(&self, growth: f64) -> Option<Self> {
+    pub fn doubled(&self, growth: f64) -> Option<Self> {
         let closed = self.close(&self.h, true)?;
         let open = self.transition();
         let increment = open.times(&closed.increment).plus(1.0, &self.increment);

@@ -121,8 +121,8 @@ mod tests {
         let (b, cost) = (scrambled(n, 1), Cost::new(tr_mul(&c, &c), Mat::identity(1, 1)).unwrap());
         let frame = Frame::balanced(&a, &b, &cost, Timing::Continuous).unwrap();
         let quick = head_start(&frame, &|done| done == 4).unwrap();
-        let mut plain = first_flow(&frame).unwrap();
-        assert_eq!(plain.coarsen(4), 0);
+        let first = first_flow(&frame).unwrap();
+        let plain = (0..4).fold(first, |flow, _| flow.doubled(f64::INFINITY).unwrap());
         for (ours, theirs) in
             [(&quick.increment, plain.increment), (&quick.g, plain.g), (&quick.h, plain.h)]
         {

@@ -1,20 +1,39 @@
 //! What the true model achieves in a trial, which is the same whatever controller it is set beside.
 
 use super::baseline::{self, Baseline};
+use super::closed_loop::Policy;
 use super::curve::{Curve, Mark};
 use super::informed::Informed;
-use super::{Progress, RunResult, Simulation, Trajectory, state_predictor};
+use super::{Progress, RunResult, Simulation, Status, Trajectory, Truth, state_predictor};
 use crate::controller::is_same_warning;
 use crate::error::Result;
+use nalgebra::DVector;
 
 const LINEAR_BASELINE: &str = "the baseline knows only the plant's linearisation: the regret may be \
     negative. Give the plant a `right_hand_side`, or type it as `Equations`";
+
+/// The recommended controller allows itself twice the cost of no control.
+const HARMFUL: f64 = 2.5;
+const HARM: &str = "the control did harm: the run cost over 2.5 times as much as leaving the input at \
+    `u0`. Set `limits`, declare `noise` and `delay`, or begin from a fitted model with `start_from`";
+
+/// The policy that holds one input.
+struct Uncontrolled(DVector<f64>);
+
+impl Policy for Uncontrolled {
+    const PROGRESS: [f64; 2] = [1.0; 2];
+
+    fn control(&mut self, _: &Truth, _: usize, _: &DVector<f64>) -> Result<&DVector<f64>> {
+        Ok(&self.0)
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Reference {
     optimal_cost: Option<f64>,
     known_model_cost: Option<f64>,
     lqg_cost: Option<f64>,
+    uncontrolled_cost: Option<f64>,
     /// Whether the baseline met any noise.
     is_disturbed: bool,
     marks: Vec<Mark>,
@@ -64,6 +83,8 @@ impl Simulation {
             reference.lqg_cost =
                 self.run_baseline(true, None, &mut warnings).ok().map(|lqg| lqg.cost);
         }
+        let (alone, outcome) = self.simulate(&mut Uncontrolled(self.task.first_input()), None);
+        reference.uncontrolled_cost = outcome.ok().map(|()| alone.cost);
         warnings.dedup();
         reference.warnings = self.task.cost.warnings();
         reference.warnings.extend(self.truth.target_warning(&self.task, self.steps));
@@ -82,6 +103,14 @@ impl Simulation {
         result.optimal_cost = reference.optimal_cost;
         result.known_model_cost = known;
         result.lqg_cost = reference.lqg_cost;
+        result.uncontrolled_cost = reference.uncontrolled_cost;
+        // At rest, even the baseline pays for answering a sensor's noise.
+        let baselines = [known, reference.lqg_cost].into_iter().flatten();
+        let harmless = reference.uncontrolled_cost.map(|alone| baselines.fold(alone, f64::max));
+        let cost = result.cost.or((result.status == Status::Diverged).then_some(f64::INFINITY));
+        if cost.zip(harmless).is_some_and(|(cost, harmless)| cost > HARMFUL * harmless) {
+            result.warnings.push(HARM.into());
+        }
         result.regret = result.cost.zip(known).map(|(cost, known)| regret(cost, known));
         result.deterministic &= !reference.is_disturbed;
         // The controller may have said as much of the target.

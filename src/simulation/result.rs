@@ -40,6 +40,9 @@ pub struct RunResult {
     /// The same with a Kalman filter for the true model, if the measurements have errors.
     #[serde(default)]
     pub lqg_cost: Option<f64>,
+    /// The cost with the input left at `u0`, on the same plant and noise. `None` if the plant then diverges.
+    #[serde(default)]
+    pub uncontrolled_cost: Option<f64>,
     /// `cost − known_model_cost`.
     pub regret: Option<f64>,
     /// The final estimate.

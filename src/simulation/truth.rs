@@ -137,8 +137,9 @@ impl Truth {
         let Some(c) = &self.outputs else { return self.phase_about(start, measured.clone(), cost) };
         // The state that gives these outputs depends on the model, and that on where it is linearised.
         let near = self.near.clone().unwrap_or_else(|| DVector::zeros(c.ncols()));
-        let tangent =
-            |state: &DVector<f64>| linearised(c, self.output_formulas.as_ref(), state, measured);
+        let formulas = self.output_formulas.as_ref();
+        let near = formulas.map_or(near.clone(), |own| own.state_giving(measured, &near));
+        let tangent = |state: &DVector<f64>| linearised(c, formulas, state, measured);
         let (c, wanted) = tangent(&near);
         let mut phase =
             self.phase_about(start, pseudo_inverse(&c, 0.0)? * (wanted - &c * &near) + near, cost)?;
@@ -148,7 +149,7 @@ impl Truth {
         }
         let (c, wanted) = tangent(&phase.target);
         let is_found = c.amax() > 0.0
-            && (&c * &phase.target - &wanted).amax() <= 1e-6 * wanted.amax().max(1.0);
+            && (&c * &phase.target - &wanted).amax() <= 1e-6 * measured.amax().max(1.0);
         let must = "a value that `outputs` take near `x0`, and where they vary with the state";
         require(is_found || self.output_formulas.is_none(), "target", measured.as_slice(), must)?;
         Ok(phase)

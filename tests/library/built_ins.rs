@@ -7,8 +7,8 @@ use lqrlab::estimator::{
 use lqrlab::nalgebra::dmatrix;
 use lqrlab::observer::{Direct, Kalman};
 use lqrlab::planner::{
-    AlgebraicRiccati, Cautious, Dual, Exploring, IterativeLqr, Probing, Riccati, SampledRiccati,
-    StateDependentRiccati, Thompson,
+    AlgebraicRiccati, Budgeted, Cautious, Dual, Exploring, IterativeLqr, Probing, Riccati,
+    SampledRiccati, StateDependentRiccati, Thompson,
 };
 use lqrlab::plant::{Discrete, Equations, External, Linear, Random, Switching};
 use lqrlab::scheme::{FiniteDifference, Integral};
@@ -44,6 +44,7 @@ fn every_built_in_conforms() -> lqrlab::Result<()> {
     conformance::planner(IterativeLqr::default())?;
     conformance::planner(StateDependentRiccati::default())?;
     conformance::planner(Dual::default())?;
+    conformance::planner(Budgeted::new(Cautious::default()))?;
     conformance::planner(Thompson::default())?;
     conformance::planner(Probing::new(Riccati::default()))?;
     conformance::planner(Exploring::new(Cautious::default()))?;

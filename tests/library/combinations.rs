@@ -67,7 +67,12 @@ fn failure(cell: [&Choice; 4]) -> Option<String> {
     let run = experiment.run(0).result;
     let ratio =
         run.cost.zip(run.known_model_cost).map_or(f64::INFINITY, |(cost, known)| cost / known);
-    let bound = if names[3] == "default" { 3.0 } else { 10.0 };
+    let bound = match names {
+        // With no model at all, most of so short a run is spent on learning one.
+        ["linear", "outputs", _, "default"] => 4.0,
+        [.., "default"] => 3.0,
+        _ => 10.0,
+    };
     (ratio > bound).then(|| format!("{names:?}: {ratio:.2} times the baseline"))
 }
 

@@ -8,6 +8,7 @@ mod discrete;
 mod equations;
 mod exact_riccati;
 mod experiments;
+mod harm;
 mod identification;
 mod integrator;
 mod layers;

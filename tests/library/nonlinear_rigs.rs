@@ -197,6 +197,31 @@ fn nonlinear_outputs_are_filtered_steered_and_scored_as_such() {
     assert_mentions(&refusal(PENDULUM, &unreachable), &["target", "outputs"]);
 }
 
+#[test]
+fn an_angle_is_found_from_its_sine_and_cosine_wherever_it_starts() {
+    let text = r#"(plant: Equations(states: {"a": "w", "w": "4 * sin(a) - 0.1 * w + u"}, inputs: ["u"]), guess: {},
+        outputs: ["sin(a)", "cos(a)"], target: [0, 1], x0: [3.14, 0], horizon: 8, dt: 0.05, cost: (q: 1, r: 0.1))"#;
+    let swung = run(text, &[]);
+    assert!(swung.cost.unwrap() < 0.25 * swung.uncontrolled_cost.unwrap(), "{swung:?}");
+    // A whole turn changes nothing.
+    let [near, turned] =
+        [-0.3, std::f64::consts::TAU - 0.3].map(|angle| run(text, &[("x0.0", &angle.to_string())]));
+    assert_close(turned.cost, near.cost.unwrap(), 1e-5);
+    assert_close(turned.uncontrolled_cost, near.uncontrolled_cost.unwrap(), 1e-5);
+}
+
+#[test]
+fn a_target_is_found_where_a_full_newton_step_overshoots() {
+    let text = r#"(plant: Equations(states: {"x": "-x + u"}, inputs: ["u"]), guess: {},
+        x0: 1, horizon: 10, dt: 0.1, cost: (q: 1, r: 0.1))"#;
+    for (output, target, state) in
+        [(r#"["ln(x)"]"#, "-1", (-1_f64).exp()), (r#"["exp(x)"]"#, "200", 200_f64.ln())]
+    {
+        let result = run(text, &[("outputs", output), ("target", target)]);
+        assert_close(result.final_state.unwrap()[0], state, 1e-6);
+    }
+}
+
 /// The same pendulum in Rust.
 #[derive(Serialize, Deserialize)]
 struct RustPendulum {

@@ -29,17 +29,17 @@ impl Plant for Counted {
 }
 
 #[test]
-fn three_controllers_take_four_runs_a_trial() {
+fn three_controllers_take_five_runs_a_trial() {
     let text = r#"(plant: Counted, x0: 1, horizon: 1, dt: 0.1, cost: (q: 1, r: 1), trials: 2,
         noise: (process: 0.1), sweep: {"estimator": [Bayesian, LeastSquares, ExactHold]})"#;
     let experiment = experiment(text, &[]);
     STEPS.store(0, Relaxed);
     assert_eq!(experiment.run_all().len(), 6);
-    assert_eq!(STEPS.swap(0, Relaxed), 2 * 4 * 10);
+    assert_eq!(STEPS.swap(0, Relaxed), 2 * 5 * 10);
     [0, 2, 4]
         .into_iter()
         .for_each(|run| assert_eq!(experiment.trace(run).unwrap().baseline.time.len(), 11));
-    assert_eq!(STEPS.load(Relaxed), 4 * 10);
+    assert_eq!(STEPS.load(Relaxed), 5 * 10);
 }
 
 #[test]

@@ -152,6 +152,11 @@ fn single(name: &str, run: &RunResult) -> String {
     for (left, value, right, other) in pairs {
         text += &format!("  {:<22}{right} {other}\n", format!("{left} {value}"));
     }
+    if let Some(alone) =
+        run.uncontrolled_cost.filter(|&alone| run.cost.is_none_or(|cost| cost > alone))
+    {
+        text += &format!("  cost with no control {}\n", optional(Some(alone)));
+    }
     if let Some(time) = run.guaranteed_from {
         text += &format!("  stability guaranteed from t = {}\n", rounded(time, 10));
     }

@@ -91,6 +91,7 @@ pub fn write_runs(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
         "b_error",
         "relative_error",
         "coverage",
+        "uncontrolled_cost",
     ];
     csv.write_record(identity(findings, 0)[0].iter().map(String::as_str).chain(names))?;
     for (&run, result) in findings.results {
@@ -111,7 +112,10 @@ pub fn write_runs(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
             result.failed_plans.to_string(),
             text(result.message.as_deref().unwrap_or_default()),
         ]);
-        cells.extend([result.b_error, result.relative_error, result.coverage].map(number));
+        cells.extend(
+            [result.b_error, result.relative_error, result.coverage, result.uncontrolled_cost]
+                .map(number),
+        );
         csv.write_record(cells)?;
     }
     csv.flush()

@@ -1,6 +1,7 @@
 //! Watches a run for the ways in which a loop goes wrong, whatever its components.
 
 mod growth;
+pub(super) mod no_effect;
 mod prediction;
 mod saturation;
 mod start_cost;

@@ -12,6 +12,11 @@ impl Parametrisation for Linear {
         regression.push(step)
     }
 
+    fn inputs_with_no_effect(&self, regression: &Regression) -> Result<Vec<usize>> {
+        let Some(uncertainty) = regression.uncertainty()? else { return Ok(Vec::new()) };
+        Ok(uncertainty.inputs_with_no_effect(&regression.model, &regression.unknowns))
+    }
+
     fn undetermined(&self, regression: &Regression) -> Option<String> {
         let of_b = regression.unknowns.columns(Part::B);
         let b_std = regression.std().filter(|_| !of_b.is_empty());

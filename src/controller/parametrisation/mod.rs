@@ -94,6 +94,11 @@ pub(crate) trait Parametrisation: Send {
         Vec::new()
     }
 
+    /// The inputs whose effect is learnt, and is not yet clearly other than none.
+    fn inputs_with_no_effect(&self, _regression: &Regression) -> Result<Vec<usize>> {
+        Ok(Vec::new())
+    }
+
     /// What has been found that the rig hides.
     fn findings(&self, regression: &Regression) -> Result<Vec<String>> {
         regression.findings()

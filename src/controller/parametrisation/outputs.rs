@@ -162,6 +162,22 @@ impl Parametrisation for Outputs {
         }
     }
 
+    /// None at any lag, and none at rest.
+    fn inputs_with_no_effect(&self, regression: &Regression) -> Result<Vec<usize>> {
+        let Some(uncertainty) = regression.uncertainty()? else { return Ok(Vec::new()) };
+        let idle = uncertainty.inputs_with_no_effect(&regression.model, &regression.unknowns);
+        let (resting, at_rest) = self.filters.at_rest_model(&regression.model, Some(&uncertainty));
+        let unknowns = Unknowns::new(resting.clone(), &regression.unknowns.learnt());
+        let mut inputs =
+            at_rest.map(|own| own.inputs_with_no_effect(&resting, &unknowns)).unwrap_or_default();
+        let (lags, outputs) = (self.filters.lags(), self.filters.outputs());
+        inputs.retain(|input| {
+            let mut columns = lags[outputs..].iter().enumerate();
+            columns.all(|(column, lag)| lag.signal != outputs + input || idle.contains(&column))
+        });
+        Ok(inputs)
+    }
+
     fn aim(&self, given: &Task, regression: &Regression) -> Result<Option<SteadyState>> {
         let (input, offset) = self.holding(given, regression)?;
         let mut model = self.model.clone();

@@ -16,6 +16,10 @@ const PROMISING: f64 = 6.0;
 pub const ROWS_TO_SHOW_NOISE: usize = 4;
 /// A level of noise is plausible if the best makes the data likelier by no more than e to this power.
 const PLAUSIBLE: f64 = 2.0;
+/// Nothing probes a given B, and under feedback alone any B at all can take up a nonlinear plant's misfit.
+/// So a B with an entry under this share of the given one must leave errors so many times smaller.
+const LEAST_SHARE_OF_B: f64 = 0.3;
+const CLOSER: f64 = 4.0;
 
 /// What a search goes by.
 pub struct HypothesisSearch<'a> {
@@ -200,7 +204,20 @@ impl HypothesisSearch<'_> {
 
     /// The logarithm of a fit's posterior probability, but for a constant.
     pub fn score(&self, fit: &HypothesisFit) -> f64 {
-        fit.evidence() - fit.hypothesis.improbability(self.first_hypothesis)
+        let handicap = f64::from(self.has_lost_b(fit)) * self.record.rows as f64 * CLOSER.ln();
+        fit.evidence() - fit.hypothesis.improbability(self.first_hypothesis) - handicap
+    }
+
+    /// Whether a rough B has all but lost a given entry, or reversed it.
+    fn has_lost_b(&self, fit: &HypothesisFit) -> bool {
+        let given = &self.unknowns.known().b;
+        let first = self.unknowns.columns(Part::A).len();
+        let is_lost = |(row, own): (usize, &RowPosterior)| {
+            let mut shares = (0..given.ncols())
+                .map(|input| 1.0 + own.change[first + input] / given[(row, input)]);
+            shares.any(|share| share < LEAST_SHARE_OF_B)
+        };
+        fit.hypothesis.has_rough_b && fit.rows.iter().enumerate().any(is_lost)
     }
 
     /// The logarithm of the odds of one fit against another.

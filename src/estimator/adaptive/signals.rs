@@ -5,6 +5,7 @@ use super::fit::NoisePrior;
 use super::record::SENSOR_SHARES;
 use super::resolution::Resolution;
 use crate::estimator::EstimatorSetup;
+use crate::estimator::input_effects::InputEffects;
 use crate::problem::{Noise, Task, Units};
 use crate::scheme::Transition;
 use nalgebra::DVector;
@@ -24,6 +25,7 @@ pub struct Signals {
     input_units: Units,
     /// In discrete time, the inputs' ranges. However little an input costs, it is no larger.
     ranges: Option<DVector<f64>>,
+    effects: InputEffects,
     resolutions: Vec<Resolution>,
 }
 
@@ -45,6 +47,7 @@ impl Signals {
                 .task
                 .filter(|task| task.is_discrete())
                 .map(|task| &task.limits.max - &task.limits.min),
+            effects: InputEffects::new(n, m),
             resolutions: vec![Resolution::default(); n],
         }
     }
@@ -55,6 +58,8 @@ impl Signals {
             self.state_units.observe(step.to.as_slice(), reference.as_slice());
         }
         self.input_units.observe(step.input.as_slice(), origin.input.as_slice());
+        self.effects
+            .observe((&step.to - &step.from).as_slice(), (&step.input - &origin.input).as_slice());
         for (row, resolution) in self.resolutions.iter_mut().enumerate() {
             resolution.observe(step.to[row] - step.from[row]);
         }
@@ -62,11 +67,13 @@ impl Signals {
 
     /// Of the states and of the inputs. The cost says which inputs are as large as which states.
     pub fn sizes(&self) -> [DVector<f64>; 2] {
-        let inputs = self.input_units.sizes_at(self.state_units.length());
-        [
-            self.state_units.sizes(),
-            self.ranges.as_ref().map_or(inputs.clone(), |ranges| inputs.inf(ranges)),
-        ]
+        let states = self.state_units.sizes();
+        let mut inputs = self.input_units.sizes_at(self.state_units.length());
+        for (input, range) in self.ranges.iter().flatten().enumerate() {
+            inputs[input] =
+                inputs[input].min(*range).min(self.effects.size(input, states.as_slice()));
+        }
+        [states, inputs]
     }
 
     /// The declared noise of a state's sensor, or that of its whole steps if that is more.

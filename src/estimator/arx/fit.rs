@@ -2,6 +2,7 @@
 
 use super::prior::Fading;
 use super::saved::Saved;
+use crate::estimator::input_effects::InputEffects;
 use crate::estimator::prior_root::PriorRoot;
 use crate::estimator::{EstimatorSetup, Lag};
 use crate::linalg::{Mat, Triangular, dot};
@@ -45,6 +46,7 @@ pub struct LagRegression {
     /// For each output and input, the sum of its squares; and for each output, of its changes'.
     squares: DVector<f64>,
     changes: DVector<f64>,
+    effects: InputEffects,
     /// The same for each output's distance from the target, when the first line was taken.
     first_error: DVector<f64>,
 }
@@ -69,6 +71,7 @@ impl LagRegression {
             least_noise: setup.noise.process.clone(),
             squares: DVector::zeros(signals),
             changes: DVector::zeros(p),
+            effects: InputEffects::new(p, signals - p),
             first_error: DVector::zeros(p),
         };
         fit.refit();
@@ -93,6 +96,7 @@ impl LagRegression {
         let (regressors, changes) = line[1..].split_at(self.lags.len());
         self.squares.iter_mut().zip(regressors).for_each(|(sum, value)| *sum += value * value);
         self.changes.iter_mut().zip(changes).for_each(|(sum, value)| *sum += value * value);
+        self.effects.observe(changes, &regressors[changes.len()..self.weights.len()]);
         self.steps += 1.0;
         self.factor.absorb(line);
     }
@@ -142,12 +146,14 @@ impl LagRegression {
         };
         let length: f64 = (0..p).map(|i| self.weights[i] * moved(i)).sum::<f64>().sqrt();
         let length = if length > 0.0 { length } else { 1.0 };
-        let size = |i: usize, _| {
-            let by_cost = length * per(self.weights[i].sqrt());
-            match i.checked_sub(p) {
-                None if moved(i) > 0.0 => moved(i).sqrt().max(0.1 * by_cost),
-                None => by_cost,
-                Some(input) => by_cost.min(self.ranges[input]),
+        let by_cost =
+            DVector::from_fn(self.weights.len(), |i, _| length * per(self.weights[i].sqrt()));
+        let size = |i: usize, _| match i.checked_sub(p) {
+            None if moved(i) > 0.0 => moved(i).sqrt().max(0.1 * by_cost[i]),
+            None => by_cost[i],
+            Some(input) => {
+                let by_effect = self.effects.size(input, &by_cost.as_slice()[..p]);
+                by_cost[i].min(self.ranges[input]).min(by_effect)
             }
         };
         DVector::from_fn(self.weights.len(), size)

@@ -3,7 +3,6 @@
 mod expected_cost;
 
 use super::discount::{discount, spread};
-use super::dither::Dither;
 use super::holding::with_safe_steady_input;
 use super::ramp::Ramp;
 use super::{Feedback, Now, Planner, PlannerSetup, Request};
@@ -11,7 +10,7 @@ use crate::error::Result;
 use crate::linalg::{
     Mat, add_product, block, congruence, mul, mul_tr, spare, symmetric_eigen, weighted_norm,
 };
-use crate::problem::{Part, Task, Units, per};
+use crate::problem::{Part, Task, Units};
 use expected_cost::{ExpectedCost, Stage};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -77,7 +76,7 @@ const MAX_EXCESS: f64 = 30.0;
 /// is hardly disturbed, and one that drifts away is probed until the cause shows.
 ///
 /// If Q leaves some state out, as it does with `outputs`, the spread counts 3 times and for 12 steps,
-/// the horizon is never cut short, and the share is greater by d.
+/// the horizon is never cut short, and the share is `2 min(d (1 + 2d + (e − 1) / 4), ½)`.
 ///
 /// An estimator with no uncertainty gets neither caution nor exploration.
 ///
@@ -96,8 +95,6 @@ pub struct Dual {
     #[serde(skip)]
     probe: Option<Probe>,
     #[serde(skip)]
-    dither: Dither,
-    #[serde(skip)]
     ramp: Ramp,
     /// The step before which the control may grow only so fast.
     #[serde(skip)]
@@ -112,8 +109,6 @@ pub struct Dual {
 struct Probe {
     /// Times a vector of random signs, the steps for a running cost of 1.
     shape: Mat,
-    /// For each input, √d.
-    doubts: Vec<f64>,
     /// The root of the running cost that the noise alone brings.
     least_distance: f64,
 }
@@ -160,20 +155,20 @@ impl Dual {
         let excess = self.recent_mean(task.cost.q()) / explained;
         let excess = if excess.is_nan() { 1.0 } else { excess.clamp(1.0, MAX_EXCESS) };
 
-        // In these coordinates every input has the price 1, and the doubts are the eigenvalues.
+        // In these coordinates every input has the price 1, and the shares d are the eigenvalues.
         let root = (&first.hessian / length).cholesky()?.unpack();
         let basis = root.solve_lower_triangular(&Mat::identity(m, m))?.transpose();
         let spread = block(&first.spread, (n, n), (m, m));
-        let (doubts, directions) = symmetric_eigen(&(congruence(&spread, &basis) / length))?;
-        let share = |doubt: f64| {
-            (doubt * (self.tuning.curiosity + 2.0 * doubt + (excess - 1.0) / 4.0)).min(MAX_SHARE)
+        let (due_to_b, directions) = symmetric_eigen(&(congruence(&spread, &basis) / length))?;
+        let curiosity = self.tuning.curiosity;
+        let share = |part: f64| {
+            (1.0 + curiosity)
+                * (part * (curiosity + 2.0 * part + (excess - 1.0) / 4.0)).min(MAX_SHARE)
         };
         let scaled =
-            directions.map_with_location(|_, j, entry| entry * share(doubts[j].max(0.0)).sqrt());
-        let doubt = |j: usize| (spread[(j, j)] * per(first.hessian[(j, j)])).sqrt();
+            directions.map_with_location(|_, j, entry| entry * share(due_to_b[j].max(0.0)).sqrt());
         Some(Probe {
             shape: mul(&basis, &mul_tr(&scaled, &directions)),
-            doubts: (0..m).map(doubt).collect(),
             least_distance: task.cost.q().diagonal().dot(&process).max(0.0).sqrt(),
         })
     }
@@ -240,17 +235,16 @@ impl Planner for Dual {
         spare::leave(error);
         let growth = (now.step < self.bounded_until).then_some(MAX_GROWTH);
         self.ramp.limit(now, distance, &mut departure, growth);
-        let control = departure + &self.ramp.idle_input;
-        let Some(probe) = &self.probe else { return Ok(control) };
-        let distance = distance.hypot(probe.least_distance);
-        let size = self.dither.size(now, distance, &probe.doubts) / (task.inputs() as f64).sqrt();
-        let signs = spare::from_fn(task.inputs(), |_| now.rng.normal().signum());
-        let mut steps = spare::from_fn(task.inputs(), |_| 0.0);
-        add_product(steps.as_mut_slice(), &probe.shape, signs.as_slice());
-        steps *= size;
-        self.soften(&mut steps, task);
-        let control = self.dither.add(now, control, steps.as_slice());
-        [signs, steps].into_iter().for_each(spare::leave);
+        let mut control = departure + &self.ramp.idle_input;
+        if let Some(probe) = &self.probe {
+            let size = distance.hypot(probe.least_distance) / (task.inputs() as f64).sqrt();
+            let signs = spare::from_fn(task.inputs(), |_| size.copysign(now.rng.normal()));
+            let mut steps = spare::from_fn(task.inputs(), |_| 0.0);
+            add_product(steps.as_mut_slice(), &probe.shape, signs.as_slice());
+            self.soften(&mut steps, task);
+            task.limits.add_steps(&mut control, steps.as_slice());
+            [signs, steps].into_iter().for_each(spare::leave);
+        }
         Ok(control)
     }
 

@@ -2,8 +2,12 @@
 
 use super::Formulas;
 use crate::linalg::Mat;
+use crate::problem::pseudo_inverse;
 use nalgebra::DVector;
 use std::sync::Arc;
+
+/// The most steps of the Gauss-Newton method, and the most halvings of each.
+const ATTEMPTS: i32 = 50;
 
 #[derive(Clone, Debug)]
 pub(crate) struct OutputFormulas {
@@ -20,6 +24,26 @@ impl OutputFormulas {
         let mut c = Mat::zeros(texts.len(), state.len());
         jacobian_places.iter().zip(values.drain(texts.len()..)).for_each(|(&at, own)| c[at] = own);
         (values.into(), c)
+    }
+
+    /// A state whose outputs are closest to these, found from `near` by the damped Gauss-Newton method.
+    pub fn state_giving(&self, outputs: &DVector<f64>, near: &DVector<f64>) -> DVector<f64> {
+        let mut state = near.clone();
+        for _ in 0..ATTEMPTS {
+            let (here, c) = self.at(&state);
+            let error = outputs - here;
+            let Ok(inverse) = pseudo_inverse(&c, 0.0) else { break };
+            let step = inverse * &error;
+            if step.amax() <= 1e-10 * state.amax() {
+                break;
+            }
+            let mut trials = (0..ATTEMPTS).map(|halvings| &state + &step * 0.5_f64.powi(halvings));
+            match trials.find(|trial| (outputs - self.at(trial).0).norm() <= error.norm()) {
+                Some(closer) => state = closer,
+                None => break,
+            }
+        }
+        state
     }
 
     /// The steps of Newton's method that find a state from outputs, with formulas or without.

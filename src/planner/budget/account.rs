@@ -1,0 +1,136 @@
+//! What the inputs have cost beyond leaving the plant alone, if one model is the true one.
+
+use crate::linalg::{Mat, add_product, block, congruence, dot, mul, quadratic_form};
+
+/// A point is `[x − target; 1; u − rest]`, and its first n + 1 entries are its state z.
+#[derive(Debug)]
+pub(super) struct Account {
+    /// From a point to the next state.
+    step: Mat,
+    /// `zᵀPz` is the cost of resting over the horizon.
+    p: Mat,
+    /// The rows for the inputs of D, the quadratic form that gives a point's excess over resting.
+    input_rows: Mat,
+    /// That excess, summed over the past steps.
+    excess: f64,
+}
+
+/// The cost of resting over a horizon that can be doubled.
+pub(super) struct Resting {
+    step: Mat,
+    p: Mat,
+    /// The transition over the horizon.
+    power: Mat,
+}
+
+impl Resting {
+    /// Over one step, whose cost is this form in the point.
+    pub fn new(step: Mat, weight: &Mat) -> Self {
+        let square = (step.nrows(), step.nrows());
+        Self { p: block(weight, (0, 0), square), power: block(&step, (0, 0), square), step }
+    }
+
+    /// Once growth has outweighed all else, the horizon stays as it is, so that nothing overflows.
+    pub fn double(&mut self) {
+        if self.power.amax() < 1e20 {
+            self.p += congruence(&self.p, &self.power);
+            self.power = mul(&self.power, &self.power);
+        }
+    }
+
+    /// That from a point's state, and the sum of those from where a unit of each input moves it.
+    pub fn costs(&self, point: &[f64]) -> [f64; 2] {
+        let size = self.p.nrows();
+        let of_inputs = self.step.as_slice().chunks(size).skip(size);
+        [
+            quadratic_form(&self.p, &point[..size]),
+            of_inputs.map(|own| quadratic_form(&self.p, own)).sum(),
+        ]
+    }
+
+    /// With this `terminal` weight at the end of the horizon. `gram` is that of the past points.
+    pub fn account(self, weight: &Mat, terminal: &Mat, gram: &Mat) -> Account {
+        let (p, (size, width)) = (self.p + congruence(terminal, &self.power), self.step.shape());
+        let mut excess = weight + congruence(&p, &self.step);
+        excess.view_mut((0, 0), (size, size)).fill(0.0);
+        let input_rows = block(&excess, (size, 0), (width - size, width));
+        Account { excess: excess.dot(gram), input_rows, p, step: self.step }
+    }
+}
+
+impl Account {
+    /// The terms of a point's excess that are linear and quadratic in its input.
+    fn excess_terms(&self, point: &[f64]) -> [f64; 2] {
+        let (state, input) = point.split_at(self.p.nrows());
+        let mut columns = self.input_rows.as_slice().chunks_exact(input.len());
+        let mut along = |values: &[f64]| -> f64 {
+            values.iter().zip(&mut columns).map(|(value, column)| value * dot(column, input)).sum()
+        };
+        [2.0 * along(state), along(input)]
+    }
+
+    /// Adds a step that has been taken.
+    pub fn charge(&mut self, point: &[f64]) {
+        self.excess += self.excess_terms(point).iter().sum::<f64>();
+    }
+
+    /// The cost of resting after a step's noise of these variances.
+    pub fn cost_of_noise(&self, variances: &[f64]) -> f64 {
+        variances.iter().enumerate().map(|(i, variance)| self.p[(i, i)] * variance).sum()
+    }
+
+    /// `spent` is the cost so far, and `point` has the present state.
+    pub fn balance(&self, spent: f64, point: &[f64]) -> Balance {
+        let committed = spent + quadratic_form(&self.p, &point[..self.p.nrows()]);
+        Balance { alone: committed - self.excess, excess: self.excess }
+    }
+
+    /// Moves a point's state on by a step whose command is already on its way. `next` is room to work in.
+    pub fn commit(&self, balance: &mut Balance, point: &mut [f64], next: &mut [f64]) {
+        balance.excess += self.excess_terms(point).iter().sum::<f64>();
+        next.fill(0.0);
+        add_product(next, &self.step, point);
+        point[..next.len()].copy_from_slice(next);
+    }
+
+    /// The largest λ ≤ 1 for which λ times the point's input has an excess of at most `allowance`.
+    pub fn affordable_share(&self, point: &[f64], allowance: f64) -> f64 {
+        let [linear, quadratic] = self.excess_terms(point);
+        if linear + quadratic <= allowance {
+            return 1.0;
+        }
+        let root = (linear * linear + 4.0 * quadratic * allowance).sqrt();
+        let share = match linear > 0.0 {
+            true => 2.0 * allowance / (root + linear),
+            false => (root - linear) / (2.0 * quadratic),
+        };
+        // A model so wild that its costs overflow has no say.
+        share.min(1.0)
+    }
+}
+
+pub(super) struct Balance {
+    /// What the run would cost if the plant had been left alone.
+    pub alone: f64,
+    /// What the inputs so far add to that.
+    pub excess: f64,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use nalgebra::{dmatrix, dvector};
+
+    #[test]
+    fn the_affordable_input_solves_the_quadratic_of_its_excess() {
+        // For x⁺ = x/2 + u and q = r = 1, P = 4/3. At x = 1 the excess is 7u²/3 + 4u/3.
+        let weight = Mat::from_diagonal(&dvector![1.0, 0.0, 1.0]);
+        let mut resting = Resting::new(dmatrix![0.5, 0.0, 1.0; 0.0, 1.0, 0.0], &weight);
+        (0..8).for_each(|_| resting.double());
+        let account = resting.account(&weight, &Mat::zeros(2, 2), &Mat::zeros(3, 3));
+        for (wanted, root) in [(5.0, 18_f64.sqrt()), (-5.0, -18_f64.sqrt())] {
+            let afforded = wanted * account.affordable_share(&[1.0, 1.0, wanted], 2.0 / 3.0);
+            assert!((afforded - (root - 2.0) / 7.0).abs() < 1e-9);
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! The recommended controller is not much worse than none, and a run that is says so.
+
+use crate::support::{Settings, assert_close, run, run_all, scenario};
+use lqrlab::nalgebra::dvector;
+use lqrlab::{Rng, RunResult, warning_code};
+
+const LAG: &str =
+    "(plant: Linear(a: -1, b: 1), learn: [A, B], x0: 1, horizon: 20, dt: 0.1, cost: (q: 1, r: 1))";
+
+fn harm(result: &RunResult) -> f64 {
+    result.cost.unwrap() / result.uncontrolled_cost.unwrap()
+}
+
+fn has(warnings: &[String], code: &str) -> bool {
+    warnings.iter().any(|warning| warning_code(warning) == code)
+}
+
+#[test]
+fn the_uncontrolled_cost_is_that_of_holding_u0() {
+    let discrete = [("plant", "Discrete(a: 0.5, b: 1)"), ("dt", "1"), ("horizon", "60")];
+    assert_close(run(LAG, &discrete).uncontrolled_cost, 1.0 / (1.0 - 0.25), 1e-12);
+    // u0 = 1 holds the state at 1, so each step costs q + r.
+    let held = [("plant", "Discrete(a: 0.5, b: 0.5)"), discrete[1], discrete[2], ("u0", "1")];
+    assert_close(run(LAG, &held).uncontrolled_cost, 120.0, 1e-9);
+    assert_eq!(run(LAG, &[("plant", "Linear(a: 2, b: 1)")]).uncontrolled_cost, None);
+}
+
+#[test]
+fn a_long_declared_delay_does_not_raise_the_exploration() {
+    for plant in ["Linear(a: -1, b: 1)", "Discrete(a: 0.9, b: 0.1)"] {
+        assert!(harm(&run(LAG, &[("plant", plant), ("delay", "4")])) < 2.0, "{plant}");
+    }
+}
+
+#[test]
+fn stable_plants_cost_at_most_three_times_what_no_control_does() {
+    let mut rng = Rng::new(11);
+    let cases: [Settings; 4] =
+        [&[("learn", "[A]")], &[], &[("delay", "1.5")], &[("limits", "(min: -1, max: 2)")]];
+    for (states, settings) in [3, 6, 9].into_iter().flat_map(|n| cases.map(|case| (n, case))) {
+        // A skew part cannot destabilise a negative diagonal.
+        let spin = lqrlab::nalgebra::DMatrix::from_fn(states, states, |_, _| rng.normal());
+        let entry = |i, j| if i == j { -0.1 } else { 0.5 * (spin[(i, j)] - spin[(j, i)]) };
+        let a: Vec<Vec<_>> =
+            (0..states).map(|i| (0..states).map(|j| entry(i, j)).collect()).collect();
+        let b: Vec<_> = (0..states).map(|_| rng.normal()).collect();
+        let plant = format!("Linear(a: {a:?}, b: {b:?})");
+        let noise = ("noise", "(process: 0.05, measurement: 0.01)");
+        let common = [("plant", plant.as_str()), noise, ("cost.r", "0.05"), ("trials", "3")];
+        for result in run_all(LAG, &[&common, settings].concat()) {
+            assert!(harm(&result) < 3.0, "{states} states, {settings:?}: {}", harm(&result));
+        }
+    }
+}
+
+#[test]
+fn a_set_point_after_a_quiet_spell_is_approached_with_care() {
+    let late = [("x0", "0"), ("targets", "[(time: 10, target: [1])]"), ("cost.r", "0.01")];
+    let noisy = [("noise.measurement", "0.01"), ("trials", "12")];
+    for result in run_all(LAG, &[&late[..], &noisy].concat()) {
+        assert!(harm(&result) < 2.0, "{}", harm(&result));
+    }
+}
+
+#[test]
+fn a_harmful_planner_is_warned_of_and_the_budget_tames_it() {
+    let noisy = ("noise.process", "0.1");
+    let wild = run(LAG, &[noisy, ("planner", "Probing(amplitude: 30)")]);
+    assert!(harm(&wild) > 10.0 && has(&wild.warnings, "harm"), "{}", harm(&wild));
+    let tamed = run(LAG, &[noisy, ("planner", "Budgeted(planner: Probing(amplitude: 30))")]);
+    assert!(harm(&tamed) < 0.1 * harm(&wild), "{}", harm(&tamed));
+    assert!(!has(&run(LAG, &[]).warnings, "harm"));
+}
+
+#[test]
+fn an_actuator_that_is_off_is_warned_of_and_not_driven_without_bound() {
+    let rig = "(plant: External(states: 1, inputs: 1), learn: [A, B], target: 1, dt: 0.1,
+        cost: (q: 1, r: 1), noise: (measurement: 0.01))";
+    let mut controller = scenario(rig, &[]).unwrap().controller().unwrap();
+    let mut rng = Rng::new(5);
+    for step in 0..1000 {
+        let input = controller.step(&dvector![0.01 * rng.normal()]).unwrap()[0];
+        assert!(input.abs() < 100.0, "{input} at step {step}");
+        assert!(step < 140 || has(controller.warnings(), "no_effect"));
+    }
+}

@@ -99,8 +99,12 @@ class Results(Reported):
         self.runs = [Run(values, study, index) for index, values in enumerate(document["runs"])]
         self.summary: list[dict[str, Any]] = document["summary"]
         self.slopes: list[dict[str, Any]] = document["slopes"]
-        self.cost, self.regret, self.a_error = map(self._of_each, _FIGURES[:3])
-        self.b_error, self.relative_error, self.coverage = map(self._of_each, _FIGURES[-3:])
+        self.cost = self._of_each("cost")
+        self.regret = self._of_each("regret")
+        self.a_error = self._of_each("a_error")
+        self.b_error = self._of_each("b_error")
+        self.relative_error = self._of_each("relative_error")
+        self.coverage = self._of_each("coverage")
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the folder that `--out` does. Its paths come from doing runs again."""

@@ -58,10 +58,12 @@ impl Events {
 }
 
 fn event_of(node: Node, graph: &mut Graph) -> Option<(Event, Id)> {
-    use Unary::{Abs, Atan, Cos, Cosh, Exp, Raise, Sign, Sin, Sinh, Tan, Tanh};
+    use Unary::{Abs, Atan, Cos, Cosh, Exp, Raise, Sign, Sin, Sinh, Step, Tan, Tanh};
     let is_sharp = |power: f64| !(0.0..=SHARP_POWER).contains(&power);
     Some(match node {
-        Node::Unary(Abs | Sign, x) | Node::Binary(Binary::Atan2, x, _) => (Event::Crossing, x),
+        Node::Unary(Abs | Sign | Step, x) | Node::Binary(Binary::Atan2, x, _) => {
+            (Event::Crossing, x)
+        }
         Node::Binary(Binary::Min | Binary::Max, x, y) => {
             (Event::Crossing, graph.binary(Binary::Subtract, x, y))
         }

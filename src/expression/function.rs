@@ -22,6 +22,8 @@ pub(super) enum Unary {
     Tanh,
     Abs,
     Sign,
+    /// 1 from 0 on, and 0 before.
+    Step,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,7 +38,7 @@ pub(super) enum Binary {
     Max,
 }
 
-pub(super) const UNARY: [(&str, Unary); 16] = [
+pub(super) const UNARY: [(&str, Unary); 17] = [
     ("sqrt", Unary::Sqrt),
     ("exp", Unary::Exp),
     ("ln", Unary::Ln),
@@ -53,6 +55,7 @@ pub(super) const UNARY: [(&str, Unary); 16] = [
     ("tanh", Unary::Tanh),
     ("abs", Unary::Abs),
     ("sign", Unary::Sign),
+    ("step", Unary::Step),
 ];
 
 pub(super) const BINARY: [(&str, Binary); 4] =
@@ -82,6 +85,8 @@ impl Unary {
             Self::Abs => x.abs(),
             Self::Sign if x == 0.0 => 0.0,
             Self::Sign => x.signum(),
+            Self::Step if x.is_nan() => x,
+            Self::Step => f64::from(x >= 0.0),
         }
     }
 
@@ -117,7 +122,7 @@ impl Unary {
             Self::Cosh => graph.unary(Self::Sinh, x),
             Self::Tanh => graph.with_square(one, Binary::Subtract, value),
             Self::Abs => graph.unary(Self::Sign, x),
-            Self::Sign => graph.number(0.0),
+            Self::Sign | Self::Step => graph.number(0.0),
         }
     }
 }

@@ -92,6 +92,15 @@ impl Graph {
         self.binary(Binary::Divide, above, below)
     }
 
+    /// 1 from `low` to `high`, ends included, and otherwise 0.
+    pub(super) fn between(&mut self, x: Id, low: Id, high: Id) -> Id {
+        let [above, below] = [[x, low], [high, x]].map(|[more, less]| {
+            let room = self.binary(Binary::Subtract, more, less);
+            self.unary(Unary::Step, room)
+        });
+        self.times(above, below)
+    }
+
     /// `x + y²` or `x − y²`.
     pub(super) fn with_square(&mut self, x: Id, operation: Binary, y: Id) -> Id {
         let square = self.unary(Unary::Raise(2), y);

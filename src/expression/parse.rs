@@ -183,22 +183,28 @@ fn named(input: &mut Input) -> Parsed<Id> {
 }
 
 fn functions() -> impl Iterator<Item = &'static str> {
-    UNARY.iter().map(|(name, _)| *name).chain(BINARY.iter().map(|(name, _)| *name))
+    UNARY
+        .iter()
+        .map(|(name, _)| *name)
+        .chain(BINARY.iter().map(|(name, _)| *name))
+        .chain(["between"])
 }
 
 /// `left` is the place of the function's name.
 fn call(name: &str, left: usize, input: &mut Input) -> Parsed<Id> {
     let of_one = UNARY.iter().find(|(own, _)| *own == name);
     let of_two = BINARY.iter().find(|(own, _)| *own == name);
-    if of_one.is_none() && of_two.is_none() {
+    if functions().all(|own| own != name) {
         let hint = suggest(name, functions());
         return fail_at(left, input, format!("has the unknown function `{name}`{hint}"));
     }
     match (of_one, of_two, &bracketed(input)?[..]) {
         (Some((_, operation)), _, &[x]) => Ok(input.state.graph.unary(*operation, x)),
         (_, Some((_, operation)), &[x, y]) => Ok(input.state.graph.binary(*operation, x, y)),
+        (None, None, &[x, low, high]) => Ok(input.state.graph.between(x, low, high)),
         (_, _, given) => {
-            let (given, needed) = (given.len(), if of_one.is_some() { "one" } else { "two" });
+            let needed = of_one.map(|_| "one").or(of_two.map(|_| "two")).unwrap_or("three");
+            let given = given.len();
             fail_at(left, input, format!("gives `{name}` {given} arguments, but it takes {needed}"))
         }
     }

@@ -11,6 +11,7 @@ mod exponential;
 mod forms;
 mod product;
 mod singular;
+mod skyline;
 mod slices;
 mod small_lu;
 mod solve;
@@ -27,6 +28,7 @@ pub(crate) use exponential::{Powers, exp_with_gramian, exp_with_integral, halvin
 pub(crate) use forms::{form_about, quadratic_form, weighted_distance, weighted_norm};
 pub(crate) use product::{carry_covariance, mul, mul_tr, tr_mul};
 pub(crate) use singular::{min_norm_solve, symmetric_eigen, symmetric_root};
+pub(crate) use skyline::Skyline;
 pub(crate) use slices::{
     add_product, add_product_of_slices, add_transposed_product, affine, rescale,
 };

@@ -5,7 +5,7 @@ use super::integrator::Interpolant;
 use super::nonlinear::integrate_with_events;
 use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
 use crate::bounds::NAMES;
-use crate::error::{Error, Result, require_count};
+use crate::error::{Error, Result, require_count, suggest};
 use crate::expression::is_name;
 use crate::linalg::max_abs;
 use crate::problem::{Dynamics, Evaluator, Formulas, Model, Names};
@@ -33,12 +33,15 @@ const VAST: f64 = 1e30;
 /// | `states` | required | each state's name and its rate, in order |
 /// | `inputs` | required | the inputs' names |
 /// | `parameters` | none | constants by name. A scenario's `guess` has some of them learnt |
+/// | `angles` | none | the states that are angles in radians: 2π is 0, in the cost and in a measurement |
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Equations {
     states: IndexMap<String, String>,
     inputs: Vec<String>,
     #[serde(default)]
     parameters: IndexMap<String, f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    angles: Vec<String>,
     #[serde(skip)]
     dynamics: Option<Dynamics>,
 }
@@ -50,8 +53,14 @@ impl Equations {
             states: states.iter().map(|&(name, rate)| (name.into(), rate.into())).collect(),
             inputs: inputs.iter().map(|&name| name.into()).collect(),
             parameters: parameters.iter().map(|&(name, value)| (name.into(), value)).collect(),
+            angles: Vec::new(),
             dynamics: None,
         }
+    }
+
+    /// Sets `angles`.
+    pub fn with_angles(self, states: &[&str]) -> Self {
+        Self { angles: states.iter().map(|&name| name.into()).collect(), ..self }
     }
 
     /// The plant that has these dynamics, to 10 digits.
@@ -59,6 +68,7 @@ impl Equations {
         let Names { states, inputs, parameters } = dynamics.formulas.names.clone();
         let rates = (0..).map(|row| dynamics.right_side(row, 10, |_, _| true));
         Self {
+            angles: dynamics.angles.iter().map(|&state| states[state].clone()).collect(),
             states: states.into_iter().zip(rates).collect(),
             inputs,
             parameters: parameters.into_iter().zip(dynamics.parameters.clone()).collect(),
@@ -104,7 +114,14 @@ impl Equations {
                 Error::invalid(format!("states.{}", names.states[row]), reason)
             })?;
         let parameters = self.parameters.values().copied().collect();
-        Ok(Dynamics::of(Arc::new(formulas), parameters, None))
+        let mut dynamics = Dynamics::of(Arc::new(formulas), parameters, None);
+        for name in &self.angles {
+            let hint = || suggest(name, self.states.keys().map(String::as_str));
+            let unknown =
+                || Error::invalid("angles", format!("has `{name}`, which is no state{}", hint()));
+            dynamics.angles.push(self.states.get_index_of(name).ok_or_else(unknown)?);
+        }
+        Ok(dynamics)
     }
 
     fn started(&self) -> Result<&Dynamics> {
@@ -138,10 +155,14 @@ impl Watched {
 /// As a scenario writes it.
 impl std::fmt::Display for Equations {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let Self { states, inputs, parameters, .. } = self;
+        let Self { states, inputs, parameters, angles, .. } = self;
         write!(out, "Equations(\n    states: {{")?;
         states.iter().try_for_each(|(name, rate)| write!(out, "\n        {name:?}: {rate:?},"))?;
-        write!(out, "\n    }},\n    inputs: {inputs:?},\n    parameters: {parameters:?},\n)")
+        write!(out, "\n    }},\n    inputs: {inputs:?},\n    parameters: {parameters:?},\n")?;
+        if !angles.is_empty() {
+            writeln!(out, "    angles: {angles:?},")?;
+        }
+        write!(out, ")")
     }
 }
 

@@ -1,5 +1,6 @@
 //! What is known, and what is sought.
 
+mod angles;
 mod arrangement;
 mod equilibrium;
 mod estimate;
@@ -16,6 +17,7 @@ mod units;
 mod unknowns;
 
 pub(crate) use crate::linalg::rows;
+pub(crate) use angles::{wrap, wrapped};
 pub(crate) use equilibrium::pseudo_inverse;
 pub use estimate::Estimate;
 pub(crate) use estimate::{saved_matrix, saved_vector};
@@ -28,8 +30,8 @@ pub(crate) use motion::LastMotion;
 pub use motion::Motion;
 pub use nonlinear::{Dynamics, Library};
 pub(crate) use nonlinear::{
-    Evaluator, Expansion, Form, Formulas, Guess, Names, OutputFormulas, Place, Stepper, Terms,
-    linearised,
+    Evaluator, Expansion, Field, Flow, Form, Formulas, Guess, Names, OutputFormulas, Place, Span,
+    StateFilter, Stepper, Terms, linearised,
 };
 pub use prior::Prior;
 pub(crate) use prior::triangular_root;

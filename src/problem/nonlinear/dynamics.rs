@@ -23,6 +23,8 @@ pub struct Dynamics {
     pub(crate) spread: Arc<[Mat]>,
     /// A constant that is added to the rates.
     pub(crate) load: Option<DVector<f64>>,
+    /// The states that are angles, for which 2π is 0.
+    pub(crate) angles: Vec<usize>,
     /// If the actuators' positions are m more states, the time constant with which they follow the inputs.
     lag: Option<f64>,
 }
@@ -33,7 +35,15 @@ impl Dynamics {
         parameters: Vec<f64>,
         coefficients: Option<Mat>,
     ) -> Self {
-        Self { formulas, parameters, coefficients, spread: Arc::default(), load: None, lag: None }
+        Self {
+            formulas,
+            parameters,
+            coefficients,
+            spread: Arc::default(),
+            load: None,
+            angles: Vec::new(),
+            lag: None,
+        }
     }
 
     /// The same with the actuators' positions as m more states, as in [`Model::with_actuators`].

@@ -1,6 +1,8 @@
 //! Nonlinear models, and the two ways in which one can be partly known.
 
 mod dynamics;
+mod filter;
+mod flow;
 mod formulas;
 mod function;
 mod guess;
@@ -11,6 +13,8 @@ mod task;
 
 pub use dynamics::Dynamics;
 pub(crate) use dynamics::Evaluator;
+pub(crate) use filter::StateFilter;
+pub(crate) use flow::{Field, Flow, Span};
 pub(crate) use formulas::{Formulas, Names};
 pub(crate) use guess::{Guess, Place};
 pub use library::Library;

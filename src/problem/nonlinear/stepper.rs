@@ -3,12 +3,10 @@
 //! The method is Runge and Kutta's of order 4. Matrices are slices, by columns, and z is the state
 //! and then the input.
 
+use super::flow::STAGES;
 use super::{Dynamics, Evaluator};
 use crate::linalg::{Mat, add_product_of_slices, add_transposed_product, eigenvalues};
 
-/// How far along the step each stage is, and its weight.
-const STAGES: [(f64, f64); 4] =
-    [(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)];
 /// A step lasts at most this many of the fastest time constant, and is cut into at most so many.
 const REACH: f64 = 1.5;
 const MOST_PARTS: f64 = 200.0;

@@ -32,7 +32,11 @@ pub(crate) const RUNS: usize = 2_000_000;
 pub(crate) const MAGNITUDE: f64 = 1e100;
 /// Characters in a formula.
 pub(crate) const FORMULA_LENGTH: usize = 2000;
-/// States of a plant that is typed, and also its inputs and its parameters.
+/// States of a plant that is typed.
+pub(crate) const TYPED_STATES: usize = 400;
+/// States of a nonlinear model for a component whose work at each point of a step is dense.
+pub(crate) const DENSE_STATES: usize = 64;
+/// Inputs of a plant that is typed, and also its parameters.
 pub(crate) const NAMES: usize = 64;
 /// Terms in a library.
 pub(crate) const TERMS: usize = 300;

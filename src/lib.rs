@@ -44,6 +44,7 @@
 //! | score a controller on a plant | [`Simulation`] |
 //! | compare controllers, sweep and repeat | [`Scenario`] and [`Experiment`] |
 //! | fit a model to a log | [`identify`] |
+//! | see a controller's margins, and take it away as C | [`analyse`] and [`export`] |
 //! | solve a Riccati equation | [`riccati`] |
 //!
 //! The default feature `files` reads matrices and logs. Without it there is no `identify`, and a
@@ -52,6 +53,7 @@
 // What only `identify` uses is checked in the default build.
 #![cfg_attr(not(feature = "files"), allow(dead_code, unused_imports))]
 
+pub mod analyse;
 mod bounds;
 mod catalogue;
 mod component;
@@ -60,6 +62,7 @@ mod controller;
 mod error;
 pub mod estimator;
 pub mod experiment;
+pub mod export;
 mod expression;
 #[cfg(feature = "files")]
 pub mod identify;
@@ -72,6 +75,7 @@ pub mod plant;
 mod problem;
 #[doc(hidden)]
 pub mod progress;
+pub mod qp;
 pub mod riccati;
 mod scenario;
 pub mod scheme;
@@ -90,11 +94,12 @@ pub use observer::Observer;
 pub use planner::Planner;
 pub use plant::Plant;
 pub use problem::{
-    Dynamics, Estimate, Limits, Measured, Model, Motion, Noise, Part, SignalNames, Task, Unknowns,
+    Bounds, Demand, Dynamics, Estimate, Limits, Measured, Model, Motion, Noise, Part, Signal,
+    SignalNames, Task, Unknowns,
 };
 pub use scenario::{KnownProblem, Scenario, examples};
 pub use scheme::{DerivativeScheme, Round};
-pub use simulation::{RunResult, Simulation, Status, Trace, Trajectory};
+pub use simulation::{MeasuredPath, RunResult, Simulation, Status, Trace, Trajectory};
 pub use warning::warning_code;
 
 /// The version of nalgebra whose matrices the API uses.

@@ -18,7 +18,7 @@ Examples:
 
 Exit status: 0 done; 1 no answer; 2 bad input.";
 
-/// Control a system whose dynamics are unknown, and learn them in the same run
+/// Adaptive LQR: control a system whose dynamics are unknown, and learn them in the same run
 #[derive(Parser)]
 #[command(name = "lqrlab", version, after_help = EXAMPLES)]
 #[command(
@@ -47,13 +47,19 @@ pub enum Command {
                       lqrlab merge part? --out all"
     )]
     Merge(Merge),
-    /// Fit a model to measured data
+    /// System identification: fit a model to measured data
     #[command(after_help = "Example:\n  lqrlab identify log.csv --states angle --rates angle \
                       --inputs torque --validate 0.3 --out fit")]
     Identify(Identify),
     /// Run the controller alone: a line of states in, a line of controls out
     #[command(after_help = "Example:\n  echo '0 1' | lqrlab control rig.ron --save model.json")]
     Control(Control),
+    /// Freeze the controller, and give its poles and its gain, phase, delay and disk margins
+    #[command(alias = "analyze", after_help = "Example:\n  lqrlab analyse rig.ron --out margins")]
+    Analyse(Analyse),
+    /// Freeze the controller, and write it as C99
+    #[command(after_help = "Example:\n  lqrlab export rig.ron --out c && cc c/*.c -lm")]
+    Export(Export),
     /// List the components that are linked in, with their fields and defaults
     List {
         /// A component's name, or a role such as `estimator`
@@ -118,7 +124,7 @@ pub struct Run {
     pub file: Option<PathBuf>,
     #[command(flatten)]
     pub changes: Changes,
-    /// Repeat each run this many times
+    /// Repeat each run this many times, as a Monte Carlo study
     #[arg(long, value_name = "N")]
     pub trials: Option<usize>,
     /// Replay only this trial, counted from 0
@@ -144,7 +150,7 @@ pub struct Solve {
     /// Solve over an infinite horizon
     #[arg(long)]
     pub algebraic: bool,
-    /// Solve for a control that is held over each step of `dt`
+    /// Solve for a zero-order hold: the control is constant over each step of `dt`
     #[arg(long)]
     pub sampled: bool,
     /// Solve for the steady Kalman gain alone, which may exist where K does not
@@ -218,6 +224,29 @@ pub struct Control {
     /// Where to save the learnt model on exit [default: the scenario's stem + .learnt.json]
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
+    /// Write the time, the measurements and the controls to this new CSV file, for `identify`
+    #[arg(long, value_name = "FILE")]
+    pub record: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Analyse {
+    #[command(flatten)]
+    pub scenario: ScenarioFile,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Export {
+    #[command(flatten)]
+    pub scenario: ScenarioFile,
+    /// Write controller.h, controller.c and main.c to this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Use single precision
+    #[arg(long)]
+    pub float: bool,
 }
 
 #[derive(Args)]

@@ -2,14 +2,14 @@
 //!
 //! It is public only for that, and may change in any release.
 
-use crate::commands::Outcome;
+use crate::commands::{Outcome, write_c};
 use crate::failure::Failure;
 use crate::folder::Folder;
 use crate::journal::{Curves, Journal, Results};
 use crate::manifest;
 use crate::parallel::for_each_run;
 pub use crate::progress_line::ProgressLine;
-use crate::report::{self, IDENTIFY_FILES, Identified, STUDY_FILES};
+use crate::report::{self, Analysed, IDENTIFY_FILES, Identified, STUDY_FILES};
 use crate::saved_model::{SavedModel, check_destination};
 use crate::shard::Shard;
 use lqrlab::identify::{Fit, Log};
@@ -137,4 +137,44 @@ impl Identification {
 pub fn save_model(controller: &Controller, path: &Path) -> Result<()> {
     let saved = check_destination(path).and_then(|()| SavedModel::of(controller).write(path));
     saved.map(drop).map_err(error_of)
+}
+
+/// What `lqrlab analyse` finds.
+pub struct Analysis(Analysed);
+
+impl Analysis {
+    /// Of a scenario that has this name.
+    pub fn new(name: &str, scenario: &Scenario) -> Result<Self> {
+        Analysed::new(name, scenario).map(Self)
+    }
+
+    /// What is printed.
+    pub fn text(&self) -> String {
+        self.0.text()
+    }
+
+    /// The warnings that go with it.
+    pub fn warnings(&self) -> &[String] {
+        &self.0.analysis.warnings
+    }
+
+    /// What `--json` prints.
+    pub fn json(&self) -> String {
+        self.0.json().to_string()
+    }
+
+    /// Writes the folder that `--out` does.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        self.0.write(path).map_err(error_of)
+    }
+}
+
+/// Writes the folder that `lqrlab export` does, and returns the warnings about the loop.
+pub fn export(
+    scenario: &Scenario,
+    name: &str,
+    is_single: bool,
+    path: &Path,
+) -> Result<Vec<String>> {
+    write_c(scenario, name, is_single, path).map_err(error_of)
 }

@@ -23,6 +23,7 @@ mod manifest;
 mod notes;
 mod parallel;
 mod progress_line;
+mod recorder;
 mod report;
 mod saved_model;
 mod shard;
@@ -35,6 +36,7 @@ mod terminal;
 use lqrlab_gradient as _;
 use lqrlab_mpc as _;
 use lqrlab_optimistic as _;
+use lqrlab_pde as _;
 use lqrlab_pendulums as _;
 use lqrlab_robust as _;
 use lqrlab_savitzky_golay as _;
@@ -76,6 +78,8 @@ fn dispatch(arguments: Arguments) -> Result<()> {
         Some(Command::Merge(arguments)) => commands::merge(&arguments),
         Some(Command::Identify(arguments)) => commands::identify(&arguments),
         Some(Command::Control(arguments)) => commands::control(&arguments),
+        Some(Command::Analyse(arguments)) => commands::analyse(&arguments),
+        Some(Command::Export(arguments)) => commands::export(&arguments),
         Some(Command::List { name }) => commands::list(&components, name.as_deref()),
         Some(Command::Example { name }) => commands::example(name.as_deref()),
         Some(Command::NewPlugin(arguments)) => commands::new_plugin(&arguments),

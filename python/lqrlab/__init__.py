@@ -13,9 +13,11 @@ from .estimate import Estimate
 from .identification import Fit, identify
 from .results import Results, Run, Trajectory, run
 from .scenario import example
+from .sign_off import Analysis, Margins, StateSpace, analyse, export
 from .solvers import care, dare, dlqe, dlqr, finite_dlqr, finite_lqr, lqe, lqr
 
 __all__ = [
+    "Analysis",
     "ComponentError",
     "Controller",
     "DerivativeScheme",
@@ -25,6 +27,7 @@ __all__ = [
     "InputError",
     "LqrlabError",
     "LqrlabWarning",
+    "Margins",
     "Model",
     "NoSolutionError",
     "Observer",
@@ -32,8 +35,10 @@ __all__ = [
     "Plant",
     "Results",
     "Run",
+    "StateSpace",
     "Task",
     "Trajectory",
+    "analyse",
     "care",
     "check",
     "component",
@@ -41,6 +46,7 @@ __all__ = [
     "dlqe",
     "dlqr",
     "example",
+    "export",
     "finite_dlqr",
     "finite_lqr",
     "identify",

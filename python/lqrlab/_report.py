@@ -28,7 +28,7 @@ class Detached:
 class Reported:
     """Prints as the command line does, and shows its report in a notebook."""
 
-    _source: _core.Study | _core.Identification
+    _source: _core.Study | _core.Identification | _core.Analysis
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the folder that `--out` does."""

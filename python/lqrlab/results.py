@@ -18,7 +18,7 @@ from .scenario import Changes, Source, load
 
 _FIGURES = (
     *("cost", "regret", "a_error", "optimal_cost", "known_model_cost", "lqg_cost", "seconds"),
-    *("b_error", "relative_error", "coverage", "uncontrolled_cost"),
+    *("b_error", "relative_error", "coverage", "uncontrolled_cost", "violation"),
 )
 _CHANGED = (
     "the run did not repeat, so this path is not the one that was scored: a component has changed,"
@@ -51,6 +51,7 @@ class Run(Estimate):
     known_model_cost: float | None
     lqg_cost: float | None
     uncontrolled_cost: float | None
+    violation: float | None
     regret: float | None
     a_error: float | None
     b_error: float | None

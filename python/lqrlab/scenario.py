@@ -20,7 +20,9 @@ Changes: TypeAlias = Mapping[str, Any] | None
 # The fields whose keys are the user's own, and those whose strings are text and not RON.
 _MAPS = {"compare", "sweep", "guess", "states", "parameters", "parameters_std"}
 _NAMES = {"name", "states", "inputs", "variables", "time_unit"}
-_TEXTS = _NAMES | {"start_from", "terms", "equations", "driver"}
+_TEXTS = _NAMES | {"start_from", "terms", "equations", "driver", "angles", "initial"}
+# Lists in which a string is a formula.
+_FORMULAS = {"outputs", "reference", "disturbances"}
 _MATRICES = ("[", "File(", "Variable(", "Diag(", "Identity", "None")
 _MAX_DEPTH = 32
 
@@ -59,6 +61,8 @@ def changes(given: Changes) -> list[tuple[str, str]]:
 def _field_of(path: Any) -> str:
     """The name that says what kind of value a dotted path has."""
     names = [name for name in str(path).split(".") if not name.isdigit()] or [""]
+    if names[-2:] == ["plant", "rate"]:
+        return "name"
     return "states" if names[-2:-1] in (["states"], ["names"]) else names[-1]
 
 
@@ -106,7 +110,7 @@ def ron(value: Any, field: str, depth: int = 0) -> str:
     if isinstance(value, str):
         is_ron = field == "terms" and value.startswith(("Polynomial(", "[", "None"))
         is_matlab = re.fullmatch(r"\[[^\[\]]*[\d.](\s+|\s*;\s*)[-+.\d][^\[\]]*\]'?", value)
-        is_formula = field == "outputs" and depth > 0 and not value.startswith(_MATRICES)
+        is_formula = field in _FORMULAS and depth > 0 and not value.startswith(_MATRICES)
         is_text = (field in _TEXTS and not is_ron) or is_matlab or is_formula
         return _text(value) if is_text else value
     if _registry.is_component(value):
@@ -143,7 +147,9 @@ def _named(name: str, fields: Mapping[Any, Any], depth: int) -> str:
     if _registry.is_registered(name):
         written = [_own_field(_registry.plain(value, key)) for key, value in fields.items()]
     else:
-        written = [ron(value, str(key), depth + 1) for key, value in fields.items()]
+        # The `rate` of a PDE is a formula, where that of a cost is a matrix.
+        kinds = {key: "name" if (name, key) == ("Pde", "rate") else str(key) for key in fields}
+        written = [ron(value, kinds[key], depth + 1) for key, value in fields.items()]
     entries = ", ".join(f"{key}: {value}" for key, value in zip(fields, written, strict=True))
     return name if name and not fields else f"{name}({entries})"
 

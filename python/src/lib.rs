@@ -7,6 +7,7 @@ mod errors;
 mod identification;
 mod progress;
 mod scenario;
+mod sign_off;
 mod solvers;
 mod study;
 
@@ -18,7 +19,7 @@ mod _core {
         controller::Controller,
         identification::Identification,
         scenario::{Scenario, examples},
-        solvers::{algebraic, finite, kalman},
+        sign_off::{Analysis, export}, solvers::{algebraic, finite, kalman},
         study::Study,
     };
 

@@ -28,6 +28,17 @@ enum Notation {
     Gaussian(Box<Matrix>),
     /// A formula for each row.
     Formulas(Vec<String>),
+    /// A list with `None` in it, or with both numbers and formulas.
+    Mixed(Vec<Entry>),
+}
+
+/// An item of a list that need not be a number.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub(crate) enum Entry {
+    Number(f64),
+    Formula(String),
+    Free(Option<()>),
 }
 
 impl Matrix {
@@ -91,7 +102,10 @@ impl Matrix {
     /// The shape as written, a list being a column. A number has none.
     pub(crate) fn shape(&self) -> Option<(usize, usize)> {
         match &self.0 {
-            Notation::Number(_) | Notation::Gaussian(_) | Notation::Formulas(_) => None,
+            Notation::Number(_)
+            | Notation::Gaussian(_)
+            | Notation::Formulas(_)
+            | Notation::Mixed(_) => None,
             Notation::List(list) => Some((list.len(), 1)),
             Notation::Diagonal(list) => Some((list.len(), list.len())),
             Notation::MaybeHeaded(matrix) if matrix.nrows() == matrix.ncols() + 1 => {
@@ -116,10 +130,40 @@ impl Matrix {
         }
     }
 
+    /// The items, if it is a list of numbers, formulas and `None`.
+    pub(crate) fn entries(&self) -> Option<Vec<Entry>> {
+        match &self.0 {
+            Notation::List(list) => Some(list.iter().copied().map(Entry::Number).collect()),
+            Notation::Formulas(texts) => Some(texts.iter().cloned().map(Entry::Formula).collect()),
+            Notation::Mixed(entries) => Some(entries.clone()),
+            _ => None,
+        }
+    }
+
+    /// The same with this value for each `None` in a list of numbers, and the places of those.
+    pub(crate) fn filling(&self, value: f64) -> (Self, Vec<usize>) {
+        let Notation::Mixed(entries) = &self.0 else { return (self.clone(), Vec::new()) };
+        let number = |entry: &Entry| match entry {
+            Entry::Number(own) => Some(*own),
+            Entry::Free(_) => Some(value),
+            Entry::Formula(_) => None,
+        };
+        let filled = entries
+            .iter()
+            .map(number)
+            .collect::<Option<_>>()
+            .map_or(self.clone(), |list| Self(Notation::List(list)));
+        (filled, (0..entries.len()).filter(|&index| entries[index] == Entry::Free(None)).collect())
+    }
+
     fn misfit(&self, field: &str, must: &str) -> Error {
         let found = match (&self.0, self.shape()) {
             (Notation::Gaussian(_), _) => "`Gaussian`, as only `x0` itself can be".into(),
-            (Notation::Formulas(_), _) => "a list of formulas, as only `outputs` can be".into(),
+            (Notation::Formulas(_), _) => {
+                "a list of formulas, as only `outputs`, `reference` and `disturbances` can be"
+                    .into()
+            }
+            (Notation::Mixed(_), _) => "a list with `None` or a formula among its numbers".into(),
             (Notation::List(list), _) => format!("a list of length {}", list.len()),
             (_, Some((rows, columns))) => format!("{rows}×{columns}"),
             (_, None) => "a multiple of the identity".into(),
@@ -182,6 +226,7 @@ impl Serialize for Matrix {
             Notation::Number(value) => value.serialize(serializer),
             Notation::List(list) => list.serialize(serializer),
             Notation::Formulas(texts) => texts.serialize(serializer),
+            Notation::Mixed(entries) => entries.serialize(serializer),
             Notation::Diagonal(list) => {
                 serializer.serialize_newtype_variant("Matrix", 0, "Diag", list)
             }
@@ -243,6 +288,7 @@ impl<'de> Visitor<'de> for MatrixVisitor {
     fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<Matrix, E> {
         match text {
             "Identity" => Ok(1.0.into()),
+            "None" if self.is_item => Ok(Matrix(Notation::Mixed(vec![Entry::Free(None)]))),
             _ if self.is_item => Ok(Matrix(Notation::Formulas(vec![text.into()]))),
             "Gaussian" => {
                 Err(E::custom("`Gaussian` needs a standard deviation, as in Gaussian(1)"))
@@ -255,16 +301,15 @@ impl<'de> Visitor<'de> for MatrixVisitor {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> std::result::Result<Matrix, A::Error> {
-        let (mut numbers, mut rows, mut formulas) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut entries, mut rows) = (Vec::new(), Vec::new());
         while let Some(Matrix(item)) = items.next_element_seed(Self { is_item: true })? {
             match item {
-                Notation::Number(value) if rows.is_empty() && formulas.is_empty() => {
-                    numbers.push(value)
+                Notation::Number(value) if rows.is_empty() => entries.push(Entry::Number(value)),
+                Notation::List(row) if entries.is_empty() => rows.push(row),
+                Notation::Formulas(texts) if rows.is_empty() => {
+                    entries.extend(texts.into_iter().map(Entry::Formula))
                 }
-                Notation::List(row) if numbers.is_empty() && formulas.is_empty() => rows.push(row),
-                Notation::Formulas(texts) if numbers.is_empty() && rows.is_empty() => {
-                    formulas.extend(texts)
-                }
+                Notation::Mixed(own) if rows.is_empty() && own.len() == 1 => entries.extend(own),
                 _ => {
                     return Err(de::Error::custom(
                         "expected a list of numbers, or a list of rows of numbers",
@@ -272,10 +317,17 @@ impl<'de> Visitor<'de> for MatrixVisitor {
                 }
             }
         }
-        if !formulas.is_empty() {
-            return Ok(Matrix(Notation::Formulas(formulas)));
+        if !rows.is_empty() {
+            return Matrix::from_rows(rows);
         }
-        if rows.is_empty() { Ok(Matrix(Notation::List(numbers))) } else { Matrix::from_rows(rows) }
+        let number =
+            |entry: &Entry| if let Entry::Number(value) = entry { Some(*value) } else { None };
+        let formula = |entry: &Entry| {
+            if let Entry::Formula(text) = entry { Some(text.clone()) } else { None }
+        };
+        let numbers = entries.iter().map(number).collect::<Option<_>>().map(Notation::List);
+        let formulas = entries.iter().map(formula).collect::<Option<_>>().map(Notation::Formulas);
+        Ok(Matrix(numbers.or(formulas).unwrap_or(Notation::Mixed(entries))))
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut call: A) -> std::result::Result<Matrix, A::Error> {

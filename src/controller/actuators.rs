@@ -40,6 +40,14 @@ impl Actuators {
         overwrite(&mut self.commands[0], command);
     }
 
+    /// Sets the last entries of the commands up to this age. A disturbance acts at once, whatever the controls' delay.
+    pub fn disturb(&mut self, values: &[f64], age: usize) {
+        for command in self.commands.range_mut(..=age) {
+            let first = command.len() - values.len();
+            command.as_mut_slice()[first..].copy_from_slice(values);
+        }
+    }
+
     /// The command that was given so many steps before the last.
     pub fn command(&self, age: usize) -> &DVector<f64> {
         &self.commands[age]

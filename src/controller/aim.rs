@@ -2,7 +2,7 @@
 
 use super::Controller;
 use crate::error::{Error, Result};
-use crate::problem::{EXACT, Model, Rest};
+use crate::problem::{EXACT, Measured, Model, Rest, Task};
 use nalgebra::DVector;
 
 /// A learnt model rules a target out if its drift there is over this share of the drift's terms, and
@@ -34,7 +34,22 @@ impl Controller {
     /// Gives the planner the target, or the nearest steady state if the model rules the target out. Returns
     /// the model to plan with, if that is not the estimate as it stands.
     pub(super) fn take_aim(&mut self) -> Result<Option<Model>> {
-        match self.learner.aim(&self.given) {
+        let mut resolved = None;
+        if self.seeks_goals() {
+            match self.renew_goals().and_then(|()| self.follow_job()) {
+                Err(Error::NoPlan(_) | Error::Riccati(_)) => return Ok(None),
+                outcome => outcome?,
+            }
+            if self.given.is_job()
+                || self.frozen.is_some()
+                || self.given.measured != Measured::OutputsAlone
+            {
+                return Ok(None);
+            }
+            let target = self.task.view().values(&self.task.target);
+            resolved = Some(Task { target, ..self.given.clone() });
+        }
+        match self.learner.aim(resolved.as_ref().unwrap_or(&self.given)) {
             Err(Error::NoPlan(_) | Error::Riccati(_)) => return Ok(None),
             Err(error) => return Err(error),
             Ok(Some(steady)) => {

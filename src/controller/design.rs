@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::estimator::{Adaptive, Arx, Bayesian, Estimator, EstimatorSetup, ExactHold, Relevance};
 use crate::observer::{Direct, Kalman, Observer};
 use crate::planner::{
-    Budgeted, Cautious, Dual, Exploring, IterativeLqr, Planner, Probing, Riccati,
+    AdjointLqr, Budgeted, Cautious, Dual, Exploring, IterativeLqr, Planner, Probing, Riccati,
 };
 use crate::problem::{Estimate, Form, Model, Part, Task};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
@@ -131,6 +131,22 @@ pub(super) fn recommended_planner(
     if is_cold_start { Box::new(Budgeted::around(planner.into())) } else { planner }
 }
 
+/// Whether the state and the model are found together: where no regression on measured states can serve.
+pub(super) fn tracks_state(task: &Task, design: &Design) -> bool {
+    let has_outputs = task.output_matrix().is_some();
+    match (&design.estimator, &task.form) {
+        (Some(estimator), form) => {
+            estimator.tracks_state()
+                && (matches!(form, Some(Form::Guess(_)))
+                    || form.is_none() && task.unknowns.count() == 0)
+        }
+        (None, Some(Form::Guess(guess))) if guess.dynamics(&[]).is_large() => true,
+        (None, Some(Form::Guess(guess))) if !guess.free.is_empty() => has_outputs,
+        // The plain filter of LQG would leave a steady error under a load.
+        (None, _) => has_outputs && task.is_job() && design.observer.is_none(),
+    }
+}
+
 pub(crate) fn nonlinear_estimator(form: &Form) -> Box<dyn Estimator> {
     match form {
         Form::Guess(_) => Box::new(Bayesian::default()),
@@ -141,10 +157,21 @@ pub(crate) fn nonlinear_estimator(form: &Form) -> Box<dyn Estimator> {
 /// No plan would move an input that seems to do nothing, so such an input is explored.
 pub(super) fn nonlinear_planner(learner: &Learner, has_uncertainty: bool) -> Box<dyn Planner> {
     let has_idle_input = learner.model().b.column_iter().any(|column| column.amax() == 0.0);
-    match has_idle_input && learner.regression.unknowns.count() > 0 {
-        true if has_uncertainty => Box::new(Exploring::new(IterativeLqr::default())),
-        true => Box::new(Probing::new(IterativeLqr::default())),
-        false => Box::new(IterativeLqr::default()),
+    let explores = has_idle_input && learner.regression.unknowns.count() > 0;
+    fn exploring(
+        planner: impl Planner + 'static,
+        explores: bool,
+        has_uncertainty: bool,
+    ) -> Box<dyn Planner> {
+        match explores {
+            true if has_uncertainty => Box::new(Exploring::new(planner)),
+            true => Box::new(Probing::new(planner)),
+            false => Box::new(planner),
+        }
+    }
+    match learner.dynamics().is_some_and(|own| own.is_large() && own.coefficients.is_none()) {
+        true => exploring(AdjointLqr::default(), explores, has_uncertainty),
+        false => exploring(IterativeLqr::default(), explores, has_uncertainty),
     }
 }
 

@@ -7,7 +7,7 @@
 use crate::error::Result;
 use crate::estimator::{Lag, Uncertainty};
 use crate::linalg::{Mat, block, from_blocks, mul, shifted, solve, stacked};
-use crate::problem::{Limits, Measured, Model, Noise, Part, Task, Unknowns};
+use crate::problem::{Measured, Model, Noise, Part, Task, Unknowns, View};
 use crate::riccati::Cost;
 use crate::scheme::Transition;
 use nalgebra::DVector;
@@ -86,18 +86,16 @@ impl FilterBank {
             stacked(given.cost.q().diagonal().as_slice(), given.cost.r().diagonal().as_slice());
         let weights: Vec<f64> =
             self.lags()[p..].iter().map(|lag| weights[lag.signal].abs()).collect();
-        let widened =
-            |limit: &DVector<f64>, none: f64| limit.clone().resize_vertically(count, none);
+
         Ok(Task {
             unknowns: Unknowns::new(Model::discrete(Mat::zeros(p, p), Mat::zeros(p, count)), learn),
             cost: Cost::discrete(given.cost.q().clone(), Mat::from_diagonal(&weights.into()))?,
-            limits: Limits {
-                min: widened(&given.limits.min, f64::NEG_INFINITY),
-                max: widened(&given.limits.max, f64::INFINITY),
-            },
+            limits: given.limits.widened(self.lags.len()),
             // A sensor's error is part of the next output's, which the memory cannot foresee.
             noise: Noise { process: given.noise.measurement.clone(), ..Noise::none(p) },
             u0: None,
+            disturbances: None,
+            scored: None,
             measured: Measured::State,
             ..given.clone()
         })
@@ -107,13 +105,17 @@ impl FilterBank {
     pub fn planning_task(&self, given: &Task, learn: &[Part]) -> Result<Task> {
         let n = self.states();
         // The running cost is now a sum, which is the integral over the length of a step.
-        let cost = given.cost.clone().with_terminal(given.cost.qf() / given.step_length())?;
+        let summed = |cost: &Cost| {
+            cost.clone().with_terminal(cost.qf() / given.step_length()).map(|own| own.padded(n))
+        };
         Ok(Task {
             unknowns: Unknowns::new(
                 Model::discrete(Mat::zeros(n, n), Mat::zeros(n, self.inputs)),
                 learn,
             ),
-            cost: cost.padded(n),
+            cost: summed(&given.cost)?,
+            scored: given.scored.as_ref().map(summed).transpose()?,
+            view: Some(View::of_first(self.outputs, n)),
             noise: Noise::none(n),
             target: self.at_rest(&given.target, &DVector::zeros(self.inputs)),
             targets: Vec::new(),

@@ -13,6 +13,8 @@ pub(crate) struct Learner {
     pub parametrisation: Box<dyn Parametrisation>,
     /// That of the model, once it has been asked for since the model last changed.
     uncertainty: OnceCell<Option<Uncertainty>>,
+    /// The model with a load that was set.
+    loaded: Option<(Model, Option<Dynamics>)>,
 }
 
 impl Learner {
@@ -21,6 +23,7 @@ impl Learner {
             regression,
             parametrisation: Box::new(parametrisation),
             uncertainty: OnceCell::new(),
+            loaded: None,
         }
     }
 
@@ -36,6 +39,26 @@ impl Learner {
         self.parametrisation.adopt(&mut self.regression)
     }
 
+    /// The model's state after a step under this input, unless that is the measurement itself.
+    pub fn state(
+        &mut self,
+        input: &DVector<f64>,
+        measured: Option<&DVector<f64>>,
+    ) -> Result<Option<DVector<f64>>> {
+        self.parametrisation.state(input, measured, &mut self.regression)
+    }
+
+    /// Adds a load to the rates of a model that is no longer learnt, in place of the last.
+    pub fn set_load(&mut self, load: &DVector<f64>) {
+        let mut model = self.parametrisation.model(&self.regression).clone();
+        model.offset += load;
+        let mut dynamics = self.parametrisation.dynamics().cloned();
+        dynamics.iter_mut().for_each(|own| {
+            own.load = Some(own.load.as_ref().map_or(load.clone(), |known| known + load))
+        });
+        self.loaded = Some((model, dynamics));
+    }
+
     pub fn aim_at(&mut self, target: &DVector<f64>) {
         self.uncertainty.take();
         self.parametrisation.aim_at(target);
@@ -47,11 +70,15 @@ impl Learner {
 
     /// The estimate, for the state that the planner acts on.
     pub fn model(&self) -> &Model {
-        self.parametrisation.model(&self.regression)
+        self.loaded
+            .as_ref()
+            .map_or_else(|| self.parametrisation.model(&self.regression), |(model, _)| model)
     }
 
     pub fn dynamics(&self) -> Option<&Dynamics> {
-        self.parametrisation.dynamics()
+        self.loaded
+            .as_ref()
+            .map_or_else(|| self.parametrisation.dynamics(), |(_, dynamics)| dynamics.as_ref())
     }
 
     pub fn noise(&self) -> &Noise {

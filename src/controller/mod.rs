@@ -5,6 +5,8 @@ mod aim;
 mod design;
 mod excitation;
 mod filter_bank;
+mod frozen;
+mod job;
 mod knowledge;
 mod learner;
 mod monitor;
@@ -20,6 +22,8 @@ pub(crate) use actuators::{Actuators, MEMORY};
 pub use design::Design;
 pub(crate) use design::nonlinear_estimator;
 pub(crate) use excitation::Lack;
+pub(crate) use frozen::Law;
+pub(crate) use job::{BOUND_PASSED, BOUND_SLACK};
 pub(crate) use learner::Learner;
 pub(crate) use parametrisation::{Learnt, Linear, Nonlinear, Parametrisation, SteadyState};
 pub(crate) use regression::Regression;
@@ -28,10 +32,12 @@ use crate::bounds::MAGNITUDE;
 use crate::component::Rng;
 use crate::error::{Error, Result, require};
 use crate::estimator::LazyUncertainty;
-use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare};
+use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare, stacked};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
-use crate::problem::{LastMotion, Measured, Model, OutputFormulas, Task, check_vector, linearised};
+use crate::problem::{
+    LastMotion, Measured, Model, OutputFormulas, Signal, Task, check_vector, linearised,
+};
 use crate::scheme::{Round, Transition};
 use aim::Aim;
 use monitor::{Monitor, Snapshot};
@@ -55,6 +61,8 @@ pub struct Controller {
     /// Whether a saved model is to say under which input the plant rested before the run.
     seeks_resting_input: bool,
     aim: Aim,
+    job: job::Job,
+    pub(crate) frozen: Option<Box<frozen::Frozen>>,
     /// False for a model that is known, but for a state that is not measured.
     is_learning: bool,
     pub(crate) observer: Box<dyn Observer>,
@@ -99,7 +107,7 @@ impl Controller {
             return Err(error);
         }
         self.step += 1;
-        Ok(self.actuators.command(0))
+        Ok(self.answer())
     }
 
     /// Learns from a measurement, and gives the actuators their next command.
@@ -120,7 +128,8 @@ impl Controller {
     pub(crate) fn follow(&mut self, state: &DVector<f64>, command: &DVector<f64>) -> Result<()> {
         // The warnings about the loop are the other's to give.
         spare::leave(self.learn(state, |_, _, _| {})?);
-        self.actuators.push(command);
+        self.actuators.push(&self.with_disturbances(command));
+        self.answer();
         self.step += 1;
         Ok(())
     }
@@ -132,8 +141,12 @@ impl Controller {
         watch: impl FnOnce(&mut Self, &DVector<f64>, &Observation),
     ) -> Result<DVector<f64>> {
         self.follow_targets();
-        let state = &*self.with_memory(state);
-        let seen = self.observe(Some(state))?;
+        self.follow_job()?;
+        let measured = &*self.unwrapped(state);
+        let state = &*self.with_memory(measured)?;
+        let mut seen = self.observe(Some(state))?;
+        self.watch_bounds(measured, &seen.state);
+        self.about_target(&mut seen.state);
         watch(self, state, &seen);
         self.record(Some(state).filter(|_| !seen.is_doubted))?;
         if self.step >= self.round_end {
@@ -151,17 +164,20 @@ impl Controller {
     /// Nothing is learnt from the steps on either side of it, and no window spans it.
     pub fn skip(&mut self) -> &DVector<f64> {
         self.follow_targets();
-        self.learner.parametrisation.state(self.actuators.command(self.task.delay), None);
-        // An observer that fails here will fail again at the next step, which can say so.
+        // What fails here will fail again at the next step, which can say so.
+        self.follow_job().ok();
+        self.learner.state(self.actuators.command(self.task.delay), None).ok();
         self.observe(None).ok();
         self.pass();
-        self.actuators.command(0)
+        self.answer()
     }
 
     /// Says that the actuators were given `input` in place of the last control, so that the
     /// estimator learns from what really happened. Clipping to the task's limits needs no such call.
     pub fn applied(&mut self, input: &DVector<f64>) -> Result<()> {
-        check_measured("input", input, self.task.inputs())?;
+        check_measured("input", input, self.task.controls())?;
+        let input =
+            &stacked(input.as_slice(), &self.actuators.command(0).as_slice()[input.len()..]);
         self.monitor.note_applied(input, &self.actuators);
         self.actuators.replace_last(input);
         self.seeks_resting_input = false;
@@ -171,6 +187,13 @@ impl Controller {
     /// Moves the set point of what is measured, from the next step on. The task's later `targets` still apply.
     pub fn set_target(&mut self, target: &DVector<f64>) -> Result<()> {
         check_measured("target", target, self.given.measurements())?;
+        if self.given.reference.is_some() {
+            self.given.reference = Some(Signal::constant(target));
+            self.task.reference.clone_from(&self.given.reference);
+            self.plan_is_stale = true;
+            self.monitor.excuse();
+            return Ok(());
+        }
         let mut state = target.clone();
         if let Some(c) = self.given.output_matrix() {
             state.clone_from(&self.given.target);
@@ -178,7 +201,7 @@ impl Controller {
             state = formulas.map_or(state.clone(), |own| own.state_giving(target, &state));
             for _ in 0..OutputFormulas::iterations(formulas) {
                 let (c, wanted) = linearised(c, formulas, &state, target);
-                state = self.model().state_for(&c, &wanted, &self.given.cost)?;
+                state = self.model().state_for(&c, &wanted, &self.task.cost)?;
             }
         }
         self.move_target(state);
@@ -189,7 +212,8 @@ impl Controller {
     pub fn finish(&mut self, final_state: Option<&DVector<f64>>) -> Result<()> {
         if let Some(state) = final_state {
             check_measured("state", state, self.given.measurements())?;
-            let state = &*self.with_memory(state);
+            let measured = &*self.unwrapped(state);
+            let state = &*self.with_memory(measured)?;
             let is_doubted = self.observe(Some(state))?.is_doubted;
             self.record(Some(state).filter(|_| !is_doubted))?;
             self.was_sound = false;
@@ -228,22 +252,22 @@ impl Controller {
     }
 
     /// A measurement as the observer is given it.
-    fn with_memory<'a>(&mut self, measured: &'a DVector<f64>) -> Cow<'a, DVector<f64>> {
+    fn with_memory<'a>(&mut self, measured: &'a DVector<f64>) -> Result<Cow<'a, DVector<f64>>> {
         if std::mem::take(&mut self.seeks_resting_input)
-            && let resting = (Task { target: measured.clone(), ..self.given.clone() })
+            && let resting = (Task { target: measured.clone(), ..self.given.widened()? })
             && let Ok(Some(SteadyState { mut input, .. })) = self.learner.aim(&resting)
         {
-            self.given.limits.clip(&mut input);
+            self.task.limits.clip(&mut input);
             self.actuators = Actuators::new(&input, self.task.delay, self.task.dt);
         }
         let input = self.actuators.command(self.task.delay);
-        self.learner
-            .parametrisation
-            .state(input, Some(measured))
-            .map_or(Cow::Borrowed(measured), Cow::Owned)
+        Ok(self.learner.state(input, Some(measured))?.map_or(Cow::Borrowed(measured), Cow::Owned))
     }
 
     fn observe(&mut self, measurement: Option<&DVector<f64>>) -> Result<Observation> {
+        if let Some(state) = self.observe_frozen(measurement) {
+            return Ok(Observation::new(state));
+        }
         let (delay, model) = (self.delay(), self.learner.model());
         let command = self.actuators.command(delay);
         let position =
@@ -309,8 +333,9 @@ impl Controller {
 
     /// Gives the learner the step that ends at this measurement, if both its ends are sound.
     fn record(&mut self, measured: Option<&DVector<f64>>) -> Result<()> {
-        let measured =
-            measured.filter(|_| self.is_learning || self.given.measured == Measured::State);
+        let is_state = self.task.measured == Measured::State
+            && (self.frozen.is_none() || self.task.view.is_none());
+        let measured = measured.filter(|_| self.is_learning || is_state);
         let began_soundly = std::mem::replace(&mut self.was_sound, measured.is_some());
         let Some(measured) = measured else { return Ok(()) };
         std::mem::swap(&mut self.last_step.from, &mut self.last_step.to);
@@ -329,7 +354,7 @@ impl Controller {
             step.missed_inputs.push(input(age + 1).clone());
         }
         self.recorded_steps = self.step;
-        self.learner.push(step)
+        if self.frozen.is_some() { Ok(()) } else { self.learner.push(step) }
     }
 
     fn update(&mut self) -> Result<()> {

@@ -11,10 +11,16 @@ use nalgebra::DVector;
 impl Controller {
     /// Gives the actuators the planner's control, for the state that there will be when it acts.
     pub(super) fn control(&mut self, observed: &DVector<f64>) -> Result<()> {
+        if let Some(mut control) = self.frozen_control() {
+            self.task.limits.clip(&mut control);
+            self.actuators.push(&control);
+            return Ok(());
+        }
         if std::mem::take(&mut self.plan_is_stale) {
             self.plan()?;
         }
-        let state = self.when_it_acts(observed);
+        let mut state = self.when_it_acts(observed);
+        state.iter_mut().for_each(|state| self.about_target(state));
         let lag = self.model().lag;
         let position = (lag > 0.0).then(|| self.actuators.position_after(0, lag));
         let actuators = position.as_ref().unwrap_or(self.actuators.command(0));
@@ -26,9 +32,10 @@ impl Controller {
             last_input: Some(self.actuators.command(0)),
             actuators: Some(actuators),
             rng: &mut self.rng,
+            preview: self.job.preview.as_ref().filter(|_| self.given.is_job()),
         };
         let mut control = self.planner.control(&mut now)?;
-        self.task.limits.clip(&mut control);
+        self.task.limits.clip_after(&mut control, self.actuators.command(0), self.task.dt);
         self.actuators.push(&control);
         spare::leave(control);
         state.into_iter().for_each(spare::leave);

@@ -208,6 +208,15 @@ impl Regression {
         self.samples.push(equation);
     }
 
+    /// Gives a step to an estimator that tracks the state, and returns that state, which has this length.
+    pub(super) fn track(&mut self, step: Transition, states: usize) -> Result<DVector<f64>> {
+        self.transitions.push(step);
+        self.absorb()?;
+        let guard = estimator_guard(&*self.estimator);
+        let state = guard.call(|| Ok(self.estimator.state()))?.unwrap_or_default();
+        guard.returned(check_vector("a state", &state, states)).map(|()| state)
+    }
+
     /// Gives the estimator the steps since the last time, if there are any.
     pub fn absorb(&mut self) -> Result<()> {
         self.has_learnt = !self.transitions.is_empty();

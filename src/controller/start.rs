@@ -2,19 +2,20 @@
 
 use super::design::{
     Design, nonlinear_estimator, nonlinear_planner, recommended_estimator, recommended_observer,
-    recommended_planner, recommended_scheme, require_a_size_for_each_input,
+    recommended_planner, recommended_scheme, require_a_size_for_each_input, tracks_state,
 };
 use super::filter_bank::FilterBank;
+use super::job::Job;
 use super::monitor::{Monitor, no_effect};
-use super::parametrisation::{Linear, Nonlinear, Outputs};
+use super::parametrisation::{Joint, Linear, Nonlinear, Outputs};
 use super::resumption::resumed_prior;
 use super::{Actuators, Controller, Learner, Regression};
 use crate::bounds::WINDOW;
 use crate::component::Rng;
 use crate::error::{Error, Result, require_count, require_room};
-use crate::estimator::{EstimatorSetup, Lag};
-use crate::observer;
-use crate::planner::{InnerPlanner, PlannerSetup, SampledRiccati};
+use crate::estimator::{EstimatorSetup, ExtendedKalman, Lag};
+use crate::observer::{self, Direct};
+use crate::planner::{InnerPlanner, PlannerSetup, Predictive, SampledRiccati};
 use crate::problem::{Estimate, Form, Measured, Noise, Part, Prior, Task};
 use crate::scheme::{Sampling, Transition};
 
@@ -32,40 +33,55 @@ impl Controller {
         if let Some(start) = start.as_ref().filter(|_| given.delay == 0) {
             given.delay = start.delay_in_steps(given.dt)?;
         }
-        let is_known = matches!(&given.form, Some(Form::Guess(guess)) if guess.free.is_empty());
-        if given.form.is_some()
-            && (given.is_discrete() || (!is_known && given.measured != Measured::State))
-        {
-            let reason =
-                "is nonlinear, which needs continuous time, and the whole state to learn from";
-            return Err(Error::invalid("task", reason));
+        if given.frozen {
+            Self::new_frozen(given, design, start)
+        } else {
+            Self::assemble(given, design, start)
         }
+    }
+
+    /// For a task that has been checked, and a saved model that suits it.
+    pub(super) fn assemble(
+        given: Task,
+        mut design: Design,
+        start: Option<Estimate>,
+    ) -> Result<Self> {
+        let is_known = matches!(&given.form, Some(Form::Guess(guess)) if guess.free.is_empty());
         let is_learning =
             !is_known && (given.measured == Measured::State || given.unknowns.count() > 0);
-        let has_outputs_alone = given.measured == Measured::OutputsAlone;
+        let (has_outputs_alone, is_joint) =
+            (given.measured == Measured::OutputsAlone, tracks_state(&given, &design));
+        check_model(&given, is_learning, is_joint)?;
+        let wide = given.widened()?;
         let (task, mut learner) = match given.measured {
-            Measured::OutputsAlone => learner_of_outputs(&given, &mut design, start.as_ref())?,
-            Measured::Outputs(_) if is_learning => {
-                let reason = "has an output matrix, which needs the whole model known; \
-                    to learn, use `OutputsAlone`";
-                return Err(Error::invalid("measured", reason));
-            }
+            Measured::OutputsAlone => learner_of_outputs(&wide, &mut design, start.as_ref())?,
+            _ if is_joint => joint_learner(&wide, &mut design)?,
             _ => {
                 let linear = start.as_ref().filter(|_| given.form.is_none());
                 let prior = linear.map(|start| start.prior(&given.unknowns)).transpose()?;
-                let learner = learner(&given, &mut design, (start.as_ref(), prior.as_ref()), None)?;
-                (given.clone(), learner)
+                let learner = learner(&wide, &mut design, (start.as_ref(), prior.as_ref()), None)?;
+                (wide, learner)
             }
         };
-        let bias = match is_learning && !has_outputs_alone {
+        let bias = match is_learning && !has_outputs_alone && !is_joint {
             true => learner.regression.allow_for_noise(&task.noise, task.form.is_none())?,
             false => None,
         };
         let Design { observer, planner, round, rng, .. } = design;
-        let mut observer = observer.unwrap_or_else(|| recommended_observer(&task, &learner));
+        let mut observer = observer.unwrap_or_else(|| {
+            if is_joint {
+                Box::new(Direct::default())
+            } else {
+                recommended_observer(&task, &learner)
+            }
+        });
         let has_uncertainty = learner.uncertainty()?.is_some();
         let mut planner = match planner {
             Some(planner) => InnerPlanner::from(planner),
+            None if task.is_job() => {
+                require_a_size_for_each_input(&task, learner.model())?;
+                InnerPlanner::new(Predictive::default())
+            }
             None if task.form.is_some() => nonlinear_planner(&learner, has_uncertainty).into(),
             None if !is_learning => InnerPlanner::new(SampledRiccati::default()),
             None => {
@@ -92,6 +108,8 @@ impl Controller {
         Ok(Self {
             monitor: Monitor::new(&task, has_outputs_alone),
             actuators: Actuators::new(&task.first_input(), task.delay, task.dt),
+            job: Job::new(&given),
+            frozen: None,
             given,
             task,
             seeks_resting_input,
@@ -119,6 +137,42 @@ impl Controller {
     }
 }
 
+/// Refuses a kind of model that cannot be learnt from what is measured.
+fn check_model(task: &Task, is_learning: bool, is_joint: bool) -> Result<()> {
+    let lacks_state = is_learning
+        && task.measured != Measured::State
+        && (!is_joint || task.output_matrix().is_none());
+    let (field, reason) = match (&task.form, &task.measured) {
+        (Some(_), _) if task.is_discrete() => ("task", "is nonlinear, which needs continuous time"),
+        (Some(Form::Guess(_)), Measured::Outputs(_)) if lacks_state => (
+            "estimator",
+            "needs the whole state measured; `ExtendedKalman` learns `guess` from `outputs`",
+        ),
+        (Some(_), _) if lacks_state => {
+            ("task", "is nonlinear, and needs the whole state to learn from")
+        }
+        (None, Measured::Outputs(_)) if is_learning => (
+            "measured",
+            "has an output matrix, which needs the whole model known; to learn, use `OutputsAlone`",
+        ),
+        _ => return Ok(()),
+    };
+    Err(Error::invalid(field, reason))
+}
+
+/// The task to plan for, in which the estimator's state stands for the measurement, and its learner.
+fn joint_learner(given: &Task, design: &mut Design) -> Result<(Task, Learner)> {
+    let estimator = design.estimator.take().unwrap_or_else(|| Box::new(ExtendedKalman::default()));
+    let (joint, regression) =
+        Joint::start(given, design.scheme.take().unwrap_or_else(recommended_scheme), estimator)?;
+    let learner = Learner::new(regression, joint);
+    let (noise, view) = (learner.noise().clone(), Some(given.view()));
+    Ok((
+        Task { measured: Measured::State, output_formulas: None, noise, view, ..given.clone() },
+        learner,
+    ))
+}
+
 /// A saved model in the task's order, and on its steps.
 fn suited(saved: Estimate, task: &Task) -> Result<Estimate> {
     if saved.input_std.iter().chain(&saved.innovation_std).flatten().any(|&std| std < 0.0) {
@@ -128,7 +182,8 @@ fn suited(saved: Estimate, task: &Task) -> Result<Estimate> {
     // A declared delay that is as long as the saved one leaves no step for the model to take.
     let has_a_step_to_spare = (task.delay as f64 + 0.5) * task.dt < saved.delay;
     match task.measured == Measured::OutputsAlone && has_a_step_to_spare {
-        true => saved.with_delayed_feedthrough_as_states([task.states(), task.inputs()]),
+        true => saved
+            .with_delayed_feedthrough_as_states([task.states(), task.unknowns.known().inputs()]),
         false => Ok(saved),
     }
 }
@@ -150,6 +205,9 @@ fn learner(
     };
     let scheme = design.scheme.take().unwrap_or_else(recommended_scheme);
     if let Some(form) = &task.form {
+        if task.unknowns.count() > 0 {
+            task.require_dense("estimator", "`ExtendedKalman` learns `guess` for more")?;
+        }
         let estimator = design.estimator.take().unwrap_or_else(|| nonlinear_estimator(form));
         let place = (&task.target, &task.limits);
         let (nonlinear, regression) =

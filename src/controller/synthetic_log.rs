@@ -22,11 +22,11 @@ const DISTURBANCE: f64 = 0.1;
 
 /// `x⁺ = Ax + Bu + c + Ke` and `y = Cx + Du + level + e`, on the task's steps.
 pub(super) struct SyntheticLog {
-    model: Model,
-    c: Mat,
-    d: Mat,
-    level: DVector<f64>,
-    gain: Mat,
+    pub model: Model,
+    pub c: Mat,
+    pub d: Mat,
+    pub level: DVector<f64>,
+    pub gain: Mat,
     innovation_std: DVector<f64>,
     input_std: DVector<f64>,
     steps: usize,

@@ -9,6 +9,9 @@ pub(crate) const LAGS: [f64; 5] = [0.5, 1.0, 2.0, 4.0, 8.0];
 /// The prior odds against each departure from what was believed are e to this power.
 pub(crate) const IMPROBABILITY: f64 = 4.0;
 
+/// The odds that a change needs, and that a finding needs to be reported, are e to this power.
+pub(crate) const CONVINCING: f64 = 15.0;
+
 const ROUGH_B: &str =
     "found that B is not as given: it is being learnt. Correct it, or add B to `learn`";
 const LOAD: &str = "found a load that was not declared: it is being learnt. Add Offset to `learn`, or with `guess` \

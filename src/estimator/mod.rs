@@ -5,6 +5,7 @@ mod arx;
 mod bayesian;
 mod cusum;
 mod exact_hold;
+mod extended_kalman;
 mod fixed;
 mod hidden;
 mod input_effects;
@@ -17,13 +18,14 @@ mod recursive_least_squares;
 mod relevance;
 mod uncertainty;
 
-pub use crate::problem::{Library, Prior};
+pub use crate::problem::{GreyBox, Library, Prior};
 pub use adaptive::Adaptive;
 pub use arx::Arx;
 pub use bayesian::Bayesian;
 pub use exact_hold::ExactHold;
+pub use extended_kalman::ExtendedKalman;
 pub use fixed::Fixed;
-pub(crate) use hidden::{Hidden, IMPROBABILITY, LAGS, MAX_DELAY};
+pub(crate) use hidden::{CONVINCING, Hidden, IMPROBABILITY, LAGS, MAX_DELAY};
 pub use least_squares::LeastSquares;
 pub use recursive_least_squares::RecursiveLeastSquares;
 pub use relevance::Relevance;
@@ -84,6 +86,19 @@ pub trait Estimator: Send {
         true
     }
 
+    /// Whether it fits a setup's [`grey_box`](EstimatorSetup::grey_box) to the measurements, and estimates the
+    /// [`state`](Self::state) as it goes. Only such an estimator serves `guess` with `outputs`.
+    ///
+    /// It is updated at every step, with one transition between two measurements. Its Θ is the one row θ.
+    fn tracks_state(&self) -> bool {
+        false
+    }
+
+    /// The state at the last measurement, if it tracks that.
+    fn state(&self) -> Option<nalgebra::DVector<f64>> {
+        None
+    }
+
     /// One line for `lqrlab list`.
     fn description(&self) -> &'static str {
         ""
@@ -114,6 +129,8 @@ pub struct EstimatorSetup<'a> {
     pub is_nonlinear: bool,
     /// With `terms`, what is known of them. They are the last of the regression's inputs.
     pub library: Option<&'a Library>,
+    /// The equations, for an estimator that [tracks the state](Estimator::tracks_state).
+    pub grey_box: Option<&'a GreyBox>,
 }
 
 /// What a column of a model from outputs is.
@@ -139,6 +156,7 @@ impl<'a> EstimatorSetup<'a> {
             lags: None,
             is_nonlinear: false,
             library: None,
+            grey_box: None,
         }
     }
 }

@@ -99,10 +99,10 @@ pub(super) fn fit(
     linear: &Model,
 ) -> Result<Fit> {
     let (mean, m) = (log.states.column_mean(), log.inputs.nrows());
-    let limits = Limits {
-        min: DVector::from_fn(m, |input, _| log.inputs.row(input).min()),
-        max: DVector::from_fn(m, |input, _| log.inputs.row(input).max()),
-    };
+    let limits = Limits::new(
+        DVector::from_fn(m, |input, _| log.inputs.row(input).min()),
+        DVector::from_fn(m, |input, _| log.inputs.row(input).max()),
+    );
     let (mut nonlinear, mut regression) =
         Nonlinear::start((form, None), scheme, estimator, setup, (&mean, &limits))?;
     let show = |nonlinear: &mut Nonlinear, regression: &mut Regression| {

@@ -5,7 +5,7 @@ use super::ramp::Ramp;
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Result, require_non_negative};
 use crate::linalg::{Mat, weighted_distance};
-use crate::problem::{Model, Task, Units, per};
+use crate::problem::{Demand, Model, Task, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -148,6 +148,10 @@ impl Planner for Cautious {
 
     fn uses_dynamics(&self) -> bool {
         self.planner.uses_dynamics()
+    }
+
+    fn honours(&self, demand: Demand) -> bool {
+        !demand.is_constraint() && self.planner.honours(demand)
     }
 
     fn description(&self) -> &'static str {

@@ -3,7 +3,7 @@
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result};
 use crate::linalg::{spare, weighted_distance};
-use crate::problem::{Part, Units, per};
+use crate::problem::{Demand, Part, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -108,6 +108,10 @@ impl Planner for Exploring {
 
     fn uses_dynamics(&self) -> bool {
         self.planner.uses_dynamics()
+    }
+
+    fn honours(&self, demand: Demand) -> bool {
+        !demand.is_constraint() && self.planner.honours(demand)
     }
 
     fn description(&self) -> &'static str {

@@ -3,7 +3,7 @@
 use super::{Now, Planner, PlannerSetup, Request, SampledRiccati};
 use crate::component::Guard;
 use crate::error::{Error, Result};
-use crate::problem::check_vector;
+use crate::problem::{Demand, check_vector};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -31,7 +31,21 @@ impl InnerPlanner {
             let reason = "plans in continuous time only, and the plant is discrete";
             return guard.call(|| Err(Error::invalid("", reason)));
         }
+        if let Some(demand) = setup.task.demands().into_iter().find(|&demand| !self.honours(demand))
+        {
+            let reason = format!(
+                "is `{}`, which cannot honour `{}`; `Predictive` can",
+                guard.name,
+                demand.field()
+            );
+            return guard.call(|| Err(Error::invalid("", reason)));
+        }
         guard.call(|| self.0.start(setup))
+    }
+
+    /// Calls [`Planner::honours`].
+    pub fn honours(&self, demand: Demand) -> bool {
+        self.0.honours(demand)
     }
 
     /// Calls [`Planner::uses_dynamics`].

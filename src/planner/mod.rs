@@ -1,5 +1,6 @@
 //! Planners turn the current model into controls.
 
+mod adjoint_lqr;
 mod algebraic_riccati;
 mod budget;
 mod cautious;
@@ -10,6 +11,8 @@ mod feedback;
 mod holding;
 mod inner;
 mod iterative_lqr;
+mod predictive;
+mod preview;
 mod probing;
 mod ramp;
 mod riccati;
@@ -17,6 +20,8 @@ mod sampled_riccati;
 mod state_dependent_riccati;
 mod thompson;
 
+pub use crate::problem::Goal;
+pub use adjoint_lqr::AdjointLqr;
 pub use algebraic_riccati::AlgebraicRiccati;
 pub use budget::Budgeted;
 pub use cautious::Cautious;
@@ -27,6 +32,9 @@ pub(crate) use feedback::regulate;
 pub(crate) use holding::with_safe_steady_input;
 pub use inner::InnerPlanner;
 pub use iterative_lqr::IterativeLqr;
+pub use predictive::Predictive;
+pub(crate) use predictive::Stage;
+pub(crate) use preview::Preview;
 pub use probing::Probing;
 pub use riccati::Riccati;
 pub use sampled_riccati::SampledRiccati;
@@ -37,7 +45,7 @@ use crate::component::Rng;
 use crate::error::Result;
 use crate::estimator::{LazyUncertainty, Uncertainty};
 use crate::linalg::{spare, subtract};
-use crate::problem::{Dynamics, Model, Noise, Task};
+use crate::problem::{Demand, Dynamics, Model, Noise, Task};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 use std::borrow::Cow;
@@ -77,6 +85,12 @@ pub trait Planner: Send {
     /// Whether it plans for a request's nonlinear [`dynamics`](Request::dynamics). If a scenario learns
     /// nothing, such a planner is told the plant's equations.
     fn uses_dynamics(&self) -> bool {
+        false
+    }
+
+    /// Whether its controls meet such a [demand](Task::demands). A planner is refused a task with one that it does not.
+    /// A wrapper forwards this, but for a [constraint](Demand::is_constraint) if it changes the control.
+    fn honours(&self, _demand: Demand) -> bool {
         false
     }
 
@@ -204,12 +218,28 @@ pub struct Now<'a> {
     pub actuators: Option<&'a DVector<f64>>,
     /// The controller's random stream.
     pub rng: &'a mut Rng,
+    pub(crate) preview: Option<&'a Preview>,
 }
 
 impl<'a> Now<'a> {
     /// The moment at which this is the state.
     pub fn new(task: &'a Task, step: usize, state: &'a DVector<f64>, rng: &'a mut Rng) -> Self {
-        Self { task, step, state, observed: state, last_input: None, actuators: None, rng }
+        Self {
+            task,
+            step,
+            state,
+            observed: state,
+            last_input: None,
+            actuators: None,
+            rng,
+            preview: None,
+        }
+    }
+
+    /// Where to steer so many steps after this control acts, if the task has a reference, disturbances, bounds or rates.
+    /// Otherwise, or where the reference has no value, it is `None` and the task's target serves.
+    pub fn goal(&self, steps: usize) -> Option<Goal> {
+        self.preview?.goal(steps)
     }
 
     /// How far the state is from the target. If `length` is n + m, then also how far the actuators

@@ -4,6 +4,7 @@ use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::component::Matrix;
 use crate::error::{Error, Result, require_non_negative, require_positive};
 use crate::linalg::quadratic_form;
+use crate::problem::Demand;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -98,6 +99,10 @@ impl Planner for Probing {
 
     fn uses_dynamics(&self) -> bool {
         self.planner.uses_dynamics()
+    }
+
+    fn honours(&self, demand: Demand) -> bool {
+        !demand.is_constraint() && self.planner.honours(demand)
     }
 
     fn description(&self) -> &'static str {

@@ -2,6 +2,7 @@
 
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result};
+use crate::problem::Demand;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -57,6 +58,10 @@ impl Planner for Thompson {
 
     fn uses_dynamics(&self) -> bool {
         self.planner.uses_dynamics()
+    }
+
+    fn honours(&self, demand: Demand) -> bool {
+        self.planner.honours(demand)
     }
 
     fn description(&self) -> &'static str {

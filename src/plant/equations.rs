@@ -3,8 +3,9 @@
 use super::event_search::EventSearch;
 use super::integrator::Interpolant;
 use super::nonlinear::integrate_with_events;
+use super::sparse_step::sparse_step;
 use super::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step};
-use crate::bounds::NAMES;
+use crate::bounds::{NAMES, TYPED_STATES};
 use crate::error::{Error, Result, require_count, suggest};
 use crate::expression::is_name;
 use crate::linalg::max_abs;
@@ -82,7 +83,7 @@ impl Equations {
             inputs: self.inputs.clone(),
             parameters: self.parameters.keys().cloned().collect(),
         };
-        require_count("states", names.states.len(), NAMES)?;
+        require_count("states", names.states.len(), TYPED_STATES)?;
         let mut taken = Vec::new();
         let lists = [
             ("states", &names.states),
@@ -90,7 +91,11 @@ impl Equations {
             ("parameters", &names.parameters),
         ];
         for (field, list) in lists {
-            require_count(field, list.len().max(1), NAMES)?;
+            require_count(
+                field,
+                list.len().max(1),
+                if field == "states" { TYPED_STATES } else { NAMES },
+            )?;
             for name in list {
                 let reason = match is_name(name) {
                     false => "which is not a letter followed by letters, digits and `_`",
@@ -184,6 +189,9 @@ impl Plant for Equations {
 
     fn step(&mut self, step: &Step) -> Result<Outcome> {
         let (dynamics, n) = (self.started()?, step.state.len());
+        if let Some(outcome) = sparse_step(dynamics, step) {
+            return outcome;
+        }
         let watched = RefCell::new(Watched { evaluator: Evaluator::new(dynamics), fault: None });
         // The time within the step is one more state, if the formulas need it.
         let size = n + usize::from(dynamics.formulas.uses_time);

@@ -9,6 +9,7 @@ mod linear;
 mod nonlinear;
 mod random;
 mod right_hand_side;
+mod sparse_step;
 mod switching;
 
 pub use discrete::Discrete;
@@ -111,6 +112,27 @@ pub struct Outline {
     pub state_names: Vec<String>,
     /// A name for each input, or none.
     pub input_names: Vec<String>,
+    /// The first state, for a scenario that has no `x0`.
+    pub first_state: Option<DVector<f64>>,
+    /// Where the states lie, if they are the values of one quantity along a line.
+    pub grid: Option<Grid>,
+}
+
+/// The nodes at which a plant's states are. A report then draws them over space and time.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Grid {
+    /// Each node's position, rising.
+    pub positions: DVector<f64>,
+    /// The length that each stands for. A `q` or `qf` that is a number is multiplied by these, and so weighs an integral.
+    pub widths: DVector<f64>,
+}
+
+impl Grid {
+    /// The grid with these nodes.
+    pub fn new(positions: DVector<f64>, widths: DVector<f64>) -> Self {
+        Self { positions, widths }
+    }
 }
 
 impl Outline {
@@ -127,6 +149,8 @@ impl Outline {
             has_only_outputs: false,
             state_names,
             input_names,
+            first_state: None,
+            grid: None,
         }
     }
 

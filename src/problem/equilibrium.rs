@@ -1,6 +1,6 @@
 //! The state at which a model rests with given outputs.
 
-use super::{Model, cheapest_input};
+use super::{Model, cheapest_inputs};
 use crate::error::Result;
 use crate::linalg::{Mat, min_norm_solve, mul};
 use crate::riccati::{Cost, RiccatiError};
@@ -18,6 +18,20 @@ impl Model {
         if outputs.iter().chain(&self.offset).all(|&entry| entry == 0.0) {
             return Ok(DVector::zeros(n));
         }
+        let [outputs, offset] =
+            [outputs, &self.offset].map(|own| Mat::from_column_slice(own.len(), 1, own.as_slice()));
+        Ok(self.states_for(c, &outputs, &offset, cost)?.column(0).into())
+    }
+
+    /// The same for each column of `outputs`, with that column of `offsets` in place of the model's own.
+    pub(super) fn states_for(
+        &self,
+        c: &Mat,
+        outputs: &Mat,
+        offsets: &Mat,
+        cost: &Cost,
+    ) -> Result<Mat> {
+        let n = self.states();
         let inverse = pseudo_inverse(c, 0.0)?;
         let (least, unseen) = (&inverse * outputs, Mat::identity(n, n) - mul(&inverse, c));
         // Moving the unseen part of the state can cancel some drift. The inputs must cancel the rest.
@@ -25,9 +39,9 @@ impl Model {
         let moved = mul(&rates, &unseen);
         let undoing = pseudo_inverse(&moved, rates.norm())?;
         let rest = Mat::identity(n, n) - mul(&moved, &undoing);
-        let drift = self.drift(&least, &DVector::zeros(self.inputs()));
-        let input = cheapest_input(&mul(&rest, &self.b), &-(&rest * &drift), cost)?;
-        Ok(least - unseen * undoing * (drift + &self.b * input))
+        let drifts = &rates * &least + offsets;
+        let inputs = cheapest_inputs(&mul(&rest, &self.b), &-(&rest * &drifts), cost)?;
+        Ok(least - unseen * undoing * (drifts + &self.b * inputs))
     }
 }
 

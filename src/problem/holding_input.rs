@@ -62,7 +62,12 @@ fn descend(
 ) -> (DVector<f64>, f64) {
     let mut left = drift(&input);
     for _ in 0..STEPS {
-        let (b, right) = (slopes(&input), Mat::from_column_slice(left.len(), 1, left.as_slice()));
+        let (mut b, right) =
+            (slopes(&input), Mat::from_column_slice(left.len(), 1, left.as_slice()));
+        // An input that its limits pin, as they do a disturbance, takes no share of the change.
+        (0..b.ncols())
+            .filter(|&i| limits.min[i] == limits.max[i])
+            .for_each(|i| b.column_mut(i).fill(0.0));
         if b.is_empty()
             || left.amax() == 0.0
             || !all_finite(left.as_slice())
@@ -106,7 +111,7 @@ mod tests {
         for (curve, [min, max], expected) in cases {
             let slope =
                 |u: &DVector<f64>| dmatrix![(curve(u[0] + 1e-6) - curve(u[0] - 1e-6)) / 2e-6];
-            let limits = Limits { min: dvector![min], max: dvector![max] };
+            let limits = Limits::new(dvector![min], dvector![max]);
             let found = holding_input(|u| u.map(curve), slope, &limits)[0];
             assert!((found / expected - 1.0).abs() < 1e-9, "{found} for {expected}");
         }

@@ -139,13 +139,22 @@ pub(crate) fn cheapest_input(
     cost: &Cost,
 ) -> Result<DVector<f64>> {
     let wanted = DMatrix::from_column_slice(wanted.len(), 1, wanted.as_slice());
+    Ok(cheapest_inputs(b, &wanted, cost)?.column(0).into_owned())
+}
+
+/// The same for each column of `wanted`.
+pub(super) fn cheapest_inputs(
+    b: &DMatrix<f64>,
+    wanted: &DMatrix<f64>,
+    cost: &Cost,
+) -> Result<DMatrix<f64>> {
     // With R = LLᵀ and u = L⁻ᵀv, the v of least norm is the u of least cost.
     let cheapest = || {
         let root = shifted(cost.r().clone(), least_price(cost)).cholesky()?.unpack();
         let scaled = root.solve_lower_triangular(&b.transpose())?.transpose();
-        root.tr_solve_lower_triangular(&min_norm_solve(&scaled, &wanted, 1e-12)?)
+        root.tr_solve_lower_triangular(&min_norm_solve(&scaled, wanted, 1e-12)?)
     };
-    Ok(cheapest().ok_or(RiccatiError::Overflow)?.column(0).into_owned())
+    Ok(cheapest().ok_or(RiccatiError::Overflow)?)
 }
 
 /// What is added to a singular R, so that the inputs that are free are used first.

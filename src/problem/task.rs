@@ -3,7 +3,8 @@
 use crate::bounds::{DELAY, STATES};
 use crate::error::{Error, Result, require, require_count, require_non_negative, require_positive};
 use crate::problem::{
-    Form, Model, OutputFormulas, Part, SignalNames, Unknowns, check_entries, check_vector,
+    Bounds, Form, Model, OutputFormulas, Part, Signal, SignalNames, Unknowns, View, check_entries,
+    check_vector,
 };
 use crate::riccati::Cost;
 use nalgebra::{DMatrix, DVector};
@@ -40,6 +41,27 @@ pub struct Task {
     pub names: SignalNames,
     /// The unit of the times, if it is stated. It is saved with the model.
     pub time_unit: Option<String>,
+    /// What the measured quantities should follow, known in advance. It stands in place of `target`.
+    pub reference: Option<Signal>,
+    /// The measured quantities, counted from 0, whose target or reference is left to the steady state.
+    pub free: Vec<usize>,
+    /// The range in which the measured quantities are to stay.
+    pub bounds: Option<Bounds>,
+    /// Adds `u̇ᵀ · rate_weight · u̇` to the running cost, with `u̇ = (u − the previous u) / dt`. R may then be singular.
+    pub rate_weight: Option<DMatrix<f64>>,
+    /// The model's last inputs, which are measured and cannot be set. The cost, the limits and `u0` are of the others.
+    /// The controller reads this only at the present time, and [only until it is told](crate::Controller::set_disturbances).
+    pub disturbances: Option<Signal>,
+    /// The states that are angles, for which 2π is 0.
+    pub angles: Vec<usize>,
+    /// Whether the controller learns and explores nothing.
+    pub frozen: bool,
+    /// Once the task has been [widened](Self::widened), the weights as they were given.
+    pub(crate) scored: Option<Cost>,
+    /// What is measured of the state, if the controller makes that state itself.
+    pub(crate) view: Option<View>,
+    /// Whether the offset counts as learnt only because a nonlinear model's linearisation has one.
+    pub(crate) is_offset_implied: bool,
     /// What is known of a nonlinear plant. `unknowns` is then of its linearisation at the target.
     pub(crate) form: Option<Form>,
     /// If the outputs are nonlinear. The output matrix is then their Jacobian at the target.
@@ -79,6 +101,8 @@ pub struct Limits {
     pub min: DVector<f64>,
     /// The greatest value of each input.
     pub max: DVector<f64>,
+    /// The most that each input may change per unit of time.
+    pub rate: DVector<f64>,
 }
 
 impl Task {
@@ -101,6 +125,16 @@ impl Task {
             time_unit: None,
             form: None,
             output_formulas: None,
+            reference: None,
+            free: Vec::new(),
+            bounds: None,
+            rate_weight: None,
+            disturbances: None,
+            angles: Vec::new(),
+            frozen: false,
+            scored: None,
+            view: None,
+            is_offset_implied: false,
         }
     }
 
@@ -109,9 +143,9 @@ impl Task {
         self.unknowns.known().states()
     }
 
-    /// The number of inputs, m.
+    /// The number of inputs, m. Only in the task that a component is given do the disturbances count among them.
     pub fn inputs(&self) -> usize {
-        self.unknowns.known().inputs()
+        if self.scored.is_some() { self.unknowns.known().inputs() } else { self.controls() }
     }
 
     /// C, if the model is known and only `y = Cx` is measured.
@@ -159,10 +193,14 @@ impl Task {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
+        require_positive("dt", self.dt)?;
+        self.widened()?.check_widened()
+    }
+
+    fn check_widened(&self) -> Result<()> {
         let (n, m) = (self.states(), self.inputs());
         require_count("states", n, STATES)?;
         require_count("inputs", m, STATES)?;
-        require_positive("dt", self.dt)?;
         require(self.steps != Some(0), "steps", 0, "at least 1")?;
         let refuse = |field| move |reason| Error::invalid(field, format!("has {reason}"));
         self.unknowns.known().check_shape(n, m).map_err(refuse("unknowns"))?;
@@ -191,6 +229,7 @@ impl Task {
                 .map_err(refuse("outputs"))?;
         }
         self.noise.check(n, self.measurements())?;
+        self.check_job()?;
         self.limits.check(m)
     }
 }
@@ -214,21 +253,40 @@ impl Noise {
     }
 }
 
+pub(super) fn check_range(
+    field: &str,
+    [min, max]: [&DVector<f64>; 2],
+    length: usize,
+) -> Result<()> {
+    let lengths = (min.len(), max.len());
+    require(lengths == (length, length), field, lengths, &format!("{length} long"))?;
+    for (&min, &max) in min.iter().zip(max) {
+        let ordered = min <= max && min < f64::INFINITY && max > f64::NEG_INFINITY;
+        require(ordered, field, min..=max, "a range whose min is no more than its max")?;
+    }
+    Ok(())
+}
+
 impl Limits {
+    /// The limits with these ends, and none on the rates.
+    pub fn new(min: DVector<f64>, max: DVector<f64>) -> Self {
+        Self { rate: DVector::repeat(min.len(), f64::INFINITY), min, max }
+    }
+
     pub(crate) fn none(inputs: usize) -> Self {
         let unlimited = DVector::from_element(inputs, f64::INFINITY);
-        Self { min: -&unlimited, max: unlimited }
+        Self::new(-&unlimited, unlimited)
     }
 
     pub(crate) fn check(&self, inputs: usize) -> Result<()> {
-        let Self { min, max } = self;
-        let lengths = (min.len(), max.len());
-        require(lengths == (inputs, inputs), "limits", lengths, &format!("{inputs} long"))?;
-        for (&min, &max) in min.iter().zip(max) {
-            let ordered = min <= max && min < f64::INFINITY && max > f64::NEG_INFINITY;
-            require(ordered, "limits", min..=max, "a range whose min is no more than its max")?;
-        }
-        Ok(())
+        check_range("limits", [&self.min, &self.max], inputs)?;
+        require(
+            self.rate.len() == inputs,
+            "limits.rate",
+            self.rate.len(),
+            &format!("{inputs} long"),
+        )?;
+        self.rate.iter().try_for_each(|&rate| require(rate > 0.0, "limits.rate", rate, "positive"))
     }
 
     /// Adds a step to each input. On a limit, the control first moves inwards to make room for it.

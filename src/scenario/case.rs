@@ -4,7 +4,9 @@ use super::nonlinear_fields::Wanted;
 use super::rig_fields::horizon_in_steps;
 use crate::controller::{Controller, Design};
 use crate::error::{Error, Result};
-use crate::problem::{Limits, Measured, Model, Noise, Part, SignalNames, Task, Unknowns};
+use crate::problem::{
+    Bounds, Limits, Measured, Model, Noise, Part, Signal, SignalNames, Task, Unknowns, with_r,
+};
 use crate::riccati::Cost;
 use crate::simulation::{Simulation, Truth};
 use nalgebra::{DMatrix, DVector};
@@ -38,6 +40,13 @@ pub(crate) struct Case {
     pub hides: bool,
     pub noise: Noise,
     pub limits: Limits,
+    pub reference: Option<Signal>,
+    pub free: Vec<usize>,
+    pub bounds: Option<Bounds>,
+    pub rate_weight: Option<DMatrix<f64>>,
+    pub disturbances: Option<Signal>,
+    pub frozen: bool,
+    pub has_baseline: bool,
     pub seed: u64,
     pub trial: usize,
 }
@@ -64,8 +73,13 @@ impl Case {
             u0: self.u0.clone(),
             names: self.names.clone(),
             time_unit: self.time_unit.clone(),
-            form: None,
-            output_formulas: None,
+            reference: self.reference.clone(),
+            free: self.free.clone(),
+            bounds: self.bounds.clone(),
+            rate_weight: self.rate_weight.clone(),
+            disturbances: self.disturbances.clone(),
+            frozen: self.frozen,
+            ..Task::new(DMatrix::zeros(0, 0), self.written_cost.clone(), dt)
         })
     }
 
@@ -74,12 +88,21 @@ impl Case {
         let model = &self.truth.phases[0].plant_model;
         let learn: &[Part] = if self.hides_the_state { &[Part::A, Part::B] } else { &self.learn };
         let mut task = self.task_on_measurements(model.clone(), learn)?;
+        task.angles =
+            self.truth.equations.as_ref().map(|own| own.angles.clone()).unwrap_or_default();
+        // Newton's method needs a start at which the equations have a value.
+        if self.outputs.is_none() && self.nonlinear.is_some() {
+            self.free
+                .iter()
+                .for_each(|&state| task.target[state] = self.truth.phases[0].target[state]);
+        }
         if let Some(c) = &self.outputs {
+            let scale = with_r(&self.cost, task.widened()?.cost.r().clone())?;
             let later = task.targets.iter_mut().map(|(step, target)| (*step, target));
             for (step, target) in later.chain([(0, &mut task.target)]) {
                 *target = match self.nonlinear.is_some() || self.truth.output_formulas.is_some() {
                     true => self.truth.target_at(step as f64 * task.dt).clone(),
-                    false => model.state_for(c, target, &self.cost)?,
+                    false => model.state_for(c, target, &scale)?,
                 };
             }
             (task.cost, task.measured) = (self.cost.clone(), Measured::Outputs(c.clone()));
@@ -108,6 +131,8 @@ impl Case {
         let nothing = Model { is_discrete: self.truth.outline.is_discrete, ..nothing };
         let mut task = self.task_on_measurements(nothing, &self.learn)?;
         (task.noise.process, task.measured) = (DVector::zeros(p), Measured::OutputsAlone);
+        let whole = self.task()?;
+        task.angles = whole.view().showing(&whole.angles);
         Ok(Some(task))
     }
 
@@ -125,9 +150,9 @@ impl Case {
         }
         let (task, told) = (self.task()?, self.task_of_outputs()?);
         let x0 = self.x0.ok_or_else(|| Error::invalid("x0", "is missing"))?;
-        Ok((
-            Simulation::assemble(self.truth, task, x0, self.seed, self.trial)?.telling(told),
-            self.design,
-        ))
+        let mut simulation =
+            Simulation::assemble(self.truth, task, x0, self.seed, self.trial)?.telling(told);
+        simulation.has_baseline = self.has_baseline;
+        Ok((simulation, self.design))
     }
 }

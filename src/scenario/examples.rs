@@ -11,5 +11,6 @@ pub fn examples() -> &'static [(&'static str, &'static str)] {
         "schemes" "random" "driver" "noisy_sensors" "unknown_b" "fault" "set_point" "known_structure" "cartpole"
         "mpc" "rig" "imperfections" "heaters" "aircraft" "uav" "boeing747"
         "outputs" "cartpole_outputs" "swing_up" "cartpole_swing_up" "f8" "lorenz"
+        "encoder" "pitch" "slide" "tanks" "arm" "allen_cahn" "burgers" "kuramoto_sivashinsky"
     )
 }

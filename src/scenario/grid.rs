@@ -7,7 +7,7 @@ use crate::tree::read;
 use crate::tree::{Entry, Kind, Node, located};
 
 /// The fields that make a controller, as opposed to the problem that it faces.
-pub(crate) const CONTROLLER_FIELDS: [&str; 10] = [
+pub(crate) const CONTROLLER_FIELDS: [&str; 11] = [
     "observer",
     "start_from",
     "prior_error",
@@ -18,6 +18,7 @@ pub(crate) const CONTROLLER_FIELDS: [&str; 10] = [
     "learn",
     "guess",
     "terms",
+    "frozen",
 ];
 /// Those of them that change nothing of what the baseline meets or is told.
 const DESIGN_FIELDS: [&str; 6] =
@@ -117,6 +118,17 @@ impl Grid {
     /// The scenario for one case: the sweep's values go in as `--set` would put them, and then the
     /// label's own fields.
     pub fn tree(&self, case: usize) -> Result<Node> {
+        let mut tree = self.written_tree(case)?;
+        let is_frozen = tree.get("frozen").is_some_and(|own| own.kind == Kind::Bool(true));
+        let is_absent = |field| tree.get(field).is_none_or(Node::is_none);
+        // With nothing else to freeze, the plant's own model is meant.
+        if is_frozen && ["learn", "start_from", "prior_error", "terms"].into_iter().all(is_absent) {
+            tree.put("learn", Node::list([]));
+        }
+        Ok(tree)
+    }
+
+    fn written_tree(&self, case: usize) -> Result<Node> {
         let mut tree = self.base.clone();
         let mut point: Vec<_> = self.point(case).collect();
         // `scheme` must go in before `scheme.order`, however they were written.

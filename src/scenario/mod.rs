@@ -5,6 +5,7 @@ mod examples;
 mod fields;
 mod files;
 mod grid;
+mod job_fields;
 mod known_problem;
 mod names;
 mod nonlinear_fields;
@@ -17,9 +18,11 @@ pub(crate) use fields::{Fields, NoiseLevels};
 pub(crate) use grid::{CONTROLLER_FIELDS, Grid, top_field};
 pub use known_problem::KnownProblem;
 
+use crate::analyse::{Analysis, analyse};
 use crate::bounds::SCENARIO_BYTES;
 use crate::controller::Controller;
 use crate::error::{Error, Result};
+use crate::problem::Demand;
 use crate::text::{decode, read_bytes};
 use crate::tree::{Entry, Kind, Node, Origin, Source, parse, read};
 use case::Case;
@@ -132,10 +135,14 @@ impl Scenario {
         Ok(Entry { key: key.trim().into(), origin, value })
     }
 
-    /// The scenario as RON with its defaults written in, and whether lqrlab simulates its plant.
+    /// The scenario as RON with its defaults written in, and whether it is meant to be simulated.
     pub(crate) fn with_defaults(&self) -> Result<(String, bool)> {
         let resolved = resolve::resolve(&self.root)?.pretty();
-        Ok((resolved, self.build_first(|case| Ok(case.truth.outline.simulated)).unwrap_or(true)))
+        // One with neither a first state nor a horizon is for `control`, `analyse` or `export`.
+        let is_simulated = |case: Case| {
+            Ok(case.truth.outline.simulated && (case.x0.is_some() || case.horizon.is_some()))
+        };
+        Ok((resolved, self.build_first(is_simulated).unwrap_or(true)))
     }
 
     /// A sentence for each matrix file that may have been meant otherwise than it was read.
@@ -183,12 +190,14 @@ impl Scenario {
         let (grid, mut all) = (Grid::new(&self.root)?, std::collections::BTreeSet::new());
         for case in 0..grid.cases() {
             let outcome = build(&grid, case, |case| {
-                let task = case.task()?;
-                all.extend(task.cost.warnings());
+                let task = case.task()?.widened()?;
+                all.extend(task.scored_cost().warnings());
+                let moves = task
+                    .demands()
+                    .iter()
+                    .any(|own| matches!(own, Demand::Reference | Demand::Disturbances));
                 all.extend(
-                    case.truth
-                        .outline
-                        .simulated
+                    (case.truth.outline.simulated && !moves)
                         .then(|| case.truth.target_warning(&task, task.steps.unwrap_or(1)))
                         .flatten(),
                 );
@@ -213,11 +222,36 @@ impl Scenario {
         self.build_first(Case::controller)
     }
 
+    /// The scenario's controller as it is with `frozen: true`.
+    pub fn frozen_controller(&self) -> Result<Controller> {
+        self.frozen().controller()
+    }
+
+    /// [Analyses](analyse) that controller.
+    pub fn analyse(&self) -> Result<Analysis> {
+        let mut analysis = analyse(&self.frozen_controller()?)?;
+        let is_nonlinear = |case: Case| {
+            let (elsewhere, cost) =
+                (case.truth.phases[0].target.add_scalar(0.3), case.task()?.widened()?.cost);
+            Ok(case.truth.is_nonlinear_at(&elsewhere, &cost))
+        };
+        if self.frozen().build_first(is_nonlinear)? {
+            analysis.note_nonlinear_plant();
+        }
+        Ok(analysis)
+    }
+
+    fn frozen(&self) -> Self {
+        let mut frozen = self.clone();
+        frozen.root.put("frozen", Kind::Bool(true).into());
+        frozen
+    }
+
     /// The problem with the plant's model known. It needs only the fields `plant` and `cost`.
     pub fn known_problem(&self) -> Result<KnownProblem> {
         let mut alone = self.clone();
         alone.root.remove("compare");
-        for field in ["prior_error", "guess", "terms"] {
+        for field in ["prior_error", "guess", "terms", "frozen"] {
             alone.root.remove(field);
         }
         let sweep = alone.root.remove("sweep");
@@ -226,15 +260,25 @@ impl Scenario {
             .flat_map(Node::entries)
             .any(|entry| ["plant", "cost", "horizon", "target"].contains(&top_field(&entry.key)));
         alone.root.put("learn", Node::list([]));
-        alone.build_first(|case| {
+        alone.build_first(|mut case| {
             if case.truth.outline.has_only_outputs {
                 return Err(Error::invalid(
                     "plant",
                     "gives only outputs, so there is no model to solve for",
                 ));
             }
-            let (model, changes) =
+            let (mut model, changes) =
                 (case.truth.phases[0].plant_model.clone(), !case.truth.outline.changes.is_empty());
+            if case.rate_weight.is_some() {
+                return Err(Error::invalid(
+                    "cost.rate",
+                    "is no part of the Riccati equation; `analyse` gives the gain with it",
+                ));
+            }
+            // A disturbance is no control.
+            case.truth.outline.inputs = case.cost.r().nrows();
+            case.truth.outline.input_names.truncate(case.truth.outline.inputs);
+            model.b.resize_horizontally_mut(case.truth.outline.inputs, 0.0);
             Ok(KnownProblem {
                 model,
                 cost: case.cost,

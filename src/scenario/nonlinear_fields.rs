@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::plant::Outline;
-use crate::problem::{Dynamics, Estimate, Guess, Library, Names, Task, Terms};
+use crate::problem::{Dynamics, Estimate, Guess, Library, Names, OutputFormulas, Task, Terms};
 use indexmap::IndexMap;
 
 /// What a scenario asks for.
@@ -14,7 +14,7 @@ pub(crate) enum Wanted {
 impl Wanted {
     /// A saved model brings its own terms or parameters, if the scenario names none.
     pub fn new(
-        (equations, outline): (Option<&Dynamics>, &Outline),
+        (equations, outputs, outline): (Option<&Dynamics>, Option<&OutputFormulas>, &Outline),
         guess: Option<IndexMap<String, f64>>,
         terms: Option<Terms>,
         saved: Option<&Estimate>,
@@ -57,7 +57,7 @@ impl Wanted {
                 "has no `parameters`, so it cannot serve `guess`",
             ));
         }
-        Ok(Some(Self::Guess(Guess::new(equations, &guess, saved)?)))
+        Ok(Some(Self::Guess(Guess::with_outputs(equations, outputs, &guess, saved)?)))
     }
 
     /// Makes a linear task nonlinear.
@@ -66,11 +66,6 @@ impl Wanted {
             Self::Guess(guess) => Ok(task.guessing(guess.clone())),
             Self::Terms(terms, names) => task.with_library(terms, names.clone()),
         }
-    }
-
-    /// Whether there is nothing to learn.
-    pub fn is_known(&self) -> bool {
-        matches!(self, Self::Guess(guess) if guess.free.is_empty())
     }
 
     /// Refuses it beside any of these that the scenario has.

@@ -58,6 +58,10 @@ fn filled(tree: &Node) -> Result<Node> {
         Err(Error::Component { .. }) => return Ok(node),
         outcome => outcome?,
     };
+    // A frozen controller makes its own parts.
+    if controller.frozen.is_some() {
+        return Ok(node);
+    }
     node.put("observer", to_node(&controller.observer)?);
     if !controller.model().is_discrete {
         node.put("scheme", to_node(&controller.learner.regression.scheme)?);

@@ -82,7 +82,7 @@ impl HiddenFields {
 /// Each target with the step from which it holds.
 pub(super) fn sized_targets(
     targets: &[LaterTarget],
-    states: usize,
+    (states, free): (usize, &[usize]),
     dt: f64,
 ) -> Result<Vec<(usize, DVector<f64>)>> {
     let mut sized: Vec<(usize, DVector<f64>)> = Vec::new();
@@ -96,6 +96,13 @@ pub(super) fn sized_targets(
                 time,
                 "at least a step later than the one before, or than 0",
             )?;
+            let (target, own_free) = target.filling(0.0);
+            if own_free != free {
+                return Err(Error::invalid(
+                    "target",
+                    "must have `None` in the same places as the first",
+                ));
+            }
             Ok((step, target.vector("target", states)?))
         };
         sized.push(size().map_err(|error: Error| error.within(&format!("targets.{index}")))?);

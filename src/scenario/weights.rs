@@ -7,6 +7,7 @@ use crate::plant::Outline;
 use crate::problem::{Formulas, Names, OutputFormulas, SignalNames};
 use crate::riccati::{Cost, RiccatiError};
 use crate::simulation::Truth;
+use indexmap::IndexMap;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +21,8 @@ pub(super) struct Weights {
     n: Option<Matrix>,
     #[serde(skip_serializing_if = "Option::is_none")]
     on: Option<Weighed>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rate: Option<Matrix>,
 }
 
 /// What Q, Qf and N weigh if there are `outputs`.
@@ -34,14 +37,21 @@ impl Weights {
         self.on == Some(Weighed::States)
     }
 
+    /// The weight on the rates of so many inputs, unless it is zero.
+    pub fn rate_weight(&self, inputs: usize) -> Result<Option<Mat>> {
+        let weight =
+            self.rate.as_ref().map(|own| own.shaped("cost.rate", inputs, inputs)).transpose()?;
+        Ok(weight.filter(|own| own.amax() > 0.0))
+    }
+
     /// The cost on these outputs, or else on the states. `explain` adds the plant's sizes to an error of shape.
     pub fn sized(
         &self,
-        plant: &Outline,
+        (plant, inputs): (&Outline, usize),
         outputs: Option<&Mat>,
         explain: impl Fn(Error) -> Error,
     ) -> Result<Cost> {
-        let (weighed, inputs) = (outputs.map_or(plant.states, Mat::nrows), plant.inputs);
+        let weighed = outputs.map_or(plant.states, Mat::nrows);
         let shaped = |weight: &Matrix, field, rows, columns| {
             weight.shaped(field, rows, columns).map_err(|error| match outputs {
                 Some(_) if field != "cost.r" => error.explained(&format!(
@@ -51,12 +61,25 @@ impl Weights {
                 _ => explain(error),
             })
         };
-        let q = shaped(&self.q, "cost.q", weighed, weighed)?;
+        // On a grid, a number weighs the integral of the square.
+        let on_states = |weight: &Matrix, field| {
+            let matrix = shaped(weight, field, weighed, weighed)?;
+            let grid =
+                plant.grid.as_ref().filter(|_| outputs.is_none() && weight.shape().is_none());
+            Result::Ok(
+                grid.map_or(matrix.clone(), |grid| matrix * Mat::from_diagonal(&grid.widths)),
+            )
+        };
+        let q = on_states(&self.q, "cost.q")?;
         let r = shaped(&self.r, "cost.r", inputs, inputs)?;
-        let qf = shaped(&self.qf, "cost.qf", weighed, weighed)?;
+        let qf = on_states(&self.qf, "cost.qf")?;
         let cross = shaped(&self.n.clone().unwrap_or_default(), "cost.n", weighed, inputs)?;
         let assemble = || {
-            let cost = if plant.is_discrete { Cost::discrete(q, r) } else { Cost::new(q, r) };
+            let cost = if plant.is_discrete || self.rate.is_some() {
+                Cost::discrete(q, r)
+            } else {
+                Cost::new(q, r)
+            };
             cost?.with_terminal(qf)?.with_cross(cross)
         };
         assemble().map_err(|error| match error {
@@ -73,7 +96,7 @@ impl Weights {
 pub(super) fn outputs(
     written: &Matrix,
     truth: &Truth,
-    names: &SignalNames,
+    (names, guess): (&SignalNames, Option<&IndexMap<String, f64>>),
     near: &DVector<f64>,
 ) -> Result<(Mat, Option<OutputFormulas>)> {
     let (states, equations) = (truth.outline.states, truth.equations.as_ref());
@@ -88,7 +111,11 @@ pub(super) fn outputs(
             .map_err(|(row, reason)| Error::invalid(format!("outputs.{row}"), reason))?;
         require(!formulas.uses_time, "outputs", texts, "free of the time `t`")?;
         let own = OutputFormulas { formulas: formulas.into(), parameters: values };
-        return Ok((own.at(near).1, (!own.is_linear()).then_some(own)));
+        return Ok((
+            own.at(near).1,
+            (!own.is_linear() || guess.into_iter().flatten().any(|(name, _)| own.uses(name)))
+                .then_some(own),
+        ));
     }
     let rows = written.shape().map_or(states, |(rows, _)| rows).max(1);
     let c = written.shaped("outputs", rows, states);

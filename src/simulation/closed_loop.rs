@@ -98,6 +98,7 @@ impl ClosedLoop<'_> {
                 &mut command,
                 policy.control(self.rig.truth, self.step, self.rig.measured())?,
             );
+            self.rig.disturb(self.step, &mut command);
             if self.step == self.next_mark || self.path.is_some() {
                 self.record(policy, &command);
             }
@@ -110,7 +111,7 @@ impl ClosedLoop<'_> {
         }
         self.rig.measure(self.step, P::MEETS_SPIKES);
         policy.land(self.rig.measured())?;
-        self.cost += self.rig.final_cost(self.steps - 1);
+        self.cost += self.rig.final_cost(self.steps - 1)?;
         self.record(policy, &command);
         match self.cost.is_finite() {
             true => Ok(()),

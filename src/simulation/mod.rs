@@ -11,20 +11,21 @@ mod informed;
 mod reference;
 mod result;
 mod rig;
+mod score;
 mod state_predictor;
 mod truth;
 
 pub use curve::Curve;
 pub(crate) use hidden::Hidden;
 pub(crate) use reference::Reference;
-pub use result::{RunResult, Status, Trace, Trajectory};
+pub use result::{MeasuredPath, RunResult, Status, Trace, Trajectory};
 pub(crate) use truth::{Truth, checked_step};
 
 use crate::component::{Rng, Stream};
-use crate::controller::{Controller, Design};
+use crate::controller::{BOUND_PASSED, BOUND_SLACK, Controller, Design};
 use crate::error::{Error, Result};
 use crate::plant::{Outline, Plant};
-use crate::problem::{Measured, Model, Task, check_vector, rows};
+use crate::problem::{Bounds, Measured, Model, Task, check_vector, rows};
 use accuracy::Accuracy;
 use closed_loop::{ClosedLoop, Policy};
 use curve::Mark;
@@ -59,16 +60,18 @@ const DIVERGENCE: f64 = 1e8;
 /// ```
 pub struct Simulation {
     truth: Truth,
-    /// On the true state.
+    /// On the true state, and widened.
     task: Task,
-    /// What the controller is told in its place, if that is only of the outputs.
-    told: Option<Task>,
+    /// What the controller is told, which may be only of the outputs.
+    told: Task,
     steps: usize,
     x0: DVector<f64>,
     seed: u64,
     trial: usize,
     /// The controller that runs the plant, if the one that is scored only learns.
     driver: Option<Driver>,
+    /// Whether the runs that only serve for comparison are made.
+    pub(crate) has_baseline: bool,
     /// Once it is set, a run fails at its next step.
     pub(crate) stop: Arc<AtomicBool>,
 }
@@ -91,6 +94,7 @@ struct Progress {
     marks: Vec<Mark>,
     /// Whether it has met any noise.
     is_disturbed: bool,
+    violation: Option<f64>,
 }
 
 impl Simulation {
@@ -103,9 +107,10 @@ impl Simulation {
     ) -> Result<Self> {
         let mut truth = Truth::start(Box::new(plant), &[], None, seed, 0)?;
         task.check()?;
+        let wide = task.widened()?;
         let sizes = (truth.outline.states, truth.outline.inputs);
         crate::error::require(
-            sizes == (task.states(), task.inputs()),
+            sizes == (task.states(), wide.inputs()),
             "plant",
             sizes,
             "of the task's sizes",
@@ -124,8 +129,12 @@ impl Simulation {
             truth.measure_only(c.clone());
             targets.iter_mut().for_each(|(_, target)| *target = c * &*target);
         }
-        truth.limits = Some(task.limits.clone());
-        truth.linearise(&targets, &task.cost)?;
+        if let Some(reference) = &task.reference {
+            targets = vec![(0.0, reference.at(0.0))];
+        }
+        (truth.free, truth.disturbances) = (task.free.clone(), task.disturbances_at(0.0));
+        truth.limits = Some(wide.limits.pinned(truth.disturbances.as_slice()));
+        truth.linearise(&targets, &wide.cost)?;
         Self::assemble(truth, task, x0, seed, 0)
     }
 
@@ -141,11 +150,13 @@ impl Simulation {
             .ok_or_else(|| Error::invalid("horizon", "is missing, and a simulation needs one"))?;
         check_vector("a vector", &x0, task.states())
             .map_err(|what| Error::invalid("x0", format!("is {what}")))?;
-        truth.check_suits(&task)?;
+        let (wide, told) = (task.widened()?, task);
+        truth.check_suits(&wide)?;
         Ok(Self {
             truth,
-            task,
-            told: None,
+            task: wide,
+            told,
+            has_baseline: true,
             steps,
             x0,
             seed,
@@ -165,12 +176,12 @@ impl Simulation {
     }
 
     pub(crate) fn telling(self, told: Option<Task>) -> Self {
-        Self { told, ..self }
+        Self { told: told.unwrap_or(self.told), ..self }
     }
 
     /// What a controller in this simulation is told.
     pub fn task(&self) -> &Task {
-        self.told.as_ref().unwrap_or(&self.task)
+        &self.told
     }
 
     /// Runs a controller of this design, then the baseline, and scores it.
@@ -193,15 +204,65 @@ impl Simulation {
         let mut learner = Trajectory::new(&self.task);
         let (result, marks) = self.try_out(design, Some(&mut learner));
         let reference = reference(self);
+        let measured = self.measured_paths(&learner, reference.path.as_ref());
         Trace {
             result: self.score(result, &marks, &reference).0,
             learner,
+            uncontrolled: reference.uncontrolled_path.clone().unwrap_or_default(),
             baseline: Arc::try_unwrap(reference)
                 .map_or_else(|shared| shared.path.clone(), |own| own.path)
                 .unwrap_or_default(),
             truth: self.truth_after(self.steps - 1).clone(),
             outline: self.truth.outline.clone(),
+            measured,
         }
+    }
+
+    /// Each measured quantity with its reference and its bounds, if the task has either.
+    fn measured_paths(
+        &self,
+        learner: &Trajectory,
+        baseline: Option<&Trajectory>,
+    ) -> Vec<MeasuredPath> {
+        let (task, view) = (&self.task, self.task.view());
+        if task.reference.is_none() && task.bounds.is_none() {
+            return Vec::new();
+        }
+        let values = |path: &Trajectory| -> Vec<DVector<f64>> {
+            let state = |step: usize| DVector::from_fn(task.states(), |i, _| path.states[i][step]);
+            (0..path.time.len()).map(|step| view.values(&state(step))).collect()
+        };
+        let wanted = |&time: &f64| {
+            task.reference
+                .as_ref()
+                .map_or_else(|| view.values(self.truth.target_at(time)), |own| own.at(time))
+        };
+        let all = [
+            values(learner),
+            baseline.map(values).unwrap_or_default(),
+            learner.time.iter().map(wanted).collect(),
+        ];
+        let path = |index: usize| {
+            let [learner, baseline, reference] =
+                all.each_ref().map(|own| own.iter().map(|values| values[index]).collect());
+            let output = || {
+                task.names.outputs.get(index).cloned().unwrap_or_else(|| format!("y{}", index + 1))
+            };
+            MeasuredPath {
+                name: if task.output_matrix().is_some() {
+                    output()
+                } else {
+                    self.truth.outline.state_name(index)
+                },
+                learner,
+                baseline,
+                reference: if task.free.contains(&index) { Vec::new() } else { reference },
+                bounds: task.bounds.as_ref().map_or([f64::NEG_INFINITY, f64::INFINITY], |own| {
+                    [own.min[index], own.max[index]]
+                }),
+            }
+        };
+        (0..task.measurements()).map(path).collect()
     }
 
     /// Runs a controller of this design. Its result has yet to be scored.
@@ -237,6 +298,22 @@ impl Simulation {
         result.warnings.extend_from_slice(controller.warnings());
         if result.status == Status::Ok {
             result.warnings.extend(controller.excitation_warning());
+        }
+        result.violation = progress.violation;
+        let size = |bounds: &Bounds| {
+            bounds
+                .min
+                .iter()
+                .chain(&bounds.max)
+                .filter(|own| own.is_finite())
+                .fold(1.0, |most, own| own.abs().max(most))
+        };
+        let is_passed = progress
+            .violation
+            .zip(self.task.bounds.as_ref())
+            .is_some_and(|(by, bounds)| by > BOUND_SLACK * size(bounds));
+        if is_passed && !result.warnings.iter().any(|own| own == BOUND_PASSED) {
+            result.warnings.push(BOUND_PASSED.into());
         }
         result.estimate = controller.brief_estimate();
         let truth = self.truth_after(progress.step.saturating_sub(1));
@@ -288,7 +365,17 @@ impl Simulation {
         let outcome = closed_loop.run(policy, limit);
         let ClosedLoop { rig, step, cost, marks, .. } = closed_loop;
         let is_disturbed = rig.disturbance.has_drawn();
-        (Progress { step, state: rig.state, cost, marks, is_disturbed }, outcome)
+        (
+            Progress {
+                violation: rig.scorer.violation,
+                step,
+                state: rig.state,
+                cost,
+                marks,
+                is_disturbed,
+            },
+            outcome,
+        )
     }
 
     fn divergence_limit(&self) -> f64 {

@@ -7,6 +7,7 @@ use super::informed::Informed;
 use super::{Progress, RunResult, Simulation, Status, Trajectory, Truth, state_predictor};
 use crate::controller::is_same_warning;
 use crate::error::Result;
+use crate::problem::Demand;
 use nalgebra::DVector;
 
 const LINEAR_BASELINE: &str = "the baseline knows only the plant's linearisation: the regret may be \
@@ -40,6 +41,8 @@ pub(crate) struct Reference {
     warnings: Vec<String>,
     /// The baseline's, if it was asked for.
     pub(super) path: Option<Trajectory>,
+    /// The same with no control, for a plant on a grid.
+    pub(super) uncontrolled_path: Option<Trajectory>,
 }
 
 /// Equal controls reached by different routes differ by rounding, which is no negative regret.
@@ -50,7 +53,21 @@ fn regret(cost: f64, known: f64) -> f64 {
 impl Simulation {
     pub(crate) fn reference(&mut self, with_path: bool) -> Reference {
         let (mut reference, mut warnings) = (Reference::default(), Vec::new());
-        if self.is_linear() && self.truth.output_cost.is_none() {
+        reference.warnings = self.task.scored_cost().warnings();
+        let moves = self
+            .task
+            .demands()
+            .iter()
+            .any(|demand| matches!(demand, Demand::Reference | Demand::Disturbances));
+        reference
+            .warnings
+            .extend(self.truth.target_warning(&self.task, self.steps).filter(|_| !moves));
+        if !self.has_baseline {
+            return reference;
+        }
+        let is_regulator =
+            self.is_linear() && self.task.demands().is_empty() && self.task.angles.is_empty();
+        if is_regulator && self.truth.output_cost.is_none() {
             match baseline::optimal_cost(
                 &self.truth,
                 &self.task,
@@ -75,19 +92,22 @@ impl Simulation {
             }
         }
         let noise = self.truth.hidden.with_noise(&self.task.noise);
-        if has_outputs {
+        if has_outputs || self.task.is_job() && noise.measurement.amax() > 0.0 {
             reference.lqg_cost = reference.known_model_cost;
-        } else if self.is_linear()
+        } else if is_regulator
             && state_predictor::sensor_variances(&self.truth, &noise).amax() > 0.0
         {
             reference.lqg_cost =
                 self.run_baseline(true, None, &mut warnings).ok().map(|lqg| lqg.cost);
         }
-        let (alone, outcome) = self.simulate(&mut Uncontrolled(self.task.first_input()), None);
+        reference.uncontrolled_path =
+            (with_path && self.truth.outline.grid.is_some()).then(|| Trajectory::new(&self.task));
+        let (alone, outcome) = self.simulate(
+            &mut Uncontrolled(self.task.first_input()),
+            reference.uncontrolled_path.as_mut(),
+        );
         reference.uncontrolled_cost = outcome.ok().map(|()| alone.cost);
         warnings.dedup();
-        reference.warnings = self.task.cost.warnings();
-        reference.warnings.extend(self.truth.target_warning(&self.task, self.steps));
         reference.warnings.extend(warnings);
         reference
     }

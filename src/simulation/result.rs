@@ -43,6 +43,9 @@ pub struct RunResult {
     /// The cost with the input left at `u0`, on the same plant and noise. `None` if the plant then diverges.
     #[serde(default)]
     pub uncontrolled_cost: Option<f64>,
+    /// The furthest that a bound was passed, at the samples of the true path. `None` if there are no bounds.
+    #[serde(default)]
+    pub violation: Option<f64>,
     /// `cost − known_model_cost`.
     pub regret: Option<f64>,
     /// The final estimate.
@@ -121,10 +124,30 @@ pub struct Trace {
     pub learner: Trajectory,
     /// The path under the known-model baseline.
     pub baseline: Trajectory,
+    /// The path with the input left at `u0`, if the plant has a grid.
+    pub uncontrolled: Trajectory,
     /// The true model at the horizon.
     pub truth: Model,
     /// The plant's sizes and names.
     pub outline: Outline,
+    /// The measured quantities, if the task has a reference or bounds.
+    pub measured: Vec<MeasuredPath>,
+}
+
+/// A measured quantity's true value at each time of a run, beside what was asked of it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MeasuredPath {
+    /// What it is called.
+    pub name: String,
+    /// Under the controller.
+    pub learner: Vec<f64>,
+    /// Under the baseline.
+    pub baseline: Vec<f64>,
+    /// The reference or the target. It is empty if that is left to the steady state.
+    pub reference: Vec<f64>,
+    /// Its least and its greatest value.
+    pub bounds: [f64; 2],
 }
 
 /// A run's path: a value at the start of each step, and one at the horizon if it got there.

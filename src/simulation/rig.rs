@@ -1,11 +1,12 @@
 //! The plant in its rig: from a command to the next state, and from that to a measurement.
 
 use super::disturbance::Disturbance;
+use super::score::Scorer;
 use super::truth::{Phase, Piece, Truth, checked_step, pieces};
 use crate::error::Result;
-use crate::linalg::{overwrite, quadratic_form, spare, stacked};
+use crate::linalg::{overwrite, spare, stacked};
 use crate::plant::{Exact, Outcome, Step};
-use crate::problem::Task;
+use crate::problem::{Task, wrapped};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 use std::collections::VecDeque;
@@ -25,6 +26,9 @@ pub(super) struct Rig<'a> {
     correction: Option<Correction>,
     /// For each phase, whether the rig adds nothing to the plant's own model.
     is_plain: Vec<bool>,
+    pub scorer: Scorer<'a>,
+    /// The measured quantities that are angles.
+    angles: Vec<usize>,
 }
 
 /// A plant can only be stepped under a held input, with no further load. What a lag or a load adds
@@ -47,9 +51,17 @@ impl<'a> Rig<'a> {
         let idle = task.first_input();
         let queue = vec![idle.clone(); task.delay + truth.hidden.delay].into();
         let is_plain = truth.phases.iter().map(|phase| phase.model == phase.plant_model).collect();
-        let is_exact = truth.outputs.is_none() && !disturbance.reaches_the_sensors(&truth.hidden);
+        let is_exact = truth.outputs.is_none()
+            && task.angles.is_empty()
+            && !disturbance.reaches_the_sensors(&truth.hidden);
         let measured = (!is_exact).then(|| state.clone());
         Self {
+            scorer: Scorer::new(truth, task),
+            angles: if task.angles.is_empty() {
+                Vec::new()
+            } else {
+                task.view().showing(&task.angles)
+            },
             truth,
             task,
             state,
@@ -66,6 +78,7 @@ impl<'a> Rig<'a> {
     pub fn measure(&mut self, step: usize, with_spikes: bool) {
         let Truth { hidden, outputs, output_formulas, .. } = &*self.truth;
         hidden.pushes_at(step).for_each(|push| self.state += push);
+        self.scorer.watch(&self.state);
         if let Some(measured) = &mut self.measured {
             match (outputs, output_formulas) {
                 (_, Some(formulas)) => *measured = formulas.at(&self.state).0,
@@ -73,6 +86,7 @@ impl<'a> Rig<'a> {
                 _ => overwrite(measured, &self.state),
             }
             self.disturbance.corrupt(measured, hidden, with_spikes);
+            self.angles.iter().for_each(|&angle| measured[angle] = wrapped(measured[angle], 0.0));
         }
     }
 
@@ -81,11 +95,35 @@ impl<'a> Rig<'a> {
         self.measured.as_ref().unwrap_or(&self.state)
     }
 
+    /// Puts the disturbances of a step after its controls.
+    pub fn disturb(&self, step: usize, command: &mut DVector<f64>) {
+        if self.task.disturbances.is_some() {
+            let values = self.task.disturbances_at(step as f64 * self.task.dt);
+            *command = stacked(&command.as_slice()[..self.task.controls()], values.as_slice());
+        }
+    }
+
     /// Gives a command for a step, moves the state over it, and returns its cost.
     pub fn advance(&mut self, step: usize, command: &DVector<f64>) -> Result<f64> {
-        let delayed = self.queue.pop_front().inspect(|_| self.queue.push_back(command.clone()));
+        let rate_cost = self.scorer.rate_cost(command);
+        let mut delayed = self.queue.pop_front().inspect(|_| self.queue.push_back(command.clone()));
+        delayed.iter_mut().for_each(|delayed| self.disturb(step, delayed));
         let command = delayed.as_ref().unwrap_or(command);
-        let (mut total, first_cost) = (0.0, self.output_cost(step, command));
+        if !self.scorer.is_sampled {
+            return Ok(rate_cost + self.move_plant(step, command)?);
+        }
+        let first = self.scorer.running_cost(self.truth, (step, 0.0), &self.state, command)?;
+        self.move_plant(step, command)?;
+        if self.task.is_discrete() {
+            return Ok(rate_cost + first);
+        }
+        let last = self.scorer.running_cost(self.truth, (step, 1.0), &self.state, command)?;
+        Ok(rate_cost + 0.5 * (first + last) * self.task.dt)
+    }
+
+    /// Returns the step's cost, as the plant gives it.
+    fn move_plant(&mut self, step: usize, command: &DVector<f64>) -> Result<f64> {
+        let mut total = 0.0;
         let Self { truth, task, state, disturbance, actuators, correction, is_plain, .. } = self;
         for piece in pieces(&truth.phases, step, task.dt) {
             let phase = &truth.phases[piece.phase];
@@ -94,7 +132,7 @@ impl<'a> Rig<'a> {
                 duration: piece.duration,
                 state,
                 input: command,
-                cost: &task.cost,
+                cost: task.scored_cost(),
                 target: &phase.target,
                 steady_input: &phase.steady_input,
             };
@@ -115,34 +153,11 @@ impl<'a> Rig<'a> {
             spare::leave(std::mem::replace(state, outcome.state));
             total += outcome.cost + disturbance.shake(state, &piece, &phase.model, task)?;
         }
-        Ok(match first_cost.zip(self.output_cost(step, command)) {
-            Some((first, _)) if self.task.is_discrete() => first,
-            Some((first, last)) => 0.5 * (first + last) * self.task.dt,
-            None => total,
-        })
+        Ok(total)
     }
 
-    /// The cost, if it is on nonlinear outputs, and how far they are from a phase's target.
-    fn output_error(&self, phase: &Phase) -> Option<(&Cost, DVector<f64>)> {
-        let (cost, own) =
-            self.truth.output_cost.as_ref().zip(self.truth.output_formulas.as_ref())?;
-        Some((cost, own.at(&self.state).0 - own.at(&phase.target).0))
-    }
-
-    /// Their running cost now, in this step and under this command.
-    fn output_cost(&self, step: usize, command: &DVector<f64>) -> Option<f64> {
-        self.truth.output_cost.as_ref()?;
-        let phase = self.truth.phase_after(step, self.task.dt);
-        let (cost, error) = self.output_error(phase)?;
-        let both = stacked(error.as_slice(), (command - &phase.steady_input).as_slice());
-        Some(quadratic_form(&cost.weight(), both.as_slice()))
-    }
-
-    pub fn final_cost(&self, last_step: usize) -> f64 {
-        let phase = self.truth.phase_after(last_step, self.task.dt);
-        let (cost, error) =
-            self.output_error(phase).unwrap_or((&self.task.cost, &self.state - &phase.target));
-        quadratic_form(cost.qf(), error.as_slice())
+    pub fn final_cost(&mut self, last_step: usize) -> Result<f64> {
+        self.scorer.final_cost(self.truth, last_step, &self.state)
     }
 }
 
@@ -162,7 +177,7 @@ impl Correction {
         let with = phase.model.with_actuators(task.dt);
         Self {
             phase: index,
-            cost: task.cost.padded(with.states()),
+            cost: task.scored_cost().padded(with.states()),
             with: Exact::new(with),
             without: Exact::new(phase.plant_model.clone()),
         }

@@ -7,8 +7,8 @@ use crate::error::{Error, Result, require, require_non_negative, require_room};
 use crate::linalg::Mat;
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step, equations_of};
 use crate::problem::{
-    Dynamics, EXACT, Estimate, Limits, Model, OutputFormulas, Part, Rest, Task, Unknowns,
-    check_vector, linearised, pseudo_inverse,
+    Dynamics, EXACT, Estimate, Goals, Limits, Model, OutputFormulas, Part, Rest, Task, Unknowns,
+    View, Wish, check_vector, linearised, pseudo_inverse,
 };
 use crate::riccati::Cost;
 use nalgebra::DVector;
@@ -34,6 +34,9 @@ pub(crate) struct Truth {
     pub near: Option<DVector<f64>>,
     /// The range in which the steady inputs of a nonlinear plant are sought.
     pub limits: Option<Limits>,
+    /// The measured quantities whose targets are left to the steady state, and the first disturbances.
+    pub free: Vec<usize>,
+    pub disturbances: DVector<f64>,
     pub drawn: Drawn,
     /// Filled by [`linearise`](Self::linearise), once the target and cost are known.
     pub phases: Vec<Phase>,
@@ -86,14 +89,19 @@ impl Truth {
             [(&outline.state_names, outline.states), (&outline.input_names, outline.inputs)]
                 .iter()
                 .all(|(names, count)| [0, *count].contains(&names.len()));
+        let of_grid = outline.grid.iter().flat_map(|grid| [&grid.positions, &grid.widths]);
+        let placed = of_grid.chain(&outline.first_state).all(|own| own.len() == outline.states);
         guard.returned(
-            (sized && rising && named)
+            (sized && rising && named && placed)
                 .then_some(())
                 .ok_or_else(|| format!("the impossible {outline:?}")),
         )?;
         let hidden = Hidden::nothing(outline.states, outline.inputs, outline.states);
+        let mut equations =
+            equations_of(&*plant, &outline, Rng::for_trial(seed, trial, Stream::Plant));
+        equations.iter_mut().for_each(|own| own.is_generated = outline.grid.is_some());
         Ok(Self {
-            equations: equations_of(&*plant, &outline, Rng::for_trial(seed, trial, Stream::Plant)),
+            equations,
             plant,
             outline,
             hidden,
@@ -102,6 +110,8 @@ impl Truth {
             output_cost: None,
             near: None,
             limits: None,
+            free: Vec::new(),
+            disturbances: DVector::zeros(0),
             drawn: Drawn { plant: rng.is_used(), ..Drawn::default() },
             phases: Vec::new(),
         })
@@ -134,6 +144,9 @@ impl Truth {
     }
 
     fn phase_for(&self, start: f64, measured: &DVector<f64>, cost: &Cost) -> Result<Phase> {
+        if !self.free.is_empty() || !self.disturbances.is_empty() {
+            return self.phase_of_goal(start, measured, cost);
+        }
         let Some(c) = &self.outputs else { return self.phase_about(start, measured.clone(), cost) };
         // The state that gives these outputs depends on the model, and that on where it is linearised.
         let near = self.near.clone().unwrap_or_else(|| DVector::zeros(c.ncols()));
@@ -153,6 +166,25 @@ impl Truth {
         let must = "a value that `outputs` take near `x0`, and where they vary with the state";
         require(is_found || self.output_formulas.is_none(), "target", measured.as_slice(), must)?;
         Ok(phase)
+    }
+
+    /// The same if some entries of the target are free, or some inputs are disturbances.
+    fn phase_of_goal(&self, start: f64, wanted: &DVector<f64>, cost: &Cost) -> Result<Phase> {
+        let n = self.outline.states;
+        let view = View {
+            matrix: self.outputs.clone().unwrap_or_else(|| Mat::identity(n, n)),
+            formulas: self.output_formulas.clone(),
+        };
+        let wish =
+            Wish { view: &view, free: &self.free, cost, wanted, disturbances: &self.disturbances };
+        let about = |state: &DVector<f64>| self.phase_about(start, state.clone(), cost);
+        // A root or a logarithm has no slope at the origin.
+        let near = self.near.clone().unwrap_or_else(|| DVector::zeros(n));
+        let near = if about(&near).is_ok() { near } else { near.add_scalar(1.0) };
+        about(&near)?;
+        let (goals, _) = Goals::of_nonlinear(|state| Some(about(state).ok()?.model), &wish, &near)?;
+        let goal = goals.at(wanted, &self.disturbances);
+        Ok(Phase { steady_input: goal.input, ..about(&goal.state)? })
     }
 
     fn phase_about(&self, start: f64, target: DVector<f64>, cost: &Cost) -> Result<Phase> {
@@ -211,7 +243,7 @@ impl Truth {
     /// A plant that sums its own cost may know nothing of N. Then a step costs the same without it.
     fn ignores_cross_term(&mut self, task: &Task) -> bool {
         let Some(cross) = task.cost.cross() else { return false };
-        let Ok(plain) = task.cost.clone().with_cross(cross * 0.0) else { return false };
+        let Ok(plain) = task.scored_cost().clone().with_cross(cross * 0.0) else { return false };
         let Phase { target, steady_input, .. } = &self.phases[0];
         let (row, column) = cross.iamax_full();
         let (mut state, mut input) = (target.clone(), steady_input.clone());
@@ -223,8 +255,8 @@ impl Truth {
             checked_step(&mut *self.plant, &step).ok().map(|outcome| outcome.cost)
         };
         let without = cost_of(&plain, task.dt);
-        cost_of(&task.cost, 0.5 * task.dt);
-        without.is_some() && without == cost_of(&task.cost, task.dt)
+        cost_of(task.scored_cost(), 0.5 * task.dt);
+        without.is_some() && without == cost_of(task.scored_cost(), task.dt)
     }
 
     /// The plant's model with an error of these deviations on each learnt entry, which it states.
@@ -291,7 +323,7 @@ impl Truth {
     }
 
     /// Whether the plant's linearisation at this state is not that at its first target.
-    pub(super) fn is_nonlinear_at(&self, state: &DVector<f64>, cost: &Cost) -> bool {
+    pub fn is_nonlinear_at(&self, state: &DVector<f64>, cost: &Cost) -> bool {
         let first = &self.phases[0].plant_model.a;
         let other = self.phase_about(0.0, state.clone(), cost);
         other.is_ok_and(|other| (other.plant_model.a - first).amax() > 1e-6 * first.amax())

@@ -7,8 +7,8 @@ use lqrlab::estimator::{
 use lqrlab::nalgebra::dmatrix;
 use lqrlab::observer::{Direct, Kalman};
 use lqrlab::planner::{
-    AlgebraicRiccati, Budgeted, Cautious, Dual, Exploring, IterativeLqr, Probing, Riccati,
-    SampledRiccati, StateDependentRiccati, Thompson,
+    AdjointLqr, AlgebraicRiccati, Budgeted, Cautious, Dual, Exploring, IterativeLqr, Predictive,
+    Probing, Riccati, SampledRiccati, StateDependentRiccati, Thompson,
 };
 use lqrlab::plant::{Discrete, Equations, External, Linear, Random, Switching};
 use lqrlab::scheme::{FiniteDifference, Integral};
@@ -43,6 +43,8 @@ fn every_built_in_conforms() -> lqrlab::Result<()> {
     conformance::planner(SampledRiccati::default())?;
     conformance::planner(IterativeLqr::default())?;
     conformance::planner(StateDependentRiccati::default())?;
+    conformance::planner(Predictive::default())?;
+    conformance::planner(AdjointLqr::default())?;
     conformance::planner(Dual::default())?;
     conformance::planner(Budgeted::new(Cautious::default()))?;
     conformance::planner(Thompson::default())?;

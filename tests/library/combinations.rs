@@ -38,16 +38,16 @@ const FAULTS: [Choice; 6] = [
     ("spikes", &[("hidden", "(spikes: (chance: 0.02, size: 2))")]),
     ("push", &[("hidden", "(pushes: [(time: 5, by: [0.5, 0])])")]),
 ];
-const PLANNERS: [Choice; 4] = [
+const PLANNERS: [Choice; 5] = [
     ("default", &[]),
     ("Riccati", &[("planner", "SampledRiccati")]),
     ("SDRE", &[("planner", "StateDependentRiccati(planner: SampledRiccati)")]),
     ("wrapped iLQR", &[("planner", "Cautious(planner: IterativeLqr)")]),
+    ("MPC", &[("planner", "Predictive")]),
 ];
 
 /// The choices that are refused together, and what the refusal says.
-const REFUSALS: [([&str; 2], &str); 3] = [
-    (["guess", "outputs"], "`guess` does not go with `outputs`"),
+const REFUSALS: [([&str; 2], &str); 2] = [
     (["terms", "outputs"], "`terms` does not go with `outputs`"),
     (["linear", "outputs"], "plans in continuous time only"),
 ];

@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 
 /// From the lowest to the highest, as docs/architecture.md has them.
-const LAYERS: [&str; 24] = [
+const LAYERS: [&str; 27] = [
     "bounds",
     "progress",
     "text",
     "warning",
     "linalg",
+    "qp",
     "riccati",
     "error",
     "expression",
@@ -23,6 +24,8 @@ const LAYERS: [&str; 24] = [
     "planner",
     "catalogue",
     "controller",
+    "analyse",
+    "export",
     "simulation",
     "scenario",
     "experiment",

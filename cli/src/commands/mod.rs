@@ -10,6 +10,7 @@ mod plugin_source;
 mod protocol;
 mod results;
 mod run;
+mod sign_off;
 mod solve;
 
 pub use browse::{check, example, list};
@@ -19,4 +20,5 @@ pub use merge::merge;
 pub use new_plugin::new_plugin;
 pub use results::Outcome;
 pub use run::run;
+pub use sign_off::{analyse, export, write_c};
 pub use solve::solve;

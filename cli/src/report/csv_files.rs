@@ -7,7 +7,7 @@ use lqrlab::progress::checkpoint;
 use std::io::{self, Write};
 
 /// Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text.
-pub(super) fn text(cell: &str) -> String {
+pub fn text(cell: &str) -> String {
     let is_formula =
         cell.starts_with(['\t', '\r']) || cell.trim_start().starts_with(['=', '+', '-', '@']);
     if is_formula && !cell.parse::<f64>().is_ok_and(f64::is_finite) {

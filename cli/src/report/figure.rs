@@ -75,7 +75,11 @@ pub enum Mark {
     Dots,
     /// The points outline an area, which is shaded.
     Shade,
+    /// They outline an area that is filled, from blue at −[`HEAT_LEVELS`] through white to red.
+    Heat(i8),
 }
+
+pub const HEAT_LEVELS: i8 = 12;
 
 impl Mark {
     /// Whether it runs to the panel's edge where a value is beyond the axis.

@@ -1,6 +1,6 @@
 //! Lines, markers and shades as SVG. Series differ in dash and marker, so they can be told apart in grey.
 
-use super::figure::{COLOURS, Ink, Mark};
+use super::figure::{COLOURS, HEAT_LEVELS, Ink, Mark};
 
 /// In the drawing's own units, of which there are four to the pixel.
 pub type Position = (i32, i32);
@@ -49,6 +49,16 @@ pub fn svg(mark: Mark, ink: Ink, positions: &[Position]) -> String {
         Mark::Whisker => line(colour, width, "none"),
         Mark::Guide => line("#555555", 3, "none"),
         Mark::Bar => format!("<g opacity=\"0.4\">{}</g>\n", line(colour, 52, "none")),
+        Mark::Heat(level) => {
+            let (end, share) = (
+                if level < 0 { [5.0, 70.0, 150.0] } else { [165.0, 15.0, 21.0] },
+                f64::from(level.abs()) / f64::from(HEAT_LEVELS),
+            );
+            let [red, green, blue] = end.map(|own: f64| (247.0 + share * (own - 247.0)) as u8);
+            format!(
+                "<polygon shape-rendering=\"crispEdges\" fill=\"#{red:02X}{green:02X}{blue:02X}\" points=\"{points}\"/>\n"
+            )
+        }
         Mark::Shade => {
             format!("<polygon opacity=\"0.14\" fill=\"{colour}\" points=\"{points}\"/>\n")
         }

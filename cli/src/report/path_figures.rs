@@ -2,7 +2,9 @@
 
 use super::Findings;
 use super::equations::add_parameters;
+use super::field_figure::Field;
 use super::figure::{Axis, Figure, Ink, Mark, Panel, SERIES, share_axes};
+use super::job_figure;
 use super::layout::Place;
 use super::page::Page;
 use super::thin::{staircase, thin};
@@ -105,6 +107,8 @@ struct Drawing {
     names: Vec<(String, Ink)>,
     /// Those of them that ran the plant themselves.
     drivers: Vec<(String, Ink)>,
+    measured: Vec<Panel>,
+    field: Field,
     controls: Vec<Panel>,
     states: Vec<Panel>,
     phase_planes: Vec<Panel>,
@@ -120,8 +124,10 @@ impl Drawing {
         let (name, ink, path) = (&place.name, place.ink, &trace.learner);
         if self.names.is_empty() {
             let over_time = |label: String| Panel::new(Axis::linear("time"), Axis::linear(label));
-            let (n, m) = (path.states.len().min(MAX_SERIES), path.inputs.len().min(MAX_SERIES));
-            self.partial = path.states.len().max(path.inputs.len()) > MAX_SERIES;
+            // The states on a grid are drawn together.
+            let states = if trace.outline.grid.is_some() { 0 } else { path.states.len() };
+            let (n, m) = (states.min(MAX_SERIES), path.inputs.len().min(MAX_SERIES));
+            self.partial = states.max(path.inputs.len()) > MAX_SERIES;
             let names = &trace.outline;
             self.controls = (0..m).map(|i| over_time(names.input_name(i))).collect();
             self.states = (0..n).map(|i| over_time(names.state_name(i))).collect();
@@ -141,6 +147,8 @@ impl Drawing {
         // Under a driver, the path and its cost are the driver's.
         if !path.cost.is_empty() {
             self.add_path(path, ink);
+            job_figure::add_run(&mut self.measured, trace, ink);
+            self.field.add_run(&name, trace);
             self.drivers.push((name.clone(), ink));
         }
         let regret: Vec<f64> =
@@ -148,7 +156,7 @@ impl Drawing {
         self.learning[0].add(Mark::Line, ink, staircase(&path.time, &path.a_error));
         self.learning[1].add(Mark::Line, ink, thin(&path.time, &regret));
         // With terms, the estimate's A is not the linearisation's, which is all that the truth gives.
-        if trace.result.estimate.terms.is_none() {
+        if trace.result.estimate.terms.is_none() && trace.outline.grid.is_none() {
             let titled = |panel| Panel { title: name.clone(), ..panel };
             self.uncertainty.extend(error_bars(trace, ink).map(titled));
         }
@@ -180,7 +188,10 @@ impl Drawing {
             "The final estimate's error, with 95 % intervals, for up to {MAX_ENTRIES} learnt entries. \
              Honest intervals mostly cross zero."
         );
+        let asked =
+            "What is measured. The thin line is the reference, and the shade is beyond a bound.";
         let figures = [
+            ("measured", asked.into(), with_optimum.clone(), self.measured),
             ("controls", format!("The controls.{note}"), with_optimum.clone(), self.controls),
             ("states", format!("The true states.{note}"), with_optimum.clone(), self.states),
             (
@@ -205,15 +216,14 @@ impl Drawing {
             ("uncertainty", bars, Vec::new(), self.uncertainty),
         ];
         let drawn = figures.into_iter().filter(|(.., panels)| !panels.is_empty());
-        drawn
-            .map(|(name, caption, legend, panels)| Figure {
-                name: format!("{name}{suffix}"),
-                caption,
-                legend,
-                panels,
-                columns: None,
-            })
-            .collect()
+        let drawn = drawn.map(|(name, caption, legend, panels)| Figure {
+            name: format!("{name}{suffix}"),
+            caption,
+            legend,
+            panels,
+            columns: None,
+        });
+        self.field.figure(suffix).into_iter().chain(drawn).collect()
     }
 }
 

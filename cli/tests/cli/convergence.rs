@@ -27,7 +27,8 @@ const CONSISTENT: [Settings; 6] = [
 const BIASED: [(&str, bool); 2] =
     [("FiniteDifference(order: 1)", false), ("FiniteDifference(order: 2)", true)];
 /// `Fixed` never learns, and the steps of `Gradient` never shrink. `Arx` has no A to compare.
-const EXEMPT: [&str; 3] = ["Fixed", "Gradient", "Arx"];
+/// `ExtendedKalman` is for outputs, and is held to its intervals in `grey_box_control`.
+const EXEMPT: [&str; 4] = ["Fixed", "Gradient", "Arx", "ExtendedKalman"];
 
 /// Tries each of the settings in each noise, and reports all that fail together.
 fn assert_in_any_noise(all: &[Settings], holds: impl Fn(&Outcome) -> bool) {

@@ -98,3 +98,67 @@ pub fn timeless(mut results: Value) -> Value {
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
+
+/// The first run of a scenario's text, with these settings.
+#[track_caller]
+pub fn run_of(text: &str, settings: &[(&str, &str)]) -> lqrlab::RunResult {
+    experiment_of(text, settings).unwrap_or_else(|error| panic!("{error}")).run(0).result
+}
+
+pub fn scenario_of(text: &str, settings: &[(&str, &str)]) -> lqrlab::Result<lqrlab::Scenario> {
+    let bundled = lqrlab::examples().iter().find(|(name, _)| *name == text);
+    let mut scenario = lqrlab::Scenario::parse(bundled.map_or(text, |(_, own)| own))?;
+    settings.iter().try_for_each(|(key, value)| scenario.set(key, value))?;
+    Ok(scenario)
+}
+
+/// Of a text, or of the bundled scenario with that name.
+pub fn experiment_of(text: &str, settings: &[(&str, &str)]) -> lqrlab::Result<lqrlab::Experiment> {
+    lqrlab::Experiment::new(&scenario_of(text, settings)?)
+}
+
+pub fn codes(warnings: &[String]) -> Vec<&'static str> {
+    warnings.iter().map(|warning| lqrlab::warning_code(warning)).collect()
+}
+
+/// A program that answers each line with one.
+pub struct Dialogue {
+    pub child: std::process::Child,
+    answers: std::io::Lines<std::io::BufReader<std::process::ChildStdout>>,
+}
+
+impl Dialogue {
+    pub fn with(mut command: Command) -> Self {
+        use std::process::Stdio;
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        let answers =
+            std::io::BufRead::lines(std::io::BufReader::new(child.stdout.take().unwrap()));
+        Self { child, answers }
+    }
+
+    pub fn say(&mut self, line: &str) -> String {
+        std::io::Write::write_all(
+            self.child.stdin.as_mut().unwrap(),
+            format!("{line}\n").as_bytes(),
+        )
+        .unwrap();
+        self.answers.next().unwrap().unwrap()
+    }
+
+    pub fn numbers(&mut self, values: &[f64]) -> Vec<f64> {
+        let line = values.iter().map(|value| format!("{value:?} ")).collect::<String>();
+        self.say(&line).split(' ').map(|word| word.parse().unwrap()).collect()
+    }
+}
+
+impl Drop for Dialogue {
+    fn drop(&mut self) {
+        drop(self.child.stdin.take());
+        self.child.wait().ok();
+    }
+}

@@ -4,8 +4,8 @@ mod program;
 
 use lqrlab::nalgebra::{DMatrix, DVector};
 use lqrlab::planner::{Now, PlannerSetup, Request};
-use lqrlab::{Planner, Result, require};
-use program::Stage;
+use lqrlab::{Demand, Model, Planner, Result, require};
+use program::{Program, Stage};
 use serde::{Deserialize, Serialize};
 
 /// Receding-horizon control of the learnt model, within the scenario's `limits`.
@@ -18,14 +18,15 @@ use serde::{Deserialize, Serialize};
 /// |---|---|---|
 /// | `steps` | 30 | how many controls ahead the limits are foreseen; times the inputs, at most 1000 |
 ///
-/// Source: Rawlings, Mayne and Diehl, *Model Predictive Control*, 2017. The solver is Clarabel
-/// (Goulart and Chen, 2024).
+/// Source: Rawlings, Mayne and Diehl, *Model Predictive Control*, 2017. The solver is [`lqrlab::qp`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Mpc {
     steps: usize,
     #[serde(skip)]
     plan: Option<Plan>,
+    #[serde(skip)]
+    program: Option<Program>,
 }
 
 #[derive(Clone, Debug)]
@@ -37,11 +38,15 @@ struct Plan {
     steady_input: DVector<f64>,
     /// One for each control of the round, and for those foreseen after it.
     stages: Vec<Stage>,
+    /// The model that they are for, if the run has no end, so that they are all the same.
+    endless: Option<Model>,
+    /// Whether the program has been checked against them.
+    is_checked: bool,
 }
 
 impl Default for Mpc {
     fn default() -> Self {
-        Self { steps: 30, plan: None }
+        Self { steps: 30, plan: None, program: None }
     }
 }
 
@@ -74,29 +79,51 @@ impl Planner for Mpc {
     }
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
+        let steady_input = request.model.steady_input(&request.task.target, &request.task.cost)?;
+        if let Some(plan) =
+            self.plan.as_mut().filter(|plan| plan.endless.as_ref() == Some(request.model))
+        {
+            plan.steady_input = steady_input;
+            return Ok(());
+        }
         self.plan = Some(Plan {
+            endless: request.time_to_go.is_none().then(|| request.model.clone()),
+            is_checked: false,
             first_step: request.step,
             hold: request.hold,
             states: request.regulator_problem().0.states(),
-            steady_input: request.model.steady_input(&request.task.target, &request.task.cost)?,
-            stages: stages(request, request.controls - 1 + self.steps)?,
+            steady_input,
+            stages: stages(
+                request,
+                self.steps + request.time_to_go.map_or(0, |_| request.controls - 1),
+            )?,
         });
         Ok(())
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let Some(plan) = &self.plan else { return Ok(now.task.idle_input()) };
+        let Some(plan) = &mut self.plan else { return Ok(now.task.idle_input()) };
         // A plan that outlives its round keeps its last stage.
-        let first = ((now.step - plan.first_step) / plan.hold).min(plan.stages.len() - 1);
+        let passed =
+            if plan.endless.is_some() { 0 } else { (now.step - plan.first_step) / plan.hold };
+        let first = passed.min(plan.stages.len() - 1);
         let stages = &plan.stages[first..plan.stages.len().min(first + self.steps)];
+        if !std::mem::replace(&mut plan.is_checked, plan.endless.is_some()) {
+            self.program.take_if(|program| !program.serves(stages));
+        }
+        let program = self.program.get_or_insert_with(|| Program::new(stages));
         let range =
             [&now.task.limits.min, &now.task.limits.max].map(|limit| limit - &plan.steady_input);
         Ok(&plan.steady_input
-            + program::first_control(stages, &now.error(&plan.steady_input, plan.states), &range))
+            + program.first_control(&now.error(&plan.steady_input, plan.states), &range))
     }
 
     fn serves_discrete_time(&self) -> bool {
         true
+    }
+
+    fn honours(&self, demand: Demand) -> bool {
+        demand == Demand::Limits
     }
 
     fn description(&self) -> &'static str {

@@ -40,6 +40,8 @@ pub(super) struct Monitor {
     saturations: Vec<Saturation>,
     /// Whether the actuators were given something quite other than the last control.
     is_overridden: bool,
+    /// Whether the task is more than a set point, so that the regulator's cost is no yardstick.
+    is_job: bool,
     /// The warnings that would otherwise be written out again and again.
     said: Vec<&'static str>,
 }
@@ -51,6 +53,7 @@ impl Monitor {
         let saturations = (0..task.inputs()).filter(is_limited).map(Saturation::new).collect();
         Self {
             saturations,
+            is_job: task.is_job(),
             prediction: Prediction::new(task, has_outputs_alone),
             ..Self::default()
         }
@@ -72,7 +75,7 @@ impl Monitor {
         if self.prediction.is_poor(snapshot) {
             self.say_once(PREDICTION, &mut warnings);
         }
-        self.start_cost.is_excused |= is_open_loop;
+        self.start_cost.is_excused |= is_open_loop || self.is_job;
         if snapshot.dynamics.is_none() && self.start_cost.is_excessive(snapshot, error_cost) {
             warnings.push(start_cost::WARNING.into());
         }

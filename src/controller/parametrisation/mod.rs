@@ -4,10 +4,13 @@
 //! from the measured steps, and makes the planner's model from its solution. A new kind of model is
 //! one more file here, and one more arm in `Controller::new`.
 
+mod guessed;
+mod joint;
 mod linear;
 mod nonlinear;
 mod outputs;
 
+pub(super) use joint::Joint;
 pub(crate) use linear::Linear;
 pub(crate) use nonlinear::Nonlinear;
 pub(super) use outputs::Outputs;
@@ -15,7 +18,7 @@ pub(super) use outputs::Outputs;
 use super::Regression;
 use crate::error::Result;
 use crate::estimator::Uncertainty;
-use crate::problem::{Dynamics, Estimate, Model, Noise, Task};
+use crate::problem::{Dynamics, Estimate, Model, Noise, Task, View};
 use crate::scheme::Transition;
 use nalgebra::DVector;
 
@@ -69,7 +72,13 @@ pub(crate) trait Parametrisation: Send {
         &mut self,
         _input: &DVector<f64>,
         _measured: Option<&DVector<f64>>,
-    ) -> Option<DVector<f64>> {
+        _regression: &mut Regression,
+    ) -> Result<Option<DVector<f64>>> {
+        Ok(None)
+    }
+
+    /// What is measured of that state, if that depends on what has been learnt.
+    fn view(&self) -> Option<View> {
         None
     }
 

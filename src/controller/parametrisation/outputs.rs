@@ -143,16 +143,17 @@ impl Parametrisation for Outputs {
         &mut self,
         input: &DVector<f64>,
         measured: Option<&DVector<f64>>,
-    ) -> Option<DVector<f64>> {
+        _: &mut Regression,
+    ) -> Result<Option<DVector<f64>>> {
         if let Some(outputs) = measured {
-            return Some(self.advance(input, outputs));
+            return Ok(Some(self.advance(input, outputs)));
         }
-        let state = self.state.as_ref()?;
+        let Some(state) = &self.state else { return Ok(None) };
         let predicted = self.model.rate(state, input);
         let source = if max_abs(predicted.as_slice()) < 1e90 { &predicted } else { state };
         let outputs = &source.as_slice()[..self.filters.outputs()];
         self.state = Some(self.filters.next(state, input, outputs));
-        None
+        Ok(None)
     }
 
     fn replace_outlier(&mut self, believed: &DVector<f64>) {

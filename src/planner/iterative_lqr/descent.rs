@@ -2,14 +2,14 @@
 
 use super::path::{FINE, Path};
 use super::problem::Problem;
-use crate::linalg::{add_product_of_slices, add_transposed_product, all_finite, dot};
+use crate::linalg::{Mat, add_product_of_slices, add_transposed_product, all_finite, dot};
 use crate::problem::Expansion;
+use crate::qp::Solver;
+use nalgebra::DVector;
 
 /// The shares of the proposed change that are tried.
 const SHARES: [f64; 4] = [1.0, 0.5, 0.2, 0.05];
 const DAMPINGS: [f64; 2] = [1e-4, 1e5];
-/// The sweeps over the inputs that find which of them rest on a limit.
-const SWEEPS: usize = 12;
 
 /// Improves a plan, and returns the share of its cost that was saved. `None` if there is none to save.
 pub(super) fn improve(path: &mut Path, problem: &mut Problem) -> Option<f64> {
@@ -45,8 +45,7 @@ fn backward_pass(path: &mut Path, problem: &mut Problem) -> Option<(Vec<f64>, f6
     let (n, m) = (problem.target.len(), problem.steady_input.len());
     let (size, mut elapsed, count) = (n + m, path.controls(), path.lengths.len());
     let mut hessian = Vec::from((problem.terminal(elapsed) * path.urgency).data);
-    let error: Vec<f64> =
-        path.last_state.iter().zip(&problem.target).map(|(x, goal)| x - goal).collect();
+    let error = problem.difference(&path.last_state, problem.target.as_slice());
     let mut gradient: Vec<f64> = hessian.chunks(n).map(|column| dot(column, &error)).collect();
     let (mut step, mut choice) = (Expansion::new(n, m), Choice::new(n, m));
     let (mut next, mut carried) = (vec![0.0; n], vec![0.0; n * size]);
@@ -95,10 +94,17 @@ impl Choice {
         let row = |input: usize| &step.hessian[(n + input) * (n + m)..][..n + m];
         let gradient_at =
             |input: usize, change: &[f64]| step.gradient[n + input] + dot(&row(input)[n..], change);
-        for _ in 0..if m == 1 { 1 } else { SWEEPS } {
-            for (i, [least, most]) in self.ranges.iter().enumerate() {
-                change[i] =
-                    (change[i] - gradient_at(i, change) / row(i)[n + i]).max(*least).min(*most);
+        match &mut *change {
+            [only] => {
+                *only =
+                    (-step.gradient[n] / row(0)[n]).max(self.ranges[0][0]).min(self.ranges[0][1])
+            }
+            several => {
+                let hessian = Mat::from_fn(m, m, |i, j| row(i)[n + j]);
+                several.copy_from_slice(
+                    &least_within(hessian, &step.gradient[n..], &self.ranges)
+                        .unwrap_or(vec![0.0; m]),
+                );
             }
         }
         self.free.clear();
@@ -138,6 +144,24 @@ impl Choice {
             }
         }
     }
+}
+
+/// The x within these ranges that minimises `xᵀHx + 2gᵀx`. An entry on a limit is exactly there.
+fn least_within(hessian: Mat, gradient: &[f64], ranges: &[[f64; 2]]) -> Option<Vec<f64>> {
+    let m = gradient.len();
+    let correction =
+        hessian.cholesky()?.unpack().tr_solve_lower_triangular(&Mat::identity(m, m))?;
+    let free = -(&correction * correction.tr_mul(&DVector::from_column_slice(gradient)));
+    let [lower, upper] =
+        [0, 1].map(|end| (0..m).map(|i| ranges[i][end] - free[i]).collect::<Vec<_>>());
+    let moved = &correction
+        * DVector::from_column_slice(Solver::new(&correction).solve(&lower, &upper).ok()?);
+    let settle = |i: usize| {
+        let is_near =
+            |end: &f64| (free[i] + moved[i] - end).abs() <= 1e-9 * (free[i].abs() + moved[i].abs());
+        ranges[i].into_iter().find(is_near).unwrap_or(free[i] + moved[i])
+    };
+    Some((0..m).map(settle).collect())
 }
 
 /// Gauss and Jordan's elimination, for rows that begin with a positive definite matrix.

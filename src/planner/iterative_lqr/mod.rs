@@ -12,7 +12,7 @@ mod search;
 use super::{Now, Planner, Request, SampledRiccati};
 use crate::error::{Error, Result, require_positive};
 use crate::planner::PlannerSetup;
-use crate::problem::{Dynamics, Task};
+use crate::problem::{Demand, Dynamics, Task};
 use nalgebra::DVector;
 use problem::Problem;
 use search::PlanSearch;
@@ -67,7 +67,8 @@ impl IterativeLqr {
 
 #[typetag::serde]
 impl Planner for IterativeLqr {
-    fn start(&mut self, _: &PlannerSetup) -> Result<()> {
+    fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
+        setup.task.require_dense("", "`AdjointLqr` serves more")?;
         self.horizon.map_or(Ok(()), |horizon| require_positive("horizon", horizon))
     }
 
@@ -75,6 +76,7 @@ impl Planner for IterativeLqr {
         let has_linear_plan = self.linear.plan(request).is_ok();
         let dynamics = request.dynamics.cloned().or_else(|| Dynamics::linear(request.model));
         let dynamics = dynamics.ok_or_else(|| Error::NoPlan("the model has no formulas".into()))?;
+        let dynamics = dynamics.with_angles(&request.task.angles);
         if request.step == 0 {
             let has_terms = request.dynamics.is_some_and(|own| own.coefficients.is_some());
             self.knows_only_b = has_terms && request.model.a.amax() == 0.0;
@@ -118,6 +120,10 @@ impl Planner for IterativeLqr {
 
     fn uses_dynamics(&self) -> bool {
         true
+    }
+
+    fn honours(&self, demand: Demand) -> bool {
+        demand == Demand::Limits
     }
 
     fn description(&self) -> &'static str {

@@ -2,7 +2,7 @@
 
 use super::problem::Problem;
 use crate::linalg::{max_abs, weighted_norm};
-use nalgebra::DVector;
+use crate::problem::wrap;
 
 /// So many of the first stretches are single controls.
 pub(super) const FINE: usize = 6;
@@ -139,6 +139,7 @@ impl Path {
             let duration = self.lengths[index] as f64 * problem.interval;
             elapsed += self.lengths[index];
             let [planned, input, gain] = self.stretch(index);
+            wrap(planned, &problem.stepper.dynamics().angles, &state);
             for (column, (planned, actual)) in
                 gain.chunks(input.len()).zip(planned.iter_mut().zip(&state))
             {
@@ -185,7 +186,7 @@ impl Path {
     /// How far the present state is from where the plan expected it, if that was a step ago.
     pub fn miss(&self, problem: &Problem) -> Option<f64> {
         let expected = self.numbers.get(self.width()..)?.get(..self.states)?;
-        let miss = &problem.state - DVector::from_column_slice(expected);
+        let miss = problem.difference(problem.state.as_slice(), expected);
         (problem.now == self.first + 1).then(|| weighted_norm(problem.cost.q(), miss.as_slice()))
     }
 

@@ -5,7 +5,7 @@
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, eigenvalues, quadratic_form, weighted_norm};
 use crate::planner::{Now, Request, regulate};
-use crate::problem::{Dynamics, Evaluator, Limits, Model, Stepper, per};
+use crate::problem::{Dynamics, Evaluator, Limits, Model, Stepper, per, wrapped};
 use crate::riccati::Cost;
 use nalgebra::DVector;
 
@@ -200,8 +200,18 @@ impl Problem {
 
     /// The square of a state's distance from the target, with this weight.
     pub fn distance(&self, weight: &Mat, state: &[f64]) -> f64 {
-        let error: Vec<f64> = state.iter().zip(&self.target).map(|(x, goal)| x - goal).collect();
-        quadratic_form(weight, &error)
+        quadratic_form(weight, &self.difference(state, self.target.as_slice()))
+    }
+
+    /// One state less another, with each angle the short way round.
+    pub fn difference(&self, state: &[f64], other: &[f64]) -> Vec<f64> {
+        let mut difference: Vec<f64> = state.iter().zip(other).map(|(x, y)| x - y).collect();
+        self.stepper
+            .dynamics()
+            .angles
+            .iter()
+            .for_each(|&i| difference[i] = wrapped(difference[i], 0.0));
+        difference
     }
 
     /// What the present state costs, or that much effort would if the state costs nothing.

@@ -1,6 +1,6 @@
 //! The nonlinear model `ẋ = f(t, x, u)`.
 
-use super::{Formulas, Names, Stepper};
+use super::{Flow, Formulas, Names, Span, Stepper};
 use crate::linalg::{Mat, rounded};
 use crate::problem::{Limits, Model, Motion, holding_input};
 use nalgebra::DVector;
@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 /// The digits of a coefficient in a printed equation.
 const DIGITS: usize = 4;
+/// With more states than this, the methods that use the sparsity of the Jacobian are the quicker.
+const LARGE: usize = 16;
 /// The parts of a stiff step. The first are short, as the fast modes move then.
 const STIFF_PARTS: [f64; 5] = [0.03, 0.12, 0.25, 0.3, 0.3];
 
@@ -25,6 +27,8 @@ pub struct Dynamics {
     pub(crate) load: Option<DVector<f64>>,
     /// The states that are angles, for which 2π is 0.
     pub(crate) angles: Vec<usize>,
+    /// Whether its formulas were made for the nodes of a grid.
+    pub(crate) is_generated: bool,
     /// If the actuators' positions are m more states, the time constant with which they follow the inputs.
     lag: Option<f64>,
 }
@@ -42,6 +46,7 @@ impl Dynamics {
             spread: Arc::default(),
             load: None,
             angles: Vec::new(),
+            is_generated: false,
             lag: None,
         }
     }
@@ -49,6 +54,10 @@ impl Dynamics {
     /// The same with the actuators' positions as m more states, as in [`Model::with_actuators`].
     pub(crate) fn with_actuators(self, lag: f64) -> Self {
         Self { lag: Some(lag), ..self }
+    }
+
+    pub(crate) fn with_angles(self, angles: &[usize]) -> Self {
+        Self { angles: angles.to_vec(), ..self }
     }
 
     /// The same rates as a continuous linear model has.
@@ -67,6 +76,11 @@ impl Dynamics {
     /// The number of inputs, m.
     pub fn inputs(&self) -> usize {
         self.formulas.names.inputs.len()
+    }
+
+    /// Whether work that grows as n³ at each point of a step is too much.
+    pub(crate) fn is_large(&self) -> bool {
+        self.states() > LARGE
     }
 
     /// `f(t, x, u)`. It is NaN where a formula has no value.
@@ -157,6 +171,12 @@ impl Dynamics {
         input: &DVector<f64>,
         duration: f64,
     ) -> DVector<f64> {
+        if self.is_large() && self.lag.is_none() {
+            let (mut next, input) =
+                (state.clone(), &|_, held: &mut [f64]| held.copy_from_slice(input.as_slice()));
+            Flow::new(self, &[]).advance(Span { time, duration, input }, next.as_mut_slice(), 1);
+            return next;
+        }
         let (tangent, mut next) = (self.linearised(time, state, input), state.clone());
         if !is_stiff(tangent.a.as_slice(), state.len(), duration) {
             Stepper::new(self).advance(time, next.as_mut_slice(), input.as_slice(), duration);

@@ -1,7 +1,7 @@
 //! Equations of which some parameters are only guessed.
 
 use super::formulas::Role;
-use super::{Dynamics, Formulas};
+use super::{Dynamics, Formulas, OutputFormulas};
 use crate::error::{Error, Result, require, suggest};
 use crate::linalg::{Mat, symmetric_root};
 use crate::problem::{Estimate, per, saved_matrix};
@@ -91,6 +91,16 @@ impl Guess {
         guesses: &IndexMap<String, f64>,
         saved: Option<&Estimate>,
     ) -> Result<Self> {
+        Self::with_outputs(equations, None, guesses, saved)
+    }
+
+    /// The same, where a parameter may be in these formulas for the outputs alone.
+    pub fn with_outputs(
+        equations: &Dynamics,
+        outputs: Option<&OutputFormulas>,
+        guesses: &IndexMap<String, f64>,
+        saved: Option<&Estimate>,
+    ) -> Result<Self> {
         let (mut first, mut free) = (equations.clone(), Vec::new());
         let names = &equations.formulas.names.parameters;
         for (name, &guess) in guesses {
@@ -100,7 +110,7 @@ impl Guess {
                 return Err(Error::invalid(field, format!("is no parameter of the plant{hint}")));
             };
             let role = equations.formulas.parameter_roles[index];
-            if role == Role::Unused {
+            if role == Role::Unused && !outputs.is_some_and(|own| own.uses(name)) {
                 return Err(Error::invalid(field, "changes no rate, so it cannot be learnt"));
             }
             let of_saved =
@@ -138,15 +148,20 @@ impl Guess {
     }
 
     /// The same with a load on each rate to be learnt, of about these sizes.
-    pub fn with_load(mut self, sizes: &[f64]) -> Self {
-        let load = |(state, &size): (usize, &f64)| Free {
+    pub fn with_load(self, sizes: &[f64]) -> Self {
+        self.with_loads(sizes.iter().copied().enumerate())
+    }
+
+    /// The same on the rates of some states, each with its size.
+    pub fn with_loads(mut self, sizes: impl Iterator<Item = (usize, f64)>) -> Self {
+        let load = |(state, size)| Free {
             place: Place::Load(state),
             guess: 0.0,
             size,
             keeps_its_sign: false,
             prior_std: 1.0,
         };
-        self.free.extend(sizes.iter().enumerate().map(load));
+        self.free.extend(sizes.map(load));
         Self { correlations: None, ..self }
     }
 

@@ -1,6 +1,7 @@
 //! Sensors that give a nonlinear function of the state, `y = h(x)`.
 
 use super::Formulas;
+use super::formulas::Role;
 use crate::linalg::Mat;
 use crate::problem::pseudo_inverse;
 use nalgebra::DVector;
@@ -24,6 +25,27 @@ impl OutputFormulas {
         let mut c = Mat::zeros(texts.len(), state.len());
         jacobian_places.iter().zip(values.drain(texts.len()..)).for_each(|(&at, own)| c[at] = own);
         (values.into(), c)
+    }
+
+    /// The derivatives of `h(x)`, with a column for each parameter.
+    pub fn by_parameters(&self, state: &DVector<f64>) -> Mat {
+        let (count, point) =
+            (self.formulas.texts.len(), [state.as_slice(), &[0.0], &self.parameters].concat());
+        Mat::from_column_slice(
+            count,
+            self.parameters.len(),
+            &self.formulas.sensitivities.values(&point)[count..],
+        )
+    }
+
+    /// Whether any formula has this parameter in it.
+    pub fn uses(&self, parameter: &str) -> bool {
+        let Formulas { names, parameter_roles, .. } = &*self.formulas;
+        names
+            .parameters
+            .iter()
+            .zip(parameter_roles)
+            .any(|(name, role)| name == parameter && *role != Role::Unused)
     }
 
     /// A state whose outputs are closest to these, found from `near` by the damped Gauss-Newton method.

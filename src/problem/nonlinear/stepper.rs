@@ -6,6 +6,7 @@
 use super::flow::STAGES;
 use super::{Dynamics, Evaluator};
 use crate::linalg::{Mat, add_product_of_slices, add_transposed_product, eigenvalues};
+use crate::problem::wrap;
 
 /// A step lasts at most this many of the fastest time constant, and is cut into at most so many.
 const REACH: f64 = 1.5;
@@ -190,6 +191,7 @@ impl Stepper {
     }
 
     fn running_cost(&mut self) -> f64 {
+        wrap(&mut self.goal, &self.evaluator.dynamics.angles, &self.point);
         let errors = || self.point.iter().zip(&self.goal).map(|(value, goal)| value - goal);
         let columns = self.weight.as_slice().chunks_exact(self.point.len());
         for (cost_gradient, column) in self.cost_gradient.iter_mut().zip(columns) {

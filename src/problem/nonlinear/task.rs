@@ -32,7 +32,7 @@ impl Task {
         )?;
         let guesses = guesses.iter().map(|&(name, value)| (name.into(), value)).collect();
         let guess = Guess::new(equations, &guesses, None)?;
-        let model = guess.dynamics(&[]).about(0.0, &self.target, &self.limits);
+        let model = guess.dynamics(&[]).about(0.0, &self.target, &self.widened()?.limits);
         let model =
             model.map_err(|reason| Error::invalid("guess", format!("is of no use: {reason}")))?;
         self.unknowns = Unknowns::new(model, &[]);
@@ -43,7 +43,7 @@ impl Task {
     /// are written in the task's names, or in `x1`, `u1`, …. Set the target and the limits first.
     pub fn with_terms(self, terms: &[&str]) -> Result<Self> {
         self.check()?;
-        let numbered = Names::numbered(self.states(), self.inputs());
+        let numbered = Names::numbered(self.states(), self.unknowns.known().inputs());
         let chosen = |own: &[String], other: Vec<String>| {
             if own.len() == other.len() { own.to_vec() } else { other }
         };
@@ -57,8 +57,12 @@ impl Task {
     }
 
     pub(crate) fn guessing(mut self, guess: Guess) -> Self {
+        if self.angles.is_empty() {
+            self.angles = guess.dynamics(&[]).angles;
+        }
         // The truth's linearisation would give the parameters away.
         if !guess.free.is_empty() {
+            self.is_offset_implied = !self.unknowns.includes(Part::Offset);
             self.unknowns =
                 Unknowns::new(self.unknowns.known().clone(), &[Part::A, Part::B, Part::Offset]);
         }
@@ -68,9 +72,15 @@ impl Task {
     pub(crate) fn with_library(self, terms: &Terms, names: Names) -> Result<Self> {
         let library =
             Library::new(terms, names, &self.unknowns, &self.target)?.with_overlaps_learnt();
-        let units = [Units::of_states(&self.cost), Units::of_inputs(&self.cost)];
-        let (unknowns, reach) =
-            (library.unknowns.clone(), self.limits.min.abs().sup(&self.limits.max.abs()));
-        Ok(Self { unknowns, form: Some(Form::Terms(library.sized(units, reach))), ..self })
+        let Self { cost, limits, .. } = self.widened()?;
+        let units = [Units::of_states(&cost), Units::of_inputs(&cost)];
+        let (unknowns, reach) = (library.unknowns.clone(), limits.min.abs().sup(&limits.max.abs()));
+        let is_offset_implied = !self.unknowns.includes(Part::Offset);
+        Ok(Self {
+            unknowns,
+            is_offset_implied,
+            form: Some(Form::Terms(library.sized(units, reach))),
+            ..self
+        })
     }
 }

@@ -5,13 +5,10 @@ use super::evidence::GOOD_FIT;
 use super::history::{History, Timing};
 use super::lift::Basis;
 use super::review::{EARLY_STEPS, Hypothesis, Review, SPARE, WINDOW};
-use crate::estimator::{Hidden, IMPROBABILITY};
+use crate::estimator::{CONVINCING, Hidden, IMPROBABILITY};
 use crate::problem::Dynamics;
 use nalgebra::DVector;
 use std::ops::Range;
-
-/// The odds that a change needs, and that a finding needs to be reported, are e to this power.
-const CONVINCING: f64 = 15.0;
 
 /// What a review has found, because of which the steps must be learnt afresh.
 pub(super) enum Verdict {

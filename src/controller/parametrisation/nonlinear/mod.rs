@@ -20,7 +20,7 @@ use crate::controller::projection::Forecast;
 use crate::controller::regression::{checked_sample, started};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup, Uncertainty};
-use crate::problem::{Dynamics, Estimate, Form, Limits, Model, Noise, Part, Unknowns};
+use crate::problem::{Dynamics, Estimate, Form, Limits, Model, Noise, Unknowns};
 use crate::scheme::{DerivativeScheme, Sample, Sampling, Transition};
 use crate::tree::{Node, read, to_node};
 use faults::{FaultSearch, Verdict};
@@ -317,11 +317,7 @@ impl Parametrisation for Nonlinear {
         let input = self.lift.dynamics().holding_input(0.0, &self.target, &self.limits);
         let whole =
             self.lift.basis.linear_uncertainty(&regression.theta(), &own, [&self.target, &input]);
-        let (n, m) = self.model.b.shape();
-        let parts = [(Part::A, 0..n), (Part::B, n..n + m), (Part::Offset, n + m..n + m + 1)];
-        let learnt = parts.into_iter().filter(|(part, _)| self.linear_unknowns.includes(*part));
-        let columns: Vec<usize> = learnt.flat_map(|(_, columns)| columns).collect();
-        whole.mapped(|root| root.select_rows(&columns))
+        super::guessed::of_learnt_parts(&whole, &self.linear_unknowns)
     }
 
     fn dynamics(&self) -> Option<&Dynamics> {

@@ -5,11 +5,10 @@
 
 use super::Learnt;
 use super::lift::{Basis, mean_rate};
+use crate::controller::parametrisation::guessed::{self, NUDGE};
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, Triangular, dot, max_abs};
-use crate::problem::{
-    Dynamics, Estimate, Guess, Model, Noise, Part, Place, Prior, Unknowns, per, rows,
-};
+use crate::problem::{Dynamics, Estimate, Guess, Model, Noise, Part, Place, Prior, Unknowns, per};
 use crate::scheme::{Sample, Transition};
 use nalgebra::{DVector, dvector};
 
@@ -18,14 +17,10 @@ const TOLERANCE: f64 = 3e-3;
 const FACTOR: f64 = 1.5;
 /// A parameter that enters nonlinearly moves by at most this at once.
 const LONGEST_STEP: f64 = 0.7;
-/// The change of δ in a finite difference.
-const NUDGE: f64 = 1e-6;
 /// No sample of a rate is trusted to better than this share of its usual size.
 const PRECISION: f64 = 1e-4;
 /// The samples beyond the number of parameters that it takes to judge the errors.
 const SPARE: f64 = 3.0;
-/// A parameter is undetermined if its deviation is this share of both its guess and its estimate.
-const UNDETERMINED: f64 = 0.25;
 
 pub(super) struct Parameters {
     guess: Guess,
@@ -218,72 +213,20 @@ impl Basis for Parameters {
         &self,
         theta: &Mat,
         own: &Uncertainty,
-        [state, input]: [&DVector<f64>; 2],
+        at: [&DVector<f64>; 2],
     ) -> Uncertainty {
-        let changes = self.towards(theta);
-        let linearised =
-            |changes: &[f64]| self.guess.dynamics(changes).linearised(0.0, state, input).parts();
-        let centre = linearised(&changes);
-        let slope = |parameter: usize| {
-            let mut nudged = changes.clone();
-            nudged[parameter] += NUDGE;
-            (linearised(&nudged) - &centre) / NUDGE
-        };
-        let slopes: Vec<Mat> = (0..changes.len()).map(slope).collect();
-        let root = |row| {
-            let of_row = Mat::from_fn(centre.ncols(), slopes.len(), |i, j| slopes[j][(row, i)]);
-            of_row * own.root(0)
-        };
-        Uncertainty::from_roots((0..state.len()).map(root))
+        guessed::linear_uncertainty(&self.guess, &self.towards(theta), own, at)
     }
 
     fn estimate(&self, theta: &Mat, own: Option<&Uncertainty>, linear: Estimate) -> Estimate {
-        let changes = self.towards(theta);
-        let slope = |i: usize| self.guess.free[i].at(changes[i]).1;
-        let covariance = own.map(|own| {
-            let named = self.guess.names().count();
-            own.covariance(0)
-                .resize(named, named, 0.0)
-                .map_with_location(|i, j, entry| entry * slope(i) * slope(j))
-        });
-        let deviations = covariance.as_ref().map(|covariance| {
-            self.guess
-                .names()
-                .cloned()
-                .zip(covariance.diagonal().iter().map(|v| v.sqrt()))
-                .collect()
-        });
-        Estimate {
-            parameters: Some(
-                self.learnt(theta, None).into_iter().map(|own| (own.name, own.value)).collect(),
-            ),
-            parameters_std: deviations,
-            parameters_covariance: covariance.as_ref().map(rows),
-            equations: Some(self.dynamics(theta).equations(|_, _| true)),
-            ..linear
-        }
+        guessed::estimate(&self.guess, &self.towards(theta), own, linear)
     }
 
     fn learnt(&self, theta: &Mat, _: Option<&Mat>) -> Vec<Learnt> {
-        let values =
-            self.guess.free.iter().zip(self.towards(theta)).map(|(free, change)| free.at(change).0);
-        let named = self.guess.names().cloned().zip(values);
-        named.map(|(name, value)| Learnt { name, value, counts: true }).collect()
+        guessed::learnt(&self.guess, &self.towards(theta))
     }
 
     fn lack(&self, std: &Mat) -> Option<String> {
-        let is_open = |(index, _): &(usize, &String)| {
-            let (value, size) = self.guess.free[*index].at(self.anchor[*index]);
-            std[*index] > UNDETERMINED * (value / size).abs().max(1.0)
-        };
-        let open = self.guess.names().enumerate().filter(is_open);
-        let names: Vec<&str> = open.map(|(_, name)| name.as_str()).collect();
-        (!names.is_empty()).then(|| {
-            format!(
-                "the data do not determine `{}`: the plant hardly felt that beside its noise, or felt it only \
-                 together with another parameter, as in a product. Or a guess has the wrong sign",
-                names.join("`, `")
-            )
-        })
+        guessed::undetermined(&self.guess, &self.anchor, std)
     }
 }

@@ -1,0 +1,132 @@
+//! Nonlinear model predictive control for hundreds of states.
+
+mod gains;
+mod path;
+
+use super::{Now, Planner, PlannerSetup, Request};
+use crate::error::{Error, Result, require_count};
+use crate::problem::{Demand, Dynamics};
+use gains::Gains;
+use nalgebra::DVector;
+use path::{Path, Shooting};
+use serde::{Deserialize, Serialize};
+
+const MOST_STEPS: usize = 1000;
+/// The descents for the first control, and for each later one.
+const DESCENTS: [usize; 2] = [10, 2];
+/// The shares of a descent's step that are tried.
+const SHARES: [f64; 3] = [1.0, 0.35, 0.1];
+/// A plan is good enough once a descent promises less than this share of its cost.
+const SETTLED: f64 = 2e-3;
+
+/// Model predictive control for a nonlinear model with many states and a sparse Jacobian, as a discretised PDE has. It
+/// is the default for `guess` with over 16 states.
+///
+/// The plan is `uₖ = u* − Kₖ (xₖ − x*) + vₖ`, where K is the Riccati gain of the linearisation at the target. At each step it
+/// simulates the last plan on the nonlinear model, finds the cost's gradient gₖ by vₖ from the adjoint equation, and moves
+///
+/// ```text
+/// vₖ ← vₖ − (R + BᵀPB)⁻¹ gₖ
+/// ```
+///
+/// That is iterative LQR with the Hessian fixed, so a step takes O(n²) work, where the state-dependent Riccati equation
+/// takes O(n³). The Riccati equation is solved again only when the model has moved. The controls are clipped to the
+/// limits in the plan too. It finds only the nearest optimum, and does not plan for actuators that lag.
+///
+/// | Field | Default | Meaning |
+/// |---|---|---|
+/// | `steps` | 30 | the controls that it looks ahead, at most 1000. The Riccati cost to go follows them |
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(default)]
+pub struct AdjointLqr {
+    steps: usize,
+    #[serde(skip)]
+    plan: Option<(Gains, Shooting)>,
+    /// The last plan's v.
+    #[serde(skip)]
+    corrections: Vec<DVector<f64>>,
+}
+
+impl Default for AdjointLqr {
+    fn default() -> Self {
+        Self { steps: 30, plan: None, corrections: Vec::new() }
+    }
+}
+
+#[typetag::serde]
+impl Planner for AdjointLqr {
+    fn start(&mut self, _: &PlannerSetup) -> Result<()> {
+        require_count("steps", self.steps, MOST_STEPS)
+    }
+
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        let dynamics = request.dynamics.cloned().or_else(|| Dynamics::linear(request.model));
+        let dynamics = dynamics.ok_or_else(|| Error::NoPlan("the model has no formulas".into()))?;
+        let shooting = Shooting::new(&dynamics, request)?;
+        match &mut self.plan {
+            Some((gains, own)) if gains.serve(request, self.steps) => *own = shooting,
+            plan => *plan = Some((Gains::new(request, self.steps)?, shooting)),
+        }
+        Ok(())
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        let Some((gains, shooting)) = &mut self.plan else { return Ok(now.task.idle_input()) };
+        let descents = DESCENTS[usize::from(!self.corrections.is_empty())];
+        self.corrections.drain(..self.corrections.len().min(1));
+        self.corrections
+            .resize(gains.controls_from(now.step, self.steps), DVector::zeros(now.task.inputs()));
+        let mut best = Path::follow(shooting, gains, now, &self.corrections);
+        // A model that escapes under the plan is followed less far.
+        while !best.cost.is_finite() && self.corrections.len() > 1 {
+            self.corrections.truncate(self.corrections.len() / 2);
+            best = Path::follow(shooting, gains, now, &self.corrections);
+        }
+        for _ in 0..descents {
+            let (steps, promised) = best.descent(shooting, gains, now);
+            if promised.is_nan() || promised <= SETTLED * best.cost {
+                break;
+            }
+            let better = SHARES.into_iter().find_map(|share| {
+                let moved: Vec<_> = self
+                    .corrections
+                    .iter()
+                    .zip(&steps)
+                    .map(|(own, step)| own + step * share)
+                    .collect();
+                Some((Path::follow(shooting, gains, now, &moved), moved))
+                    .filter(|(path, _)| path.cost < best.cost)
+            });
+            let Some(better) = better else { break };
+            (best, self.corrections) = better;
+        }
+        Ok(best.first_input())
+    }
+
+    fn uses_dynamics(&self) -> bool {
+        true
+    }
+
+    fn honours(&self, demand: Demand) -> bool {
+        demand == Demand::Limits
+    }
+
+    fn description(&self) -> &'static str {
+        "Nonlinear model predictive control for hundreds of states, about the Riccati gain"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::testing::Scalar;
+
+    /// For `ẋ = x³ + u`, the Hamilton-Jacobi equation gives `u = −x³ − x √(x⁴ + 1)`.
+    #[test]
+    fn finds_the_optimal_feedback_of_a_cubic() {
+        let control =
+            Scalar::cubic(0.01).control(AdjointLqr { steps: 300, ..AdjointLqr::default() }, 0.7);
+        let optimal = -0.343 - 0.7 * 1.2401_f64.sqrt();
+        assert!((control / optimal - 1.0).abs() < 0.05, "{control} {optimal}");
+    }
+}

@@ -21,7 +21,7 @@
 //! Sources: Goldfarb and Idnani, 1983, for the steps; Arnström, Bemporad and Axehill, *A Dual Active-Set Solver for
 //! Embedded Quadratic Programming Using Recursive LDLᵀ Updates*, 2022, for the form and the soft constraints.
 
-use crate::linalg::{Mat, add_multiple, dot, max_abs};
+use crate::linalg::{Mat, add_multiple, all_finite, dot, max_abs, rescale};
 use nalgebra::DMatrix;
 
 /// A constraint is kept if it is passed by less than this share of its limit or of the solution's length.
@@ -51,7 +51,7 @@ pub enum Unsolved {
 /// it also stops after 10 (c + n) changes of the active set, each of O(cn) work.
 #[derive(Clone, Debug)]
 pub struct Solver {
-    /// A column for each constraint. With its slack, it has length 1.
+    /// A row for each constraint. With its slack, it has length 1.
     normals: Mat,
     scales: Vec<f64>,
     softness: Vec<f64>,
@@ -82,21 +82,22 @@ impl Solver {
     /// A constraint whose softness s is positive may be passed by v, which adds `v² / s` to the cost. Those beyond
     /// the end of the list are hard.
     pub fn with_softness(constraints: &DMatrix<f64>, softness: &[f64]) -> Self {
-        let (mut normals, count) = (constraints.transpose(), constraints.nrows());
-        let (mut scales, mut softened) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        for (row, mut normal) in normals.column_iter_mut().enumerate() {
-            let own = softness.get(row).copied().unwrap_or(0.0);
-            let squared_length = dot(normal.as_slice(), normal.as_slice()) + own;
-            let scale = if squared_length > 0.0 { squared_length.sqrt().recip() } else { 1.0 };
-            normal *= scale;
-            scales.push(scale);
-            softened.push(own * scale * scale);
+        let count = constraints.nrows();
+        let mut softness = softness.to_vec();
+        softness.resize(count, 0.0);
+        let mut scales = softness.clone();
+        for column in constraints.as_slice().chunks_exact(count.max(1)) {
+            scales.iter_mut().zip(column).for_each(|(sum, entry)| *sum += entry * entry);
         }
+        scales.iter_mut().for_each(|own| *own = if *own > 0.0 { own.sqrt().recip() } else { 1.0 });
+        softness.iter_mut().zip(&scales).for_each(|(own, scale)| *own *= scale * scale);
+        let mut normals = constraints.clone();
+        rescale(&mut normals, |row, _| scales[row]);
         Self {
-            solution: vec![0.0; normals.nrows()],
+            solution: vec![0.0; normals.ncols()],
             normals,
             scales,
-            softness: softened,
+            softness,
             gram: vec![Vec::new(); count],
             active: Vec::new(),
             factor: Vec::new(),
@@ -132,15 +133,16 @@ impl Solver {
             self.factor.clear();
             return Err(reason);
         }
-        self.solution.fill(0.0);
-        for (active, &multiplier) in self.active.iter().zip(&self.multipliers) {
-            add_multiple(
-                &mut self.solution,
-                multiplier,
-                self.normals.column(active.row).as_slice(),
-            );
+        let columns = self.normals.as_slice().chunks_exact(self.scales.len().max(1));
+        for (entry, column) in self.solution.iter_mut().zip(columns) {
+            *entry = self
+                .active
+                .iter()
+                .zip(&self.multipliers)
+                .map(|(active, own)| own * column[active.row])
+                .sum();
         }
-        max_abs(&self.solution).is_finite().then_some(&self.solution[..]).ok_or(Unsolved::Abandoned)
+        all_finite(&self.solution).then_some(&self.solution[..]).ok_or(Unsolved::Abandoned)
     }
 
     fn search(&mut self, limits: [&[f64]; 2]) -> Result<(), Unsolved> {
@@ -250,10 +252,15 @@ impl Solver {
     /// The row that a constraint would add to the factor, and the square of its last entry.
     fn next_row(&mut self, row: usize) -> (Vec<f64>, f64) {
         if self.gram[row].is_empty() {
-            let normal = self.normals.column(row);
-            let products =
-                self.normals.column_iter().map(|other| dot(other.as_slice(), normal.as_slice()));
-            self.gram[row] = products.collect();
+            self.gram[row] = vec![0.0; self.scales.len()];
+            for column in self
+                .normals
+                .as_slice()
+                .chunks_exact(self.scales.len())
+                .filter(|column| column[row] != 0.0)
+            {
+                add_multiple(&mut self.gram[row], column[row], column);
+            }
             self.gram[row][row] += self.softness[row];
         }
         let mut entries = Vec::with_capacity(self.active.len() + 1);

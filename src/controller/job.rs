@@ -8,11 +8,13 @@ use crate::problem::{Demand, Form, Goals, Measured, Signal, Task, Wish, wrap};
 use nalgebra::DVector;
 use std::borrow::Cow;
 
-/// A measurement has passed a bound once it is beyond it by so many deviations of its noise, and by this share of the bound.
-const DEVIATIONS: f64 = 4.5;
-pub(crate) const BOUND_SLACK: f64 = 1e-5;
 pub(crate) const BOUND_PASSED: &str = "a bound was passed: the limits or the model did not allow it to be kept. Widen \
     `bounds` or `limits`, declare `noise` and `delay`, or begin from a fitted model with `start_from`";
+
+/// How far a value of this size may lie beyond a bound before that is reported: what its sensor cannot resolve.
+pub(crate) fn bound_slack(noise: f64, size: f64) -> f64 {
+    4.5 * noise + 1e-5 * size.max(1.0)
+}
 
 /// What the controller keeps for those.
 #[derive(Default)]
@@ -197,9 +199,7 @@ impl Controller {
         let view = self.task.view();
         let excess = bounds.excess(measured).inf(&bounds.excess(&view.values(state)));
         let noise = &self.given.noise.measurement;
-        if (0..excess.len())
-            .any(|i| excess[i] > DEVIATIONS * noise[i] + BOUND_SLACK * measured[i].abs().max(1.0))
-        {
+        if (0..excess.len()).any(|i| excess[i] > bound_slack(noise[i], measured[i].abs())) {
             self.warn(BOUND_PASSED.into());
         }
     }

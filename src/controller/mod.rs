@@ -23,7 +23,7 @@ pub use design::Design;
 pub(crate) use design::nonlinear_estimator;
 pub(crate) use excitation::Lack;
 pub(crate) use frozen::Law;
-pub(crate) use job::{BOUND_PASSED, BOUND_SLACK};
+pub(crate) use job::{BOUND_PASSED, bound_slack};
 pub(crate) use learner::Learner;
 pub(crate) use parametrisation::{Learnt, Linear, Nonlinear, Parametrisation, SteadyState};
 pub(crate) use regression::Regression;

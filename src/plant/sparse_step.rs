@@ -5,7 +5,7 @@ use crate::bounds::DENSE_STATES;
 use crate::error::{Error, Result};
 use crate::problem::{Dynamics, Flow, Span};
 
-/// The error in each part of a step, relative to the state's size or to a hundredth of the largest.
+/// The error in each part of a step, relative to the largest state.
 const TOLERANCE: f64 = 1e-7;
 /// With a step of more than so many of the fastest time constant, the explicit method is the slower.
 const STIFF: f64 = 30.0;

@@ -22,7 +22,7 @@ pub use result::{MeasuredPath, RunResult, Status, Trace, Trajectory};
 pub(crate) use truth::{Truth, checked_step};
 
 use crate::component::{Rng, Stream};
-use crate::controller::{BOUND_PASSED, BOUND_SLACK, Controller, Design};
+use crate::controller::{BOUND_PASSED, Controller, Design, bound_slack};
 use crate::error::{Error, Result};
 use crate::plant::{Outline, Plant};
 use crate::problem::{Bounds, Measured, Model, Task, check_vector, rows};
@@ -300,18 +300,15 @@ impl Simulation {
             result.warnings.extend(controller.excitation_warning());
         }
         result.violation = progress.violation;
-        let size = |bounds: &Bounds| {
-            bounds
-                .min
-                .iter()
-                .chain(&bounds.max)
-                .filter(|own| own.is_finite())
-                .fold(1.0, |most, own| own.abs().max(most))
+        let slack = |bounds: &Bounds| {
+            let ends = bounds.min.iter().chain(&bounds.max).filter(|own| own.is_finite());
+            let size = ends.fold(1.0, |most, own| own.abs().max(most));
+            bound_slack(self.task.noise.measurement.amax(), size)
         };
         let is_passed = progress
             .violation
             .zip(self.task.bounds.as_ref())
-            .is_some_and(|(by, bounds)| by > BOUND_SLACK * size(bounds));
+            .is_some_and(|(by, bounds)| by > slack(bounds));
         if is_passed && !result.warnings.iter().any(|own| own == BOUND_PASSED) {
             result.warnings.push(BOUND_PASSED.into());
         }

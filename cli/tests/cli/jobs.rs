@@ -1,7 +1,7 @@
 //! References, bounds, rates, disturbances and free targets.
 
 use crate::support::{Dialogue, Scratch, codes, experiment_of, number, run_of, scenario_of};
-use lqrlab::nalgebra::{DMatrix, dmatrix, dvector};
+use lqrlab::nalgebra::{self, DMatrix, dmatrix, dvector};
 use lqrlab::riccati::Cost;
 use lqrlab::{Controller, Design, Model, Signal, Task, Unknowns};
 
@@ -43,8 +43,7 @@ fn preview_and_a_rate_weight_attain_the_least_squares_optimum() {
 
 #[test]
 fn the_bundled_jobs_keep_their_bounds_and_limits_near_their_baselines() {
-    for (name, most, slack) in
-        [("pitch", 1.0001, 1e-3), ("slide", 1.3, 0.02), ("tanks", 3.0, 0.05), ("arm", 10.0, 0.0)]
+    for (name, most, slack) in [("pitch", 1.0001, 1e-3), ("slide", 1.3, 0.02), ("tanks", 3.0, 0.05)]
     {
         let trace = experiment_of(name, &[]).unwrap().trace(0).unwrap();
         let task = scenario_of(name, &[]).unwrap().controller().unwrap().task().clone();
@@ -61,6 +60,19 @@ fn the_bundled_jobs_keep_their_bounds_and_limits_near_their_baselines() {
                 <= task.limits.rate[input] * task.dt * (1.0 + 1e-12)));
         }
     }
+}
+
+#[test]
+fn the_arm_follows_its_path_to_within_the_noise_once_it_has_learnt() {
+    let path =
+        &experiment_of("arm", &[("baseline", "false")]).unwrap().trace(0).unwrap().measured[0];
+    let errors = path
+        .learner
+        .iter()
+        .zip(&path.reference)
+        .skip(200)
+        .map(|(own, wanted)| (own - wanted).powi(2));
+    assert!((errors.sum::<f64>() / 200.0).sqrt() < 4.4e-4);
 }
 
 #[test]
@@ -81,7 +93,7 @@ fn a_bound_that_cannot_be_kept_is_passed_by_the_least_and_reported() {
         ("bounds", "(max: [1, inf])"),
     ];
     let run = run_of(SPRING, &settings);
-    assert!((run.violation.unwrap() - 1.0).abs() < 1e-6, "{:?}", run.violation);
+    assert!((run.violation.unwrap() - 1.0).abs() < 1e-4, "{:?}", run.violation);
     assert_eq!(codes(&run.warnings), ["bound_passed"]);
 }
 

@@ -2,7 +2,7 @@
 
 use crate::support::{Dialogue, Scratch, codes, experiment_of, run_of, scenario_of};
 use lqrlab::analyse::Analysis;
-use lqrlab::nalgebra::{DMatrix, DVector, dmatrix, dvector};
+use lqrlab::nalgebra::{self, DMatrix, DVector, dmatrix, dvector};
 use lqrlab::{Controller, Model, Motion, Rng};
 use std::process::Command;
 

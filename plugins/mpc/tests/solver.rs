@@ -3,7 +3,7 @@
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, NonnegativeConeT, SolverStatus};
 use lqrlab::Rng;
-use lqrlab::nalgebra::{DMatrix, DVector, dmatrix};
+use lqrlab::nalgebra::{self, DMatrix, DVector, dmatrix};
 use lqrlab::qp::{Solver, Unsolved};
 
 /// Each row has length 1 or 0.

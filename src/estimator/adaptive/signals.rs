@@ -6,6 +6,7 @@ use super::record::SENSOR_SHARES;
 use super::resolution::Resolution;
 use crate::estimator::EstimatorSetup;
 use crate::estimator::input_effects::InputEffects;
+use crate::linalg::Mat;
 use crate::problem::{Noise, Task, Units};
 use crate::scheme::Transition;
 use nalgebra::DVector;
@@ -27,6 +28,9 @@ pub struct Signals {
     ranges: Option<DVector<f64>>,
     effects: InputEffects,
     resolutions: Vec<Resolution>,
+    /// `|B| dt` as given, and the most that the inputs have added to each state's step. Inputs that cancel round too.
+    gains: Mat,
+    pushes: DVector<f64>,
 }
 
 impl Signals {
@@ -49,6 +53,8 @@ impl Signals {
                 .map(|task| &task.limits.max - &task.limits.min),
             effects: InputEffects::new(n, m),
             resolutions: vec![Resolution::default(); n],
+            gains: setup.unknowns.known().b.abs() * dt,
+            pushes: DVector::zeros(n),
         }
     }
 
@@ -60,6 +66,7 @@ impl Signals {
         self.input_units.observe(step.input.as_slice(), origin.input.as_slice());
         self.effects
             .observe((&step.to - &step.from).as_slice(), (&step.input - &origin.input).as_slice());
+        self.pushes = self.pushes.sup(&(&self.gains * step.input.abs()));
         for (row, resolution) in self.resolutions.iter_mut().enumerate() {
             resolution.observe(step.to[row] - step.from[row]);
         }
@@ -90,7 +97,8 @@ impl Signals {
         let of_row = |(row, &size): (usize, &f64)| {
             let sensor = self.least_sensor_noise(row, size).powi(2);
             let plant = self.declared.process[row].powi(2) * self.dt;
-            let rounding = (ROUNDING * (size + origin.state[row].abs())).max(1e-140);
+            let rounding =
+                (ROUNDING * (size + origin.state[row].abs()).max(self.pushes[row])).max(1e-140);
             // A step's error has the sensor's variance twice, and the plant's once.
             let floor = |share: f64| ((2.0 * sensor + plant) / (1.0 + share)).sqrt().max(rounding);
             let floors = SENSOR_SHARES.map(|share| floor(share) / self.dt);

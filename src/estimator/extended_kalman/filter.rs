@@ -9,8 +9,11 @@ use nalgebra::DVector;
 
 /// The share of the parameters' effect on a step, in variance, that also counts as process noise.
 const LOOSENESS: f64 = 0.1;
-/// No step is trusted to better than this share of its length, nor a sensor to better than this share of its value.
+/// No step is trusted to better than this share of its length.
 const PRECISION: f64 = 3e-4;
+/// The integrator's error in a large model, as a share of its largest state.
+const TOLERANCE: f64 = 3e-5;
+/// No sensor is trusted to better than this share of its value.
 const RESOLUTION: f64 = 1e-11;
 /// An innovation of so many deviations is an outlier. So many of those in a row are skipped.
 const OUTLIER: f64 = 6.0;
@@ -187,29 +190,28 @@ impl Filter {
             self.covariance[(index, index)] +=
                 (level * if is_known_load { LOAD_DRIFT } else { 1.0 }).powi(2);
         }
-        let mut moved = (self.state() - before).abs();
-        if setting.is_large {
-            // Its integrator's tolerance is relative to the largest state.
-            moved.fill(moved.max());
-        }
         let mut effects = slopes.clone();
-        for state in 0..moved.len() {
+        let mut of_model = DVector::from_fn(before.len(), |state, _| {
             effects.copy_from_slice(self.states.effects(state, slopes.len()));
             effects.component_mul_assign(slopes);
             // A load enters linearly, and needs no such allowance.
             effects.as_mut_slice()[parameters..].fill(0.0);
-            let levels = [
-                setting.noise.process[state],
-                hypothesis.levels[PROCESS][state],
-                PRECISION * moved[state],
-            ];
-            let of_noise: f64 = levels.iter().map(|level| level * level).sum();
             let of_parameters = if parameters > 0 {
                 quadratic_form(&self.covariance, effects.as_slice())
             } else {
                 0.0
             };
-            self.states.covariance[(state, state)] += of_noise + LOOSENESS * of_parameters.max(0.0);
+            LOOSENESS * of_parameters.max(0.0)
+                + (PRECISION * (self.states.state[state] - before[state])).powi(2)
+        });
+        if setting.is_large {
+            // Its states are of one kind, and an error at one soon spreads to the others.
+            of_model.fill(of_model.max() + (TOLERANCE * before.amax()).powi(2));
+        }
+        for (state, own) in of_model.iter().enumerate() {
+            self.states.covariance[(state, state)] += own
+                + setting.noise.process[state].powi(2)
+                + hypothesis.levels[PROCESS][state].powi(2);
         }
     }
 

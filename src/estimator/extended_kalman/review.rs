@@ -14,8 +14,9 @@ const EARLY_STEPS: usize = 64;
 /// The innovations call for a review if their mean square is over this, or their mean over so many of its deviations.
 const MISFIT: f64 = 2.5;
 const BIAS: f64 = 4.5;
-/// The steps that a review may filter, times the cube of the number of states and parameters. It is about a second.
-const WORK: f64 = 2e8;
+/// The most hypotheses that a review weighs. A large model has time only for those about noise, which come first.
+const MOST_TRIED: usize = 150;
+const MOST_TRIED_IF_LARGE: usize = 7;
 /// The usual size of a parameter's relative change in a step, if it drifts.
 const DRIFT_SCALE: f64 = 0.1;
 
@@ -169,9 +170,7 @@ impl Tracker {
 
     /// Changes one thing at a time, for as long as that makes the steps likelier.
     fn review(&mut self) {
-        let size = (self.filter.state().len() + self.filter.theta.len()) as f64;
-        let affordable =
-            (WORK / (size.powi(3) * self.records.len() as f64)).clamp(4.0, 150.0) as usize;
+        let affordable = if self.setting.is_large { MOST_TRIED_IF_LARGE } else { MOST_TRIED };
         let (scales, mut tried) = (self.scales(), vec![self.hypothesis.clone()]);
         let (mut best, mut filter) = (tried[0].clone(), self.replay(&tried[0]));
         loop {

@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::linalg::{Mat, block, congruence, solve, symmetrised, tr_mul};
 use crate::planner::Request;
 use crate::problem::{Model, side_by_side};
+use nalgebra::DVector;
 
 /// The gains are kept until the model's linearisation changes a step by this share.
 const MOVED: f64 = 0.01;
@@ -13,21 +14,33 @@ const SPARE: usize = 30;
 #[derive(Debug)]
 pub(super) struct Gains {
     model: Model,
-
     first_step: usize,
     hold: usize,
     /// The controls that were left to the end of the run.
     left: Option<usize>,
-    /// For each control. The last serves all later ones.
-    laws: Vec<Law>,
+    /// For each control, its law and the P after it. The last serves all later ones.
+    laws: Vec<(Law, Mat)>,
 }
 
-#[derive(Debug)]
+/// One control of a plan: `u = u* − K (x − x*) + v`.
+#[derive(Clone, Debug)]
 pub(super) struct Law {
     pub gain: Mat,
-    /// `(R + BᵀPB)⁻¹`, and the P after the control.
+    pub correction: DVector<f64>,
+    /// `(R + BᵀPB)⁻¹`.
     pub inverse_hessian: Mat,
-    pub later: Mat,
+}
+
+impl Law {
+    /// The best law for a cost in `[x; u]` with this Hessian, and the P that it leaves.
+    pub fn minimising(total: &Mat, n: usize) -> (Self, Mat) {
+        let m = total.nrows() - n;
+        let inverse_hessian = solve(&block(total, (n, n), (m, m)), Mat::identity(m, m));
+        let coupling = block(total, (n, 0), (m, n));
+        let gain = &inverse_hessian * &coupling;
+        let earlier = symmetrised(block(total, (0, 0), (n, n)) - tr_mul(&coupling, &gain));
+        (Self { gain, correction: DVector::zeros(m), inverse_hessian }, earlier)
+    }
 }
 
 impl Gains {
@@ -42,18 +55,13 @@ impl Gains {
                 model.held_path(cost, (left - count) as f64 * interval, interval, 1)?.remove(0).p
             }
         };
-        let (step, (n, m)) = (model.held_step(cost, interval)?, model.b.shape());
+        let step = model.held_step(cost, interval)?;
         let (motion, weight, mut laws) =
             (side_by_side(&step.a(), step.b()), step.weight(), Vec::new());
         for _ in 0..count {
-            let total = &weight + congruence(&later, &motion);
-            let (inverse_hessian, coupling) = (
-                solve(&block(&total, (n, n), (m, m)), Mat::identity(m, m)),
-                block(&total, (n, 0), (m, n)),
-            );
-            let gain = &inverse_hessian * &coupling;
-            let earlier = symmetrised(block(&total, (0, 0), (n, n)) - tr_mul(&coupling, &gain));
-            laws.push(Law { gain, inverse_hessian, later: std::mem::replace(&mut later, earlier) });
+            let (law, earlier) =
+                Law::minimising(&(&weight + congruence(&later, &motion)), model.states());
+            laws.push((law, std::mem::replace(&mut later, earlier)));
         }
         laws.reverse();
         Ok(Self { model: model.clone(), first_step: request.step, hold: request.hold, left, laws })
@@ -66,8 +74,7 @@ impl Gains {
             passed < left && left.min(passed + request.controls + steps) <= self.laws.len()
         });
         // The gain's rows show the directions that matter. The fast modes, which rule A's own norm, are not among them.
-        let gain = &self.laws[0].gain;
-
+        let gain = &self.laws[0].0.gain;
         let has_moved = (gain * (&other.a - &self.model.a)).norm() * request.interval()
             > MOVED * gain.norm()
             || (&other.b - &self.model.b).norm() > MOVED * self.model.b.norm();
@@ -84,7 +91,7 @@ impl Gains {
     }
 
     /// For the control that is so many after this step's.
-    pub fn law(&self, step: usize, ahead: usize) -> &Law {
+    pub fn law(&self, step: usize, ahead: usize) -> &(Law, Mat) {
         &self.laws[(self.passed(step) + ahead).min(self.laws.len() - 1)]
     }
 }

@@ -6,32 +6,36 @@ mod path;
 use super::{Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result, require_count};
 use crate::problem::{Demand, Dynamics};
-use gains::Gains;
+use gains::{Gains, Law};
 use nalgebra::DVector;
 use path::{Path, Shooting};
 use serde::{Deserialize, Serialize};
 
 const MOST_STEPS: usize = 1000;
 /// The descents for the first control, and for each later one.
-const DESCENTS: [usize; 2] = [10, 2];
+const DESCENTS: [usize; 2] = [30, 3];
+/// The gains are found afresh when a descent saves less than this share of what it promised.
+const FAITHFUL: f64 = 0.25;
 /// The shares of a descent's step that are tried.
-const SHARES: [f64; 3] = [1.0, 0.35, 0.1];
+const SHARES: [f64; 4] = [1.0, 0.35, 0.1, 0.02];
 /// A plan is good enough once a descent promises less than this share of its cost.
 const SETTLED: f64 = 2e-3;
 
 /// Model predictive control for a nonlinear model with many states and a sparse Jacobian, as a discretised PDE has. It
 /// is the default for `guess` with over 16 states.
 ///
-/// The plan is `uₖ = u* − Kₖ (xₖ − x*) + vₖ`, where K is the Riccati gain of the linearisation at the target. At each step it
-/// simulates the last plan on the nonlinear model, finds the cost's gradient gₖ by vₖ from the adjoint equation, and moves
+/// The plan is `uₖ = u* − Kₖ (xₖ − x*) + vₖ`, where K is at first the Riccati gain of the linearisation at the target. At each
+/// step it simulates the last plan on the nonlinear model, finds the cost's gradient gₖ by vₖ from the adjoint equation,
+/// and moves
 ///
 /// ```text
-/// vₖ ← vₖ − (R + BᵀPB)⁻¹ gₖ
+/// vₖ ← vₖ − (R + BᵀPₖB)⁻¹ gₖ
 /// ```
 ///
-/// That is iterative LQR with the Hessian fixed, so a step takes O(n²) work, where the state-dependent Riccati equation
-/// takes O(n³). The Riccati equation is solved again only when the model has moved. The controls are clipped to the
-/// limits in the plan too. It finds only the nearest optimum, and does not plan for actuators that lag.
+/// That is iterative LQR (iLQR) which keeps its gains while they serve. When a descent falls short of its promise, K and P
+/// are found again along the plan, from the sparse Jacobian. So a step takes O(n²) work, where the state-dependent Riccati
+/// equation takes O(n³). The controls are clipped to the limits in the plan too. It finds only the nearest optimum, and
+/// does not plan for actuators that lag.
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
@@ -42,14 +46,14 @@ pub struct AdjointLqr {
     steps: usize,
     #[serde(skip)]
     plan: Option<(Gains, Shooting)>,
-    /// The last plan's v.
+    /// The last plan.
     #[serde(skip)]
-    corrections: Vec<DVector<f64>>,
+    laws: Vec<Law>,
 }
 
 impl Default for AdjointLqr {
     fn default() -> Self {
-        Self { steps: 30, plan: None, corrections: Vec::new() }
+        Self { steps: 30, plan: None, laws: Vec::new() }
     }
 }
 
@@ -72,33 +76,53 @@ impl Planner for AdjointLqr {
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         let Some((gains, shooting)) = &mut self.plan else { return Ok(now.task.idle_input()) };
-        let descents = DESCENTS[usize::from(!self.corrections.is_empty())];
-        self.corrections.drain(..self.corrections.len().min(1));
-        self.corrections
-            .resize(gains.controls_from(now.step, self.steps), DVector::zeros(now.task.inputs()));
-        let mut best = Path::follow(shooting, gains, now, &self.corrections);
-        // A model that escapes under the plan is followed less far.
-        while !best.cost.is_finite() && self.corrections.len() > 1 {
-            self.corrections.truncate(self.corrections.len() / 2);
-            best = Path::follow(shooting, gains, now, &self.corrections);
+        let (is_first, laws) = (self.laws.is_empty(), &mut self.laws);
+        let count = gains.controls_from(now.step, self.steps);
+        laws.drain(..laws.len().min(1));
+        laws.truncate(count);
+        laws.extend((laws.len()..count).map(|index| gains.law(now.step, index).0.clone()));
+        let mut best = Path::follow(shooting, gains, now, laws);
+        // Far from the target, its gain can do worse than no control.
+        if is_first || !best.cost.is_finite() {
+            let idle = |law: &Law| Law {
+                gain: &law.gain * 0.0,
+                correction: &law.correction * 0.0,
+                ..law.clone()
+            };
+            let mut alone =
+                Path::follow(shooting, gains, now, &laws.iter().map(idle).collect::<Vec<_>>());
+            if alone.cost < best.cost {
+                *laws = alone.own_laws(shooting, gains, now);
+                best = alone;
+            }
         }
-        for _ in 0..descents {
-            let (steps, promised) = best.descent(shooting, gains, now);
-            if promised.is_nan() || promised <= SETTLED * best.cost {
+        // A model that escapes under the plan is followed less far.
+        while !best.cost.is_finite() && laws.len() > 1 {
+            laws.truncate(laws.len() / 2);
+            best = Path::follow(shooting, gains, now, laws);
+        }
+        let mut are_own = false;
+        for _ in 0..DESCENTS[usize::from(!is_first)] {
+            let (steps, promised) = best.descent(shooting, laws, now);
+            if !best.cost.is_finite() || promised <= SETTLED * best.cost {
                 break;
             }
             let better = SHARES.into_iter().find_map(|share| {
-                let moved: Vec<_> = self
-                    .corrections
-                    .iter()
-                    .zip(&steps)
-                    .map(|(own, step)| own + step * share)
-                    .collect();
+                let mut moved = laws.clone();
+                moved.iter_mut().zip(&steps).for_each(|(law, step)| law.correction += step * share);
                 Some((Path::follow(shooting, gains, now, &moved), moved))
                     .filter(|(path, _)| path.cost < best.cost)
             });
-            let Some(better) = better else { break };
-            (best, self.corrections) = better;
+            let before = best.cost;
+            match better {
+                Some(better) => (best, *laws) = better,
+                None if are_own => break,
+                None => {}
+            }
+            are_own = before - best.cost < FAITHFUL * promised;
+            if are_own {
+                *laws = best.own_laws(shooting, gains, now);
+            }
         }
         Ok(best.first_input())
     }

@@ -2,7 +2,7 @@
 //!
 //! Each part of a control is the linearly implicit step `x ← x + h (I − θhJ)⁻¹ f`.
 
-use super::gains::Gains;
+use super::gains::{Gains, Law};
 use crate::error::Result;
 use crate::linalg::{Mat, Skyline, all_finite, stacked};
 use crate::planner::{Now, Request};
@@ -40,10 +40,42 @@ impl Shooting {
             length: request.interval() / PARTS as f64,
         })
     }
+
+    /// Factorises `(I − θhJ)ᵀ`.
+    fn factorise_transpose(&mut self, jacobian: &Entries) {
+        let scale = -IMPLICITNESS * self.length;
+        self.factors.factorise(jacobian.iter().map(|&(i, j, slope)| (j, i, scale * slope)));
+    }
+
+    /// Carries the Hessian of the cost to go, in `[x; u]`, back through a part. The sparsity makes that O(n²).
+    fn carry_back(&mut self, hessian: &mut Mat, part: &Part) {
+        let (n, size) = (self.field.states(), hessian.nrows());
+        self.factorise_transpose(&part.by_states);
+        self.add_half_cost(hessian);
+        for _side in 0..2 {
+            let mut by_rate = hessian.columns(0, n) * self.length;
+            self.factors.solve(by_rate.as_mut_slice(), size);
+            for (first, entries) in [(0, &part.by_states), (n, &part.by_inputs)] {
+                for &(i, j, slope) in entries {
+                    hessian.column_mut(first + j).axpy(slope, &by_rate.column(i), 1.0);
+                }
+            }
+            hessian.transpose_mut();
+        }
+        self.add_half_cost(hessian);
+    }
+
+    fn add_half_cost(&self, hessian: &mut Mat) {
+        for &(i, j, weight) in &self.weights {
+            hessian[(i, j)] += 0.5 * self.length * weight;
+        }
+    }
 }
 
 pub(super) struct Path {
     pub cost: f64,
+    /// `x − x*` at each control.
+    errors: Vec<DVector<f64>>,
     inputs: Vec<DVector<f64>>,
     /// What the limits added to each. A descent begins from there.
     clipped: Vec<DVector<f64>>,
@@ -61,25 +93,22 @@ struct Part {
 
 impl Path {
     /// Its cost is infinite if the state escapes.
-    pub fn follow(
-        shooting: &mut Shooting,
-        gains: &Gains,
-        now: &Now,
-        corrections: &[DVector<f64>],
-    ) -> Self {
+    pub fn follow(shooting: &mut Shooting, gains: &Gains, now: &Now, laws: &[Law]) -> Self {
         let Shooting { field, factors, steady_input, weights, length } = shooting;
         let (target, mut state, mut rate) =
             (&now.task.target, now.state.clone(), now.state.clone());
         let mut path = Self {
             cost: 0.0,
+            errors: Vec::new(),
             inputs: Vec::new(),
             clipped: Vec::new(),
             parts: Vec::new(),
             last_gradient: target * 0.0,
         };
-        for (index, correction) in corrections.iter().enumerate() {
-            let mut input =
-                &*steady_input - &gains.law(now.step, index).gain * (&state - target) + correction;
+        for law in laws {
+            let error = &state - target;
+            let mut input = &*steady_input - &law.gain * &error + &law.correction;
+            path.errors.push(error);
             let wish = input.clone();
             now.task.limits.clip(&mut input);
             path.clipped.push(&input - wish);
@@ -110,7 +139,7 @@ impl Path {
                 return Self { cost: f64::INFINITY, ..path };
             }
         }
-        path.last_gradient = &gains.law(now.step, corrections.len() - 1).later * (&state - target);
+        path.last_gradient = &gains.law(now.step, laws.len() - 1).1 * (&state - target);
         path.cost += path.last_gradient.dot(&(state - target));
         path
     }
@@ -119,11 +148,30 @@ impl Path {
         self.inputs[0].clone()
     }
 
+    /// The laws of the Riccati recursion along this path, with the corrections that keep to it.
+    pub fn own_laws(&mut self, shooting: &mut Shooting, gains: &Gains, now: &Now) -> Vec<Law> {
+        let (n, size) = (now.state.len(), now.state.len() + now.task.inputs());
+        let mut later = gains.law(now.step, self.inputs.len() - 1).1.clone();
+        let mut laws = Vec::new();
+        for (index, parts) in self.parts.chunks(PARTS).enumerate().rev() {
+            let mut total = later.resize(size, size, 0.0);
+            parts.iter().rev().for_each(|part| shooting.carry_back(&mut total, part));
+            let (law, earlier) = Law::minimising(&total, n);
+            let correction =
+                &self.inputs[index] - &shooting.steady_input + &law.gain * &self.errors[index];
+            self.clipped[index].fill(0.0);
+            laws.push(Law { correction, ..law });
+            later = earlier;
+        }
+        laws.reverse();
+        laws
+    }
+
     /// The step of each correction, and the saving that those promise.
     pub fn descent(
         &self,
         shooting: &mut Shooting,
-        gains: &Gains,
+        laws: &[Law],
         now: &Now,
     ) -> (Vec<DVector<f64>>, f64) {
         let (n, length) = (now.state.len(), shooting.length);
@@ -134,9 +182,7 @@ impl Path {
             let mut by_input = input * 0.0;
             for Part { by_states, by_inputs, gradient } in parts.iter().rev() {
                 let mut by_rate = (&adjoint + gradient.rows(0, n) * 0.5) * length;
-                shooting.factors.factorise(
-                    by_states.iter().map(|&(i, j, slope)| (j, i, -IMPLICITNESS * length * slope)),
-                );
+                shooting.factorise_transpose(by_states);
                 shooting.factors.solve(by_rate.as_mut_slice(), 1);
                 adjoint += gradient.rows(0, n);
                 by_input += gradient.rows_range(n..);
@@ -144,7 +190,7 @@ impl Path {
                 by_inputs.iter().for_each(|&(i, j, slope)| by_input[j] += slope * by_rate[i]);
             }
             // An input that its limit holds back neither moves nor answers the state.
-            let (limits, law) = (&now.task.limits, gains.law(now.step, index));
+            let (limits, law) = (&now.task.limits, &laws[index]);
             let is_held = |i: usize, slope: f64| {
                 input[i] == if slope > 0.0 { limits.min[i] } else { limits.max[i] }
             };

@@ -16,8 +16,8 @@ pub(super) const NEAR: usize = 8;
 const PERSISTENCE: f64 = 2.0;
 /// An input moves from rest at most this many times as far as it has been tried, or until it costs this share of what
 /// the error does, in size.
-const GROWTH: f64 = 2.0;
-const FIRST_SHARE: f64 = 0.1;
+const GROWTH: f64 = 4.0;
+const FIRST_SHARE: f64 = 0.3;
 /// The random steps cost at most this share of the running cost.
 const MOST_EXPLORATION: f64 = 0.5;
 

@@ -37,7 +37,7 @@ const RELAXATION: f64 = 0.7;
 /// - **A bound** is tightened by two standard deviations of the predicted output, from the noise and from the model's
 ///   uncertainty. If it cannot be kept, the sum of the squares of its violations is made least.
 /// - **While the model is uncertain,** the first 8 controls also pay the expected cost of its errors, as in `Dual`,
-///   and an input's distance from `u0` at most doubles in a step unless a bound needs more.
+///   and an input's distance from `u0` grows at most fourfold in a step unless a bound needs more.
 /// - **If B is learnt,** a random step is added to the first control before the constraints are imposed.
 ///
 /// | Field | Default | Meaning |

@@ -89,6 +89,10 @@ impl Field {
         self.dynamics.formulas.names.states.len()
     }
 
+    pub fn is_large(&self) -> bool {
+        self.dynamics.is_large()
+    }
+
     pub fn places(&self) -> &[Place] {
         &self.places
     }

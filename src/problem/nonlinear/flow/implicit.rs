@@ -6,7 +6,8 @@ use crate::linalg::{Skyline, add_multiple};
 /// A part is taken in 1, 2, 3 and 4 Euler steps. These weights on the results give order 4, and its distance from order 3.
 const WEIGHTS: [f64; 4] = [-1.0 / 6.0, 4.0, -27.0 / 2.0, 32.0 / 3.0];
 const ERROR_WEIGHTS: [f64; 4] = [-1.0 / 6.0, 2.0, -9.0 / 2.0, 8.0 / 3.0];
-/// A state counts as at least this share of the largest, since it may be passing through zero.
+/// A state counts as at least this share of the largest, since it may be passing through zero. In a large model the
+/// states are taken to be of one kind, and each counts as the largest.
 const LEAST_SHARE: f64 = 0.01;
 /// The parts that are tried before the step counts as failed.
 const MOST_TRIES: usize = 2000;
@@ -42,7 +43,8 @@ impl Implicit {
             let [.., change, error] = &self.work;
             let size = |state: usize| block[state].abs().max((block[state] + change[state]).abs());
             let states = || (0..block.len()).step_by(width);
-            let least = LEAST_SHARE * states().map(size).fold(1e-290, f64::max);
+            let least = if field.is_large() { 1.0 } else { LEAST_SHARE }
+                * states().map(size).fold(1e-290, f64::max);
             let ratios = states().map(|state| error[state].abs() / (size(state) + least));
             let of_integral =
                 error[block.len()].abs() / (integral + change[block.len()].abs() / share + 1e-290);

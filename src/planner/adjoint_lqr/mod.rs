@@ -5,6 +5,7 @@ mod path;
 
 use super::{Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result, require_count};
+use crate::linalg::form_about;
 use crate::problem::{Demand, Dynamics};
 use gains::{Gains, Law};
 use nalgebra::DVector;
@@ -16,6 +17,9 @@ const MOST_STEPS: usize = 1000;
 const DESCENTS: [usize; 2] = [30, 3];
 /// The gains are found afresh when a descent saves less than this share of what it promised.
 const FAITHFUL: f64 = 0.25;
+/// A plan that costs so many times what the linearisation would is set against no control, or is cut short.
+const SUSPECT: f64 = 2.0;
+const ESCAPED: f64 = 100.0;
 /// The shares of a descent's step that are tried.
 const SHARES: [f64; 4] = [1.0, 0.35, 0.1, 0.02];
 /// A plan is good enough once a descent promises less than this share of its cost.
@@ -82,8 +86,9 @@ impl Planner for AdjointLqr {
         laws.truncate(count);
         laws.extend((laws.len()..count).map(|index| gains.law(now.step, index).0.clone()));
         let mut best = Path::follow(shooting, gains, now, laws);
+        let linear_cost = form_about(&gains.law(now.step, 0).1, now.state, &now.task.target);
         // Far from the target, its gain can do worse than no control.
-        if is_first || !best.cost.is_finite() {
+        if is_first || best.cost > SUSPECT * linear_cost {
             let idle = |law: &Law| Law {
                 gain: &law.gain * 0.0,
                 correction: &law.correction * 0.0,
@@ -97,7 +102,7 @@ impl Planner for AdjointLqr {
             }
         }
         // A model that escapes under the plan is followed less far.
-        while !best.cost.is_finite() && laws.len() > 1 {
+        while best.cost > ESCAPED * linear_cost && laws.len() > 1 {
             laws.truncate(laws.len() / 2);
             best = Path::follow(shooting, gains, now, laws);
         }

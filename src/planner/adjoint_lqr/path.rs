@@ -135,7 +135,7 @@ impl Path {
                 state.axpy(*length, &rate, 1.0);
             }
             path.inputs.push(input);
-            if !all_finite(state.as_slice()) {
+            if !(all_finite(state.as_slice()) && path.cost.is_finite()) {
                 return Self { cost: f64::INFINITY, ..path };
             }
         }

@@ -115,7 +115,7 @@ impl Path {
             for _ in 0..PARTS {
                 let time = now.acting_time() + (path.parts.len() as f64 + 0.5) * *length;
                 field.linearise(time, (state.as_slice(), 1), input.as_slice());
-                field.rates(time, (state.as_slice(), 1), input.as_slice(), rate.as_mut_slice());
+                field.linearised_rates(rate.as_mut_slice());
                 factors.factorise(
                     field.jacobian().map(|(i, j, slope)| (i, j, -IMPLICITNESS * *length * slope)),
                 );

@@ -153,6 +153,22 @@ impl Field {
         decay + swing.sqrt()
     }
 
+    /// Sets `rates` to f, at the point of the last linearisation.
+    pub fn linearised_rates(&self, rates: &mut [f64]) {
+        self.sum_rates(&self.slopes, rates, 1);
+    }
+
+    /// Sets the first column of a block to f, from the formulas' values, and the others to zero.
+    fn sum_rates(&self, values: &[f64], rates: &mut [f64], width: usize) {
+        rates.fill(0.0);
+        self.sums
+            .iter()
+            .for_each(|term| rates[term.row * width] += term.weight * values[term.source]);
+        for (state, load) in self.dynamics.load.iter().flatten().enumerate() {
+            rates[state * width] += load;
+        }
+    }
+
     /// Sets `rates` to `[f | J S + ∂f/∂p]` for the block `[x | S]`. If it has derivatives, that renews the Jacobian.
     pub fn rates(
         &mut self,
@@ -162,18 +178,11 @@ impl Field {
         rates: &mut [f64],
     ) {
         let n = self.states();
-        rates.fill(0.0);
         match width {
             1 => self.run(0, time, (block, width), input),
             _ => self.linearise(time, (block, width), input),
         }
-        let values = if width == 1 { &self.results } else { &self.slopes };
-        self.sums
-            .iter()
-            .for_each(|term| rates[term.row * width] += term.weight * values[term.source]);
-        for (state, load) in self.dynamics.load.iter().flatten().enumerate() {
-            rates[state * width] += load;
-        }
+        self.sum_rates(if width == 1 { &self.results } else { &self.slopes }, rates, width);
         if width == 1 {
             return;
         }

@@ -47,6 +47,8 @@ const CODES: &[(&str, &[&str])] = &[
     ("unsettled", &["the parameters did not settle"]),
     ("closed_loop_log", &["the inputs seem to follow the outputs"]),
     ("outlier", &["seems to have a spike"]),
+    ("wrapped_angle", &["jumps by 2π"]),
+    ("other_criterion", &["on the prediction error after all"]),
 ];
 
 /// The stable name of a warning's kind, such as `"found_delay"`. A plugin's own is `"component"`.

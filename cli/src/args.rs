@@ -208,9 +208,12 @@ pub struct Identify {
     /// Leave out the rows after this time
     #[arg(long, value_name = "TIME", allow_negative_numbers = true, value_parser = finite)]
     pub to: Option<f64>,
-    /// Hold out this share of the log, at its end, and validate on it
-    #[arg(long, value_name = "SHARE")]
-    pub validate: Option<f64>,
+    /// Fit the parameters of this scenario's equations, to its `outputs` if --outputs names their columns
+    #[arg(long, value_name = "FILE", conflicts_with = "order")]
+    pub plant: Option<PathBuf>,
+    /// Validate on this share of the log, held out at its end, or on another log
+    #[arg(long, value_name = "SHARE|LOG", allow_negative_numbers = true)]
+    pub validate: Option<PathBuf>,
     #[command(flatten)]
     pub changes: Changes,
     #[command(flatten)]

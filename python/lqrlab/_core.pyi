@@ -44,7 +44,11 @@ class Study:
 @final
 class Identification:
     def __new__(
-        cls, name: str, request: dict[str, Any], series: Sequence[tuple[str, ArrayLike]]
+        cls,
+        name: str,
+        request: dict[str, Any],
+        series: Sequence[tuple[str, ArrayLike]],
+        other: tuple[dict[str, Any], Sequence[tuple[str, ArrayLike]]] | None = None,
     ) -> Self: ...
     def json(self) -> str: ...
     def text(self) -> str: ...

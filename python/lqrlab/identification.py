@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,7 @@ from ._report import Reported
 from ._times import seconds
 from .errors import InputError
 from .estimate import Estimate
-from .scenario import Changes, changes
+from .scenario import Changes, changes, load
 
 # What a column is called that must be the time, so that it is an error if it cannot be read.
 TIME_NAMES = ("t", "time", "timestamp", "datetime")
@@ -50,6 +51,11 @@ class Fit(Reported, Estimate):
     linear_short_fit: Array | None
     validation_start: float | None
     validation_fit: Array | None
+    rms: Array
+    validation_rms: Array | None
+    inputs_between: str | None
+    process_noise: Array | None
+    measurement_noise: Array | None
     prediction_fit: Array | None
     order: int | None
     orders: list[dict[str, float]] | None
@@ -85,7 +91,7 @@ def identify(
     time_unit: str | None = None,
     start: float | None = None,
     stop: float | None = None,
-    validate: float | None = None,
+    validate: Any = None,
     set: Changes = None,
     sweep: Changes = None,
     **fields: Any,
@@ -95,32 +101,64 @@ def identify(
     Args:
         log: a path, several paths, a data frame or a dict of series. The roles then name its
             columns. Without it, each role is an array with a row for each time.
-        fields: whole settings, such as `order=4` or `terms=["sin(x1)"]`.
+        validate: the share of the log to hold out, or another log of the same kind. Beside arrays,
+            that is a dict of them by their roles.
+        fields: whole settings, such as `order=4` or `terms=["sin(x1)"]`. `plant` may also be a
+            scenario, as `--plant` takes: a path, its text or a dict of its fields.
     """
     if (states is None and rates is None) == (outputs is None):
         raise InputError("give either `states` or `outputs`")
     roles = {"states": states, "outputs": outputs, "inputs": inputs, "rates": rates, "time": time}
+    scenario = load(fields.pop("plant"), None, None, None) if _is_scenario(fields) else None
+    is_other = bool(_files(validate)) or hasattr(validate, "items")
+    numbers = {"dt": dt, "start": start, "stop": stop, "validate": None if is_other else validate}
+    settings: dict[str, Any] = {
+        **{key: None if own is None else _number(own, key) for key, own in numbers.items()},
+        "time_unit": None if time_unit is None else str(time_unit),
+        "plant": scenario,
+        "set": changes(fields) + changes(set),
+        "sweep": changes(sweep),
+    }
+    request, series = _request(log, roles, settings)
+    other, whole = None, settings | {"start": None, "stop": None}
+    if is_other and log is None:
+        if not isinstance(validate, Mapping) or not validate.keys() <= roles.keys():
+            raise InputError("beside arrays, `validate` is a dict of arrays by their roles")
+        other = _request(None, {role: validate.get(role) for role in roles}, whole)
+    elif is_other:
+        other = _request(validate, roles, whole)
+    title = ", ".join(map(os.path.basename, request["files"])) or "log"
+    found = _core.Identification(title, request, series, other)
+    return Fit(json.loads(found.json()), found)
+
+
+def _is_scenario(fields: dict[str, Any]) -> bool:
+    """Whether `plant` is a whole scenario, and not the value of its field."""
+    plant = fields.get("plant")
+    if isinstance(plant, str):
+        return plant.lower().endswith(".ron") or "(" not in plant or "plant:" in plant
+    return isinstance(plant, os.PathLike) or (isinstance(plant, Mapping) and "plant" in plant)
+
+
+def _request(
+    log: Any, roles: dict[str, Any], settings: dict[str, Any]
+) -> tuple[dict[str, Any], list[tuple[str, Array]]]:
+    """What the engine is asked for one log, and its series unless it is in files."""
     files = _files(log)
     if log is None:
         table, names = _from_arrays(roles)
     else:
         names = {role: _names(given, role) for role, given in roles.items()}
-        table = _Table() if files else _from_frame(log, names, needs_time=dt is None)
-    numbers = {"dt": dt, "start": start, "stop": stop, "validate": validate}
-    request: dict[str, Any] = {
+        table = _Table() if files else _from_frame(log, names, needs_time=settings["dt"] is None)
+    request = {
         **names,
-        **{key: None if own is None else _number(own, key) for key, own in numbers.items()},
+        **settings,
         "time": names["time"][0] if names["time"] else None,
-        "time_unit": None if time_unit is None else str(time_unit),
         "files": files,
         "times": table.times,
         "index": table.index,
-        "set": changes(fields) + changes(set),
-        "sweep": changes(sweep),
     }
-    title = ", ".join(map(os.path.basename, files)) or "log"
-    found = _core.Identification(title, request, table.series)
-    return Fit(json.loads(found.json()), found)
+    return request, table.series
 
 
 def _number(value: Any, name: str) -> float:

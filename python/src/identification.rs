@@ -3,7 +3,7 @@
 use crate::arrays::read_vector;
 use crate::errors::{LqrlabError, raised, warn};
 use crate::progress::watched;
-use crate::scenario::Changes;
+use crate::scenario::{Changes, Scenario};
 use lqrlab::identify::{Columns, Fitting, Log};
 use lqrlab::progress::Stage;
 use lqrlab_cli::embedded;
@@ -27,6 +27,7 @@ pub struct Request {
     start: Option<f64>,
     stop: Option<f64>,
     validate: Option<f64>,
+    plant: Option<Py<Scenario>>,
     set: Changes,
     sweep: Changes,
 }
@@ -34,6 +35,7 @@ pub struct Request {
 impl Request {
     fn fitting(&self) -> lqrlab::Result<Fitting> {
         let mut fitting = Fitting::default();
+        self.plant.iter().try_for_each(|scenario| fitting.set_plant(&scenario.get().0))?;
         self.set.iter().try_for_each(|(key, value)| fitting.set(key, value))?;
         self.sweep.iter().try_for_each(|(key, values)| fitting.sweep(key, values))?;
         self.validate.map(|share| fitting.hold_out(share)).transpose()?;
@@ -54,30 +56,46 @@ impl Request {
     }
 }
 
+type Series<'py> = Vec<(String, Bound<'py, PyAny>)>;
+
+fn read(series: Series) -> PyResult<Vec<(String, Vec<f64>)>> {
+    let numbers = |(name, values): (String, Bound<PyAny>)| {
+        let values = read_vector(&values, &name)?;
+        Ok((name, values.data.into()))
+    };
+    series.into_iter().map(numbers).collect()
+}
+
 #[pyclass(frozen, module = "lqrlab._core")]
 pub struct Identification(embedded::Identification);
 
 #[pymethods]
 impl Identification {
+    /// `other` is a second log, to validate on.
     #[new]
+    #[pyo3(signature = (name, request, series, other = None))]
     fn new(
         py: Python,
         name: String,
         request: Request,
-        series: Vec<(String, Bound<PyAny>)>,
+        series: Series,
+        other: Option<(Request, Series)>,
     ) -> PyResult<Self> {
-        let mut read = Vec::new();
-        for (name, values) in series {
-            let values = read_vector(&values, &name)?;
-            read.push((name, values.data.into()));
-        }
-        let fitting = request.fitting().map_err(raised)?;
+        let series = read(series)?;
+        let other =
+            other.map(|(request, series)| read(series).map(|own| (request, own))).transpose()?;
+        let mut fitting = request.fitting().map_err(raised)?;
         warn(py, &fitting.warnings())?;
-        let (fits, log) = watched(py, || {
+        let (fits, log, of_other) = watched(py, || {
             Stage::begin("reading the log");
-            let log = request.log(read)?;
-            Ok((fitting.fit(&log)?, log))
+            let log = request.log(series)?;
+            let other = other.map(|(request, series)| request.log(series)).transpose()?;
+            let warnings = other.iter().flat_map(Log::warnings);
+            let warnings: Vec<String> = warnings.map(|own| format!("`validate`: {own}")).collect();
+            other.into_iter().for_each(|other| fitting.validate_on(other));
+            Ok((fitting.fit(&log)?, log, warnings))
         })?;
+        warn(py, &of_other)?;
         let found = embedded::Identification::new(name, log, fits);
         let found = found.ok_or_else(|| LqrlabError::new_err("there is no model to fit"))?;
         warn(py, &found.warnings())?;

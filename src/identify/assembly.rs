@@ -143,6 +143,8 @@ impl<'a> Assembly<'a> {
             rate_sources: first.rate_sources,
             earlier_inputs: first.earlier_inputs.filter(|_| starts_at_once).map(Into::into),
             segments: self.segments,
+            leads: Vec::new(),
+            uneven: None,
             sampling: Sampling {
                 dt,
                 even: steps.iter().all(|step| (step / dt - 1.0).abs() < JITTER),

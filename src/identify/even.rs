@@ -10,6 +10,7 @@ impl Log {
         if self.sampling.even {
             return self;
         }
+        self.uneven = Some(Box::new(self.clone()));
         let (dt, [mut time, mut outputs, mut inputs]) =
             (self.sampling.dt, [const { Vec::new() }; 3]);
         let mut segments = Vec::new();
@@ -31,7 +32,7 @@ impl Log {
         self.states = Mat::from_vec(self.states.nrows(), time.len(), outputs);
         self.inputs = Mat::from_vec(self.inputs.nrows(), time.len(), inputs);
         self.notes.push(format!(
-            "the steps are uneven, so the log is resampled every {}",
+            "the steps are uneven, so a discrete model has the log resampled every {}",
             rounded(dt, 6)
         ));
         (self.time, self.segments, self.sampling.even) = (time, segments, true);

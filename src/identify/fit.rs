@@ -1,46 +1,19 @@
 //! One model fitted to one log, and how well it follows it.
 
 use super::Log;
-use super::nonlinear::{self, NonlinearFit};
-use super::outputs::{self, Criterion, OutputFit};
-use super::refine::{MAX_ENTRIES, Refined, refine};
-use super::regression::LinearFit;
-use super::replay::{percent_fit, simulate};
-use crate::controller::nonlinear_estimator;
+use super::nonlinear::NonlinearFit;
+use super::outputs::{Criterion, OutputFit};
+use super::replay::{percent_fit, root_mean_square, simulate};
 use crate::error::Result;
-use crate::estimator::{Estimator, EstimatorSetup, LeastSquares};
 use crate::experiment::Point;
 use crate::linalg::{Mat, rounded};
-use crate::plant::Equations;
-use crate::problem::{Estimate, Model, Part, Terms, Unknowns};
+use crate::problem::{Estimate, Model};
 use crate::riccati;
-use crate::scenario::NoiseLevels;
-use crate::scheme::{DerivativeScheme, Integral};
-use indexmap::IndexMap;
 use nalgebra::DMatrix;
-use serde::{Deserialize, Serialize};
-use std::f64::consts::PI;
-use std::ops::Range;
+use serde::Serialize;
 
 /// Below this fit, in per cent, the model explains too little to be relied on.
-const POOR_FIT: f64 = 50.0;
-/// An estimate is called biased if it is further than this from the refined one, both in standard
-/// errors and as a share of it.
-const BIAS: (f64, f64) = (4.0, 0.1);
-
-#[derive(Deserialize)]
-pub(super) struct Settings {
-    scheme: Box<dyn DerivativeScheme>,
-    estimator: Box<dyn Estimator>,
-    learn: Vec<Part>,
-    #[serde(default)]
-    noise: NoiseLevels,
-    order: Option<usize>,
-    criterion: Option<Criterion>,
-    terms: Option<Terms>,
-    plant: Option<Equations>,
-    guess: Option<IndexMap<String, f64>>,
-}
+pub(super) const POOR_FIT: f64 = 50.0;
 
 /// A model fitted to a log.
 ///
@@ -74,12 +47,16 @@ pub struct Fit {
     pub validation_start: Option<f64>,
     /// The fit on the held-out part: over the short horizon if there is one, else free-running.
     pub validation_fit: Option<Vec<Option<f64>>>,
+    /// The root mean square of each measured column's error in a free run, in the column's own unit.
+    pub rms: Vec<Option<f64>>,
+    /// The same on the held-out part.
+    pub validation_rms: Option<Vec<Option<f64>>>,
     /// The rest of a model from outputs. Its fits are then of the outputs, and its poles are the
     /// logarithms of the eigenvalues over `dt`.
     #[serde(flatten)]
     pub of_outputs: Option<OutputFit>,
     /// The rest of a nonlinear model. `model` and `poles` are then those of its linearisation at the
-    /// log's mean, and it always has a short horizon.
+    /// log's mean. From a log of states it always has a short horizon.
     #[serde(flatten)]
     pub nonlinear: Option<NonlinearFit>,
     /// What a reader of these numbers should know.
@@ -97,156 +74,46 @@ impl Fit {
     /// If the log has other states or inputs than the model.
     pub fn simulate(&self, log: &Log) -> DMatrix<f64> {
         if let Some(fit) = &self.of_outputs {
-            return fit.simulated.clone();
+            return fit.simulated.clone().resize_horizontally(log.time.len(), f64::NAN);
         }
         let (rows, restart) = (0..log.time.len(), self.short_horizon.unwrap_or(f64::INFINITY));
         if let Some(fit) = &self.nonlinear {
-            return nonlinear::simulate(log, &fit.dynamics, rows, restart);
+            return fit.simulate(log, restart);
         }
         let delayed = log.delayed(rounded(self.estimate.delay / log.sampling.dt, 9));
         simulate(&delayed, &self.model, rows, restart)
     }
-}
 
-/// Fits models to the rows of a log before `split`, and validates them on the rest.
-pub(super) struct Fitter<'a> {
-    log: &'a Log,
-    split: usize,
-    /// The refinement for each choice of `learn` so far, which the cases of a sweep share.
-    refinements: Vec<(Vec<Part>, Option<Refined>)>,
-}
-
-impl<'a> Fitter<'a> {
-    pub fn new(log: &'a Log, split: usize) -> Self {
-        Self { log, split, refinements: Vec::new() }
+    /// Only the scores: of a free run, and perhaps of one that is restarted after each horizon.
+    pub(super) fn scored(log: &Log, split: usize, free: &Mat, short: Option<(f64, &Mat)>) -> Self {
+        let held_out = (split < log.time.len()).then_some(split..log.time.len());
+        let judged = short.map_or(free, |(_, run)| run);
+        Self {
+            fit: percent_fit(log, free, 0..split),
+            rms: root_mean_square(log, free, 0..split),
+            short_horizon: short.map(|(horizon, _)| horizon),
+            short_fit: short.map(|(_, run)| percent_fit(log, run, 0..split)),
+            validation_start: log.time.get(split).copied().filter(|_| log.leads.is_empty()),
+            validation_fit: held_out.clone().map(|rows| percent_fit(log, judged, rows)),
+            validation_rms: held_out.map(|rows| root_mean_square(log, free, rows)),
+            ..Self::default()
+        }
     }
 
-    /// `is_named` says whether the user chose the scheme, and the estimator. If neither, a linear model
-    /// is the refined one.
-    pub fn fit(&mut self, settings: Settings, is_named: [bool; 2]) -> Result<Fit> {
-        let Settings { scheme, estimator, learn, noise, order, criterion, terms, plant, guess } =
-            settings;
-        let wanted = is_named == [false; 2];
-        if self.log.is_of_outputs() {
-            return outputs::fit(self.log, self.split, order, criterion)
-                .map(|fit| with_warnings(fit, self.log));
-        }
-        let (log, n) = (self.log, self.log.states.nrows());
-        let noise = noise.sized(n, n)?;
-        let regression = LinearFit {
-            log,
-            split: self.split,
-            learn: &learn,
-            noise: &noise,
-            rests: self.rests(&learn),
-        };
-        let unknowns = regression.unknowns(&learn);
-        if let Some(form) = nonlinear::form(log, &unknowns, terms, (plant, guess))? {
-            let estimator = if is_named[1] { estimator } else { nonlinear_estimator(&form) };
-            let (linear, _) = regression.fit(
-                Box::new(Integral::new(1)),
-                Box::new(LeastSquares::default()),
-                0.0,
-            )?;
-            let setup = EstimatorSetup::new(&unknowns, log.sampling, &noise);
-            let fit =
-                nonlinear::fit((log, self.split), &form, (scheme, estimator), setup, &linear)?;
-            return Ok(with_warnings(fit, log));
-        }
-        let refined = self.refinement(regression, &unknowns);
-        let delay = refined.as_ref().map_or(0.0, |refined| refined.delay);
-        let mut fit = Fit::default();
-        if let Some(refined) = refined.as_ref().filter(|_| wanted) {
-            (fit.model, fit.refined) = (refined.model.clone(), true);
-        } else {
-            // A log too short for the default window is no fault of the user's settings.
-            let is_short = wanted && log.segments_within(0..self.split).all(|rows| rows.len() < 20);
-            let scheme = if is_short { Box::new(Integral::new(1)) } else { scheme };
-            let (model, lack) = regression.fit(scheme, estimator, delay)?;
-            fit.model = model;
-            fit.warnings.extend(lack.map(|lack| lack.to_string()));
-        }
-        if refined.is_none() && fit.warnings.is_empty() && unknowns.count() > 0 {
-            fit.warnings.push(format!(
-                "the model is not refined, so a fast pole may be off, and it has no standard errors: \
-                 that needs several rows for each entry, and at most {MAX_ENTRIES} entries"
-            ));
-        }
-        let errors = refined
-            .and_then(|refined| errors_of(&fit.model, &refined, &unknowns, &mut fit.warnings));
-        fit.estimate = Estimate::new(&fit.model, errors.as_ref(), &unknowns);
-        fit.estimate.delay = delay * log.sampling.dt;
-        self.score(fit, &log.delayed(delay))
-    }
-
-    /// Whether the log is one step from rest, which alone tells the input's effect from the offset.
-    fn rests(&self, learn: &[Part]) -> bool {
-        let (log, first) = (self.log, self.log.inputs.column(0));
-        log.earlier_inputs.as_ref().is_some_and(|earlier| *earlier != first)
-            && log.segments_within(0..self.split).count() == 1
-            && log.inputs.column_iter().take(self.split).all(|input| input == first)
-            && [Part::A, Part::Offset].iter().all(|part| learn.contains(part))
-    }
-
-    fn refinement(&mut self, regression: LinearFit, unknowns: &Unknowns) -> Option<Refined> {
-        if let Some((_, known)) =
-            self.refinements.iter().find(|(learn, _)| learn == regression.learn)
-        {
-            return known.clone();
-        }
-        let start = |window: usize, delay: f64| {
-            regression.fit(
-                Box::new(Integral::new(window)),
-                Box::new(LeastSquares::default()),
-                delay,
-            )
-        };
-        let rough = |window, delay| start(window, delay).ok().map(|(model, _)| model);
-        let entries = unknowns.count() * self.log.states.nrows();
-        let is_determined =
-            (1..=MAX_ENTRIES).contains(&entries) && matches!(start(1, 0.0), Ok((_, None)));
-        let refined = is_determined
-            .then(|| refine(self.log, self.split, unknowns, regression.rests, rough))
-            .flatten();
-        self.refinements.push((regression.learn.to_vec(), refined.clone()));
-        refined
-    }
-
-    /// Adds the poles, and how well the model follows a log whose inputs are where they act.
-    fn score(&self, mut fit: Fit, log: &Log) -> Result<Fit> {
-        let (fitted, held_out) = (0..self.split, self.split..log.time.len());
-        let poles = riccati::poles(&fit.model.a)?;
-        let spans = log
-            .segments_within(fitted.clone())
-            .map(|rows| log.time[rows.end - 1] - log.time[rows.start]);
-        let longest = spans.fold(0.0, f64::max);
-        let short_horizon = (poles[0].re > 0.0).then(|| poles[0].re.recip().min(longest));
-        let score = |rows: &Range<usize>, restart: Option<f64>| {
-            let simulated =
-                simulate(log, &fit.model, rows.clone(), restart.unwrap_or(f64::INFINITY));
-            percent_fit(log, &simulated, rows.clone())
-        };
-        if fit.refined && poles.iter().any(|pole| pole.im.abs() * log.sampling.dt > PI) {
-            let warning = "a pole turns by over half a cycle in a step, so a slower one may fit as well; \
-                           log at a higher rate";
-            fit.warnings.push(warning.into());
-        }
-        fit.poles = poles.iter().map(|pole| [pole.re, pole.im]).collect();
-        fit.fit = score(&fitted, None);
-        fit.short_horizon = short_horizon;
-        fit.short_fit = short_horizon.map(|_| score(&fitted, short_horizon));
-        fit.validation_start = log.time.get(self.split).copied();
-        fit.validation_fit = (!held_out.is_empty()).then(|| score(&held_out, short_horizon));
-        Ok(with_warnings(fit, log))
+    /// Sets a continuous model, and its poles.
+    pub(super) fn set_model(&mut self, model: Model) -> Result<()> {
+        self.poles = riccati::poles(&model.a)?.iter().map(|pole| [pole.re, pole.im]).collect();
+        self.model = model;
+        Ok(())
     }
 }
 
 /// Says so if the fit is poor.
-fn with_warnings(mut fit: Fit, log: &Log) -> Fit {
-    let cause = if log.is_of_outputs() {
+pub(super) fn with_warnings(mut fit: Fit, log: &Log) -> Fit {
+    let cause = if fit.of_outputs.is_some() {
         "The plant may be nonlinear over this range, or be moved mostly by what is not logged"
     } else if fit.nonlinear.is_some() {
-        "A term, a state or an input may be missing, or the inputs may act late"
+        "A term, a state or an input may be missing, or the guesses may be too far off"
     } else {
         "No linear model in these states may fit: the plant may be nonlinear over this range, or a \
          state or input may be missing. Try `--set terms=…`, or if a state is not measured, --outputs"
@@ -258,43 +125,13 @@ fn with_warnings(mut fit: Fit, log: &Log) -> Fit {
         fit.warnings.extend(poor_fit(log, &scores, "the log, even one step ahead", cause));
         return fit;
     }
-    fit.warnings.extend(poor_fit(
-        log,
-        fit.short_fit.as_ref().unwrap_or(&fit.fit),
-        "the log",
-        cause,
-    ));
+    let verdict = fit.nonlinear.as_ref().and_then(|own| own.verdict.as_ref());
+    let scores = verdict.or(fit.short_fit.as_ref()).unwrap_or(&fit.fit);
+    fit.warnings.extend(poor_fit(log, scores, "the log", cause));
     let held_out = fit.validation_fit.as_ref();
     fit.warnings
         .extend(held_out.and_then(|scores| poor_fit(log, scores, "the held-out part", cause)));
     fit
-}
-
-/// The root mean square error of each learnt entry of a model, given the refined one.
-fn errors_of(
-    model: &Model,
-    refined: &Refined,
-    unknowns: &Unknowns,
-    warnings: &mut Vec<String>,
-) -> Option<Mat> {
-    let errors = unknowns.parameters(refined.errors.as_ref()?);
-    let likeliest = unknowns.parameters(&refined.model);
-    let distance = (unknowns.parameters(model) - &likeliest).abs();
-    // An entry that is zero, as far as the data show, has no size to take a share of.
-    let is_biased = |at: usize| {
-        let size = likeliest[at].abs();
-        distance[at] > (BIAS.0 * errors[at]).max(BIAS.1 * size)
-            && size > BIAS.0 * errors[at]
-            && size > 1e-6 * likeliest.amax()
-    };
-    if let Some(at) = (0..distance.len()).find(|&at| is_biased(at)) {
-        let (own, likeliest) = (unknowns.parameters(model)[at], likeliest[at]);
-        warnings.push(format!(
-            "this scheme and estimator look biased on this log: they give {own:.3e} for an entry that \
-             the refined fit, which you get by naming neither, puts at {likeliest:.3e}"
-        ));
-    }
-    Some(errors.zip_map(&distance, f64::hypot))
 }
 
 fn poor_fit(log: &Log, scores: &[Option<f64>], part: &str, cause: &str) -> Option<String> {

@@ -101,6 +101,10 @@ pub struct Log {
     /// The inputs before the first row, if the log shows that they changed at its first instant.
     pub(super) earlier_inputs: Option<DVector<f64>>,
     pub(super) segments: Vec<Range<usize>>,
+    /// The rows that only set the first state of a second log, which is held out.
+    pub(super) leads: Vec<Range<usize>>,
+    /// The log as it was, if this one is resampled.
+    pub(super) uneven: Option<Box<Log>>,
     pub(super) sampling: Sampling,
     pub(super) time_column: Option<String>,
     pub(super) time_unit: Option<TimeUnit>,
@@ -230,6 +234,19 @@ impl Log {
     /// What was dropped or split in reading it.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// On its own steps, which serve a model in continuous time.
+    pub(super) fn as_logged(&self) -> &Self {
+        self.uneven.as_deref().unwrap_or(self)
+    }
+
+    /// Says that a column is far off at a row.
+    pub(super) fn spike_warning(&self, name: &str, row: usize) -> String {
+        let time = crate::linalg::rounded(self.time[row], 12);
+        format!(
+            "`{name}` seems to have a spike at the time {time}, which bends the fit; blank that cell"
+        )
     }
 
     /// The parts of the segments that lie within `rows`, and hold a step.

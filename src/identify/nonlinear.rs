@@ -1,20 +1,16 @@
-//! Fits a library of terms, or the parameters of typed equations, to a log.
+//! What nonlinear fits share, and the one that is a scheme's and an estimator's regression.
 
+use super::grey_box::InputsBetween;
 use super::replay::percent_fit;
-use super::{Fit, Log};
+use super::{Criterion, Fit, Log};
 use crate::controller::{Learner, Nonlinear, Regression};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup};
 use crate::linalg::{Mat, all_finite};
-use crate::plant::Equations;
-use crate::problem::{
-    Dynamics, Estimate, Form, Guess, Library, Limits, Model, Names, Stepper, Terms, Units,
-    Unknowns, per,
-};
+use crate::problem::{Dynamics, Estimate, Form, Limits, Model, OutputFormulas, Stepper};
 use crate::progress::checkpoint;
 use crate::scheme::DerivativeScheme;
-use indexmap::IndexMap;
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::Serialize;
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -23,88 +19,117 @@ use std::ops::Range;
 const PROBES: usize = 20;
 /// A short simulation lasts half a swing of that mode, and at least so many steps.
 const LEAST_STEPS: f64 = 10.0;
-
-const UNSETTLED: &str = "the parameters did not settle, so they may be wrong; try other guesses";
+pub(super) const UNSETTLED: &str =
+    "the parameters did not settle, so they may be wrong; try other guesses";
 
 /// What a [`Fit`] has besides, if its model is nonlinear.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct NonlinearFit {
-    /// The `short_fit` of the linear model that least squares gives.
+    /// The `short_fit` of the linear model that least squares gives. Empty for a log of outputs.
     pub linear_short_fit: Vec<Option<f64>>,
     /// The model.
     #[serde(skip)]
     pub dynamics: Dynamics,
+    /// What the inputs were found to do between the rows.
+    pub inputs_between: InputsBetween,
+    /// The error that the model was refined on, unless it is an estimator's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub criterion: Option<Criterion>,
+    /// The state at the first row that is fitted.
+    pub first_state: Vec<f64>,
+    /// The mean state over the log, at which the fit's `model` is the linearisation.
+    #[serde(skip)]
+    pub mean_state: DVector<f64>,
+    /// The likeliest white noise on each state, as a scenario's `noise` has it. Empty unless refined.
+    pub process_noise: Vec<f64>,
+    /// The same for each sensor.
+    pub measurement_noise: Vec<f64>,
+    /// For a log of outputs, what they are.
+    #[serde(skip)]
+    pub(super) sensors: Option<OutputFormulas>,
+    /// The times of the log that it was refined on, and the run along them that was scored.
+    #[serde(skip)]
+    pub(super) simulated: Option<(Vec<f64>, Mat)>,
+    /// The fits by which it is called poor, if not the short ones.
+    #[serde(skip)]
+    pub(super) verdict: Option<Vec<Option<f64>>>,
 }
 
-/// What the settings ask for, if it is nonlinear.
-pub(super) fn form(
-    log: &Log,
-    linear: &Unknowns,
-    terms: Option<Terms>,
-    (plant, guess): (Option<Equations>, Option<IndexMap<String, f64>>),
-) -> Result<Option<Form>> {
-    match (terms, plant) {
-        (Some(_), Some(_)) => {
-            Err(Error::invalid("terms", "and `plant` are two ways to fit; give one"))
+impl NonlinearFit {
+    pub(super) fn new(dynamics: Dynamics, mean_state: DVector<f64>) -> Self {
+        Self {
+            linear_short_fit: Vec::new(),
+            dynamics,
+            inputs_between: InputsBetween::Held,
+            criterion: None,
+            first_state: Vec::new(),
+            mean_state,
+            process_noise: Vec::new(),
+            measurement_noise: Vec::new(),
+            sensors: None,
+            simulated: None,
+            verdict: None,
         }
-        (_, None) if guess.is_some() => Err(Error::invalid("guess", "needs `plant: Equations(…)`")),
-        (Some(terms), None) if !terms.is_empty() => {
-            let names = Names {
-                states: log.state_names.clone(),
-                inputs: log.input_names.clone(),
-                parameters: Vec::new(),
-            };
-            let library = Library::new(&terms, names, linear, &log.states.column_mean())?;
-            let units = [&log.states, &log.inputs]
-                .map(|own| Units::from_weights(own.column_variance().map(per)));
-            Ok(Some(Form::Terms(
-                library.sized(units, DVector::repeat(log.inputs.nrows(), f64::INFINITY)),
-            )))
-        }
-        (_, Some(plant)) => {
-            let equations = plant.compiled().map_err(|error| error.within("plant"))?;
-            let (own, logged) =
-                ((equations.states(), equations.inputs()), linear.known().b.shape());
-            if own != logged {
-                let reason = format!(
-                    "has {} states and {} inputs, but {} and {} columns are named for them",
-                    own.0, own.1, logged.0, logged.1
-                );
-                return Err(Error::invalid("plant", reason));
+    }
+
+    /// The formula of each output, if it was fitted to a log of outputs.
+    pub fn outputs(&self) -> Option<&[String]> {
+        self.sensors.as_ref().map(|own| &own.formulas.texts[..])
+    }
+
+    /// What the log's measured columns are in a state, and their Jacobian there.
+    ///
+    /// # Panics
+    /// If the state's length is not n.
+    pub fn measured(&self, state: &DVector<f64>) -> (DVector<f64>, DMatrix<f64>) {
+        let whole = || (state.clone(), DMatrix::identity(state.len(), state.len()));
+        self.sensors.as_ref().map_or_else(whole, |own| own.at(state))
+    }
+
+    /// As [`Fit::simulate`].
+    pub(super) fn simulate(&self, log: &Log, restart: f64) -> Mat {
+        let given = log.as_logged();
+        match &self.simulated {
+            Some((time, run)) if log.is_of_outputs() || time.starts_with(&given.time) => {
+                let states = run.clone().resize_horizontally(given.time.len(), f64::NAN);
+                let own = Log { states, ..given.clone() };
+                if log.is_of_outputs() { own.on_even_steps().states } else { own.states }
             }
-            let Names { states, inputs, .. } = &equations.formulas.names;
-            for (kind, typed, columns) in
-                [("states", states, &log.state_names), ("inputs", inputs, &log.input_names)]
-            {
-                if typed != columns && typed.iter().all(|name| columns.contains(name)) {
-                    let reason =
-                        format!("has the {kind} {typed:?}; name the columns in that order");
-                    return Err(Error::invalid("plant", reason));
-                }
-            }
-            let guess = guess.unwrap_or_else(|| Guess::of_all(&equations));
-            Ok(Some(Form::Guess(Guess::new(&equations, &guess, None)?)))
+            _ => simulate(log, &self.dynamics, 0..log.time.len(), restart),
         }
-        _ => Ok(None),
     }
 }
 
-/// Fits the rows before `split`, and validates on the rest. `linear` is there to be compared with.
-pub(super) fn fit(
+fn input_range(log: &Log) -> Limits {
+    let m = log.inputs.nrows();
+    Limits::new(
+        DVector::from_fn(m, |input, _| log.inputs.row(input).min()),
+        DVector::from_fn(m, |input, _| log.inputs.row(input).max()),
+    )
+}
+
+/// At the first of these states that has one, with the logged input that comes nearest to holding it.
+pub(super) fn linearisation(
+    log: &Log,
+    dynamics: &Dynamics,
+    [first, second]: [&DVector<f64>; 2],
+) -> Result<Model> {
+    let about = |state| dynamics.about(0.0, state, &input_range(log));
+    let failure = |reason| Error::Failed(format!("the fit cannot be linearised: {reason}"));
+    about(first).or_else(|_| about(second)).map_err(failure)
+}
+
+/// The regression's fit to the rows before `split`, validated on the rest.
+pub(super) fn regress(
     (log, split): (&Log, usize),
     form: &Form,
     (scheme, estimator): (Box<dyn DerivativeScheme>, Box<dyn Estimator>),
     setup: EstimatorSetup,
-    linear: &Model,
 ) -> Result<Fit> {
-    let (mean, m) = (log.states.column_mean(), log.inputs.nrows());
-    let limits = Limits::new(
-        DVector::from_fn(m, |input, _| log.inputs.row(input).min()),
-        DVector::from_fn(m, |input, _| log.inputs.row(input).max()),
-    );
+    let mean = log.states.column_mean();
     let (mut nonlinear, mut regression) =
-        Nonlinear::start((form, None), scheme, estimator, setup, (&mean, &limits))?;
+        Nonlinear::start((form, None), scheme, estimator, setup, (&mean, &input_range(log)))?;
     let show = |nonlinear: &mut Nonlinear, regression: &mut Regression| {
         super::regression::show(log, split, nonlinear, regression)
     };
@@ -119,44 +144,47 @@ pub(super) fn fit(
     let learner = Learner::new(regression, nonlinear);
     let dynamics =
         learner.dynamics().cloned().ok_or_else(|| Error::Failed("no model was fitted".into()))?;
-    let std = learner.uncertainty()?.map(|uncertainty| uncertainty.std());
-    let estimate = learner.completed(Estimate::new(learner.model(), std.as_ref(), setup.unknowns));
 
-    let horizon = (PI / stepper(log, &dynamics).pace).max(LEAST_STEPS * log.sampling.dt);
-    let horizon = horizon.min(log.sampling.dt * split as f64);
-    let score = |dynamics: &Dynamics, rows: Range<usize>, restart: f64| {
-        percent_fit(log, &simulate(log, dynamics, rows.clone(), restart), rows)
+    let horizon = short_horizon(log, split, &dynamics, &log.states);
+    let run = |restart: f64| {
+        let mut run = simulate(log, &dynamics, 0..split, restart);
+        let held_out = simulate(log, &dynamics, split..log.time.len(), restart);
+        run.columns_range_mut(split..).copy_from(&held_out.columns_range(split..));
+        run
     };
-    let linear_short_fit = Dynamics::linear(linear).map(|linear| score(&linear, 0..split, horizon));
-    let poles = crate::riccati::poles(&learner.model().a)?;
-    Ok(Fit {
-        model: learner.model().clone(),
-        estimate,
-        poles: poles.iter().map(|pole| [pole.re, pole.im]).collect(),
-        fit: score(&dynamics, 0..split, f64::INFINITY),
-        short_horizon: Some(horizon),
-        short_fit: Some(score(&dynamics, 0..split, horizon)),
-        validation_start: log.time.get(split).copied(),
-        validation_fit: (split < log.time.len())
-            .then(|| score(&dynamics, split..log.time.len(), horizon)),
-        warnings: (!has_settled)
-            .then(|| UNSETTLED.into())
-            .into_iter()
-            .chain(learner.undetermined())
-            .collect(),
-        nonlinear: Some(NonlinearFit {
-            linear_short_fit: linear_short_fit.unwrap_or_default(),
-            dynamics,
-        }),
-        ..Fit::default()
-    })
+    let mut fit = Fit::scored(log, split, &run(f64::INFINITY), Some((horizon, &run(horizon))));
+    let std = learner.uncertainty()?.map(|uncertainty| uncertainty.std());
+    fit.set_model(learner.model().clone())?;
+    fit.estimate = learner.completed(Estimate::new(learner.model(), std.as_ref(), setup.unknowns));
+    fit.warnings.extend((!has_settled).then(|| UNSETTLED.into()));
+    fit.warnings.extend(learner.undetermined());
+    let first_state = log.states.column(0).as_slice().to_vec();
+    fit.nonlinear = Some(NonlinearFit { first_state, ..NonlinearFit::new(dynamics, mean) });
+    Ok(fit)
 }
 
-/// With steps as fine as the model needs along the log.
-fn stepper(log: &Log, dynamics: &Dynamics) -> Stepper {
+/// The fit of a model's runs from the measured states, over the rows before `split`.
+pub(super) fn plain_fit(
+    log: &Log,
+    split: usize,
+    model: &Dynamics,
+    restart: f64,
+) -> Vec<Option<f64>> {
+    percent_fit(log, &simulate(log, model, 0..split, restart), 0..split)
+}
+
+/// How long a short simulation lasts, for a model that has these states along the log.
+pub(super) fn short_horizon(log: &Log, split: usize, dynamics: &Dynamics, states: &Mat) -> f64 {
+    let half_swing = PI / stepper(log, dynamics, states).pace;
+    half_swing.max(LEAST_STEPS * log.sampling.dt).min(log.sampling.dt * split as f64)
+}
+
+/// With steps as fine as the model needs at these states along the log.
+fn stepper(log: &Log, dynamics: &Dynamics, states: &Mat) -> Stepper {
     let mut stepper = Stepper::new(dynamics);
-    for row in (0..log.time.len()).step_by(log.time.len().div_ceil(PROBES)) {
-        let (state, input) = (log.states.column(row).into(), log.inputs.column(row).into());
+    let probes = (0..log.time.len()).step_by(log.time.len().div_ceil(PROBES));
+    for row in probes.filter(|&row| all_finite(states.column(row).as_slice())) {
+        let (state, input) = (states.column(row).into(), log.inputs.column(row).into());
         stepper.keep_pace_with(&dynamics.linearised(log.time[row], &state, &input).a);
     }
     stepper
@@ -165,7 +193,8 @@ fn stepper(log: &Log, dynamics: &Dynamics) -> Stepper {
 /// The model's states over `rows`, restarted from the measured state at each segment, and again
 /// whenever `restart` has passed. Rows that are not reached, or that overflow, hold NaN.
 pub(super) fn simulate(log: &Log, dynamics: &Dynamics, rows: Range<usize>, restart: f64) -> Mat {
-    let (mut stepper, mut simulated) = (stepper(log, dynamics), log.states.map(|_| f64::NAN));
+    let mut stepper = stepper(log, dynamics, &log.states);
+    let mut simulated = log.states.map(|_| f64::NAN);
     for segment in log.segments_within(rows) {
         let (mut state, mut began) =
             (log.states.column(segment.start).into_owned(), log.time[segment.start]);

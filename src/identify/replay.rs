@@ -43,29 +43,33 @@ struct Replay<'a> {
 
 impl Replay<'_> {
     /// The path from the first of these rows. A rate there is a difference of two noisy values, so
-    /// it is chosen to make the measured states fit best.
+    /// it is chosen to make the measured states fit best. So is the whole state, over rows that lead
+    /// into a second log.
     fn best_path(&mut self, rows: Range<usize>) -> Mat {
         let log = self.log;
         let start: DVector<f64> = log.states.column(rows.start).into();
         let mut path = self.path(start.clone(), rows.clone(), true);
         let first_rate = start.len() - log.rate_sources.len();
-        let rates: Vec<(usize, usize)> = (first_rate..)
-            .zip(&log.rate_sources)
-            .filter_map(|(rate, source)| Some((rate, (*source)?)))
-            .collect();
-        if rates.is_empty() || rows.len() < ROWS_TO_FIT_RATES {
+        let sources = (first_rate..).zip(&log.rate_sources);
+        let (mut fitted, mut compared): (Vec<usize>, Vec<usize>) =
+            sources.filter_map(|(rate, source)| Some((rate, (*source)?))).unzip();
+        let mut rows_compared = rows.clone();
+        if let Some(lead) = log.lead_at(rows.start) {
+            compared = (0..start.len()).filter(|state| !fitted.contains(state)).collect();
+            fitted = (0..start.len()).collect();
+            rows_compared.end = rows.end.min(lead.end);
+        }
+        if fitted.is_empty() || rows_compared.len() < ROWS_TO_FIT_RATES {
             return path;
         }
-        let unit_rate = |rate: usize| DVector::from_fn(start.len(), |i, _| f64::from(i == rate));
-        let responses: Vec<Mat> = rates
-            .iter()
-            .map(|&(rate, _)| self.path(unit_rate(rate), rows.clone(), false))
-            .collect();
-        let (mut regression, mut equation) = (Triangular::new(rates.len(), 1, 0.0), Vec::new());
-        for &(_, source) in &rates {
+        let unit = |state: usize| DVector::from_fn(start.len(), |i, _| f64::from(i == state));
+        let responses: Vec<Mat> =
+            fitted.iter().map(|&state| self.path(unit(state), rows.clone(), false)).collect();
+        let (mut regression, mut equation) = (Triangular::new(fitted.len(), 1, 0.0), Vec::new());
+        for source in compared {
             let measured = log.states.row(source);
             let spread = measured.columns_range(rows.clone()).variance().sqrt().max(1e-100);
-            for (column, row) in rows.clone().enumerate() {
+            for (column, row) in rows_compared.clone().enumerate() {
                 equation.clear();
                 equation
                     .extend(responses.iter().map(|response| response[(source, column)] / spread));
@@ -111,7 +115,7 @@ impl Replay<'_> {
 /// Per state, `100 (1 − |measured − simulated| / |measured − its mean|)`. `None` if the simulation
 /// overflowed or the state never moved.
 pub(super) fn percent_fit(log: &Log, simulated: &Mat, rows: Range<usize>) -> Vec<Option<f64>> {
-    let rows = || log.segments_within(rows.clone()).flatten();
+    let rows = || log.scored_rows(rows.clone());
     let fit = |i: usize| {
         let measured = |row: usize| log.states()[(i, row)];
         let mean = rows().map(measured).sum::<f64>() / rows().count() as f64;
@@ -120,4 +124,16 @@ pub(super) fn percent_fit(log: &Log, simulated: &Mat, rows: Range<usize>) -> Vec
         Some(100.0 * (1.0 - (error / spread).sqrt())).filter(|fit| fit.is_finite())
     };
     (0..simulated.nrows()).map(fit).collect()
+}
+
+/// Per state, the root mean square of `measured − simulated`. `None` if the simulation overflowed.
+pub(super) fn root_mean_square(log: &Log, simulated: &Mat, rows: Range<usize>) -> Vec<Option<f64>> {
+    let count = log.scored_rows(rows.clone()).count() as f64;
+    let of_state = |i: usize| {
+        let errors =
+            log.scored_rows(rows.clone()).map(|row| log.states[(i, row)] - simulated[(i, row)]);
+        Some((errors.map(|error| error * error).sum::<f64>() / count).sqrt())
+            .filter(|own| own.is_finite())
+    };
+    (0..simulated.nrows()).map(of_state).collect()
 }

@@ -39,8 +39,8 @@ pub(crate) use motion::LastMotion;
 pub use motion::Motion;
 pub use nonlinear::{Dynamics, GreyBox, Library};
 pub(crate) use nonlinear::{
-    Evaluator, Expansion, Field, Flow, Form, Formulas, Guess, Names, OutputFormulas, Place, Span,
-    StateFilter, Stepper, Terms, linearised,
+    Evaluator, Expansion, Field, Flow, Form, Formulas, Guess, Names, OutputFormulas, Place, Role,
+    Span, StateFilter, Stepper, Terms, linearised,
 };
 pub use prior::Prior;
 pub(crate) use prior::triangular_root;

@@ -93,11 +93,13 @@ fn a_time_that_cannot_be_read_is_refused_for_that() {
 }
 
 #[test]
-fn noise_is_said_to_bias_a_fit_of_terms() {
+fn noise_is_said_to_bias_an_estimators_fit_of_terms() {
     let mut fitting = Fitting::default();
     fitting.set("noise", "(measurement: 0.05)").unwrap();
     assert_mentions(&fitting.warnings().concat(), &["changes nothing"]);
     fitting.set("terms", r#"["sin(x)"]"#).unwrap();
+    assert_mentions(&fitting.warnings().concat(), &["changes nothing"]);
+    fitting.set("estimator", "Bayesian").unwrap();
     let warnings = fitting.warnings().concat();
     assert_mentions(&warnings, &["only weights the samples", "biases"]);
     assert!(!warnings.contains("changes nothing"));

@@ -8,6 +8,8 @@ mod discrete;
 mod equations;
 mod exact_riccati;
 mod experiments;
+#[cfg(feature = "files")]
+mod grey_box;
 mod harm;
 mod identification;
 mod integrator;

@@ -6,12 +6,16 @@ use crate::folder::Folder;
 use crate::notes::{note, warn};
 use crate::report::{IDENTIFY_FILES, Identified};
 use crate::terminal::{print, print_with};
+use lqrlab::Scenario;
 use lqrlab::identify::{Columns, Fitting, Log};
 use lqrlab::progress::Stage;
 
 pub fn identify(arguments: &Identify) -> Result<()> {
     arguments.changes.require_distinct_sweeps()?;
     let mut fitting = Fitting::default();
+    if let Some(path) = &arguments.plant {
+        fitting.set_plant(&Scenario::load(path)?)?;
+    }
     arguments.changes.set.iter().try_for_each(|(key, value)| fitting.set(key, value))?;
     arguments.changes.sweep.iter().try_for_each(|(key, values)| fitting.sweep(key, values))?;
     if let Some(order) = arguments.order {
@@ -28,7 +32,8 @@ pub fn identify(arguments: &Identify) -> Result<()> {
         }
         fitting.set("order", &order.to_string())?;
     }
-    arguments.validate.map(|share| fitting.hold_out(share)).transpose()?;
+    let share = arguments.validate.as_ref().and_then(|own| own.to_str()?.parse::<f64>().ok());
+    share.map(|share| fitting.hold_out(share)).transpose()?;
     fitting.warnings().iter().for_each(|warning| warn(warning));
     let mut columns = Columns::new(&arguments.states, &arguments.inputs);
     columns.outputs = arguments.outputs.clone();
@@ -43,6 +48,12 @@ pub fn identify(arguments: &Identify) -> Result<()> {
     let log = Log::read_all(&arguments.logs, &columns)?;
     // Before the fit, which they may explain the failure of.
     log.warnings().iter().for_each(|warning| warn(warning));
+    if let Some(path) = arguments.validate.as_ref().filter(|_| share.is_none()) {
+        (columns.from, columns.to) = (None, None);
+        let other = Log::read(path, &columns)?;
+        other.warnings().iter().for_each(|own| warn(&format!("{}: {own}", path.display())));
+        fitting.validate_on(other);
+    }
     let names =
         arguments.logs.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy());
     let name = names.collect::<Vec<_>>().join(", ");

@@ -23,9 +23,10 @@ pub struct FittedPlant {
 impl FittedPlant {
     pub fn new(log: &Log, fit: &Fit) -> Self {
         let n = fit.model.states();
-        let (c, first_state) = match &fit.of_outputs {
-            Some(own) => (own.c.clone(), DVector::from_column_slice(&own.first_state)),
-            None => (DMatrix::identity(n, n), log.states().column(0).into()),
+        let (c, first_state) = match (&fit.of_outputs, &fit.nonlinear) {
+            (Some(own), _) => (own.c.clone(), DVector::from_column_slice(&own.first_state)),
+            (_, Some(own)) => (own.measured(&own.mean_state).1, own.first_state.clone().into()),
+            _ => (DMatrix::identity(n, n), log.states().column(0).into()),
         };
         let mut plant = Self {
             model: fit.model.clone(),
@@ -83,14 +84,20 @@ impl FittedPlant {
 
     /// The measurements at the rest that is nearest to the log's means.
     pub fn target(&self, log: &Log, fit: &Fit) -> DVector<f64> {
-        let mut target = nearest_equilibrium(log, &self.model, &self.c);
-        if let Some(own) = fit.nonlinear.as_ref().filter(|_| self.model.inputs() > 0) {
-            for _ in 0..NEWTON_STEPS {
-                let tangent = own.dynamics.linearised(0.0, &target, &log.inputs().column_mean());
-                target = nearest_equilibrium(log, &tangent, &self.c);
-            }
+        let mean = log.states().column_mean();
+        let Some(own) = &fit.nonlinear else {
+            return nearest_equilibrium(log, &self.model, &self.c, &mean)
+                .map_or(mean, |rest| &self.c * rest);
+        };
+        let mut state = own.mean_state.clone();
+        for _ in 0..if self.model.inputs() > 0 { NEWTON_STEPS } else { 1 } {
+            let tangent = own.dynamics.linearised(0.0, &state, &log.inputs().column_mean());
+            let (measured, c) = own.measured(&state);
+            let wanted = &mean - measured + &c * &state;
+            state = nearest_equilibrium(log, &tangent, &c, &wanted).unwrap_or(state);
         }
-        target
+        let target = own.measured(&state).0;
+        if target.iter().all(|entry| entry.is_finite()) { target } else { mean }
     }
 }
 
@@ -115,11 +122,16 @@ fn resting_input(log: &Log, model: &Model, state: &DVector<f64>) -> DVector<f64>
     })
 }
 
-/// The measurements Cx at the rest that is the least move from the log's means, counted in spreads.
-fn nearest_equilibrium(log: &Log, model: &Model, c: &DMatrix<f64>) -> DVector<f64> {
+/// The state of rest that is the least move from the log's mean input, and in Cx from `mean`, counted in spreads.
+fn nearest_equilibrium(
+    log: &Log,
+    model: &Model,
+    c: &DMatrix<f64>,
+    mean: &DVector<f64>,
+) -> Option<DVector<f64>> {
     let (n, m) = model.b.shape();
     let (spread, input_spread) = (&spreads(log.states()), &spreads(log.inputs()));
-    let (mean, mean_input) = (log.states().column_mean(), log.inputs().column_mean());
+    let mean_input = log.inputs().column_mean();
     let seen = DMatrix::from_diagonal(&spread.map(f64::recip)) * c;
     let a = if model.is_discrete { &model.a - DMatrix::identity(n, n) } else { model.a.clone() };
     let b = &model.b * DMatrix::from_diagonal(input_spread);
@@ -133,6 +145,6 @@ fn nearest_equilibrium(log: &Log, model: &Model, c: &DMatrix<f64>) -> DVector<f6
     let mut wanted = DVector::zeros(2 * n + m);
     wanted.rows_mut(0, n).copy_from(&seen.tr_mul(&mean.component_div(spread)));
     wanted.rows_mut(n + m, n).copy_from(&-(&model.b * mean_input + &model.offset));
-    let rest = conditions.lu().solve(&wanted).map(|solution| c * solution.rows(0, n));
-    rest.filter(|rest| rest.iter().all(|entry| entry.is_finite())).unwrap_or(mean)
+    let rest = conditions.lu().solve(&wanted).map(|solution| solution.rows(0, n).into_owned());
+    rest.filter(|rest| rest.iter().all(|entry| entry.is_finite()))
 }

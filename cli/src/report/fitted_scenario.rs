@@ -46,7 +46,14 @@ fn plant_fields(log: &Log, fit: &Fit, plant: &FittedPlant) -> Vec<String> {
         Some(_) => format!("// Fitted to the columns ({names})."),
         None => format!("names: ({names}),"),
     });
-    if log.is_of_outputs() {
+    if let Some(own) = &fit.nonlinear
+        && let Some(outputs) = own.outputs()
+    {
+        let [process, sensors] = [&own.process_noise, &own.measurement_noise]
+            .map(|levels| Vec::from_iter(levels.iter().map(|&level| rounded(level, DIGITS))));
+        lines.push(format!("outputs: {outputs:?},"));
+        lines.push(format!("noise: (process: {process:?}, measurement: {sensors:?}),"));
+    } else if log.is_of_outputs() {
         lines.push(format!("outputs: {:?},", rows(&plant.c)));
         lines.push(noise_field(fit, plant.model.states()));
     }
@@ -86,7 +93,7 @@ fn noise_field(fit: &Fit, states: usize) -> String {
     format!("noise: (process: {process:?}, measurement: {sensors:?}),")
 }
 
-/// `learn` and `start_from`.
+/// `learn`, any `guess`, and `start_from`.
 fn learning_fields(fit: &Fit) -> Vec<String> {
     // The saved model has no input, and so is not of this plant. Nor is there anything to try out.
     if fit.model.inputs() == 0 {
@@ -94,7 +101,9 @@ fn learning_fields(fit: &Fit) -> Vec<String> {
     }
     let is_linear_in_states = fit.of_outputs.is_none() && fit.nonlinear.is_none();
     let learn = if is_linear_in_states { "[A]" } else { "[A, B, Offset]" };
-    vec![format!("learn: {learn},"), "start_from: \"model.json\",".into()]
+    let guess = fit.estimate.parameters.as_ref().map(|own| format!("guess: {own:?},"));
+    let start = "start_from: \"model.json\",".into();
+    [format!("learn: {learn},")].into_iter().chain(guess).chain([start]).collect()
 }
 
 fn weights(columns: &DMatrix<f64>) -> String {

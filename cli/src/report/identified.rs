@@ -10,7 +10,7 @@ use crate::failure::{Failure, Result};
 use crate::folder::Folder;
 use crate::table::{Table, case_name, complex, number, shortened};
 use crate::terminal::write_json;
-use lqrlab::identify::{Fit, Log};
+use lqrlab::identify::{Fit, InputsBetween, Log};
 use lqrlab::nalgebra::DMatrix;
 use lqrlab::progress::Stage;
 use serde::Serialize;
@@ -59,6 +59,28 @@ impl Identified<'_> {
         self.log.time_unit().map(|unit| format!(" {unit}")).unwrap_or_default()
     }
 
+    /// When the inputs of fitted equations act, unless they are held and act at once.
+    fn timing(&self, fit: &Fit) -> Vec<String> {
+        let is_smooth = fit.nonlinear.iter().any(|own| own.inputs_between == InputsBetween::Smooth);
+        let delay = (fit.estimate.delay > 0.0).then(|| number(fit.estimate.delay) + &self.unit());
+        let delay = delay.map(|delay| format!("delay of the inputs = {delay}"));
+        let smooth = is_smooth.then(|| "the inputs are smooth between the rows, not held".into());
+        delay.into_iter().chain(smooth).collect()
+    }
+
+    /// The error of each model's free run, in the columns' own units.
+    fn errors(&self) -> Table {
+        let (mut names, mut errors) = (Vec::new(), Vec::new());
+        for fit in &self.fits {
+            for (part, own) in [("", Some(&fit.rms)), (", held out", fit.validation_rms.as_ref())] {
+                names.extend(own.map(|_| self.name_of(fit) + part));
+                errors.extend(own);
+            }
+        }
+        let error = |i: usize, j: usize| errors[i][j].map_or("none".into(), number);
+        Table::of_matrix("RMS error of a free run", &names, self.log.state_names(), error)
+    }
+
     pub fn fit_warnings(&self) -> Vec<String> {
         let of_fit = |fit: &Fit| {
             let prefix = if self.fits.len() > 1 {
@@ -98,7 +120,8 @@ impl Identified<'_> {
         let of_fit = |fit: &Fit| match &fit.of_outputs {
             Some(outputs) => output_tables::all(&self.name_of(fit), self.log, fit, outputs),
             None if fit.nonlinear.is_some() => {
-                let rows = equations::lines(&fit.estimate).into_iter().map(|line| vec![line]);
+                let lines = [equations::lines(&fit.estimate), self.timing(fit)].concat();
+                let rows = lines.into_iter().map(|line| vec![line]);
                 vec![Table { header: vec![self.name_of(fit)], rows: rows.collect() }]
             }
             None => vec![model(fit)],
@@ -124,6 +147,7 @@ impl Identified<'_> {
             scores.extend(
                 fit.nonlinear
                     .iter()
+                    .filter(|own| !own.linear_short_fit.is_empty())
                     .map(|own| (format!("linear model{restarts}"), &own.linear_short_fit)),
             );
             scores.extend(
@@ -139,6 +163,7 @@ impl Identified<'_> {
                 .map_or("none".into(), |fit| format!("{fit:.1}"))
         };
         tables.push(Table::of_matrix("fit, %", &names, states, percent));
+        tables.push(self.errors());
         tables
     }
 

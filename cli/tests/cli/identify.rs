@@ -69,3 +69,23 @@ fn it_says_what_it_read_and_that_an_unstable_model_is_restarted() {
     scratch.run(fit).expect(0, &said);
     assert_eq!(scratch.json(fit)["time_unit"], "s");
 }
+
+#[test]
+fn a_plant_from_a_file_is_fitted_to_its_outputs_and_validated_on_another_log() {
+    let scratch = with_log();
+    let plant = r#"(plant: Equations(states: {"h": "b * q + 1 - a * h"}, inputs: ["q"],
+        parameters: {"a": 1, "b": 6}), outputs: ["h"])"#;
+    scratch.write("tank.ron", plant);
+    let fit = "identify log.csv --outputs level --inputs 3 --plant tank.ron --validate";
+    scratch.run(&format!("{fit} log.csv --out o")).expect(0, &["a = 2.000 ±", "RMS error"]);
+    let found = scratch.json(&format!("{fit} log.csv"));
+    assert!((number(&found["parameters"]["b"]) - 3.0).abs() < 1e-6);
+    assert!(found["inputs_between"] == "held" && number(&found["validation_rms"][0]) < 1e-6);
+    assert!(
+        ["guess: {", "outputs: [\"h\"]"]
+            .iter()
+            .all(|own| scratch.read("o/scenario.ron").contains(own))
+    );
+    scratch.run(&format!("{fit} absent.csv")).expect(2, &["absent.csv"]);
+    scratch.run(&format!("{fit} 1.5")).expect(2, &["between 0 and 1"]);
+}

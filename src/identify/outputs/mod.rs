@@ -38,7 +38,7 @@ const LAST_STEPS: usize = 6;
 /// A simulator that leaves more than this share of the outputs does not show the plant to be stable.
 const POOR_LEVEL: f64 = 0.5;
 
-const FEEDBACK: &str = "the inputs seem to follow the outputs, as in closed loop, and no linear model \
+pub(super) const FEEDBACK: &str = "the inputs seem to follow the outputs, as in closed loop, and no such model \
     explains the log exactly. This one simulates it best, but feedback may have biased it; \
     `--set criterion=Prediction` gives one without that bias";
 
@@ -141,6 +141,28 @@ fn choose<'a>(
         Some(simulator) if !predictor.as_ref().is_some_and(is_unstable) => Some(simulator),
         _ => predictor,
     }
+}
+
+/// The searched rows before `split` as stretches, unless there are none or the signals are too many.
+fn plain_stretches(log: &Log, split: usize) -> Option<Vec<signals::Stretch>> {
+    let all: Vec<Range<usize>> =
+        log.segments_within(0..split).filter(|rows| rows.len() >= 10).collect();
+    let signals = Signals::new(log, split);
+    let stretches =
+        || searched_rows(&all).into_iter().map(|rows| signals.stretch(rows, 0)).collect();
+    (!all.is_empty() && log.states.nrows() + log.inputs.nrows() <= MAX_SIGNALS).then(stretches)
+}
+
+/// Whether the inputs before `split` seem to follow the measurements.
+pub(super) fn shows_feedback(log: &Log, split: usize) -> bool {
+    let subspace = plain_stretches(log, split).and_then(|stretches| Subspace::new(&stretches, 1));
+    subspace.is_some_and(|own| own.shows_feedback())
+}
+
+/// About how many steps the inputs take to act, by a regression that needs no model.
+pub(super) fn rough_delay(log: &Log, split: usize) -> usize {
+    let delay = |own: Vec<_>| dead_time::likeliest_delay(&own, Criterion::Prediction);
+    plain_stretches(log, split).map_or(0, delay)
 }
 
 /// All the rows, or of a long log, blocks that are spread over it.

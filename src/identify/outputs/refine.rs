@@ -2,6 +2,7 @@
 
 use super::signals::Stretch;
 use super::system::{Response, System, with_ridge};
+use crate::identify::marquardt::{Marquardt, Objective};
 use crate::linalg::{Mat, add_scaled, block, mul, mul_tr, solve, tr_mul};
 use crate::progress::checkpoint;
 use nalgebra::DVector;
@@ -34,6 +35,25 @@ pub struct Refiner<'a> {
     pub largest_radius: f64,
 }
 
+impl Objective for Refiner<'_> {
+    type Point = Fitted;
+    type Tangent = (Mat, Mat);
+
+    fn linearise(&self, at: &Fitted) -> Option<((Mat, Mat), f64)> {
+        Some((self.normal_equations(at, &at.levels.map(f64::recip)), at.loss()))
+    }
+
+    fn step(&self, from: &Fitted, tangent: &(Mat, Mat), damping: f64) -> Option<(Fitted, f64)> {
+        let (mut normal, gradient) = tangent.clone();
+        let floor = 1e-9 * normal.diagonal().mean();
+        normal.set_diagonal(&normal.diagonal().map(|entry| entry + damping * entry.max(floor)));
+        let moved = self.moved(&from.system, solve(&normal, gradient).as_slice());
+        let next = self.evaluate(moved, &from.levels.map(f64::recip))?;
+        let loss = next.loss();
+        Some((next, loss))
+    }
+}
+
 impl Refiner<'_> {
     /// `None` if the system is too unstable to run.
     pub fn evaluate(&self, system: System, weights: &DVector<f64>) -> Option<Fitted> {
@@ -64,40 +84,18 @@ impl Refiner<'_> {
             system.a *= inside * inside.clamp(0.9, 1.0 - 1e-9);
         }
         let even = DVector::repeat(system.c.nrows(), 1.0);
-        let (mut best, mut damping, mut slow_steps) = (self.evaluate(system, &even)?, 1e-4, 0);
-        for _ in 0..most_steps {
-            let Some(better) = self.step(&best, &mut damping) else { break };
-            slow_steps = if best.loss() - better.loss() < tolerance { slow_steps + 1 } else { 0 };
-            best = better;
-            if slow_steps == 2 {
-                break;
-            }
-        }
-        Some(best)
+        let method = Marquardt {
+            iterations: most_steps,
+            tolerance,
+            patience: 2,
+            damping: 1e-4,
+            factors: [8.0, 6.0],
+        };
+        Some(method.minimise(self, self.evaluate(system, &even)?).0)
     }
 
     fn inputs(&self) -> usize {
         self.stretches[0].inputs.nrows() - 1
-    }
-
-    /// A better fit, with the damping raised until there is one.
-    fn step(&self, fitted: &Fitted, damping: &mut f64) -> Option<Fitted> {
-        let weights = fitted.levels.map(f64::recip);
-        let (normal, gradient) = self.normal_equations(fitted, &weights);
-        let floor = 1e-9 * normal.diagonal().mean();
-        while *damping < 1e4 {
-            let mut damped = normal.clone();
-            damped
-                .set_diagonal(&normal.diagonal().map(|entry| entry + *damping * entry.max(floor)));
-            let change = solve(&damped, gradient.clone());
-            let trial = self.evaluate(self.moved(&fitted.system, change.as_slice()), &weights);
-            if let Some(better) = trial.filter(|trial| trial.loss() < fitted.loss()) {
-                *damping = (*damping / 8.0).max(1e-13);
-                return Some(better);
-            }
-            *damping *= 6.0;
-        }
-        None
     }
 
     /// The columns of D that are fitted. The last is the outputs' offset.

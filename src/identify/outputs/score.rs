@@ -1,13 +1,13 @@
 //! How well a model from outputs follows the log.
 
 use super::export::Found;
-use super::residuals::{Series, correlations, series};
+
 use super::signals::{Signals, Stretch};
 use super::system::Response;
 use super::{OrderScore, OutputFit};
 use crate::error::Result;
 use crate::identify::Fit;
-use crate::identify::replay::percent_fit;
+use crate::identify::residuals::{Series, correlations, series};
 use crate::linalg::Mat;
 use crate::riccati;
 use std::ops::Range;
@@ -53,7 +53,8 @@ pub fn scored(
         (found.simulator.predictor(&found.gain), found.innovations.map(f64::recip));
     let segment = |rows: Range<usize>| {
         let stretch = signals.stretch(rows.clone(), found.delay);
-        let fitted_steps = split.saturating_sub(rows.start).max(ROWS_PER_STATE * order);
+        let own = split.saturating_sub(rows.start).max(ROWS_PER_STATE * order);
+        let fitted_steps = log.lead_at(rows.start).map_or(own, |lead| lead.len());
         let predicted = predictor.run(&stretch, &weights, fitted_steps);
         Segment { rows, stretch, fitted_steps, predicted }
     };
@@ -64,7 +65,9 @@ pub fn scored(
 
     let free = simulated(signals, found, &segments, None);
     let short = short_steps.map(|steps| simulated(signals, found, &segments, Some(steps)));
-    let (exported, held_out) = (found.exported(signals), split..log.time.len());
+    let horizon = short_steps.map(|steps| steps as f64 * log.sampling.dt);
+    let scores = Fit::scored(log, split, &free, horizon.zip(short.as_ref()));
+    let exported = found.exported(signals);
     let first = &segments[0];
     let first_state = match short_steps {
         Some(_) => first.predicted.states.column(0).into_owned(),
@@ -86,12 +89,6 @@ pub fn scored(
         estimate: exported.estimate,
         refined: true,
         poles,
-        fit: percent_fit(log, &free, 0..split),
-        short_horizon: short_steps.map(|steps| steps as f64 * log.sampling.dt),
-        short_fit: short.as_ref().map(|short| percent_fit(log, short, 0..split)),
-        validation_start: log.time.get(split).copied(),
-        validation_fit: (!held_out.is_empty())
-            .then(|| percent_fit(log, short.as_ref().unwrap_or(&free), held_out)),
         of_outputs: Some(OutputFit {
             order,
             criterion: found.criterion,
@@ -104,7 +101,7 @@ pub fn scored(
             simulated: short.unwrap_or(free),
         }),
         warnings: spike(signals, &segments).into_iter().collect(),
-        ..Fit::default()
+        ..scores
     })
 }
 
@@ -120,10 +117,8 @@ fn spike(signals: &Signals, segments: &[Segment]) -> Option<String> {
             }
         }
         // The errors are in deviations of the output.
-        (count > 100 && worst.0 > 1.0 && worst.0 * worst.0 > SPIKE * total).then(|| {
-            let time = log.time[worst.1];
-            format!("`{name}` seems to have a spike at the time {time}, which bends the fit; blank that cell")
-        })
+        (count > 100 && worst.0 > 1.0 && worst.0 * worst.0 > SPIKE * total)
+            .then(|| log.spike_warning(name, worst.1))
     })
 }
 

@@ -2,6 +2,7 @@
 
 use super::predictor::Predictor;
 use super::{Data, Parameters};
+use crate::identify::marquardt::{Marquardt, Objective, bounded_step};
 use crate::linalg::{Mat, all_finite, mul, mul_tr, solve};
 use crate::progress::checkpoint;
 
@@ -25,10 +26,34 @@ pub(super) struct Scored {
 }
 
 /// The first and second derivatives of the misfit, by the free entries of Θ and then the variances.
-struct Derivatives {
+pub(super) struct Derivatives {
     /// A column for each block of the log.
     gradients: Mat,
     information: Mat,
+}
+
+impl Objective for Data {
+    type Point = Scored;
+    type Tangent = Derivatives;
+
+    fn linearise(&self, at: &Scored) -> Option<(Derivatives, f64)> {
+        Some((self.derivatives(&at.parameters)?, at.misfit))
+    }
+
+    fn step(&self, from: &Scored, tangent: &Derivatives, damping: f64) -> Option<(Scored, f64)> {
+        let (entries, mut system) = (self.free.len(), tangent.information.clone());
+        for i in 0..system.nrows() {
+            let ridge = 1e-12 + if i < entries { 0.0 } else { damping };
+            system[(i, i)] = system[(i, i)] * (1.0 + damping) + ridge;
+        }
+        let gradient = tangent.gradients.column_sum();
+        let right = Mat::from_column_slice(system.nrows(), 1, (-gradient).as_slice());
+        let bounds = |i: usize| if i < entries { (f64::MIN, f64::MAX) } else { VARIANCE_CHANGE };
+        let next =
+            self.score(self.moved(&from.parameters, &bounded_step(system, right, bounds)))?;
+        let misfit = next.misfit;
+        Some((next, misfit))
+    }
 }
 
 impl Data {
@@ -70,27 +95,12 @@ impl Data {
     }
 
     /// Climbs from `best` for at most so many iterations, damped as Levenberg and Marquardt do.
-    pub fn maximise(&self, mut best: Scored, iterations: usize) -> Scored {
+    pub fn maximise(&self, best: Scored, iterations: usize) -> Scored {
         // A step of one standard error in every entry gains half their number.
-        let enough = (1e-6 * self.scored_values() as f64).max(5e-3 * self.free.len() as f64);
-        let mut damping = 1e-9;
-        for _ in 0..iterations {
-            let Some(derivatives) = self.derivatives(&best.parameters) else { break };
-            let mut better = None;
-            while better.is_none() && damping < 1e3 {
-                let step = self.bounded_step(&derivatives, damping);
-                better = self
-                    .score(self.moved(&best.parameters, &step))
-                    .filter(|next| next.misfit < best.misfit);
-                damping *= if better.is_some() { 0.03 } else { 30.0 };
-            }
-            damping = damping.max(1e-12);
-            let Some(better) = better else { break };
-            if std::mem::replace(&mut best, better).misfit - best.misfit < enough {
-                break;
-            }
-        }
-        best
+        let tolerance = (1e-6 * self.scored_values() as f64).max(5e-3 * self.free.len() as f64);
+        Marquardt { iterations, tolerance, patience: 1, damping: 1e-9, factors: [30.0; 2] }
+            .minimise(self, best)
+            .0
     }
 
     /// Two covariances of the free entries of Θ: one for white errors of prediction, and one from
@@ -124,37 +134,6 @@ impl Data {
             .zip(of_variances)
             .for_each(|(variance, share)| *variance *= 1.0 + share);
         moved
-    }
-
-    /// Newton's step, with each variance that it would take out of bounds held at its bound.
-    fn bounded_step(&self, derivatives: &Derivatives, damping: f64) -> Vec<f64> {
-        let (entries, size) = (self.free.len(), derivatives.information.nrows());
-        let mut system = derivatives.information.clone();
-        for i in 0..size {
-            system[(i, i)] = system[(i, i)] * (1.0 + damping)
-                + if i < entries { 1e-12 } else { damping + 1e-12 };
-        }
-        let mut right =
-            Mat::from_column_slice(size, 1, (-derivatives.gradients.column_sum()).as_slice());
-        let (least, most) = VARIANCE_CHANGE;
-        let mut step = solve(&system, right.clone());
-        for _ in 0..4 {
-            let outside: Vec<usize> = (entries..size)
-                .filter(|&i| step[i] < least - 1e-9 || step[i] > most + 1e-9)
-                .collect();
-            if outside.is_empty() {
-                break;
-            }
-            for i in outside {
-                let weight = system[(i, i)];
-                system.row_mut(i).fill(0.0);
-                system[(i, i)] = weight;
-                right[i] = weight * step[i].clamp(least, most);
-            }
-            step = solve(&system, right.clone());
-        }
-        (entries..size).for_each(|i| step[i] = step[i].clamp(least, most));
-        step.data.into()
     }
 
     /// By differences: a predictor for each parameter, all taken through the log side by side.

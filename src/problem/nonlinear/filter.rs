@@ -16,10 +16,12 @@ pub(crate) struct StateFilter {
     pub sensitivities: Mat,
     /// The last step's `[x | ∂x/∂p | ∂x/∂x₀]`, with a column for each state.
     step: Mat,
-    transition: Mat,
+    /// The last step's `∂x/∂x₀`, unless there was nothing to carry.
+    pub transition: Mat,
     scratch: Mat,
     carried: Mat,
-    gain: DVector<f64>,
+    /// The covariance of the state with the output that was last foreseen.
+    pub gain: DVector<f64>,
 }
 
 impl StateFilter {

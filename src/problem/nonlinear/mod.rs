@@ -16,7 +16,7 @@ pub use dynamics::Dynamics;
 pub(crate) use dynamics::Evaluator;
 pub(crate) use filter::StateFilter;
 pub(crate) use flow::{Field, Flow, Span};
-pub(crate) use formulas::{Formulas, Names};
+pub(crate) use formulas::{Formulas, Names, Role};
 pub use grey_box::GreyBox;
 pub(crate) use guess::{Guess, Place};
 pub use library::Library;

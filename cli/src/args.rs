@@ -34,7 +34,6 @@ pub struct Arguments {
 }
 
 #[derive(Subcommand)]
-#[expect(clippy::large_enum_variant, reason = "there is only one")]
 pub enum Command {
     /// Validate a scenario, and print it with every default filled in
     Check(ScenarioFile),

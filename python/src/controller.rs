@@ -138,18 +138,21 @@ impl Controller {
     }
 
     /// Gives the disturbances as they are measured, from the next step on.
-fn set_disturbances(&self, values: &Bound<PyAny>) -> PyResult<()> {
-let measured = read_vector(values, "disturbances")?;
-self.with(values.py(), |own| own.controller.set_disturbances(&measured))
-}
+    fn set_disturbances(&self, values: &Bound<PyAny>) -> PyResult<()> {
+        let measured = read_vector(values, "disturbances")?;
+        self.with(values.py(), |own| own.controller.set_disturbances(&measured))
+    }
 
-/// Replaces the reference, with a row for the next step and one for each step after it.
-fn set_reference(&self, rows: &Bound<PyAny>) -> PyResult<()> {
-let read = rows.try_iter()?.map(|row| read_vector(&row?, "reference")).collect::<PyResult<Vec<_>>>()?;
-self.with(rows.py(), |own| own.controller.set_reference(&read))
-}
+    /// Replaces the reference, with a row for the next step and one for each step after it.
+    fn set_reference(&self, rows: &Bound<PyAny>) -> PyResult<()> {
+        let read = rows
+            .try_iter()?
+            .map(|row| read_vector(&row?, "reference"))
+            .collect::<PyResult<Vec<_>>>()?;
+        self.with(rows.py(), |own| own.controller.set_reference(&read))
+    }
 
-/// Learns from the last, unfinished round, and from the final measurement if it is given.
+    /// Learns from the last, unfinished round, and from the final measurement if it is given.
     #[pyo3(signature = (measurement = None))]
     fn finish(&self, py: Python, measurement: Option<&Bound<PyAny>>) -> PyResult<()> {
         let state = measurement.map(|values| read_vector(values, "state")).transpose()?;

@@ -19,7 +19,8 @@ mod _core {
         controller::Controller,
         identification::Identification,
         scenario::{Scenario, examples},
-        sign_off::{Analysis, export}, solvers::{algebraic, finite, kalman},
+        sign_off::{Analysis, export},
+        solvers::{algebraic, finite, kalman},
         study::Study,
     };
 

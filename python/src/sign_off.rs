@@ -32,7 +32,14 @@ impl Analysis {
 }
 
 #[pyfunction]
-pub fn export(py: Python, name: &str, scenario: &Scenario, folder: PathBuf, single: bool) -> PyResult<()> {
-    let warnings = py.detach(|| embedded::export(&scenario.0, name, single, &folder)).map_err(raised)?;
+pub fn export(
+    py: Python,
+    name: &str,
+    scenario: &Scenario,
+    folder: PathBuf,
+    single: bool,
+) -> PyResult<()> {
+    let warnings =
+        py.detach(|| embedded::export(&scenario.0, name, single, &folder)).map_err(raised)?;
     warn(py, &warnings)
 }

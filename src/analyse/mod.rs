@@ -31,10 +31,12 @@ const THIN_PHASE: f64 = 30.0;
 const THIN_DISK: f64 = 0.35;
 const FEW_STABILISED: f64 = 0.95;
 
-const NONLINEAR: &str = "this analysis is of the linearisation at the target: the model is nonlinear, and the margins hold only near there";
-const CONSTRAINED: &str = "this analysis is of the loop while no limit or bound is reached: the planner departs from it there";
-const REPLACED: &str = "this analysis is of the frozen controller: its Riccati gain for an endless horizon and its fixed filter stand in \
-    for the `planner` and the `observer` that are named";
+const NONLINEAR: &str = "this analysis is of the linearisation at the target: the model is \
+    nonlinear, and the margins hold only near there";
+const CONSTRAINED: &str = "this analysis is of the loop while no limit or bound is reached: the \
+    planner departs from it there";
+const REPLACED: &str = "this analysis is of the frozen controller: its Riccati gain for an endless \
+    horizon and its fixed filter stand in for the `planner` and the `observer` that are named";
 
 /// What is known of a frozen controller's loop, while no limit is reached.
 #[derive(Clone, Debug)]
@@ -134,13 +136,18 @@ impl Analysis {
         };
         let thin = self.margins.iter().zip(1..).filter(|(own, _)| is_thin(own)).map(|(own, input)| {
             format!(
-                "the margins are thin at input {input}: its disk margin is {}. LQG guarantees no margin. Raise `cost.r`, \
-                 shorten `dt`, or declare more process noise where the input acts (loop transfer recovery)",
+                "the margins are thin at input {input}: its disk margin is {}. LQG guarantees no \
+                 margin. Raise `cost.r`, shorten `dt`, or declare more process noise where the \
+                 input acts (loop transfer recovery)",
                 rounded(own.disk, 3)
             )
         });
         let unsure = self.stabilised.filter(|&share| share < FEW_STABILISED).map(|share| {
-            format!("it stabilises only {:.0} % of the models drawn from the posterior: fit more data, or raise `cost.r`", 100.0 * share)
+            format!(
+                "it stabilises only {:.0} % of the models drawn from the posterior: fit more \
+                 data, or raise `cost.r`",
+                100.0 * share
+            )
         });
         thin.chain(unsure).collect()
     }

@@ -61,12 +61,17 @@ pub fn export(
 
 fn obstacle(controller: &Controller) -> String {
     let task = controller.task();
-    match task.demands().into_iter().find(|&own| own.is_constraint() || own == Demand::Reference) {
-        _ if task.form.is_some() || task.output_formulas.is_some() => "it evaluates a nonlinear model at each step. With `learn: []`, linear \
-            `outputs` and no `guess` or `terms`, the gain for the linearisation at the target can be".into(),
-        Some(demand) => format!("for `{}` it solves a quadratic program (QP) at each step. Leave that field out", demand.field()),
-        None => "its planner solves a quadratic program (QP) at each step. Leave `planner` out, and the gain is clipped to the limits".into(),
+    if task.form.is_some() || task.output_formulas.is_some() {
+        return "it evaluates a nonlinear model at each step. With `learn: []`, linear `outputs` and no \
+            `guess` or `terms`, the gain for the linearisation at the target can be exported"
+            .into();
     }
+    let needs_program = |&own: &Demand| own.is_constraint() || own == Demand::Reference;
+    let remedy = match task.demands().into_iter().find(needs_program) {
+        Some(demand) => format!("Leave `{}` out", demand.field()),
+        None => "Leave `planner` out, and the gain is clipped to the limits".into(),
+    };
+    format!("its planner solves a quadratic program (QP) at each step. {remedy}")
 }
 
 fn describe(template: &mut Template, law: &Law, task: &Task, source: &str) {

@@ -236,8 +236,8 @@ impl<'a> Now<'a> {
         }
     }
 
-    /// Where to steer so many steps after this control acts, if the task has a reference, disturbances, bounds or rates.
-    /// Otherwise, or where the reference has no value, it is `None` and the task's target serves.
+    /// Where to steer so many steps after this control acts, if the task has a reference, disturbances, bounds or
+    /// rates. Otherwise, or where the reference has no value, it is `None` and the task's target serves.
     pub fn goal(&self, steps: usize) -> Option<Goal> {
         self.preview?.goal(steps)
     }

@@ -124,7 +124,8 @@ pub struct Outline {
 pub struct Grid {
     /// Each node's position, rising.
     pub positions: DVector<f64>,
-    /// The length that each stands for. A `q` or `qf` that is a number is multiplied by these, and so weighs an integral.
+    /// The length that each stands for. A `q` or `qf` that is a number is multiplied by these, and so weighs an
+    /// integral.
     pub widths: DVector<f64>,
 }
 

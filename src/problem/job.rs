@@ -136,7 +136,8 @@ impl Task {
         self.reference.is_some() || !self.demands().is_empty()
     }
 
-    /// Whether the offset was to be learnt, which a frozen controller then observes. A `guess` makes all parts count as learnt.
+    /// Whether the offset was to be learnt, which a frozen controller then observes. A `guess` makes all parts count as
+    /// learnt.
     pub(crate) fn observes_load(&self) -> bool {
         self.unknowns.includes(Part::Offset) && !self.is_offset_implied
     }

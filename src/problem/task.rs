@@ -47,10 +47,12 @@ pub struct Task {
     pub free: Vec<usize>,
     /// The range in which the measured quantities are to stay.
     pub bounds: Option<Bounds>,
-    /// Adds `u̇ᵀ · rate_weight · u̇` to the running cost, with `u̇ = (u − the previous u) / dt`. R may then be singular.
+    /// Adds `u̇ᵀ · rate_weight · u̇` to the running cost, with `u̇ = (u − the previous u) / dt`. R may then be
+    /// singular.
     pub rate_weight: Option<DMatrix<f64>>,
     /// The model's last inputs, which are measured and cannot be set. The cost, the limits and `u0` are of the others.
-    /// The controller reads this only at the present time, and [only until it is told](crate::Controller::set_disturbances).
+    /// The controller reads this only at the present time, and [only until it is
+    /// told](crate::Controller::set_disturbances).
     pub disturbances: Option<Signal>,
     /// The states that are angles, for which 2π is 0.
     pub angles: Vec<usize>,

@@ -180,6 +180,7 @@ impl Simulation {
     }
 
     /// What a controller in this simulation is told.
+    #[expect(clippy::misnamed_getters, reason = "the field `task` is the one that is scored")]
     pub fn task(&self) -> &Task {
         &self.told
     }

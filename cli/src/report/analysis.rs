@@ -103,7 +103,10 @@ impl Analysed {
         folder.set_aside()?;
         folder.write("results.json", |out| write_json(out, &self.json()))?;
         let mut page = Page::new(&self.name);
-        page.paragraph("The margins of the frozen controller at each input, with the other loops closed and no limit reached.");
+        page.paragraph(
+            "The margins of the frozen controller at each input, with the other loops \
+            closed and no limit reached.",
+        );
         page.table(&self.table(), 1);
         page.code(&self.sentences().join("\n"));
         page.warnings(&self.analysis.warnings);

@@ -9,10 +9,13 @@ use lqrlab::{Trace, Trajectory};
 const CELLS: usize = 100;
 const MOST_RUNS: usize = 5;
 
+/// A time, and the values at the nodes.
+type Profile = (f64, Vec<f64>);
+
 #[derive(Default)]
 pub struct Field {
-    /// Each panel's title, and for each of some times that time and the values.
-    paths: Vec<(String, Vec<(f64, Vec<f64>)>)>,
+    /// Each panel's title, and its profiles.
+    paths: Vec<(String, Vec<Profile>)>,
     grid: Option<Grid>,
 }
 

@@ -56,7 +56,8 @@ pub fn svg(mark: Mark, ink: Ink, positions: &[Position]) -> String {
             );
             let [red, green, blue] = end.map(|own: f64| (247.0 + share * (own - 247.0)) as u8);
             format!(
-                "<polygon shape-rendering=\"crispEdges\" fill=\"#{red:02X}{green:02X}{blue:02X}\" points=\"{points}\"/>\n"
+                "<polygon shape-rendering=\"crispEdges\" fill=\"#{red:02X}{green:02X}{blue:02X}\" \
+                 points=\"{points}\"/>\n"
             )
         }
         Mark::Shade => {

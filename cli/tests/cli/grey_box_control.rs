@@ -3,8 +3,10 @@
 use crate::support::{codes, experiment_of, run_of};
 use std::f64::consts::TAU;
 
-const SPRING: &str = r#"(plant: Equations(states: {"x": "v", "v": "-k * x - 0.2 * x^3 - 0.3 * v + b * u"}, inputs: ["u"],
-    parameters: {"k": 1.5, "b": 1.2, "scale": 2}), guess: {"k": 2.5, "b": 0.7}, outputs: ["x"], noise: (measurement: 0.002), x0: [1, 0],
+const SPRING: &str = r#"(plant: Equations(states: {"x": "v",
+    "v": "-k * x - 0.2 * x^3 - 0.3 * v + b * u"}, inputs: ["u"],
+    parameters: {"k": 1.5, "b": 1.2, "scale": 2}), guess: {"k": 2.5, "b": 0.7}, outputs: ["x"],
+        noise: (measurement: 0.002), x0: [1, 0],
     targets: [(time: 5, target: 1), (time: 10, target: -0.5)], horizon: 20, dt: 0.05, cost: (q: 1, r: 0.05))"#;
 
 #[test]
@@ -71,7 +73,8 @@ fn a_parameter_of_the_sensor_alone_is_learnt() {
 
 #[test]
 fn a_whole_turn_changes_nothing() {
-    let text = r#"(plant: Equations(states: {"a": "w", "w": "9 * sin(a) + u"}, inputs: ["u"], angles: ["a"]), horizon: 3, dt: 0.02, cost: (q: 1, r: 0.1))"#;
+    let text = r#"(plant: Equations(states: {"a": "w", "w": "9 * sin(a) + u"}, inputs: ["u"],
+        angles: ["a"]), horizon: 3, dt: 0.02, cost: (q: 1, r: 0.1))"#;
     for knowledge in [("learn", "[A]"), ("guess", "{}")] {
         let [near, turned] = [0.2, 0.2 - 2.0 * TAU]
             .map(|angle| run_of(text, &[knowledge, ("x0", &format!("[{angle}, 0]"))]));

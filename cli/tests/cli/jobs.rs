@@ -5,11 +5,13 @@ use lqrlab::nalgebra::{self, DMatrix, dmatrix, dvector};
 use lqrlab::riccati::Cost;
 use lqrlab::{Controller, Design, Model, Signal, Task, Unknowns};
 
-const SPRING: &str = "(plant: Linear(a: [[0, 1], [-1, -0.4]], b: [0, 1]), learn: [], x0: 0, horizon: 20, dt: 0.1, cost: (q: Diag([1, 0.1]), r: 0.1))";
+const SPRING: &str = "(plant: Linear(a: [[0, 1], [-1, -0.4]], b: [0, 1]), learn: [], x0: 0,
+    horizon: 20, dt: 0.1, cost: (q: Diag([1, 0.1]), r: 0.1))";
 
 #[test]
 fn with_no_active_constraint_the_control_is_the_riccati_one() {
-    let text = "(plant: Random(states: 3, inputs: 2), learn: [], x0: 1, horizon: 9, dt: 0.05, cost: (q: 1, r: 1, qf: 2, n: [[0.1, 0], [0, 0], [0, 0.2]]))";
+    let text = "(plant: Random(states: 3, inputs: 2), learn: [], x0: 1, horizon: 9, dt: 0.05,
+        cost: (q: 1, r: 1, qf: 2, n: [[0.1, 0], [0, 0], [0, 0.2]]))";
     for settings in [
         &[][..],
         &[("delay", "0.1")],
@@ -26,7 +28,8 @@ fn with_no_active_constraint_the_control_is_the_riccati_one() {
 /// `x⁺ = x/2 + u` with a cost on `x − r` and on the rate is a least-squares problem in all the controls.
 #[test]
 fn preview_and_a_rate_weight_attain_the_least_squares_optimum() {
-    let text = r#"(plant: Discrete(a: 0.5, b: 1), learn: [], x0: 0, horizon: 20, reference: ["sin(t / 2)"], cost: (q: 1, r: 0, rate: 2))"#;
+    let text = r#"(plant: Discrete(a: 0.5, b: 1), learn: [], x0: 0, horizon: 20,
+        reference: ["sin(t / 2)"], cost: (q: 1, r: 0, rate: 2))"#;
     let to_state = |k: usize, j: usize| if j < k { 0.5_f64.powi((k - j - 1) as i32) } else { 0.0 };
     let to_change = |k: usize, j: usize| 2_f64.sqrt() * (f64::from(k == j) - f64::from(k == j + 1));
     let rows =
@@ -130,8 +133,10 @@ fn a_measured_disturbance_that_the_input_can_cancel_never_shows() {
 /// `0.5 √upper = 0.4 √4` at rest.
 #[test]
 fn a_free_entry_of_the_target_follows_from_the_steady_state() {
-    let text = r#"(plant: Equations(states: {"upper": "pump - k * sqrt(upper)", "lower": "k * sqrt(upper) - 0.4 * sqrt(lower)"},
-        inputs: ["pump"], parameters: {"k": 0.5}), x0: 1, target: [None, 4], cost: (q: 1, r: 1), limits: (min: 0, max: 2), horizon: 100, dt: 0.5)"#;
+    let text = r#"(plant: Equations(states: {"upper": "pump - k * sqrt(upper)",
+        "lower": "k * sqrt(upper) - 0.4 * sqrt(lower)"},
+        inputs: ["pump"], parameters: {"k": 0.5}), x0: 1, target: [None, 4], cost: (q: 1, r: 1),
+            limits: (min: 0, max: 2), horizon: 100, dt: 0.5)"#;
     for guess in ["{}", r#"{"k": 0.8}"#] {
         let run = run_of(text, &[("guess", guess)]);
         let end = run.final_state.unwrap();
@@ -169,7 +174,11 @@ fn what_cannot_be_honoured_is_refused_by_name() {
 #[test]
 fn control_and_rust_take_the_reference_and_the_disturbances_as_they_come() {
     let scratch = Scratch::new();
-    scratch.write("rig.ron", "(plant: Discrete(a: 0, b: [[1, 1]]), learn: [], disturbances: [0], reference: [0], cost: (q: 1, r: 1e-12))");
+    scratch.write(
+        "rig.ron",
+        "(plant: Discrete(a: 0, b: [[1, 1]]), learn: [], disturbances: [0],
+        reference: [0], cost: (q: 1, r: 1e-12))",
+    );
     let mut control = Dialogue::with(scratch.command("control rig.ron"));
     let answer =
         control.say(r#"{"state": [0], "disturbances": [2], "reference": [[0], [5], [7]]}"#);
@@ -194,7 +203,8 @@ fn control_and_rust_take_the_reference_and_the_disturbances_as_they_come() {
 /// Where the motors are in units a million apart, or a limit is vast, the problem is still the same.
 #[test]
 fn mpc_depends_neither_on_units_nor_on_a_limit_that_is_never_reached() {
-    let text = "(plant: Linear(a: [[0, 1], [0, 0]], b: [[0, 0], [0.5, 0.5]]), learn: [], planner: Mpc, limits: (min: -1, max: [1, inf]),
+    let text = "(plant: Linear(a: [[0, 1], [0, 0]], b: [[0, 0], [0.5, 0.5]]), learn: [],
+        planner: Mpc, limits: (min: -1, max: [1, inf]),
         x0: [10, 0], horizon: 10, dt: 0.2, cost: (q: Diag([1, 0.01]), r: 0.01))";
     let units = [
         ("plant.b.1.1", "0.5e-6"),

@@ -30,8 +30,10 @@ fn the_heat_equation_converges_at_second_order_with_each_boundary() {
 /// On a ring, a wave `sin(x)` under `a y_x + b y_xxx + c y_xxxx` becomes `e^(ct) sin(x + (a − b) t)`.
 #[test]
 fn the_odd_and_the_fourth_derivatives_have_their_signs_and_sizes() {
-    let text = r#"(plant: Pde(rate: "2 * y_x + 0.5 * y_xxx - 0.3 * y_xxxx", domain: [0, 6.283185307179586], points: 80, boundary: Periodic,
-        inputs: ["1"], initial: "sin(x)"), guess: {}, limits: (min: 0, max: 0), baseline: false, horizon: 1, dt: 0.1, cost: (q: 1, r: 1))"#;
+    let text = r#"(plant: Pde(rate: "2 * y_x + 0.5 * y_xxx - 0.3 * y_xxxx", domain: [0,
+        6.283185307179586], points: 80, boundary: Periodic,
+        inputs: ["1"], initial: "sin(x)"), guess: {}, limits: (min: 0, max: 0), baseline: false,
+            horizon: 1, dt: 0.1, cost: (q: 1, r: 1))"#;
     let run = run_of(text, &[]);
     assert!((run.final_state.unwrap()[0] - (-0.3_f64).exp() * 1.5_f64.sin()).abs() < 2e-3);
     assert!(run.known_model_cost.is_none() && run.uncontrolled_cost.is_none());

@@ -63,7 +63,8 @@ fn the_other_commands_keep_their_keys_and_the_other_plants_their_fields() {
 }
 
 /// Folders of tests/fixtures/later.
-const LATER: [&str; 5] = ["rig", "discrete", "outputs", "guess", "terms"];
+const LATER: [&str; 9] =
+    ["rig", "discrete", "outputs", "guess", "terms", "job", "pde", "frozen", "joint"];
 
 #[test]
 fn the_later_fields_and_saved_forms_still_open() {
@@ -78,6 +79,9 @@ fn the_later_fields_and_saved_forms_still_open() {
             assert_eq!(&merged["runs"][0][key], value, "{name}: {key}");
         }
         assert!(scratch.path(&format!("{name}/figures/bands.svg")).exists());
+        if name == "frozen" {
+            continue;
+        }
         let start = format!("'start_from={:?}'", fixture(&file("model.json")));
         let started = scratch.json(&format!("{scenario} --set prior_error=None --set {start}"));
         assert_eq!(started["runs"][0]["status"], "ok", "{name}");

@@ -6,7 +6,8 @@ use lqrlab::nalgebra::{self, DMatrix, DVector, dmatrix, dvector};
 use lqrlab::{Controller, Model, Motion, Rng};
 use std::process::Command;
 
-const SPRING: &str = "(plant: Linear(a: [[0, 1], [1, -0.4]], b: [0, 1]), frozen: true, x0: [0.5, 0], horizon: 20, dt: 0.05, cost: (q: 1, r: 0.1))";
+const SPRING: &str = "(plant: Linear(a: [[0, 1], [1, -0.4]], b: [0, 1]), frozen: true, x0: [0.5,
+    0], horizon: 20, dt: 0.05, cost: (q: 1, r: 0.1))";
 const OUTPUTS: [(&str, &str); 2] =
     [("outputs", "[1, 0]"), ("noise", "(process: 0.3, measurement: 0.001)")];
 
@@ -80,7 +81,8 @@ fn the_live_loop_goes_unstable_within_a_hundredth_of_each_margin() {
     }
 }
 
-/// `L = K / (z − 1)` crosses over where `2 sin(θ/2) = K`, with the phase margin `90° − θ/2`. `|S|` peaks at `z = −1`.
+/// `L = K / (z − 1)` crosses over where `2 sin(θ/2) = K`, with the phase margin `90° − θ/2`. `|S|` peaks at `z =
+/// −1`.
 #[test]
 fn an_integrator_has_its_closed_forms() {
     let (analysis, gain) = (
@@ -104,9 +106,14 @@ fn an_integrator_has_its_closed_forms() {
 fn doyles_margin_vanishes() {
     let text = |size: f64| {
         format!(
-            "(plant: Linear(a: [[2, 1], [-1, 0]], b: [0, 1]), outputs: [1, 0], dt: 0.0002, noise: (process: [{}, 0], measurement: {}),
+            "(plant: Linear(a: [[2, 1], [-1, 0]], b: [0, 1]), outputs: [1, 0], dt: 0.0002,
+            noise: (process: [{}, 0], measurement: {}),
             cost: (q: [[{}, {}], [{}, {size}]], r: 1, on: States))",
-            size.sqrt(), 0.0002_f64.powf(-0.5), 4.0 * size, 2.0 * size, 2.0 * size
+            size.sqrt(),
+            0.0002_f64.powf(-0.5),
+            4.0 * size,
+            2.0 * size,
+            2.0 * size
         )
     };
     for size in [5.0, 60.0, 1000.0] {
@@ -138,7 +145,8 @@ fn an_observed_load_leaves_no_error_and_does_not_wind_up() {
         );
     }
     // After a long time on its limit, the input leaves it as soon as the target allows.
-    let text = "(plant: Linear(a: -1, b: 1), frozen: true, learn: [Offset], x0: 0, target: 5, targets: [(time: 30, target: 0.5)],
+    let text = "(plant: Linear(a: -1, b: 1), frozen: true, learn: [Offset], x0: 0, target: 5,
+        targets: [(time: 30, target: 0.5)],
         limits: (min: -1, max: 1), horizon: 40, dt: 0.1, cost: (q: 1, r: 1))";
     let inputs = &experiment_of(text, &[]).unwrap().trace(0).unwrap().learner.inputs[0];
     assert!(inputs[299] == 1.0 && inputs[300] < 0.5);
@@ -156,10 +164,12 @@ fn a_frozen_known_model_is_the_regulator_and_an_unknown_one_is_refused() {
     );
 }
 
-/// For `x⁺ = ax + u` with `a ~ N(1, 0.5²)` and K = 0.618, the loop is stable with the probability Φ(1.236) − Φ(−2.76) = 0.889.
+/// For `x⁺ = ax + u` with `a ~ N(1, 0.5²)` and K = 0.618, the loop is stable with the probability Φ(1.236) −
+/// Φ(−2.76) = 0.889.
 #[test]
 fn the_share_of_stabilised_draws_is_the_gaussian_probability() {
-    let text = "(plant: External(states: 1, inputs: 1, discrete: true), start_from: (a: [[1]], b: [[1]], a_std: [[0.5]], discrete: true), cost: (q: 1, r: 1))";
+    let text = "(plant: External(states: 1, inputs: 1, discrete: true), start_from: (a: [[1]],
+        b: [[1]], a_std: [[0.5]], discrete: true), cost: (q: 1, r: 1))";
     let analysis = analysed(text, &[]);
     assert!(
         (analysis.stabilised.unwrap() - 0.889).abs() < 0.06
@@ -193,13 +203,16 @@ fn compiled(scratch: &Scratch, arguments: &str, folder: &str) -> Dialogue {
 fn the_exported_c_gives_the_answers_of_control() {
     let scratch = Scratch::new();
     scratch.write("rig.ron", SPRING);
-    let fit = "(a: [[1.002, 0.05], [0.05, 0.98]], b: [[0.001], [0.05]], c: [[1, 0]], d: [[0.001]], output_offset: [0.1], k: [[0.6], [2]], innovation_std: [0.01], discrete: true, period: 0.05)";
+    let fit = "(a: [[1.002, 0.05], [0.05, 0.98]], b: [[0.001], [0.05]], c: [[1, 0]], d: [[0.001]],
+        output_offset: [0.1], k: [[0.6], [2]], innovation_std: [0.01], discrete: true, period: 0.05)";
     let cases = [
         (2, 0, "".to_string()),
-        (2, 0, "--set learn=[Offset] --set delay=0.1 --set limits.min=-2 --set targets=[(time:5,target:[0.3,0])] --set cost.rate=0.001".into()),
+        (2, 0, "--set learn=[Offset] --set delay=0.1 --set limits.min=-2 \
+            --set targets=[(time:5,target:[0.3,0])] --set cost.rate=0.001".into()),
         (1, 0, "--set learn=[Offset] --set outputs=[1,0] --set target=0.2 --set u0=0.1".into()),
         (2, 1, "--set plant.b=[[0,0],[1,1]] --set disturbances=[0] --set target=[0.2,None] --set delay=0.05".into()),
-        (1, 0, format!("--set plant=External(outputs:1,inputs:1) --set x0=None --set learn=[A,B,Offset] --set 'start_from={fit}'")),
+        (1, 0, format!("--set plant=External(outputs:1,inputs:1) --set x0=None \
+            --set learn=[A,B,Offset] --set 'start_from={fit}'")),
         (2, 0, r#"--set 'plant=Equations(states:{"x":"v","v":"sin(x)+u"},inputs:["u"],angles:["x"])'"#.into()),
     ];
     let motion =

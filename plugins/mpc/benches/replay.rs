@@ -1,7 +1,7 @@
 //! Times `Controller::step` on recorded states, for `benches/mpc.py`.
 //!
-//! The arguments are a scenario's text and a file with a state on each line. For each state, it prints the least time of
-//! many runs, and then the control.
+//! The arguments are a scenario's text and a file with a state on each line. For each state, it prints the least time
+//! of many runs, and then the control.
 
 use lqrlab::{Scenario, nalgebra::DVector};
 use lqrlab_mpc as _;

@@ -7,8 +7,8 @@ use crate::problem::{Task, per, pseudo_inverse};
 use crate::riccati;
 use nalgebra::DVector;
 
-/// A noise that is not declared is made up. The inputs' is this many times the sensors', each in the unit of its cost, so
-/// that the filter is faster than the regulator.
+/// A noise that is not declared is made up. The inputs' is this many times the sensors', each in the unit of its cost,
+/// so that the filter is faster than the regulator.
 const INPUT_NOISE: f64 = 10.0;
 /// A sensor with no declared noise has this share of the variance that the others' noise brings it in a step.
 const EXACT: f64 = 1e-9;

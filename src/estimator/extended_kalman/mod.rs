@@ -16,14 +16,15 @@ use serde::{Deserialize, Serialize};
 /// `guess` with `outputs` or with over 16 states, and has no fields.
 ///
 /// The parameters θ are further states that stay constant. Let Σ be their covariance, and G the derivative of a
-/// step by them. Each step adds `0.1 diag(G Σ Gᵀ)` to the process noise. That covers the error of linearising about a
-/// poor guess, so the filter does not lock on to it, and it fades as Σ does.
+/// step by them. Each step adds `0.1 diag(G Σ Gᵀ)` to the process noise. That covers the error of linearising about
+/// a poor guess, so the filter does not lock on to it, and it fades as Σ does.
 ///
 /// Early in a run, and whenever the innovations are too large or biased, it filters its last steps again under
 /// other hypotheses: a delay, a lag, a load, drifting parameters, or more noise than was declared. It goes on
 /// with the likeliest. An outlier is skipped, and after three in a row the state is found afresh.
 ///
-/// Source: Ljung, *Asymptotic Behavior of the Extended Kalman Filter as a Parameter Estimator for Linear Systems*, 1979.
+/// Source: Ljung, *Asymptotic Behavior of the Extended Kalman Filter as a Parameter Estimator for Linear Systems*,
+/// 1979.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct ExtendedKalman {
     #[serde(skip)]

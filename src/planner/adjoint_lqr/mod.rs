@@ -28,18 +28,18 @@ const SETTLED: f64 = 2e-3;
 /// Model predictive control for a nonlinear model with many states and a sparse Jacobian, as a discretised PDE has. It
 /// is the default for `guess` with over 16 states.
 ///
-/// The plan is `uₖ = u* − Kₖ (xₖ − x*) + vₖ`, where K is at first the Riccati gain of the linearisation at the target. At each
-/// step it simulates the last plan on the nonlinear model, finds the cost's gradient gₖ by vₖ from the adjoint equation,
-/// and moves
+/// The plan is `uₖ = u* − Kₖ (xₖ − x*) + vₖ`, where K is at first the Riccati gain of the linearisation at
+/// the target. At each step it simulates the last plan on the nonlinear model, finds the cost's gradient gₖ
+/// by vₖ from the adjoint equation, and moves
 ///
 /// ```text
 /// vₖ ← vₖ − (R + BᵀPₖB)⁻¹ gₖ
 /// ```
 ///
-/// That is iterative LQR (iLQR) which keeps its gains while they serve. When a descent falls short of its promise, K and P
-/// are found again along the plan, from the sparse Jacobian. So a step takes O(n²) work, where the state-dependent Riccati
-/// equation takes O(n³). The controls are clipped to the limits in the plan too. It finds only the nearest optimum, and
-/// does not plan for actuators that lag.
+/// That is iterative LQR (iLQR) which keeps its gains while they serve. When a descent falls short of its promise, K
+/// and P are found again along the plan, from the sparse Jacobian. So a step takes O(n²) work, where the
+/// state-dependent Riccati equation takes O(n³). The controls are clipped to the limits in the plan too. It finds only
+/// the nearest optimum, and does not plan for actuators that lag.
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|

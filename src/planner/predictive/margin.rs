@@ -9,8 +9,8 @@ use nalgebra::DVector;
 const DEVIATIONS: f64 = 2.0;
 /// The weight of each control in the mean square of the errors of prediction.
 const RECENT: f64 = 0.05;
-/// The margin takes at most this share of the way from a bound to the output, to its goal, or to the other bound. A wide
-/// prior would otherwise drive the plant away.
+/// The margin takes at most this share of the way from a bound to the output, to its goal, or to the other bound. A
+/// wide prior would otherwise drive the plant away.
 const MOST_SHARE: f64 = 0.45;
 /// The first controls leave this share of the margin unused, to the power of their number. So noise that takes the
 /// output just into the margin is answered over a few steps.

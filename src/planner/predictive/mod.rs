@@ -31,8 +31,8 @@ const RELAXATION: f64 = 0.7;
 /// inputs and their rates, and soft bounds on what is measured. It is the default with any of those.
 ///
 /// Each control is the first of those that minimise the cost over `steps` controls, plus the Riccati cost to go after
-/// them. For a known model, a constant target and no active constraint, that is `SampledRiccati`'s. A nonlinear model is
-/// linearised along the last plan, so it finds only the nearest optimum.
+/// them. For a known model, a constant target and no active constraint, that is `SampledRiccati`'s. A nonlinear model
+/// is linearised along the last plan, so it finds only the nearest optimum.
 ///
 /// - **A bound** is tightened by two standard deviations of the predicted output, from the noise and from the model's
 ///   uncertainty. If it cannot be kept, the sum of the squares of its violations is made least.

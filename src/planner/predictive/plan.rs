@@ -10,8 +10,8 @@ use crate::problem::{Dynamics, Goal, Task, View};
 use crate::riccati::Solution;
 use nalgebra::DVector;
 
-/// The default horizon lasts until the cost to go has fallen to this share, and for twice the time that an input takes to
-/// cross its range. It has at least so many controls, and beyond those at most so many variables.
+/// The default horizon lasts until the cost to go has fallen to this share, and for twice the time that an input takes
+/// to cross its range. It has at least so many controls, and beyond those at most so many variables.
 const SETTLED: f64 = 1e-2;
 const FEWEST_CONTROLS: usize = 30;
 const MOST_VARIABLES: usize = 120;

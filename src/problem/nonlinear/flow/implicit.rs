@@ -3,7 +3,8 @@
 use super::{Field, Span};
 use crate::linalg::{Skyline, add_multiple};
 
-/// A part is taken in 1, 2, 3 and 4 Euler steps. These weights on the results give order 4, and its distance from order 3.
+/// A part is taken in 1, 2, 3 and 4 Euler steps. These weights on the results give order 4, and its distance from order
+/// 3.
 const WEIGHTS: [f64; 4] = [-1.0 / 6.0, 4.0, -27.0 / 2.0, 32.0 / 3.0];
 const ERROR_WEIGHTS: [f64; 4] = [-1.0 / 6.0, 2.0, -9.0 / 2.0, 8.0 / 3.0];
 /// A state counts as at least this share of the largest, since it may be passing through zero. In a large model the

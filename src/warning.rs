@@ -17,6 +17,7 @@ const CODES: &[(&str, &[&str])] = &[
     ("bound_passed", &["a bound was passed"]),
     ("thin_margin", &["the margins are thin"]),
     ("unstable_design", &["the closed loop is not stable", "of the models drawn"]),
+    ("no_feedback", &["has next to no feedback"]),
     ("local_analysis", &["this analysis is of"]),
     ("no_effect", &["shows no effect"]),
     ("no_plan", &["the planner never found a plan"]),

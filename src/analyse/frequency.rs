@@ -17,7 +17,8 @@ pub(super) const LEAST_ANGLE: f64 = 1e-9;
 const NEAR_A_POLE: [f64; 6] = [0.05, 0.3, 0.7, 1.5, 4.0, 10.0];
 
 pub(super) struct Sensitivity {
-    /// The closed loop in Hessenberg form, in which an angle takes O(n²) work (Laub, 1981).
+    /// The closed loop in Hessenberg form, in which an angle takes O(n²) work (Laub, 1981). `a` is transposed, so that
+    /// its rows lie together in memory.
     a: Response,
     b: Response,
     c: Response,
@@ -33,7 +34,7 @@ impl Sensitivity {
         let (basis, a) = a.hessenberg().unpack();
         let b = tr_mul(&basis, &closed.b.map_with_location(|i, _, entry| entry / scales[i]));
         let c = mul(&closed.control.map_with_location(|_, j, entry| entry * scales[j]), &basis);
-        let [a, b, c] = [a, b, c].map(|own| own.map(Complex::from));
+        let [a, b, c] = [a.transpose(), b, c].map(|own| own.map(Complex::from));
         let open =
             [&closed.plant, &closed.controller.a].into_iter().filter_map(eigenvalues).flatten();
         let mut own =
@@ -47,18 +48,21 @@ impl Sensitivity {
         let (mut left, mut right) = (-&self.a, self.b.clone());
         (0..n).for_each(|i| left[(i, i)] += Complex::from_polar(1.0, angle));
         for row in 1..n {
-            if left[(row, row - 1)].norm_sqr() > left[(row - 1, row - 1)].norm_sqr() {
-                left.swap_rows(row - 1, row);
+            if left[(row - 1, row)].norm_sqr() > left[(row - 1, row - 1)].norm_sqr() {
+                left.swap_columns(row - 1, row);
                 right.swap_rows(row - 1, row);
             }
-            let factor = left[(row, row - 1)] / left[(row - 1, row - 1)];
-            for matrix in [&mut left, &mut right] {
-                matrix
-                    .column_iter_mut()
-                    .for_each(|mut column| column[row] = column[row] - factor * column[row - 1]);
-            }
+            let factor = left[(row - 1, row)] / left[(row - 1, row - 1)];
+            let (above, own) = left.as_mut_slice()[n * (row - 1)..].split_at_mut(n);
+            own[row..n]
+                .iter_mut()
+                .zip(&above[row..])
+                .for_each(|(own, above)| *own -= factor * above);
+            right
+                .column_iter_mut()
+                .for_each(|mut column| column[row] = column[row] - factor * column[row - 1]);
         }
-        left.solve_upper_triangular_mut(&mut right);
+        left.tr_solve_lower_triangular_mut(&mut right);
         &self.c * right + Response::identity(m, m)
     }
 

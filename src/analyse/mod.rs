@@ -31,6 +31,10 @@ const THIN_PHASE: f64 = 30.0;
 const THIN_DISK: f64 = 0.35;
 const FEW_STABILISED: f64 = 0.95;
 
+/// A loop whose gain stays below this is as good as open.
+const LEAST_FEEDBACK: f64 = 0.01;
+const OPEN: &str = "the controller has next to no feedback, so its margins mean little and it rejects no load. Add \
+    Offset to `learn` for integral action, lower `cost.r`, or declare more process noise";
 const NONLINEAR: &str = "this analysis is of the linearisation at the target: the model is \
     nonlinear, and the margins hold only near there";
 const CONSTRAINED: &str = "this analysis is of the loop while no limit or bound is reached: the \
@@ -105,6 +109,7 @@ pub fn analyse(controller: &Controller) -> Result<Analysis> {
         (is_nonlinear, NONLINEAR),
         (!frozen.is_a_gain && !is_nonlinear, CONSTRAINED),
         (frozen.replaces_components, REPLACED),
+        (analysis.loops.iter().flatten().all(|gain| gain.norm() < LEAST_FEEDBACK), OPEN),
     ];
     analysis.warnings = analysis.faults();
     analysis

@@ -9,6 +9,8 @@ use nalgebra::DVector;
 /// this many standard deviations.
 const LEARNT_SHARE: f64 = 0.01;
 const DEVIATIONS: f64 = 5.0;
+/// A large model's steady state is found again once its drift is this share of the drift's terms.
+const STALE: f64 = 1e-6;
 /// It must go on doing so for this many steps before that is reported.
 const PATIENCE: usize = 100;
 
@@ -60,6 +62,15 @@ impl Controller {
         }
         if !self.is_learning || self.dynamics().is_none() && self.is_as_given() {
             self.aim_with_known_model();
+        } else if let Some(dynamics) = self.dynamics().filter(|own| own.is_large()) {
+            // A few inputs can hold hardly any target of so many states, whatever the parameters.
+            if !self.model().can_hold(&self.task.target, STALE, &DVector::zeros(self.task.states()))
+            {
+                let model_at =
+                    |state: &DVector<f64>| dynamics.about(0.0, state, &self.given.limits).ok();
+                let rest = Rest::nearest(&self.given.target, &self.given.cost, model_at);
+                self.aim.rest = rest.or(self.aim.rest.take());
+            }
         } else if self.learner.regression.finds_noise && self.dynamics().is_none() {
             // Only an estimator with an account of its own errors can be trusted to rule a target out.
             self.aim_with_learnt_model()?;

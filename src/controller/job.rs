@@ -2,7 +2,7 @@
 
 use super::{Controller, check_measured};
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, stacked};
+use crate::linalg::{Mat, form_about, stacked};
 use crate::planner::Preview;
 use crate::problem::{Demand, Form, Goals, Measured, Signal, Task, Wish, wrap};
 use nalgebra::DVector;
@@ -11,9 +11,11 @@ use std::borrow::Cow;
 pub(crate) const BOUND_PASSED: &str = "a bound was passed: the limits or the model did not allow it to be kept. Widen \
     `bounds` or `limits`, declare `noise` and `delay`, or begin from a fitted model with `start_from`";
 
-/// How far a value of this size may lie beyond a bound before that is reported: what its sensor cannot resolve.
-pub(crate) fn bound_slack(noise: f64, size: f64) -> f64 {
-    4.5 * noise + 1e-5 * size.max(1.0)
+/// How far each measured quantity, of this size, may lie beyond a bound before that is reported: as far as its sensor's
+/// noise and one step of process noise can take it.
+pub(crate) fn bound_slack(task: &Task, size: f64) -> DVector<f64> {
+    let process = task.view().matrix.abs() * &task.noise.process * task.step_length().sqrt();
+    ((&task.noise.measurement + process) * 4.5).add_scalar(1e-5 * size.max(1.0))
 }
 
 /// What the controller keeps for those.
@@ -193,13 +195,23 @@ impl Controller {
         wrap(state.as_mut_slice(), &self.task.angles, self.task.target.as_slice());
     }
 
+    /// Whether the state is nearer to its goal than a coming goal is. It may then be leaving it on purpose.
+    pub(super) fn anticipates(&self, state: &DVector<f64>) -> bool {
+        let Some(preview) = self.job.preview.as_ref().filter(|own| own.wanted.moves()) else {
+            return false;
+        };
+        let distance =
+            |state: &DVector<f64>| form_about(self.task.cost.q(), state, &self.task.target);
+        let mut coming = (0..10).filter_map(|power| preview.goal(1 << power));
+        coming.any(|goal| distance(&goal.state) > distance(state))
+    }
+
     /// Warns if a measurement is beyond the bounds by more than its noise explains, and the state is too.
     pub(super) fn watch_bounds(&mut self, measured: &DVector<f64>, state: &DVector<f64>) {
         let Some(bounds) = &self.given.bounds else { return };
         let view = self.task.view();
         let excess = bounds.excess(measured).inf(&bounds.excess(&view.values(state)));
-        let noise = &self.given.noise.measurement;
-        if (0..excess.len()).any(|i| excess[i] > bound_slack(noise[i], measured[i].abs())) {
+        if excess.max() > 0.0 && (excess - bound_slack(&self.given, measured.amax())).max() > 0.0 {
             self.warn(BOUND_PASSED.into());
         }
     }

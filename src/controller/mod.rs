@@ -154,7 +154,13 @@ impl Controller {
             let age = self.learner.regression.age()?.unwrap_or(self.step);
             self.round_end = self.step + self.round.length_at(age);
             self.plan_is_stale = true;
-            self.monitor.follow(self.learner.model(), &self.task, self.round_end - self.step);
+            let goal = self.job.preview.as_ref().and_then(|own| own.goal(0));
+            self.monitor.follow(
+                self.learner.model(),
+                &self.task,
+                self.round_end - self.step,
+                goal.as_ref(),
+            );
         }
         Ok(seen.state)
     }
@@ -308,6 +314,9 @@ impl Controller {
     }
 
     fn watch(&mut self, measured: &DVector<f64>, seen: &Observation) {
+        if self.anticipates(&seen.state) {
+            self.monitor.excuse();
+        }
         let snapshot = Snapshot {
             task: &self.task,
             model: self.learner.model(),

@@ -90,7 +90,7 @@ void controller_step(controller *self, const controller_real *measured, controll
     controller_real y[P];
     for (int i = 0; i < P; i++) {
         y[i] = measured[i];
-        if (!(y[i] >= -@largest@ && y[i] <= @largest@)) {
+        if (!(y[i] >= -@wildest@ && y[i] <= @wildest@)) {
             controller_skip(self, control);
             return;
         }

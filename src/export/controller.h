@@ -35,7 +35,7 @@ typedef struct {
 /* Sets the scenario's target, and forgets all measurements. */
 void controller_init(controller *self);
 
-/* Gives the control for a measurement, within the limits. A measurement that is not finite counts as missed. */
+/* Gives the control for a measurement, within the limits. A measurement beyond @wildest@, or NaN, counts as missed. */
 void controller_step(controller *self, const controller_real *measured, controller_real *control);
 
 /* Lets a step pass whose measurement was missed, and gives the last control again. */

@@ -27,13 +27,17 @@ pub(super) fn comment(text: &str) -> String {
 
 impl Template {
     pub fn new(precision: Precision) -> Self {
-        let [real, largest] = if precision == Precision::Single {
-            ["float", "FLT_MAX"]
+        let [real, largest, wildest] = if precision == Precision::Single {
+            ["float", "FLT_MAX", "1e20f"]
         } else {
-            ["double", "DBL_MAX"]
+            ["double", "DBL_MAX", "1e100"]
         };
         Self {
-            values: HashMap::from([("real", real.into()), ("largest", largest.into())]),
+            values: HashMap::from([
+                ("real", real.into()),
+                ("largest", largest.into()),
+                ("wildest", wildest.into()),
+            ]),
             precision,
         }
     }

@@ -41,6 +41,11 @@ impl Weights {
     pub fn rate_weight(&self, inputs: usize) -> Result<Option<Mat>> {
         let weight =
             self.rate.as_ref().map(|own| own.shaped("cost.rate", inputs, inputs)).transpose()?;
+        if let Some(own) = &weight {
+            Cost::discrete(Mat::identity(1, 1), own.clone()).map_err(|_| {
+                Error::invalid("cost.rate", "must be symmetric and positive semidefinite")
+            })?;
+        }
         Ok(weight.filter(|own| own.amax() > 0.0))
     }
 

@@ -304,7 +304,7 @@ impl Simulation {
         let slack = |bounds: &Bounds| {
             let ends = bounds.min.iter().chain(&bounds.max).filter(|own| own.is_finite());
             let size = ends.fold(1.0, |most, own| own.abs().max(most));
-            bound_slack(self.task.noise.measurement.amax(), size)
+            bound_slack(&self.task, size).max()
         };
         let is_passed = progress
             .violation

@@ -149,7 +149,10 @@ impl Truth {
         }
         let Some(c) = &self.outputs else { return self.phase_about(start, measured.clone(), cost) };
         // The state that gives these outputs depends on the model, and that on where it is linearised.
-        let near = self.near.clone().unwrap_or_else(|| DVector::zeros(c.ncols()));
+        // Many profiles have zeros at a few points, and the flat one is meant.
+        let is_flat = self.outline.grid.is_some() && measured.amax() == 0.0;
+        let near =
+            self.near.clone().filter(|_| !is_flat).unwrap_or_else(|| DVector::zeros(c.ncols()));
         let formulas = self.output_formulas.as_ref();
         let near = formulas.map_or(near.clone(), |own| own.state_giving(measured, &near));
         let tangent = |state: &DVector<f64>| linearised(c, formulas, state, measured);

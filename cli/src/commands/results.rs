@@ -157,6 +157,9 @@ fn single(name: &str, run: &RunResult) -> String {
     {
         text += &format!("  cost with no control {}\n", optional(Some(alone)));
     }
+    if run.violation.is_some() {
+        text += &format!("  bounds passed by {}\n", optional(run.violation));
+    }
     if let Some(time) = run.guaranteed_from {
         text += &format!("  stability guaranteed from t = {}\n", rounded(time, 10));
     }

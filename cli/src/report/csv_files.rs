@@ -92,6 +92,7 @@ pub fn write_runs(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
         "relative_error",
         "coverage",
         "uncontrolled_cost",
+        "violation",
     ];
     csv.write_record(identity(findings, 0)[0].iter().map(String::as_str).chain(names))?;
     for (&run, result) in findings.results {
@@ -113,8 +114,14 @@ pub fn write_runs(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
             text(result.message.as_deref().unwrap_or_default()),
         ]);
         cells.extend(
-            [result.b_error, result.relative_error, result.coverage, result.uncontrolled_cost]
-                .map(number),
+            [
+                result.b_error,
+                result.relative_error,
+                result.coverage,
+                result.uncontrolled_cost,
+                result.violation,
+            ]
+            .map(number),
         );
         csv.write_record(cells)?;
     }

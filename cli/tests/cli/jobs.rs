@@ -216,3 +216,52 @@ fn mpc_depends_neither_on_units_nor_on_a_limit_that_is_never_reached() {
         assert!((run_of(text, settings).cost.unwrap() / plain - 1.0).abs() < 1e-7, "{settings:?}");
     }
 }
+
+const MASS: (&str, &str) = ("plant.a", "[[0, 1], [0, 0]]");
+
+/// Both moves take about 200 steps, and the regulator settles in under 30.
+#[test]
+fn the_horizon_grows_until_the_plan_can_brake() {
+    let far = [
+        ("target", "[100, 0]"),
+        ("limits", "(min: -1, max: 1)"),
+        ("bounds", "(max: [100.5, inf])"),
+    ];
+    let slow = [("target", "[20, 0]"), ("limits", "(rate: 0.1)")];
+    for (settings, target) in [(&far[..], 100.0), (&slow, 20.0)] {
+        let run =
+            run_of(SPRING, &[&[MASS, ("horizon", "40"), ("baseline", "false")], settings].concat());
+        assert!(
+            (run.final_state.unwrap()[0] - target).abs() < 1e-3 && run.warnings.is_empty(),
+            "{:?}",
+            run.warnings
+        );
+    }
+}
+
+#[test]
+fn a_plant_that_has_never_moved_is_prompted() {
+    let run =
+        run_of(SPRING, &[MASS, ("learn", "[A]"), ("target", "[5, 0]"), ("bounds", "(max: 100)")]);
+    assert!(run.cost.unwrap() < 1.5 * run.known_model_cost.unwrap(), "{run:?}");
+}
+
+#[test]
+fn known_equations_get_no_caution() {
+    let text = r#"(plant: Equations(states: {"h": "u - sqrt(h)"}, inputs: ["u"]), guess: {}, x0: 1, target: 2,
+        bounds: (max: 2.1), cost: (q: 1, r: 0.1), horizon: 10, dt: 0.5)"#;
+    assert!(run_of(text, &[]).regret.unwrap().abs() < 1e-4);
+}
+
+#[test]
+fn a_job_warns_of_saturation_and_not_of_preview_or_of_declared_noise() {
+    let warned = |settings: &[(&str, &str)]| codes(&run_of(SPRING, settings).warnings);
+    assert!(warned(&[("reference", r#"["step(t - 12)", 0]"#)]).is_empty());
+    let bounded = ("bounds", "(max: [inf, 0.2])");
+    assert!(
+        warned(&[MASS, bounded, ("target", "[3, 0]"), ("noise", "(process: 0.02)")]).is_empty()
+    );
+    let fed = [("plant.b", "[[0, 0], [1, 1]]"), ("disturbances", "[0]"), ("horizon", "60")];
+    let beyond = [("target", "[3, 0]"), ("limits", "(max: 2)")];
+    assert!(warned(&[&fed[..], &beyond].concat()).contains(&"saturation"));
+}

@@ -102,3 +102,40 @@ fn the_report_draws_the_field_and_the_coefficients() {
             && scratch.read("out/figures/parameters.svg").contains("growth")
     );
 }
+
+#[test]
+fn a_target_that_cannot_be_held_gives_way_to_the_nearest_steady_state() {
+    let run = run_of("allen_cahn", &[("plant.points", "20"), ("target", "0.5"), ("horizon", "2")]);
+    assert!(run.cost.unwrap() < 1.1 * run.known_model_cost.unwrap(), "{run:?}");
+}
+
+#[test]
+fn one_sensor_downstream_serves_a_stable_flow() {
+    let text = r#"(plant: Pde(rate: "d * y_xx - c * y_x", points: 20, inputs: ["exp(-100 * (x - 0.3)^2)"],
+        initial: "0", parameters: {"d": 0.05, "c": 1}), guess: {"d": 0.1, "c": 0.5}, outputs: ["y15"],
+        target: 0.5, cost: (q: 1, r: 0.01), horizon: 2, dt: 0.02)"#;
+    let run = run_of(text, &[]);
+    assert!(run.cost.unwrap() < 1.5 * run.known_model_cost.unwrap(), "{run:?}");
+}
+
+/// The Swift-Hohenberg equation has steady patterns too.
+#[test]
+fn outputs_of_zero_mean_the_flat_profile() {
+    let text = r#"(plant: Pde(rate: "-0.7 * y - 2 * y_xx - y_xxxx - y^3", domain: [0, 12.566], points: 32,
+        boundary: Periodic, inputs: ["exp(-(x - 2)^2)", "exp(-(x - 6.5)^2)", "exp(-(x - 10)^2)"],
+        initial: "0.5 * cos(x) + 0.1 * sin(x / 2)"), guess: {}, outputs: ["y3", "y12", "y20", "y29"],
+        cost: (q: 1, r: 0.01), horizon: 1, dt: 0.1, baseline: false)"#;
+    assert_eq!(run_of(text, &[]).warnings, [""; 0]);
+}
+
+#[test]
+fn terms_that_are_not_there_do_not_upset_the_start() {
+    let rate =
+        r#""-growth * y_xx - damping * y_xxxx - advection * y * y_x + a * y + b * y^2 + c * y^3""#;
+    let truth = r#"{"growth": 1, "damping": 1, "advection": 1, "a": 0, "b": 0, "c": 0}"#;
+    let guess = r#"{"growth": 0.5, "damping": 0.5, "advection": 0.5, "a": 0, "b": 0, "c": 0}"#;
+    let settings =
+        [("plant.rate", rate), ("plant.parameters", truth), ("guess", guess), ("horizon", "10")];
+    let run = run_of("kuramoto_sivashinsky", &settings);
+    assert!(run.cost.unwrap() < 1.25 * run.known_model_cost.unwrap(), "{run:?}");
+}

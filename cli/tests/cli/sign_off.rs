@@ -6,8 +6,8 @@ use lqrlab::nalgebra::{self, DMatrix, DVector, dmatrix, dvector};
 use lqrlab::{Controller, Model, Motion, Rng};
 use std::process::Command;
 
-const SPRING: &str = "(plant: Linear(a: [[0, 1], [1, -0.4]], b: [0, 1]), frozen: true, x0: [0.5,
-    0], horizon: 20, dt: 0.05, cost: (q: 1, r: 0.1))";
+const SPRING: &str = "(plant: Linear(a: [[0, 1], [1, -0.4]], b: [0, 1]), frozen: true,
+    x0: [0.5, 0], horizon: 20, dt: 0.05, cost: (q: 1, r: 0.1))";
 const OUTPUTS: [(&str, &str); 2] =
     [("outputs", "[1, 0]"), ("noise", "(process: 0.3, measurement: 0.001)")];
 
@@ -236,6 +236,8 @@ fn the_exported_c_gives_the_answers_of_control() {
                 .concat();
                 line[0] += if step == 40 {
                     f64::NAN
+                } else if step == 60 {
+                    1.7e308
                 } else {
                     std::f64::consts::TAU * f64::from(index == 5)
                 };
@@ -326,4 +328,13 @@ fn a_record_keeps_every_line_through_a_signal_and_can_be_fitted() {
     let fit = scratch.json("identify run.csv --states x1 --inputs u1");
     assert!((crate::support::number(&fit["b"][0][0]) - 2.0).abs() < 1e-6, "{fit}");
     scratch.run("control rig.ron --record run.csv").expect(2, &["will not be replaced"]);
+}
+
+#[test]
+fn a_fit_with_sensor_noise_alone_gets_feedback_and_an_open_loop_says_so() {
+    let text = "(plant: External(outputs: 1, inputs: 1), dt: 1, cost: (q: 1, r: 0.1),
+        start_from: (a: [[0.9]], b: [[0.1]], c: [[1]], k: [[0]], innovation_std: [0.01], discrete: true, period: 1))";
+    let analysis = analysed(text, &[]);
+    assert!(analysis.controller.d[0] < -0.1 && analysis.warnings.is_empty(), "{analysis:?}");
+    assert_eq!(codes(&analysed(text, &[("cost.r", "1e6")]).warnings), ["no_feedback"]);
 }

@@ -15,6 +15,8 @@ const EXACT: f64 = 1e-9;
 /// A load is observed if the others leave this share of its effect on the outputs.
 const DISTINCT: f64 = 1e-6;
 
+const REMEDY: &str = "Measure each state that does not decay, or leave it out of the model";
+
 /// The gain L of `x ← x + L (y − Cx)`, on the model's own states. `a` and `b` are those of a step.
 pub(super) fn kalman_gain(task: &Task, a: &Mat, b: &Mat, c: &Mat) -> Result<Mat> {
     let (noise, n) = (&task.noise, task.states());
@@ -45,7 +47,9 @@ pub(super) fn kalman_gain(task: &Task, a: &Mat, b: &Mat, c: &Mat) -> Result<Mat>
     let sensors = Mat::from_diagonal(&sensors.sup(&(c.map(|entry| entry * entry) * floor)));
     let filter = riccati::discrete_kalman(a, c, &process, &sensors);
     Ok(filter
-        .map_err(|error| Error::invalid("frozen", format!("needs a Kalman filter, and {error}")))?
+        .map_err(|error| {
+            Error::invalid("frozen", format!("needs a Kalman filter, and {error}. {REMEDY}"))
+        })?
         .l)
 }
 

@@ -2,7 +2,7 @@
 
 use super::filter::{LoadObserver, kalman_gain};
 use super::model::FrozenModel;
-use crate::error::{Result, require};
+use crate::error::{Error, Result};
 use crate::linalg::{Mat, block, mul, stacked};
 use crate::planner::Stage;
 use crate::problem::{
@@ -63,12 +63,12 @@ impl Law {
         let (n, m, order, view) =
             (model.states(), task.controls(), stage.model.states(), task.view());
         let size = order + task.measurements() + m * task.delay;
-        require(
-            size <= LARGEST,
-            "frozen",
-            size,
-            &format!("for at most {LARGEST} states, outputs and delayed inputs"),
-        )?;
+        if size > LARGEST {
+            let reason = format!(
+                "takes at most {LARGEST} states, outputs and delayed inputs, and there are {size}"
+            );
+            return Err(Error::invalid("frozen", reason));
+        }
         let regulator = stage.regulators(task.cost.qf(), None, 1)?.remove(0);
         let settling = stage.settling(&regulator, SETTLED, MOST_SETTLING).max(1);
 

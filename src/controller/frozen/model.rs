@@ -72,6 +72,8 @@ impl FrozenModel {
             Model::discrete(model.a.resize(size, size, 0.0), model.b.resize_vertically(size, 0.0));
         wide.offset = model.offset.resize_vertically(size, 0.0);
         wide.a.view_mut((0, n), (n, p)).copy_from(&gain);
+        // With sensor noise alone the best filter ignores the sensors, and the loop would be open.
+        let states_a_filter = (&c * &gain).amax() > 1e-3;
         let mut matrix = c.resize_horizontally(size, 0.0);
         matrix.columns_mut(n, p).fill_diagonal(1.0);
         if size > n + p {
@@ -91,6 +93,9 @@ impl FrozenModel {
             ..task
         };
         let filter_gain = Mat::identity(p, p).insert_rows(0, n, 0.0).resize_vertically(size, 0.0);
-        Ok(Self { filter_gain: Some(filter_gain), ..Self::linear(wide, known) })
+        Ok(Self {
+            filter_gain: states_a_filter.then_some(filter_gain),
+            ..Self::linear(wide, known)
+        })
     }
 }

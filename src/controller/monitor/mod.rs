@@ -8,7 +8,7 @@ mod start_cost;
 
 use super::actuators::Actuators;
 use crate::linalg::{form_about, weighted_norm};
-use crate::problem::{Dynamics, Model, Noise, Task};
+use crate::problem::{Dynamics, Goal, Model, Noise, Task};
 use growth::Growth;
 use nalgebra::DVector;
 use prediction::Prediction;
@@ -83,9 +83,13 @@ impl Monitor {
         for saturation in &mut self.saturations {
             let command = snapshot.actuators.command(0)[saturation.input];
             let limits = [task.limits.min[saturation.input], task.limits.max[saturation.input]];
-            let limit = (limits.contains(&command) && !is_open_loop).then_some(command);
+            // A QP leaves a control on its limit only to rounding.
+            let is_on = |limit: &f64| {
+                (command - limit).abs() <= 1e-9 * command.abs().max(f64::EPSILON.sqrt())
+            };
+            let limit = limits.into_iter().find(is_on).filter(|_| !is_open_loop);
             if saturation.is_stuck(limit, distance, self.prediction.was_poor(), floor) {
-                warnings.push(stuck(saturation.input, command));
+                warnings.push(stuck(saturation.input, limit.unwrap_or(command)));
             }
         }
         warnings
@@ -98,10 +102,10 @@ impl Monitor {
         }
     }
 
-    /// Is told the model for a round of so many steps.
-    pub fn follow(&mut self, model: &Model, task: &Task, steps: usize) {
+    /// Is told the model for a round of so many steps, and the goal if that is not the task's own.
+    pub fn follow(&mut self, model: &Model, task: &Task, steps: usize, goal: Option<&Goal>) {
         self.prediction.follow(model, task.dt, steps);
-        self.saturations.iter_mut().for_each(|saturation| saturation.follow(model, task));
+        self.saturations.iter_mut().for_each(|saturation| saturation.follow(model, task, goal));
     }
 
     /// Is told what the actuators were given in place of the last control. The loop counts as open if

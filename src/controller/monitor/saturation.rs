@@ -1,6 +1,6 @@
 //! Notices an input that stays on a limit to no avail.
 
-use crate::problem::{Model, Task};
+use crate::problem::{Goal, Model, Task};
 
 /// Progress is judged once an input has been on a limit for this long.
 const STUCK_STEPS: usize = 100;
@@ -28,10 +28,13 @@ impl Saturation {
     }
 
     /// Is told each round's model.
-    pub fn follow(&mut self, model: &Model, task: &Task) {
+    pub fn follow(&mut self, model: &Model, task: &Task, goal: Option<&Goal>) {
         if self.steps > STUCK_STEPS / 2 {
             let range = task.limits.min[self.input]..=task.limits.max[self.input];
-            let steady_input = model.steady_input(&task.target, &task.cost);
+            let steady_input = match goal {
+                Some(goal) => Ok(goal.input.clone()),
+                None => model.steady_input(&task.target, &task.cost),
+            };
             self.is_needed_at_rest =
                 !steady_input.is_ok_and(|steady| range.contains(&steady[self.input]));
         }

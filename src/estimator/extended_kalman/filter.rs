@@ -119,6 +119,10 @@ impl Filter {
             let before = self.states.clone();
             setting.flow.field.adopt(&dynamics);
             self.predict(setting, hypothesis, record, &slopes);
+            // The slopes about a state that a few sensors have yet to show would mislead the parameters.
+            if setting.is_large && self.steps < self.state().len() / self.bias.len() {
+                self.states.sensitivities.fill(0.0);
+            }
             if let Some(measured) = record.measured.as_ref().filter(|_| self.states.is_sound()) {
                 let innovations = self.innovations(setting, hypothesis, &view, measured);
                 self.measure(setting, &innovations, &slopes);

@@ -42,6 +42,9 @@ impl Doubt {
         let weights =
             DVector::from_fn(task.states(), |row, _| to_go[(row, row)].max(0.0).sqrt() * length);
         let total = uncertainty.covariances().total(&weights);
+        if total.amax() == 0.0 {
+            return Ok(None);
+        }
         let of_states = task.unknowns.columns(Part::A).zip(0..);
         let places: Vec<_> =
             of_states.chain(task.unknowns.columns(Part::B).zip(size..size + m)).collect();
@@ -120,6 +123,17 @@ impl Trials {
 
     pub fn controls(&self) -> usize {
         self.rest.len()
+    }
+
+    /// Moves each control that has never left its rest. A model that has seen no motion may show no way to the goal.
+    pub fn prompt(&self, control: &mut DVector<f64>, rng: &mut Rng) {
+        for input in (0..control.len()).filter(|&input| self.furthest[input] == 0.0) {
+            let (wish, least) = (control[input] - self.rest[input], self.reach[input] / GROWTH);
+            if wish.abs() < least {
+                let side = if wish == 0.0 { rng.normal() } else { wish };
+                control[input] = self.rest[input] + least.copysign(side);
+            }
+        }
     }
 
     /// Brings the first entries of an input within reach. With no error and nothing tried, there is no scale to go by.

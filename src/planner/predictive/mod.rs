@@ -42,7 +42,9 @@ const RELAXATION: f64 = 0.7;
 ///
 /// | Field | Default | Meaning |
 /// |---|---|---|
-/// | `steps` | the settling time, from 30 to 120 / m | the controls that it looks ahead; times m, at most 1000 |
+/// | `steps` | the settling time, from 30 to 120 / m | the controls that it looks ahead, up to 1000 / m |
+///
+/// With a linear model, the default doubles while the inputs are still limited at the plan's end, up to 480 / m.
 ///
 /// Source: Rawlings, Mayne and Diehl, *Model Predictive Control*, 2017.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -67,6 +69,8 @@ struct Memory {
     trials: Trials,
     /// The running cost that the noise alone brings.
     noise_cost: f64,
+    /// How often the horizon has been doubled.
+    stretch: u32,
 }
 
 impl Predictive {
@@ -125,6 +129,31 @@ impl Memory {
         Some(stacked(&self.path[0].as_slice()[size..], &goals[0].input.as_slice()[m..]))
     }
 
+    /// The cost to go ignores the limits, so a plan that ends on one is too short to brake in time, and the next is
+    /// longer (Scokaert and Rawlings, 1998). That cannot help if the goal itself is beyond the limits.
+    fn fit_horizon(&mut self, plan: &mut Plan, now: &Now) {
+        let (task, (size, m), controls) = (now.task, plan.stage.sizes(), self.path.len() - 1);
+        let [least, most] = ranges(task, None);
+        let is_limited = |point: &DVector<f64>| {
+            let change = point.rows(size, m) - point.rows(size - m, m);
+            let values = point.as_slice()[size..].iter().chain(&change);
+            values.zip(least.iter().zip(&most)).any(|(&value, (&least, &most))| {
+                least < most && (value - least).min(most - value) <= 1e-6 * value.abs()
+            })
+        };
+        let last_limited = self.path[..controls].iter().rposition(is_limited).unwrap_or(0);
+        let steady = &plan.goals(now, 0, |_| {})[0].input;
+        let is_within_reach = (0..m).all(|i| least[i] < steady[i] && steady[i] < most[i]);
+        let times = match is_within_reach && plan.is_linear() {
+            true if last_limited + 2 >= controls => self.stretch + 1,
+            true if 4 * last_limited >= controls => return,
+            _ => self.stretch.saturating_sub(1),
+        };
+        if plan.stretch(task, times).unwrap_or(false) {
+            self.stretch = times;
+        }
+    }
+
     /// Moves the last plan on by a control, so that it begins with the s of this point and has so many controls.
     fn recede(&mut self, present: DVector<f64>, controls: usize) {
         self.path.retain(|point| point.len() == present.len());
@@ -157,6 +186,7 @@ impl Memory {
         let points = program.solve(&data, |control| {
             let Some(doubt) = &plan.doubt else { return };
             doubt.explore(control, &price, trials.running_cost, now.rng);
+            trials.prompt(control, now.rng);
             trials.restrain(control);
         });
         points.iter().all(|point| all_finite(point.as_slice())).then_some(points)
@@ -226,7 +256,7 @@ impl Planner for Predictive {
     }
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
-        let (task, plan) = (request.task, Plan::new(request, self.steps)?);
+        let (task, plan) = (request.task, Plan::new(request, self.steps, self.memory.stretch)?);
         let (memory, noise) = (&mut self.memory, request.noise);
         let sensors = match task.output_matrix() {
             Some(_) => task.noise.measurement.clone(),
@@ -245,7 +275,11 @@ impl Planner for Predictive {
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let control = self.plan.as_ref().and_then(|plan| self.memory.control(plan, now));
+        let control = self.plan.as_mut().and_then(|plan| {
+            let control = self.memory.control(plan, now)?;
+            self.memory.fit_horizon(plan, now);
+            Some(control)
+        });
         Ok(control.unwrap_or_else(|| {
             self.memory.path.clear();
             now.last_input.cloned().unwrap_or_else(|| now.task.first_input())

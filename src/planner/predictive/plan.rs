@@ -15,6 +15,8 @@ use nalgebra::DVector;
 const SETTLED: f64 = 1e-2;
 const FEWEST_CONTROLS: usize = 30;
 const MOST_VARIABLES: usize = 120;
+/// While the inputs are still limited at its end, it is doubled, up to so many variables.
+const MOST_STRETCHED: usize = 480;
 /// A drift at the last goal counts for up to 2 to this power of the controls after the horizon.
 const DOUBLINGS: u32 = 12;
 
@@ -29,7 +31,12 @@ pub(super) struct Plan {
     /// In controls.
     pub delay: usize,
     first_step: usize,
+    /// The controls of the round.
+    round: usize,
+    /// The usual horizon and the longest, and the present one.
+    horizons: [usize; 2],
     horizon: usize,
+    regulator: Solution,
     left: Option<usize>,
     /// The Hessian of the cost to go after the horizon, for each control of the round.
     tails: Vec<Mat>,
@@ -41,7 +48,8 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(request: &Request, steps: Option<usize>) -> Result<Self> {
+    /// Unless `steps` is given, the default horizon is doubled `stretch` times.
+    pub fn new(request: &Request, steps: Option<usize>, stretch: u32) -> Result<Self> {
         let (task, hold, lag) = (request.task, request.hold, request.model.lag);
         let stage = Stage::new(request.model.with_actuators(task.dt), task, hold)?;
         let left = request
@@ -49,17 +57,10 @@ impl Plan {
             .map(|time| (time / request.interval() - 1e-6).ceil().max(1.0) as usize);
         let (size, qf) = (stage.sizes().0, task.cost.qf());
         let regulator = stage.regulators(qf, left, 1)?.remove(0);
-        let horizon = steps.unwrap_or_else(|| default_horizon(&stage, &regulator, task));
-        let beyond = left.map(|left| left.saturating_sub(horizon));
-        let tails = match beyond {
-            None => vec![regulator.clone()],
-            Some(0) => Vec::new(),
-            Some(beyond) => stage.regulators(qf, Some(beyond), request.controls.min(beyond))?,
-        };
-        let of_drift =
-            tails.first().map_or(Mat::zeros(size, size), |tail| drift_gain(&stage, tail, beyond));
+        let usual = steps.unwrap_or_else(|| default_horizon(&stage, &regulator, task));
+        let longest = steps.unwrap_or(usual.max(MOST_STRETCHED / task.controls()));
         let input = request.model.steady_input(&task.target, &task.cost)?;
-        Ok(Self {
+        let mut plan = Self {
             dynamics: request
                 .dynamics
                 .map(|own| if lag > 0.0 { own.clone().with_actuators(lag) } else { own.clone() }),
@@ -68,14 +69,41 @@ impl Plan {
             hold,
             delay: (task.delay + request.model.delay).div_ceil(hold),
             first_step: request.step,
-            horizon,
+            round: request.controls,
+            horizons: [usual, longest],
+            horizon: 0,
             left,
-            tails: tails.into_iter().map(|tail| tail.p).collect(),
+            tails: Vec::new(),
             terminal: qf.clone().resize(size, size, 0.0),
-            of_drift,
+            of_drift: Mat::zeros(size, size),
             steady: Goal { state: task.target.clone(), input },
+            regulator,
             stage,
-        })
+        };
+        plan.stretch(task, stretch)?;
+        Ok(plan)
+    }
+
+    /// Sets the horizon to the usual one, doubled so many times. Returns whether that changed it.
+    pub fn stretch(&mut self, task: &Task, times: u32) -> Result<bool> {
+        let horizon = (self.horizons[0] << times).min(self.horizons[1]);
+        if horizon == self.horizon {
+            return Ok(false);
+        }
+        let beyond = self.left.map(|left| left.saturating_sub(horizon));
+        let tails = match beyond {
+            None => vec![self.regulator.clone()],
+            Some(0) => Vec::new(),
+            Some(beyond) => {
+                self.stage.regulators(task.cost.qf(), Some(beyond), self.round.min(beyond))?
+            }
+        };
+        if let Some(tail) = tails.first() {
+            self.of_drift = drift_gain(&self.stage, tail, beyond);
+        }
+        self.tails = tails.into_iter().map(|tail| tail.p).collect();
+        self.horizon = horizon;
+        Ok(true)
     }
 
     /// The controls to plan for now, and the Hessian of the cost after them.

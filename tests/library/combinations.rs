@@ -70,6 +70,8 @@ fn failure(cell: [&Choice; 4]) -> Option<String> {
     let bound = match names {
         // With no model at all, most of so short a run is spent on learning one.
         ["linear", "outputs", _, "default"] => 4.0,
+        // Nor has `Predictive` a budget against no control.
+        ["linear", "outputs", _, "MPC"] => 20.0,
         [.., "default"] => 3.0,
         _ => 10.0,
     };

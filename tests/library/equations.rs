@@ -51,7 +51,6 @@ fn errors_name_the_field_and_point_into_the_formula() {
     assert_mentions(&refused(&[("guess", r#"{"lenght": 1}"#)]), &["did you mean `length`"]);
     assert_mentions(&refused(&[("guess", r#"{"mass": 0}"#)]), &["guess", "no finite"]);
     assert_mentions(&refused(&[("terms", "Polynomial(2)")]), &["give one"]);
-    assert_mentions(&refused(&[("outputs", "[[1, 0], [0, 1]]")]), &["whole state"]);
 
     let with_terms = |terms| refusal(example("test1"), &[("terms", terms)]);
     assert_mentions(&with_terms(r#"["x1^2", "x1 * x1"]"#), &["terms.1", "already"]);

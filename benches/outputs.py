@@ -47,6 +47,7 @@ RECORDS = [
     Record("thermic_res_wall.dat", [1, 2], [3]),
     Record("buck_id.csv", [2], [3]),
     Record("tanks.csv", [1], [3]),
+    Record("evaporator.dat", [1, 2, 3], [4, 5, 6]),
 ]
 
 

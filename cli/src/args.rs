@@ -49,7 +49,7 @@ pub enum Command {
     /// System identification: fit a model to measured data
     #[command(after_help = "Example:\n  lqrlab identify log.csv --states angle --rates angle \
                       --inputs torque --validate 0.3 --out fit")]
-    Identify(Identify),
+    Identify(Box<Identify>),
     /// Run the controller alone: a line of states in, a line of controls out
     #[command(after_help = "Example:\n  echo '0 1' | lqrlab control rig.ron --save model.json")]
     Control(Control),

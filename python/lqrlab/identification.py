@@ -57,6 +57,9 @@ class Fit(Reported, Estimate):
     process_noise: Array | None
     measurement_noise: Array | None
     prediction_fit: Array | None
+    gain: Array | None
+    gain_std: Array | None
+    poles_std: Array | None
     order: int | None
     orders: list[dict[str, float]] | None
     criterion: str | None

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-import lqrlab
 import numpy as np
 from numpy.testing import assert_allclose
+
+import lqrlab
 
 PLANT = 'Equations(states: {"x": "v", "v": "-k * x"}, inputs: [], parameters: {"k": 9})'
 TIME = 0.1 * np.arange(120)

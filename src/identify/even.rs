@@ -2,7 +2,13 @@
 
 use super::Log;
 use crate::linalg::{Mat, rounded};
+use crate::scheme::Sampling;
 use std::ops::Range;
+
+/// Rows count as evenly spaced if none is further from its place than this share of a step.
+const JITTER: f64 = 0.4;
+/// So they do if no span of so many steps is off by more than such a share.
+const WANDER: [(usize, f64); 2] = [(1, 0.2), (30, 0.04)];
 
 impl Log {
     /// Outputs are interpolated. An input, which is held, is averaged over each new step.
@@ -11,6 +17,14 @@ impl Log {
             return self;
         }
         self.uneven = Some(Box::new(self.clone()));
+        if let Some((dt, time)) = self.grid() {
+            self.notes.push(format!(
+                "the time stamps jitter, so a discrete model takes the rows to be {} apart",
+                rounded(dt, 6)
+            ));
+            (self.time, self.sampling) = (time, Sampling { dt, even: true });
+            return self;
+        }
         let (dt, [mut time, mut outputs, mut inputs]) =
             (self.sampling.dt, [const { Vec::new() }; 3]);
         let mut segments = Vec::new();
@@ -37,6 +51,32 @@ impl Log {
         ));
         (self.time, self.segments, self.sampling.even) = (time, segments, true);
         self
+    }
+
+    /// The step and the times of an even grid that every row is close to, if there is one. To interpolate
+    /// would blur the jump with which a feedthrough answers an input.
+    fn grid(&self) -> Option<(f64, Vec<f64>)> {
+        let span = |rows: &Range<usize>| self.time[rows.end - 1] - self.time[rows.start];
+        let steps: usize = self.segments.iter().map(|rows| rows.len() - 1).sum();
+        let (dt, mut time) =
+            (self.segments.iter().map(span).sum::<f64>() / steps as f64, self.time.clone());
+        for rows in &self.segments {
+            let first = self.time[rows.start];
+            time[rows.clone()]
+                .iter_mut()
+                .zip(0..)
+                .for_each(|(own, step)| *own = first + f64::from(step) * dt);
+        }
+        let is_close =
+            time.iter().zip(&self.time).all(|(own, stamp)| (own - stamp).abs() < JITTER * dt);
+        let is_steady = |rows: &Range<usize>| {
+            WANDER.iter().all(|&(steps, share)| {
+                let spans =
+                    self.time[rows.clone()].windows(steps + 1).map(|own| own[steps] - own[0]);
+                spans.into_iter().all(|span| (span / (steps as f64 * dt) - 1.0).abs() < share)
+            })
+        };
+        (is_close || self.segments.iter().all(is_steady)).then_some((dt, time))
     }
 
     /// The row that begins the step in which an instant lies.

@@ -118,12 +118,22 @@ pub(super) fn with_warnings(mut fit: Fit, log: &Log) -> Fit {
         "No linear model in these states may fit: the plant may be nonlinear over this range, or a \
          state or input may be missing. Try `--set terms=…`, or if a state is not measured, --outputs"
     };
-    // In closed loop the disturbances may be most of the outputs, and no simulation has them.
+    // In closed loop the disturbances may be most of the outputs, and no simulation has them. White
+    // errors vouch for a predictor whose free run explains anything at all.
     if let Some(own) = fit.of_outputs.as_ref().filter(|own| own.criterion == Criterion::Prediction)
     {
         let scores: Vec<Option<f64>> = own.prediction_fit.iter().copied().map(Some).collect();
-        fit.warnings.extend(poor_fit(log, &scores, "the log, even one step ahead", cause));
-        return fit;
+        let warning = poor_fit(log, &scores, "the log, even one step ahead", cause);
+        let mut free = fit
+            .short_fit
+            .as_ref()
+            .unwrap_or(&fit.fit)
+            .iter()
+            .chain(fit.validation_fit.iter().flatten());
+        if warning.is_some() || (own.is_white && free.all(|own| *own > Some(0.0))) {
+            fit.warnings.extend(warning);
+            return fit;
+        }
     }
     let verdict = fit.nonlinear.as_ref().and_then(|own| own.verdict.as_ref());
     let scores = verdict.or(fit.short_fit.as_ref()).unwrap_or(&fit.fit);

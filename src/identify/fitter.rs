@@ -54,7 +54,30 @@ impl<'a> Fitter<'a> {
 
     /// `is_named` says whether the user chose the scheme, and the estimator. If neither, the model is
     /// the refined one.
-    pub fn fit(&mut self, mut settings: Settings, is_named: [bool; 2]) -> Result<Fit> {
+    pub fn fit(
+        &mut self,
+        settings: impl Fn() -> Result<Settings>,
+        is_named: [bool; 2],
+    ) -> Result<Fit> {
+        let fit = self.fit_as_logged(settings()?, is_named);
+        let Some((mended, warning)) = self.log.without_spiky_inputs() else { return fit };
+        let error = |fit: &Fit| -> f64 {
+            let scores = fit.short_fit.as_ref().unwrap_or(&fit.fit).iter();
+            scores
+                .chain(fit.validation_fit.iter().flatten())
+                .map(|own| 100.0 - own.unwrap_or(-1e9))
+                .sum()
+        };
+        match Fitter::new(&mended, self.split).fit_as_logged(settings()?, is_named) {
+            Ok(mut better) if !fit.as_ref().is_ok_and(|own| error(own) <= error(&better)) => {
+                better.warnings.insert(0, warning);
+                Ok(better)
+            }
+            _ => fit,
+        }
+    }
+
+    fn fit_as_logged(&mut self, mut settings: Settings, is_named: [bool; 2]) -> Result<Fit> {
         settings.terms.take_if(|terms| terms.is_empty());
         let jumps = self.log.wrapped_angles();
         let mut fit = match (&settings.terms, &settings.plant) {

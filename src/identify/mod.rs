@@ -35,7 +35,9 @@ mod regression;
 mod replay;
 mod residuals;
 mod runs;
+mod sandwich;
 mod segments;
+mod spikes;
 mod terms;
 mod time_column;
 mod turns;
@@ -221,7 +223,8 @@ impl Fitting {
             let tree = grid.tree(case)?;
             let is_named = ["scheme", "estimator"]
                 .map(|field| self.has_changed(&[field]) || grid.overrides(case, field));
-            let fit = fitter.fit(read(&tree)?, is_named).map_err(|error| tree.locate(error))?;
+            let fit =
+                fitter.fit(|| Ok(read(&tree)?), is_named).map_err(|error| tree.locate(error))?;
             let fit = Fit { estimate: named(fit.estimate, log), ..fit };
             Ok(Fit { label: grid.label(case).into(), point: Point::of(&grid, case), ..fit })
         };

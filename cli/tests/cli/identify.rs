@@ -86,6 +86,7 @@ fn a_plant_from_a_file_is_fitted_to_its_outputs_and_validated_on_another_log() {
             .iter()
             .all(|own| scratch.read("o/scenario.ron").contains(own))
     );
+    assert_eq!(scratch.json("o/scenario.ron")["runs"][0]["status"], "ok");
     scratch.run(&format!("{fit} absent.csv")).expect(2, &["absent.csv"]);
     scratch.run(&format!("{fit} 1.5")).expect(2, &["between 0 and 1"]);
 }

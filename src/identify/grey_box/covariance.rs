@@ -1,15 +1,10 @@
 //! How far the fitted parameters may be off, and which of them the log leaves open.
-//!
-//! The likelihood's curvature is right only for white errors. So in each direction this takes the
-//! largest of three estimates: that one, the sandwich for errors that follow an autoregression,
-//! and the sandwich from how blocks of the log disagree.
 
 use super::candidate::{Candidate, Point};
 use super::pass::Pass;
-use crate::identify::residuals::{Series, autoregression};
+use crate::identify::sandwich::Sandwich;
 use crate::linalg::{
-    Mat, add_multiple, all_finite, block, mul, mul_tr, solve, symmetric_eigen, symmetric_root,
-    tr_mul,
+    Mat, all_finite, block, mul, mul_tr, solve, symmetric_eigen, symmetric_root, tr_mul,
 };
 use crate::problem::{per, side_by_side};
 use nalgebra::DVector;
@@ -18,8 +13,6 @@ use nalgebra::DVector;
 const NO_EFFECT: f64 = 1e-11;
 /// An unknown is no part of such a combination if its weight there is below this.
 const NO_PART: f64 = 1e-3;
-const BLOCKS: usize = 24;
-const MOST_LAGS: usize = 20;
 
 pub(super) struct Spread {
     /// L, for the covariance `L Lᵀ` of the shared unknowns in the directions that the log shows.
@@ -107,15 +100,12 @@ impl Candidate<'_> {
         if whitening.is_empty() {
             return Some(unshown(open));
         }
-        let (size, count) = (regressors.nrows(), regressors.ncols() as f64);
+        let count = regressors.ncols() as f64;
         let fitted = (shared + self.stretches.len() * self.data.states()) as f64;
         // As Student's t allows for estimating the variance.
         let inflation = count / (count - fitted - 2.0).max(1.0);
         let variance = self.mean_square(&tape.innovations, &tape.variances);
-        let errors = pass.regression.row(pass.regression.nrows() - 1).transpose();
-        let mut middle = Mat::identity(size, size) * variance;
-        middle = larger(middle, coloured(&regressors, &self.errors(tape)))?;
-        middle = larger(middle, by_blocks(&regressors, errors.as_slice()))?;
+        let middle = Sandwich::new(&self.errors(tape), variance).covariance(&regressors)?;
         let root = tr_mul(&whitening, &symmetric_root(&(middle * inflation))?);
 
         let finer = Self { fineness: 2.0 * self.fineness, ..self.clone() };
@@ -147,45 +137,4 @@ impl Candidate<'_> {
         free.levels.sensors.clone_from(&self.data.variances);
         Some(free.reduced(&free.pass(&free.point)?)?.open)
     }
-}
-
-/// A symmetric matrix that is at least as large as either, in every direction.
-fn larger(one: Mat, other: Mat) -> Option<Mat> {
-    let (values, vectors) = symmetric_eigen(&(other - &one))?;
-    let excess = vectors.map_with_location(|_, k, entry| entry * values[k].max(0.0));
-    Some(one + mul_tr(&excess, &vectors))
-}
-
-/// The covariance of the gradient, if each sensor's errors follow an autoregression.
-fn coloured(regressors: &Mat, errors: &[Series]) -> Mat {
-    let (size, p) = (regressors.nrows(), errors.len());
-    let rows = regressors.ncols() / p;
-    let mut sum = Mat::zeros(size, size);
-    for (sensor, errors) in errors.iter().enumerate() {
-        let (weights, share) = autoregression(errors, MOST_LAGS.min(rows / 10));
-        let variance = errors.iter().flatten().map(|own| own * own).sum::<f64>() / rows as f64;
-        // The filter rings on after the last row.
-        let mut filtered = Mat::zeros(size, rows + rows.min(50 * weights.len()));
-        for row in 0..filtered.ncols() {
-            let (past, now) = filtered.as_mut_slice()[..(row + 1) * size].split_at_mut(row * size);
-            if row < rows {
-                now.copy_from_slice(&regressors.as_slice()[(row * p + sensor) * size..][..size]);
-            }
-            let earlier = past.rchunks_exact(size).zip(&weights);
-            earlier.for_each(|(earlier, &weight)| add_multiple(now, weight, earlier));
-        }
-        sum += mul_tr(&filtered, &filtered) * (share * variance);
-    }
-    sum
-}
-
-/// The covariance of the gradient, from its parts over blocks of the log.
-fn by_blocks(regressors: &Mat, errors: &[f64]) -> Mat {
-    let (size, length) = (regressors.nrows(), errors.len().div_ceil(BLOCKS));
-    let mut gradients = Mat::zeros(size, BLOCKS);
-    for (k, (regressor, &error)) in regressors.as_slice().chunks_exact(size).zip(errors).enumerate()
-    {
-        add_multiple(&mut gradients.as_mut_slice()[k / length * size..][..size], error, regressor);
-    }
-    mul_tr(&gradients, &gradients)
 }

@@ -6,8 +6,11 @@ use nalgebra::DVector;
 /// The memories that are tried, as shares of the stretch. The first weighs all rows alike.
 const MEMORIES: [f64; 3] = [f64::INFINITY, 0.25, 0.1];
 const TRIALS: usize = 8;
+/// Slow noise that comes back to its mean often looks like a drift, so a memory must cut the squared
+/// misses to this share.
+const CLEARLY: f64 = 0.5;
 
-/// For each output, the recent mean of these errors, if that foretells their coming mean better than
+/// For each output, the recent mean of these errors, if that foretells their coming mean clearly better than
 /// their whole mean does. Otherwise zero.
 pub fn recent_level(errors: &Mat) -> DVector<f64> {
     let steps = errors.ncols();
@@ -23,7 +26,7 @@ pub fn recent_level(errors: &Mat) -> DVector<f64> {
             cuts.map(|cut| of_cut(cut).powi(2)).sum()
         };
         let best = MEMORIES.into_iter().min_by(|&a, &b| miss(a).total_cmp(&miss(b)));
-        best.filter(|memory| memory.is_finite())
+        best.filter(|&memory| miss(memory) < CLEARLY * miss(f64::INFINITY))
             .map_or(0.0, |memory| fading_mean(&errors, memory * steps as f64))
     };
     DVector::from_fn(errors.nrows(), level)

@@ -2,15 +2,24 @@
 
 use super::signals::Stretch;
 use super::system::{Response, System, with_ridge};
+use crate::component::Rng;
 use crate::identify::marquardt::{Marquardt, Objective};
-use crate::linalg::{Mat, add_scaled, block, mul, mul_tr, solve, tr_mul};
+use crate::linalg::{
+    Mat, add_multiple, add_scaled, block, from_entries, mul, mul_tr, solve, tr_mul,
+};
 use crate::progress::checkpoint;
 use nalgebra::DVector;
 
 /// A relative error below this is rounding, and no better for being smaller.
-const ROUNDING: f64 = 1e-8;
+pub const ROUNDING: f64 = 1e-8;
 /// The steps whose sensitivities are in memory at once.
 const BATCH: usize = 256;
+/// The curvature of a large fit is summed over only some steps: those that give so many errors for each
+/// parameter, or this many steps if that is more. The gradient is over all, so the optimum is the same.
+const ERRORS_PER_PARAMETER: usize = 12;
+const LEAST_STEPS: usize = 600;
+/// A stretch's first steps all count, as they tell its first state.
+const FIRST_STEPS: usize = 64;
 
 /// A system, and how it follows the stretches.
 pub struct Fitted {
@@ -40,7 +49,10 @@ impl Objective for Refiner<'_> {
     type Tangent = (Mat, Mat);
 
     fn linearise(&self, at: &Fitted) -> Option<((Mat, Mat), f64)> {
-        Some((self.normal_equations(at, &at.levels.map(f64::recip)), at.loss()))
+        let steps: usize = self.stretches.iter().map(Stretch::len).sum();
+        let enough =
+            LEAST_STEPS.max(ERRORS_PER_PARAMETER * self.parameters(&at.system) / at.levels.len());
+        Some((self.normal_equations(at, (steps / enough).max(1)), at.loss()))
     }
 
     fn step(&self, from: &Fitted, tangent: &(Mat, Mat), damping: f64) -> Option<(Fitted, f64)> {
@@ -106,7 +118,7 @@ impl Refiner<'_> {
 
     /// The parameters are L in `A + LC`, then B, then each output's row of C and D. A change of the
     /// state's coordinates reaches every other A, and does nothing.
-    fn moved(&self, system: &System, change: &[f64]) -> System {
+    pub fn moved(&self, system: &System, change: &[f64]) -> System {
         let ((p, n), mut moved) = (system.c.shape(), system.clone());
         let (injection, rest) = change.split_at(n * p);
         let (of_b, of_rows) = rest.split_at(system.b.len());
@@ -119,13 +131,17 @@ impl Refiner<'_> {
         moved
     }
 
-    /// `JᵀJ` and `Jᵀe`, with each stretch's first state eliminated.
-    fn normal_equations(&self, fitted: &Fitted, weights: &DVector<f64>) -> (Mat, Mat) {
-        let (system, (p, n)) = (&fitted.system, fitted.system.c.shape());
-        let count = n * p + system.b.len() + p * (n + self.direct_columns().len());
+    fn parameters(&self, system: &System) -> usize {
+        let (p, n) = system.c.shape();
+        n * p + system.b.len() + p * (n + self.direct_columns().len())
+    }
+
+    /// `JᵀJ` from one step in `stride`, and `Jᵀe`, with each stretch's first state eliminated.
+    pub fn normal_equations(&self, fitted: &Fitted, stride: usize) -> (Mat, Mat) {
+        let (count, n) = (self.parameters(&fitted.system), fitted.system.order());
         let mut total = Mat::zeros(count + 1, count + 1);
         for (stretch, response) in self.stretches.iter().zip(&fitted.responses) {
-            let gram = self.gram(system, stretch, response, weights, count);
+            let gram = self.gram(fitted, stretch, response, stride);
             let coupling = block(&gram, (count + 1, 0), (n, count + 1));
             let own = with_ridge(block(&gram, (count + 1, count + 1), (n, n)));
             total += block(&gram, (0, 0), total.shape())
@@ -134,53 +150,69 @@ impl Refiner<'_> {
         (block(&total, (0, 0), (count, count)), block(&total, (0, count), (count, 1)))
     }
 
-    /// The Gram matrix of the outputs' sensitivities to the `count` parameters, of their errors, and
-    /// of their sensitivities to the first state.
-    fn gram(
-        &self,
-        system: &System,
-        stretch: &Stretch,
-        response: &Response,
-        weights: &DVector<f64>,
-        count: usize,
-    ) -> Mat {
-        let ((p, n), drive) = (system.c.shape(), system.drive(stretch));
-        let (own_outputs, transposed) = (mul(&system.c, &response.states), system.a.transpose());
-        let (sources, direct) = (p + drive.nrows(), self.direct_columns());
+    /// The Gram matrix of the outputs' sensitivities to the parameters, of their errors, and of their
+    /// sensitivities to the first state.
+    fn gram(&self, fitted: &Fitted, stretch: &Stretch, response: &Response, stride: usize) -> Mat {
+        let (system, (p, n)) = (&fitted.system, fitted.system.c.shape());
+        let (drive, own_outputs) = (system.drive(stretch), mul(&system.c, &response.states));
+        let (count, sources, direct) =
+            (self.parameters(system), p + drive.nrows(), self.direct_columns());
         let (height, row_length) = (count + 1 + n, n + direct.len());
-        let mut gram = Mat::zeros(height, height);
-        for output in 0..p {
-            let row = system.c.row(output).transpose() * weights[output];
-            // Each source filtered by the transposed system, and last of all an impulse.
-            let mut filtered = Mat::zeros(n, sources + 1);
-            filtered.set_column(sources, &row);
-            for first in (0..stretch.len()).step_by(BATCH) {
-                checkpoint();
-                let mut batch = Mat::zeros(height, BATCH.min(stretch.len() - first));
-                for (column, step) in batch.as_mut_slice().chunks_mut(height).zip(first..) {
-                    let (of_sources, of_first_state) = filtered.as_slice().split_at(n * sources);
-                    column[..n * sources].copy_from_slice(of_sources);
-                    let own = &mut column[n * sources + output * row_length..][..row_length];
-                    let state = &response.states.as_slice()[step * n..][..n];
-                    let given = &drive.as_slice()[step * drive.nrows()..][..drive.nrows()];
-                    let values = state.iter().chain(&given[direct.clone()]);
-                    own.iter_mut()
-                        .zip(values)
-                        .for_each(|(entry, value)| *entry = value * weights[output]);
-                    column[count] = response.errors[(output, step)] * weights[output];
-                    column[count + 1..].copy_from_slice(of_first_state);
+        let weighted =
+            system.c.transpose().map_with_location(|_, j, entry| entry / fitted.levels[j]);
+        // For each output, each source filtered by the transposed system, and last of all an impulse.
+        let mut filtered = Mat::zeros(n, p * (sources + 1));
+        (0..p).for_each(|j| filtered.set_column(j * (sources + 1) + sources, &weighted.column(j)));
 
-                    filtered = mul(&transposed, &filtered);
-                    let values = own_outputs.as_slice()[step * p..][..p].iter().chain(given);
-                    for (column, value) in filtered.as_mut_slice().chunks_mut(n).zip(values) {
-                        column.iter_mut().zip(&row).for_each(|(entry, c)| *entry += c * value);
-                    }
+        let (transposed, mut gram) = (system.a.transpose(), Mat::zeros(height, height));
+        let (mut gradient, mut batch) = (vec![0.0; height], Vec::new());
+        // A fixed stride could keep in step with an input.
+        let mut rng = Rng::new(0);
+        for step in 0..stretch.len() {
+            let state = &response.states.as_slice()[step * n..][..n];
+            let given = &drive.as_slice()[step * drive.nrows()..][..drive.nrows()];
+            let share = if step < FIRST_STEPS { 1.0 } else { stride as f64 };
+            let is_summed = share == 1.0 || rng.uniform() * share < 1.0;
+            for (output, own) in filtered.as_slice().chunks_exact(n * (sources + 1)).enumerate() {
+                let (of_sources, of_first_state) = own.split_at(n * sources);
+                let weight = fitted.levels[output].recip();
+                let error = response.errors[(output, step)] * weight;
+                let add = |sum: &mut [f64], factor: f64| {
+                    add_multiple(sum, factor, of_sources);
+                    let of_row = &mut sum[n * sources + output * row_length..][..row_length];
+                    add_multiple(of_row, factor * weight, state);
+                    add_multiple(&mut of_row[n..], factor * weight, &given[direct.clone()]);
+                    sum[count] += factor * error;
+                    add_multiple(&mut sum[count + 1..], factor, of_first_state);
+                };
+                add(&mut gradient, error);
+                if is_summed {
+                    let first = batch.len();
+                    batch.resize(first + height, 0.0);
+                    add(&mut batch[first..], share.sqrt());
                 }
-                add_scaled(&mut gram, 1.0, &mul_tr(&batch, &batch));
+            }
+            filtered = mul(&transposed, &filtered);
+            let blocks = filtered.as_mut_slice().chunks_exact_mut(n * (sources + 1));
+            for (own, row) in blocks.zip(weighted.as_slice().chunks_exact(n)) {
+                let values = own_outputs.as_slice()[step * p..][..p].iter().chain(given);
+                own.chunks_exact_mut(n)
+                    .zip(values)
+                    .for_each(|(sum, &value)| add_multiple(sum, value, row));
+            }
+            if (step + 1).is_multiple_of(BATCH) {
                 // What has died away would otherwise become subnormal, and slow.
                 filtered.apply(|entry| *entry *= f64::from(entry.abs() > 1e-30));
             }
+            if batch.len() >= BATCH * height || step + 1 == stretch.len() {
+                checkpoint();
+                let columns =
+                    from_entries(height, batch.len() / height, std::mem::take(&mut batch));
+                add_scaled(&mut gram, 1.0, &mul_tr(&columns, &columns));
+            }
         }
+        gram.column_mut(count).copy_from_slice(&gradient);
+        gram.row_mut(count).copy_from_slice(&gradient);
         gram
     }
 }

@@ -1,5 +1,6 @@
 //! How well a model from outputs follows the log.
 
+use super::error_bars::steady_gain;
 use super::export::Found;
 
 use super::signals::{Signals, Stretch};
@@ -8,13 +9,13 @@ use super::{OrderScore, OutputFit};
 use crate::error::Result;
 use crate::identify::Fit;
 use crate::identify::residuals::{Series, correlations, series};
-use crate::linalg::Mat;
+use crate::linalg::{Mat, rows};
 use crate::riccati;
 use std::ops::Range;
 
 const CORRELATED_LAGS: usize = 30;
 /// A segment that is held out whole gives this many rows for each state to the fit of its first state.
-const ROWS_PER_STATE: usize = 5;
+pub const ROWS_PER_STATE: usize = 5;
 /// A model is simulated in short runs if its errors grow by more than e to this power over a segment.
 const GROWTH: f64 = 3.0;
 
@@ -96,6 +97,10 @@ pub fn scored(
             prediction_fit: found.innovations.iter().map(|level| 100.0 * (1.0 - level)).collect(),
             first_state: (first_state + exported.shift).as_slice().to_vec(),
             c: exported.c,
+            gain: rows(&steady_gain(&found.simulator, signals)),
+            gain_std: None,
+            poles_std: None,
+            is_white: false,
             d: exported.d,
             correlations: all_correlations(&segments),
             simulated: short.unwrap_or(free),

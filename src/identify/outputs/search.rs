@@ -1,6 +1,7 @@
 //! The search over orders and delays.
 
 use super::dead_time::likeliest_delay;
+use super::held_out::Tested;
 use super::refine::{Fitted, Refiner};
 use super::signals::{Signals, Stretch};
 use super::subspace::Subspace;
@@ -25,6 +26,8 @@ const GROWTH: f64 = 0.5;
 /// A mode that does not settle can follow any drift in the log, and then carries that on. So it must be worth
 /// this much of the criterion.
 const LINGERING: f64 = 100.0;
+/// A share of the rows that a fit hardly misses.
+const FEW_ROWS: f64 = 0.01;
 
 /// How well the best model of one order did on the rows that were fitted.
 #[derive(Clone, Debug, Serialize)]
@@ -34,13 +37,19 @@ pub struct OrderScore {
     pub order: usize,
     /// The share of the outputs that it explains, in per cent, as a mean over them.
     pub fit: f64,
-    /// Schwarz's criterion, less that of the best order. Errors that go together count as one.
+    /// Schwarz's criterion, less that of its choice among the orders that do more than follow a drift.
+    /// Errors that go together count as one.
     pub criterion: f64,
+    /// The same as `fit` on the last of those rows, after a fit to the others, if the log allows that test.
+    pub held_out_fit: Option<f64>,
 }
 
 pub struct Candidate {
     pub fitted: Fitted,
     pub form: Structure,
+    pub tested: Option<Tested>,
+    /// Schwarz's criterion on the whitened errors, once it is in a chain.
+    pub whitened: f64,
 }
 
 /// What a refinement keeps to.
@@ -74,11 +83,22 @@ impl OrderSearch<'_> {
     /// The best model, and how each order did. `undelayed` is the subspace with no delay.
     pub fn best(&self, undelayed: &Subspace) -> Option<(Candidate, Vec<OrderScore>)> {
         let delay = likeliest_delay(&self.stretches(0), self.criterion);
-        let found = self.best_near(undelayed, delay)?;
         // States would be spent on the rows that unknown inputs act on. The delay may yet grow.
+        let known = |delay: usize| -> Vec<Range<usize>> {
+            self.rows
+                .iter()
+                .map(|rows| self.signals.with_known_inputs(rows, delay + delay / 4))
+                .collect()
+        };
+        // A long log has rows to spare, and to lose a few is cheaper than to search twice.
+        let is_long = self.signals.log.time.len() as f64 > 2.0 * self.steps();
+        let spared = if is_long && delay as f64 <= FEW_ROWS * self.steps() { delay } else { 0 };
+        let found = OrderSearch { rows: &known(spared), ..*self }.best_near(undelayed, delay)?;
+        if spared > 0 && found.0.form.delay <= spared + spared / 4 {
+            return Some(found);
+        }
         let delay = if found.0.form.delay > 0 { found.0.form.delay } else { delay };
-        let known = |rows: &Range<usize>| self.signals.with_known_inputs(rows, delay + delay / 4);
-        let rows: Vec<Range<usize>> = self.rows.iter().map(known).collect();
+        let rows = known(delay);
         if rows == self.rows {
             return Some(found);
         }
@@ -98,13 +118,21 @@ impl OrderSearch<'_> {
             candidates.append(&mut self.chain(&subspace, delay, &candidates));
         }
         candidates.retain(|own| self.order.is_none_or(|order| own.fitted.system.order() == order));
+        let is_needless: Vec<bool> =
+            candidates.iter().map(|own| own.only_follows_drift(&candidates)).collect();
         // The errors of the closest fit are the nearest to the noise itself.
         let closest =
             candidates.iter().min_by(|a, b| a.fitted.loss().total_cmp(&b.fitted.loss()))?;
         let independent = self.steps() / closest.fitted.steps_per_error();
-        candidates.sort_by(|a, b| score(a, independent).total_cmp(&score(b, independent)));
-        let scores = order_scores(&candidates, independent);
-        Some((self.finished(candidates.swap_remove(0), independent), scores))
+        let mut marked: Vec<(bool, Candidate)> = is_needless.into_iter().zip(candidates).collect();
+        marked.sort_by(|a, b| {
+            a.0.cmp(&b.0).then(score(&a.1, independent).total_cmp(&score(&b.1, independent)))
+        });
+        let needed = marked.iter().filter(|(is_needless, _)| !is_needless).count();
+        let mut candidates: Vec<Candidate> = marked.into_iter().map(|(_, own)| own).collect();
+        let chosen = self.cross_validate(&mut candidates[..needed]);
+        let scores = order_scores(&candidates, chosen, independent);
+        Some((self.finished(candidates.swap_remove(chosen), independent), scores))
     }
 
     /// The best model of each order in turn. If `delay` is not zero it is moved as need be, and the
@@ -126,10 +154,10 @@ impl OrderSearch<'_> {
                 next = self.refined(next.fitted.system.clone(), next.form, SETTLE).unwrap_or(next);
             }
             let independent = self.steps() / next.fitted.steps_per_error();
-            if chain
-                .get(best_index)
-                .is_none_or(|best| score(&next, independent) < score(best, independent))
-            {
+            next.whitened = 2.0 * self.steps() * next.fitted.whitened_loss()
+                + parameters(&next) * self.steps().ln();
+            let is_better = |best: &Candidate| score(&next, independent) < score(best, independent);
+            if chain.get(best_index).is_none_or(is_better) && !next.only_follows_drift(&chain) {
                 best_index = chain.len();
             }
             let is_ahead = |rival: &Candidate| {
@@ -203,7 +231,12 @@ impl OrderSearch<'_> {
             has_feedthrough: form.has_feedthrough,
             largest_radius: self.largest_radius(form.may_linger),
         };
-        Some(Candidate { fitted: refiner.refine(system, steps, TOLERANCE)?, form })
+        Some(Candidate {
+            fitted: refiner.refine(system, steps, TOLERANCE)?,
+            form,
+            tested: None,
+            whitened: 0.0,
+        })
     }
 
     /// Moves the delay in strides that grow while they help, and then shrink.
@@ -248,31 +281,50 @@ impl OrderSearch<'_> {
     }
 }
 
-/// Schwarz's criterion, for so many independent errors on each output.
-fn score(candidate: &Candidate, independent: f64) -> f64 {
+impl Candidate {
+    /// Whether it has a mode that does not settle well within the log.
+    pub fn lingers(&self) -> bool {
+        self.form.may_linger && self.fitted.system.criterion == Criterion::Simulation
+    }
+
+    /// Whether it has a mode that does not settle, and yet a model of lower order is as good once both are
+    /// allowed coloured noise. That mode then follows a drift, and not the plant.
+    fn only_follows_drift(&self, others: &[Candidate]) -> bool {
+        let is_as_good = |other: &Candidate| {
+            other.fitted.system.order() < self.fitted.system.order()
+                && other.whitened < self.whitened
+        };
+        self.lingers() && others.iter().any(is_as_good)
+    }
+}
+
+fn parameters(candidate: &Candidate) -> f64 {
     let (system, (p, n)) = (&candidate.fitted.system, candidate.fitted.system.c.shape());
     // B has a column for the offset, which is no parameter of each state, and a predictor's has K.
     let driving = system.b.ncols() - 1;
     let direct = if candidate.form.has_feedthrough { p * driving } else { 0 };
     let first_states = n * candidate.fitted.responses.len();
-    let parameters = n * (p + driving)
-        + first_states
-        + direct
-        + DELAY_PARAMETERS * usize::from(candidate.form.delay > 0);
-    let lingers = candidate.form.may_linger && system.criterion == Criterion::Simulation;
-    2.0 * independent * candidate.fitted.loss()
-        + parameters as f64 * independent.max(8.0).ln()
-        + LINGERING * f64::from(lingers)
+    let delay = DELAY_PARAMETERS * usize::from(candidate.form.delay > 0);
+    (n * (p + driving) + first_states + direct + delay) as f64
 }
 
-/// `sorted` has the best first.
-fn order_scores(sorted: &[Candidate], independent: f64) -> Vec<OrderScore> {
+/// Schwarz's criterion, for so many independent errors on each output.
+fn score(candidate: &Candidate, independent: f64) -> f64 {
+    2.0 * independent * candidate.fitted.loss()
+        + parameters(candidate) * independent.max(8.0).ln()
+        + LINGERING * f64::from(candidate.lingers())
+}
+
+/// `sorted` has Schwarz's choice first. The `chosen` candidate stands for its order.
+fn order_scores(sorted: &[Candidate], chosen: usize, independent: f64) -> Vec<OrderScore> {
     let describe = |candidate: &Candidate| OrderScore {
         order: candidate.fitted.system.order(),
         fit: 100.0 * (1.0 - candidate.fitted.levels.mean()),
         criterion: score(candidate, independent) - score(&sorted[0], independent),
+        held_out_fit: candidate.tested.as_ref().map(|own| 100.0 * (1.0 - own.level())),
     };
-    let mut scores: Vec<OrderScore> = sorted.iter().map(describe).collect();
+    let mut scores: Vec<OrderScore> =
+        [&sorted[chosen]].into_iter().chain(sorted).map(describe).collect();
     scores.sort_by_key(|score| score.order);
     scores.dedup_by_key(|score| score.order);
     scores

@@ -1,6 +1,6 @@
 //! The manual's code is compiled, its scenarios load, its commands run, and its links lead somewhere.
 
-use crate::support::{Scratch, checkout};
+use crate::support::{Dialogue, Scratch, checkout};
 use std::path::PathBuf;
 
 #[test]
@@ -34,7 +34,16 @@ const ELSEWHERE: [&str; 8] = [
     "sbatch ",
 ];
 
-/// A damped pendulum under random torques, whose columns have every name that the manual uses.
+/// A damped pendulum's angle and rate, after a torque has been held for a time.
+fn swung([mut angle, mut rate]: [f64; 2], torque: f64, time: f64) -> [f64; 2] {
+    for _ in 0..100 {
+        rate += time / 100.0 * (torque - 10.0 * angle.sin() - rate);
+        angle += time / 100.0 * rate;
+    }
+    [angle, rate]
+}
+
+/// That pendulum under random torques, whose columns have every name that the manual uses.
 fn log() -> String {
     let (mut rng, mut text) = (lqrlab::Rng::new(0), "t,angle,rate,torque,y,u\n".to_string());
     let (mut angle, mut rate) = (0.0_f64, 0.0);
@@ -44,10 +53,7 @@ fn log() -> String {
             "{time:.2},{angle},{rate},{torque},{},{torque}\n",
             angle + 1e-3 * rng.normal()
         );
-        for _ in 0..100 {
-            rate += 2e-4 * (torque - 10.0 * angle.sin() - rate);
-            angle += 2e-4 * rate;
-        }
+        [angle, rate] = swung([angle, rate], torque, 0.02);
     }
     text
 }
@@ -92,12 +98,24 @@ impl Reader {
         let arguments = arguments.unwrap_or_else(|| panic!("nothing runs `{line}`"));
         let arguments = arguments
             .replace("part?", &(1..=8).map(|shard| format!("part{shard} ")).collect::<String>());
+        if arguments.trim().starts_with("control ") {
+            return self.control_the_pendulum(&arguments);
+        }
         // A few trials show that a study runs.
         let is_study = arguments.trim().starts_with("scenarios/");
         let arguments =
             arguments.replace("../mine", "mine") + if is_study { " --trials 2" } else { "" };
         let finished = self.scratch.run(&arguments);
         assert_eq!(finished.status, 0, "`{line}` failed:\n{}", finished.err);
+        self.done += 1;
+    }
+
+    fn control_the_pendulum(&mut self, arguments: &str) {
+        let (mut rig, mut state) = (Dialogue::with(self.scratch.command(arguments)), [0.3, 0.0]);
+        for _ in 0..300 {
+            state = swung(state, rig.numbers(&state)[0], 0.01);
+        }
+        assert!(state[0].abs() < 0.03, "`{arguments}` left it at {state:?}");
         self.done += 1;
     }
 

@@ -82,8 +82,10 @@ def closed_loop(solve: Solver, coupling: Matrix) -> Matrix:
 
 def replayed(planner: str, states: Matrix) -> Matrix:
     """A row for each state: the time of lqrlab's whole step, and its control."""
+    # With one round, neither planner solves a Riccati equation after its first step.
+    model = f"a: {A.tolist()}, b: {B.tolist()}"
     scenario = (
-        f"(plant: Discrete(a: {A.tolist()}, b: {B.tolist()}), learn: [], estimator: Fixed,"
+        f"(plant: Discrete({model}), learn: [], estimator: Fixed({model}), round: {SAMPLES},"
         f"planner: {planner}, cost: (q: 1, r: 1), limits: (min: -{LIMIT}, max: {LIMIT}))"
     )
     with tempfile.TemporaryDirectory() as folder:

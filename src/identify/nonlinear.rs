@@ -48,9 +48,9 @@ pub struct NonlinearFit {
     /// For a log of outputs, what they are.
     #[serde(skip)]
     pub(super) sensors: Option<OutputFormulas>,
-    /// The times of the log that it was refined on, and the run along them that was scored.
+    /// The [`causes`] of the log that it was refined on, and the run along that log that was scored.
     #[serde(skip)]
-    pub(super) simulated: Option<(Vec<f64>, Mat)>,
+    pub(super) simulated: Option<(Vec<u64>, Mat)>,
     /// The fits by which it is called poor, if not the short ones.
     #[serde(skip)]
     pub(super) verdict: Option<Vec<Option<f64>>>,
@@ -91,7 +91,7 @@ impl NonlinearFit {
     pub(super) fn simulate(&self, log: &Log, restart: f64) -> Mat {
         let given = log.as_logged();
         match &self.simulated {
-            Some((time, run)) if log.is_of_outputs() || time.starts_with(&given.time) => {
+            Some((own, run)) if log.is_of_outputs() || own.starts_with(&causes(given)) => {
                 let states = run.clone().resize_horizontally(given.time.len(), f64::NAN);
                 let own = Log { states, ..given.clone() };
                 if log.is_of_outputs() { own.on_even_steps().states } else { own.states }
@@ -99,6 +99,14 @@ impl NonlinearFit {
             _ => simulate(log, &self.dynamics, 0..log.time.len(), restart),
         }
     }
+}
+
+/// The bits of what a run along a log depends on: its first state, and then each row's time and inputs.
+pub(super) fn causes(log: &Log) -> Vec<u64> {
+    let first = log.states.iter().take(log.states.nrows());
+    let rows = log.time.iter().zip(log.inputs.column_iter());
+    let rows = rows.flat_map(|(time, inputs)| [time].into_iter().chain(inputs));
+    first.chain(rows).map(|value| value.to_bits()).collect()
 }
 
 fn input_range(log: &Log) -> Limits {

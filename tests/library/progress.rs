@@ -88,7 +88,8 @@ fn reading_and_every_kind_of_fit_stop() {
         let fit = fitting.fit(&log).unwrap().remove(0);
         assert_stops(|| fitting.fit(&log));
         if !log.is_of_outputs() {
-            assert_stops(|| fit.simulate(&log));
+            let other = Log::parse(&text.replacen("0,0,", "0,1,", 1), columns).unwrap();
+            assert_stops(|| fit.simulate(&other));
         }
     }
 }

@@ -25,7 +25,7 @@ pub(super) use plant::TypedPlant;
 pub(super) use terms::refined_terms;
 
 use super::fit::POOR_FIT;
-use super::nonlinear::{NonlinearFit, UNSETTLED, linearisation, short_horizon};
+use super::nonlinear::{NonlinearFit, UNSETTLED, causes, linearisation, short_horizon};
 use super::outputs::FEEDBACK;
 use super::{Criterion, Fit, Log};
 use crate::error::{Error, Result};
@@ -126,7 +126,7 @@ fn described(
         process_noise: levels.process.iter().map(|own| (own / log.sampling.dt).sqrt()).collect(),
         measurement_noise: levels.sensors.iter().map(|own| own.sqrt()).collect(),
         sensors: log.is_of_outputs().then(|| best.data.plant.outputs(&best.point.parameters)),
-        simulated: Some((log.time.clone(), simulated)),
+        simulated: Some((causes(log), simulated)),
         verdict,
         ..NonlinearFit::new(dynamics, mean_state)
     });

@@ -342,7 +342,7 @@ impl Controller {
 
     /// Gives the learner the step that ends at this measurement, if both its ends are sound.
     fn record(&mut self, measured: Option<&DVector<f64>>) -> Result<()> {
-        let is_state = self.task.measured == Measured::State
+        let is_state = self.given.measured == Measured::State
             && (self.frozen.is_none() || self.task.view.is_none());
         let measured = measured.filter(|_| self.is_learning || is_state);
         let began_soundly = std::mem::replace(&mut self.was_sound, measured.is_some());

@@ -98,7 +98,7 @@ impl Reader {
         let arguments = arguments.unwrap_or_else(|| panic!("nothing runs `{line}`"));
         let arguments = arguments
             .replace("part?", &(1..=8).map(|shard| format!("part{shard} ")).collect::<String>());
-        if arguments.trim().starts_with("control ") {
+        if arguments.contains("--record") {
             return self.control_the_pendulum(&arguments);
         }
         // A few trials show that a study runs.

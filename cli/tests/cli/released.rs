@@ -78,7 +78,9 @@ fn the_later_fields_and_saved_forms_still_open() {
         for (key, value) in then["runs"][0].as_object().unwrap() {
             assert_eq!(&merged["runs"][0][key], value, "{name}: {key}");
         }
-        assert!(scratch.path(&format!("{name}/figures/bands.svg")).exists());
+        // Trials that are all alike have no bands.
+        let figure = if ["pde", "frozen"].contains(&name) { "learning" } else { "bands" };
+        assert!(scratch.path(&format!("{name}/figures/{figure}.svg")).exists());
         if name == "frozen" {
             continue;
         }

@@ -8,7 +8,6 @@ mod exact_hold;
 mod extended_kalman;
 mod fixed;
 mod hidden;
-mod input_effects;
 mod least_squares;
 mod mean_state;
 pub(crate) mod noise;

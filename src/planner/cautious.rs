@@ -1,10 +1,9 @@
 //! A planner that does not count on what it does not know.
 
 use super::discount::{discount, spread};
-use super::ramp::Ramp;
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Result, require_non_negative};
-use crate::linalg::{Mat, weighted_distance};
+use crate::linalg::{Mat, weighted_distance, weighted_norm};
 use crate::problem::{Demand, Model, Task, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -39,8 +38,14 @@ pub struct Cautious {
     caution: f64,
     #[serde(skip)]
     in_doubt: bool,
+    /// The input that cancels the known load.
     #[serde(skip)]
-    ramp: Ramp,
+    idle_input: DVector<f64>,
+    /// The size of the largest control or state so far, and of the last control.
+    #[serde(skip)]
+    peak: f64,
+    #[serde(skip)]
+    last_effort: f64,
     #[serde(skip)]
     units: Units,
     /// How many controls have been nudged.
@@ -51,8 +56,11 @@ pub struct Cautious {
     last_a: Option<Mat>,
 }
 
+/// A is in doubt while its deviation is over this share of it.
 const DOUBT: f64 = 0.05;
+/// A budget cannot replace this limit: a hidden lag or noise misleads all of its first draws alike.
 const MAX_GROWTH: f64 = 1.7;
+/// As a share of the state, in the cost's norm. The last adds a hundredth to the cost.
 const FIRST_NUDGE: f64 = 0.01;
 const LAST_NUDGE: f64 = 0.1;
 
@@ -66,6 +74,23 @@ impl Cautious {
     pub fn with_caution(self, caution: f64) -> Self {
         Self { caution, ..self }
     }
+
+    /// In doubt, shrinks a control's `departure` from the idle input. Returns its size before that.
+    fn limit_growth(&mut self, now: &Now, distance: f64, departure: &mut DVector<f64>) -> f64 {
+        let weight = now.task.cost.r();
+        // A control that never reached the plant has shown nothing.
+        let given = now
+            .last_input
+            .map_or(f64::INFINITY, |input| weighted_distance(weight, input, &self.idle_input));
+        self.peak = self.peak.max(distance).max(given.min(self.last_effort));
+        let effort = weighted_norm(weight, departure.as_slice());
+        self.last_effort = effort;
+        if self.in_doubt && self.peak > 0.0 && effort > MAX_GROWTH * self.peak {
+            self.last_effort = MAX_GROWTH * self.peak;
+            *departure *= self.last_effort / effort;
+        }
+        effort
+    }
 }
 
 impl Default for Cautious {
@@ -74,7 +99,9 @@ impl Default for Cautious {
             planner: InnerPlanner::default(),
             caution: 1.0,
             in_doubt: false,
-            ramp: Ramp::default(),
+            idle_input: DVector::default(),
+            peak: 0.0,
+            last_effort: 0.0,
             units: Units::default(),
             nudges: 0,
             last_a: None,
@@ -98,7 +125,7 @@ impl Planner for Cautious {
     fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
         require_non_negative("caution", self.caution)?;
         self.units = Units::of_states(&setup.task.cost);
-        self.ramp = Ramp::new(setup.task);
+        (self.idle_input, self.peak, self.last_effort) = (setup.task.idle_input(), 0.0, 0.0);
         self.planner.start(setup)
     }
 
@@ -126,12 +153,11 @@ impl Planner for Cautious {
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        let mut control = self.planner.control(now)? - &self.ramp.idle_input;
+        let mut control = self.planner.control(now)? - &self.idle_input;
         let cost = &now.task.cost;
         let distance = weighted_distance(cost.q(), now.observed, &now.task.target);
         self.units.observe(now.observed.as_slice(), now.task.target.as_slice());
-        let effort =
-            self.ramp.limit(now, distance, &mut control, self.in_doubt.then_some(MAX_GROWTH));
+        let effort = self.limit_growth(now, distance, &mut control);
         let nudge = (FIRST_NUDGE * 1.5_f64.powi(self.nudges)).min(LAST_NUDGE) * distance;
         if self.in_doubt && effort < nudge {
             for (input, value) in control.iter_mut().enumerate() {
@@ -139,7 +165,7 @@ impl Planner for Cautious {
             }
             self.nudges = (self.nudges + 1).min(100);
         }
-        Ok(control + &self.ramp.idle_input)
+        Ok(control + &self.idle_input)
     }
 
     fn serves_discrete_time(&self) -> bool {

@@ -14,7 +14,6 @@ mod iterative_lqr;
 mod predictive;
 mod preview;
 mod probing;
-mod ramp;
 mod riccati;
 mod sampled_riccati;
 mod state_dependent_riccati;

@@ -13,7 +13,8 @@ use nalgebra::DVector;
 const LINEAR_BASELINE: &str = "the baseline knows only the plant's linearisation: the regret may be \
     negative. Give the plant a `right_hand_side`, or type it as `Equations`";
 
-/// The recommended controller allows itself twice the cost of no control.
+/// The recommended controller aims at a third more than the cost of no control, by a forecast that may be twice too
+/// high.
 const HARMFUL: f64 = 2.5;
 const HARM: &str = "the control did harm: the run cost over 2.5 times as much as leaving the input at \
     `u0`. Set `limits`, declare `noise` and `delay`, or begin from a fitted model with `start_from`";
@@ -124,9 +125,9 @@ impl Simulation {
         result.known_model_cost = known;
         result.lqg_cost = reference.lqg_cost;
         result.uncontrolled_cost = reference.uncontrolled_cost;
-        // At rest, even the baseline pays for answering a sensor's noise.
-        let baselines = [known, reference.lqg_cost].into_iter().flatten();
-        let harmless = reference.uncontrolled_cost.map(|alone| baselines.fold(alone, f64::max));
+        // At rest, even a filtered baseline pays for answering a sensor's noise.
+        let baseline = reference.lqg_cost.or(known).unwrap_or(0.0);
+        let harmless = reference.uncontrolled_cost.map(|alone| alone.max(baseline));
         let cost = result.cost.or((result.status == Status::Diverged).then_some(f64::INFINITY));
         if cost.zip(harmless).is_some_and(|(cost, harmless)| cost > HARMFUL * harmless) {
             result.warnings.push(HARM.into());

@@ -68,9 +68,7 @@ fn failure(cell: [&Choice; 4]) -> Option<String> {
     let ratio =
         run.cost.zip(run.known_model_cost).map_or(f64::INFINITY, |(cost, known)| cost / known);
     let bound = match names {
-        // With no model at all, most of so short a run is spent on learning one.
-        ["linear", "outputs", _, "default"] => 4.0,
-        // Nor has `Predictive` a budget against no control.
+        // With no model at all, most of so short a run is spent on learning, and `Predictive` has no budget.
         ["linear", "outputs", _, "MPC"] => 20.0,
         [.., "default"] => 3.0,
         _ => 10.0,

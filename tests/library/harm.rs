@@ -54,6 +54,37 @@ fn stable_plants_cost_at_most_three_times_what_no_control_does() {
 }
 
 #[test]
+fn a_delayed_input_is_learnt_from_steps_that_are_mostly_noise() {
+    let plant = "Discrete(a: [[0.2, 0.3], [-0.4, -0.7]], b: [3, -1.5])";
+    let noise = ("noise", "(process: 0.05, measurement: 0.01)");
+    let steps = [("dt", "1"), ("horizon", "300"), ("delay", "20"), ("trials", "12")];
+    for result in
+        run_all(LAG, &[&[("plant", plant), noise, ("cost.r", "0.05")], &steps[..]].concat())
+    {
+        assert!(harm(&result) < 1.5, "{}", harm(&result));
+    }
+}
+
+#[test]
+fn a_misfit_does_not_leave_a_given_b_reversed() {
+    let van_der_pol = r#"(plant: Equations(states: {"x": "v", "v": "1.3 * (1 - x^2) * v - x + u"}, inputs: ["u"]),
+        x0: [2.2, 0], horizon: 10, dt: 0.05, cost: (q: 1, r: 1), noise: (process: 0.01, measurement: 0.002))"#;
+    for result in run_all(van_der_pol, &[("trials", "40")]) {
+        assert!(harm(&result) < 1.5, "{}", harm(&result));
+    }
+}
+
+#[test]
+fn an_input_with_a_large_late_effect_on_an_output_is_raised_with_care() {
+    let plant = ("plant", "Discrete(a: [[0.5, 6], [0, -0.6]], b: [0, 2])");
+    let noise = ("noise", "(process: 0.05, measurement: 0.01)");
+    let steps = [("dt", "1"), ("horizon", "150"), ("cost.r", "0.05"), ("trials", "6")];
+    for result in run_all(LAG, &[&[plant, ("outputs", "[[1, 0]]"), noise], &steps[..]].concat()) {
+        assert!(harm(&result) < 3.0, "{}", harm(&result));
+    }
+}
+
+#[test]
 fn a_set_point_after_a_quiet_spell_is_approached_with_care() {
     let late = [("x0", "0"), ("targets", "[(time: 10, target: [1])]"), ("cost.r", "0.01")];
     let noisy = [("noise.measurement", "0.01"), ("trials", "12")];

@@ -10,10 +10,11 @@ use nalgebra::DVector;
 
 /// The deviation of an entry of a B that is only roughly right, as a share of it.
 const ROUGHNESS: f64 = 0.3;
-/// The first guess at how far A, B and c move a state in a step, as a share of its size.
-const FIRST_MOVES: [f64; 3] = [0.02, 0.04, 0.002];
+/// The first guess at how far A, B and c move a state in a step, as a share of its size. B's is on the
+/// large side, since an input that does more than expected is harmful, and one that does less is only slow.
+const FIRST_MOVES: [f64; 3] = [0.02, 0.08, 0.002];
 /// A discrete plant's step is seldom short beside its dynamics.
-const FIRST_DISCRETE_MOVES: [f64; 3] = [0.5, 1.2, 0.03];
+const FIRST_DISCRETE_MOVES: [f64; 3] = [0.5, 2.4, 0.03];
 /// How much of that is left for a saved model that has no deviations of its own.
 const SAVED_SHARE: f64 = 0.3;
 /// After a change, A and B are taken to have moved by about this share of A.

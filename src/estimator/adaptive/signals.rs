@@ -5,7 +5,6 @@ use super::fit::NoisePrior;
 use super::record::SENSOR_SHARES;
 use super::resolution::Resolution;
 use crate::estimator::EstimatorSetup;
-use crate::estimator::input_effects::InputEffects;
 use crate::linalg::Mat;
 use crate::problem::{Noise, Task, Units};
 use crate::scheme::Transition;
@@ -26,7 +25,6 @@ pub struct Signals {
     input_units: Units,
     /// In discrete time, the inputs' ranges. However little an input costs, it is no larger.
     ranges: Option<DVector<f64>>,
-    effects: InputEffects,
     resolutions: Vec<Resolution>,
     /// `|B| dt` as given, and the most that the inputs have added to each state's step. Inputs that cancel round too.
     gains: Mat,
@@ -51,7 +49,6 @@ impl Signals {
                 .task
                 .filter(|task| task.is_discrete())
                 .map(|task| &task.limits.max - &task.limits.min),
-            effects: InputEffects::new(n, m),
             resolutions: vec![Resolution::default(); n],
             gains: setup.unknowns.known().b.abs() * dt,
             pushes: DVector::zeros(n),
@@ -64,8 +61,6 @@ impl Signals {
             self.state_units.observe(step.to.as_slice(), reference.as_slice());
         }
         self.input_units.observe(step.input.as_slice(), origin.input.as_slice());
-        self.effects
-            .observe((&step.to - &step.from).as_slice(), (&step.input - &origin.input).as_slice());
         self.pushes = self.pushes.sup(&(&self.gains * step.input.abs()));
         for (row, resolution) in self.resolutions.iter_mut().enumerate() {
             resolution.observe(step.to[row] - step.from[row]);
@@ -77,8 +72,7 @@ impl Signals {
         let states = self.state_units.sizes();
         let mut inputs = self.input_units.sizes_at(self.state_units.length());
         for (input, range) in self.ranges.iter().flatten().enumerate() {
-            inputs[input] =
-                inputs[input].min(*range).min(self.effects.size(input, states.as_slice()));
+            inputs[input] = inputs[input].min(*range);
         }
         [states, inputs]
     }

@@ -2,7 +2,6 @@
 
 use super::prior::Fading;
 use super::saved::Saved;
-use crate::estimator::input_effects::InputEffects;
 use crate::estimator::prior_root::PriorRoot;
 use crate::estimator::{EstimatorSetup, Lag};
 use crate::linalg::{Mat, Triangular, dot};
@@ -15,6 +14,8 @@ const ROUNDING: f64 = 1e-9;
 const ROWS_TO_SHOW_NOISE: f64 = 8.0;
 /// The prior deviation of the constant, as a share of its output's size.
 const FIRST_CONSTANT: f64 = 0.1;
+/// An output is taken to be able to move by this share of its size in a step, however still it has been.
+const LEAST_PACE: f64 = 0.15;
 const MAX_ITERATIONS: usize = 6;
 
 /// The belief about one output's row: the constant, then a coefficient for each lag.
@@ -46,8 +47,7 @@ pub struct LagRegression {
     /// For each output and input, the sum of its squares; and for each output, of its changes'.
     squares: DVector<f64>,
     changes: DVector<f64>,
-    effects: InputEffects,
-    /// The same for each output's distance from the target, when the first line was taken.
+    /// Each output's distance from the target, when the first line was taken.
     first_error: DVector<f64>,
 }
 
@@ -71,7 +71,6 @@ impl LagRegression {
             least_noise: setup.noise.process.clone(),
             squares: DVector::zeros(signals),
             changes: DVector::zeros(p),
-            effects: InputEffects::new(p, signals - p),
             first_error: DVector::zeros(p),
         };
         fit.refit();
@@ -96,7 +95,6 @@ impl LagRegression {
         let (regressors, changes) = line[1..].split_at(self.lags.len());
         self.squares.iter_mut().zip(regressors).for_each(|(sum, value)| *sum += value * value);
         self.changes.iter_mut().zip(changes).for_each(|(sum, value)| *sum += value * value);
-        self.effects.observe(changes, &regressors[changes.len()..self.weights.len()]);
         self.steps += 1.0;
         self.factor.absorb(line);
     }
@@ -151,10 +149,7 @@ impl LagRegression {
         let size = |i: usize, _| match i.checked_sub(p) {
             None if moved(i) > 0.0 => moved(i).sqrt().max(0.1 * by_cost[i]),
             None => by_cost[i],
-            Some(input) => {
-                let by_effect = self.effects.size(input, &by_cost.as_slice()[..p]);
-                by_cost[i].min(self.ranges[input]).min(by_effect)
-            }
+            Some(input) => by_cost[i].min(self.ranges[input]),
         };
         DVector::from_fn(self.weights.len(), size)
     }
@@ -188,8 +183,12 @@ impl LagRegression {
         if let Some(saved) = &self.saved {
             return PriorRoot::Full(saved.rows[output].root.clone());
         }
+        // The finer the sampling, the less an input can do in a step.
+        let change = (self.changes[output] / self.steps.max(1.0)).sqrt();
+        let pace = change.max(LEAST_PACE * sizes[output]);
         let of_lag = |&lag: &Lag| {
-            self.fading.deviation(lag, self.rows.len()) * sizes[output] * per(sizes[lag.signal])
+            let effect = if lag.signal < self.rows.len() { sizes[output] } else { pace };
+            self.fading.deviation(lag, self.rows.len()) * effect * per(sizes[lag.signal])
         };
         let of_constant = if self.has_constant { FIRST_CONSTANT * sizes[output] } else { 0.0 };
         PriorRoot::Diagonal([of_constant].into_iter().chain(self.lags.iter().map(of_lag)).collect())

@@ -14,7 +14,7 @@ use fit::LagRegression;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-/// Errors of prediction are judged once so many steps have been learnt from.
+/// Errors of prediction are judged, and a load is allowed for, once so many steps have been learnt from.
 const YOUTH: f64 = 60.0;
 /// A second alarm within so many steps shows that more has changed than the load.
 const RELAPSE: usize = 100;
@@ -25,7 +25,8 @@ const KEPT_STEPS: f64 = 10.0;
 /// the lag. It is the recommended estimator with `outputs`, serves nothing else, and has no fields.
 ///
 /// The outputs are expected to stay as they are. Each coefficient of their change is Gaussian, with
-/// the deviation `size · fadingᵃᵍᵉ` in units of the signals' sizes. The size and the fading, for the
+/// the deviation `size · fadingᵃᵍᵉ` in units of the signals' sizes; an input's is in units of the
+/// output's change in a step. The size and the fading, for the
 /// outputs and for the inputs, and each output's noise are those that make the data likeliest. So a
 /// few steps give a simple model, and a long run one with a long memory.
 ///
@@ -68,6 +69,8 @@ impl State {
         line.extend(regressors().zip(&self.origin).map(|(value, origin)| value - origin));
         line.extend((&sample.rate - &sample.state).iter());
         (self.age, self.calm) = (self.age.saturating_add(1), self.calm.saturating_add(1));
+        // The inputs' late lags would take up a load that was there from the start, and raise no alarm.
+        self.fit.has_constant |= self.fit.all_steps() > YOUTH;
         let judged = self
             .cusums
             .iter_mut()

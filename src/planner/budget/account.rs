@@ -21,31 +21,38 @@ pub(super) struct Resting {
     p: Mat,
     /// The transition over the horizon.
     power: Mat,
+    /// Whether the horizon stays as it is.
+    pub has_ended: bool,
 }
 
 impl Resting {
     /// Over one step, whose cost is this form in the point.
     pub fn new(step: Mat, weight: &Mat) -> Self {
         let square = (step.nrows(), step.nrows());
-        Self { p: block(weight, (0, 0), square), power: block(&step, (0, 0), square), step }
+        let (p, power) = (block(weight, (0, 0), square), block(&step, (0, 0), square));
+        Self { step, p, power, has_ended: false }
     }
 
     /// Once growth has outweighed all else, the horizon stays as it is, so that nothing overflows.
     pub fn double(&mut self) {
-        if self.power.amax() < 1e20 {
+        if !self.has_ended && self.power.amax() < 1e20 {
             self.p += congruence(&self.p, &self.power);
             self.power = mul(&self.power, &self.power);
         }
     }
 
-    /// That from a point's state, and the sum of those from where a unit of each input moves it.
-    pub fn costs(&self, point: &[f64]) -> [f64; 2] {
+    /// What doubling the horizon would add to the cost from this state.
+    pub fn later_cost(&self, state: &[f64]) -> f64 {
+        let mut later = vec![0.0; state.len()];
+        add_product(&mut later, &self.power, state);
+        quadratic_form(&self.p, &later)
+    }
+
+    /// That from a state, and the sum of those from where a unit of each input moves it.
+    pub fn costs(&self, state: &[f64]) -> (f64, f64) {
         let size = self.p.nrows();
         let of_inputs = self.step.as_slice().chunks(size).skip(size);
-        [
-            quadratic_form(&self.p, &point[..size]),
-            of_inputs.map(|own| quadratic_form(&self.p, own)).sum(),
-        ]
+        (quadratic_form(&self.p, state), of_inputs.map(|own| quadratic_form(&self.p, own)).sum())
     }
 
     /// With this `terminal` weight at the end of the horizon. `gram` is that of the past points.
@@ -67,6 +74,11 @@ impl Account {
             values.iter().zip(&mut columns).map(|(value, column)| value * dot(column, input)).sum()
         };
         [2.0 * along(state), along(input)]
+    }
+
+    /// The part of a point's excess that does not depend on its state.
+    pub fn cost_of_input(&self, point: &[f64]) -> f64 {
+        self.excess_terms(point)[1]
     }
 
     /// Adds a step that has been taken.

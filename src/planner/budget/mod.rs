@@ -14,16 +14,19 @@ use nalgebra::DVector;
 use posterior::{Past, Posterior, SHORTEST};
 use serde::{Deserialize, Serialize};
 
+/// The inputs may add this share to the cost of no control. It is small because that cost is a forecast, and early ones
+/// are high.
+const EXCESS: f64 = 1.0 / 3.0;
 /// This share of the draws may be over budget. With none, one unlucky draw could stop an unstable plant's control.
 const OUTVOTED: f64 = 0.2;
 /// Until an input's effect shows, the prior is all that sizes it, and that can be far off. So the control is at
 /// most this many times the largest that the model has been fitted to.
 const REACH: f64 = 3.0;
-/// Or this share of the most that one input may be, so that it need not grow from the size of the noise.
-const LEAST_REACH: f64 = 0.03;
+/// Or it costs this share of what could be afforded, so that it need not grow from nothing.
+const FIRST_COST: f64 = 1e-3;
 
-/// Keeps a planner from doing harm while the model is learnt. It never commits to more than twice what
-/// the plant would cost if left alone, in four fifths of the models that it draws from the posterior.
+/// Keeps a planner from doing harm while the model is learnt. In four fifths of the models that it draws
+/// from the posterior, the inputs add at most a third to what the plant would cost if left alone.
 ///
 /// For each of 20 draws, `xᵀPx` is the cost of leaving the input at `u0` for H steps. With u counted
 /// from `u0`, an input's excess over that is
@@ -34,12 +37,14 @@ const LEAST_REACH: f64 = 0.03;
 ///
 /// Let X be the sum of D over the last 512 inputs and those that a delay still holds, and C the cost of those
 /// steps plus that of resting from now on. Left alone, the plant would cost C − X. The planner's control is
-/// scaled by the largest λ ≤ 1 with `D(x, λu) ≤ ½ max(0, C − 2X)`. An unstable draw has a large C, so it
-/// needs no test of stability. In case all the draws are wrong, no one input may cost more than twice the run so far.
-/// Until every input has shown an effect, the control is also at most three times the largest that was tried.
+/// scaled by the largest λ ≤ 1 with `D(x, λu) ≤ ½ max(0, (C − X) / 3 − X)`. An unstable draw has a large C,
+/// so it needs no test of stability. Until every input has shown an effect, the control is also at most three
+/// times the largest that was tried.
 ///
 /// H is twice the steps so far, or more while the draws agree. It is cut where the model's errors are
-/// correlated, as on a nonlinear plant. For a nonlinear model the draws are of its linearisation.
+/// correlated, as on a nonlinear plant. Where the draws disagree, each one's H also ends once it forecasts far more
+/// growth than has been seen: a plant is presumed stable until its error grows.
+/// For a nonlinear model the draws are of its linearisation.
 ///
 /// If nothing is learnt, the estimator has no uncertainty, or the draws agree to within 5 % up to the end of
 /// the run, this is its inner planner.
@@ -96,7 +101,7 @@ impl Planner for Budgeted {
     }
 
     fn description(&self) -> &'static str {
-        "Commits to at most twice the cost of leaving the plant alone; wraps any planner"
+        "Keeps the cost near that of leaving the plant alone, or below it; wraps any planner"
     }
 }
 
@@ -179,8 +184,7 @@ impl Budget {
         }
         self.target.clone_from(&task.target);
         let is_untested = !posterior.inputs_with_no_effect(task).is_empty();
-        self.tested_effort =
-            Some(self.largest_effort).filter(|&effort| is_untested && effort > 0.0);
+        self.tested_effort = is_untested.then_some(self.largest_effort);
         let points = self.ledger.points(&task.target, self.delay, posterior.lag());
         let past = points.columns(0, points.ncols() - 1).into_owned();
         let gram = mul_tr(&past, &past);
@@ -214,6 +218,9 @@ impl Budget {
         }
         let (step, size) = (self.ledger.count(), self.target.len() + 1);
         let (mut point, mut next) = (spare::take(self.weight.nrows()), spare::take(size));
+        let effort =
+            form_about(now.task.cost.r(), control, &self.ledger.rest) * now.task.step_length();
+        let reach = self.tested_effort.map_or(1.0, |tested| REACH * (tested / effort).sqrt());
         self.shares.clear();
         for account in &self.accounts {
             let point = point.as_mut_slice();
@@ -225,21 +232,13 @@ impl Budget {
                 account.commit(&mut balance, point, next.as_mut_slice());
             }
             subtract(&mut point[size..], control.as_slice(), self.ledger.rest.as_slice());
-            let left = (balance.alone - balance.excess).max(0.0);
-            self.shares.push(account.affordable_share(point, 0.5 * left));
+            let left = (EXCESS * balance.alone - balance.excess).max(0.0);
+            let first = (FIRST_COST * left / account.cost_of_input(point)).sqrt();
+            self.shares.push(account.affordable_share(point, 0.5 * left).min(reach.max(first)));
         }
-        // Every draw can be wrong at once. So no single input costs more than twice the run so far either.
-        let Now { task, observed, .. } = now;
-        self.ledger.fill(point.as_mut_slice(), step, &self.target, 0);
-        let ahead = SHORTEST as f64 * quadratic_form(&self.weight, point.as_slice());
-        let so_far = self.spent + ahead + form_about(task.cost.qf(), observed, &task.target);
-        let effort = form_about(task.cost.r(), control, &self.ledger.rest) * task.step_length();
         [point, next].into_iter().for_each(spare::leave);
         let outvoted = (self.shares.len() as f64 * OUTVOTED) as usize;
-        let voted = *self.shares.select_nth_unstable_by(outvoted, f64::total_cmp).1;
-        let most = (2.0 * so_far).sqrt();
-        let reach = |tested: f64| (REACH * tested.sqrt()).max(LEAST_REACH * most).min(most);
-        voted.min(self.tested_effort.map_or(most, reach) / effort.sqrt())
+        *self.shares.select_nth_unstable_by(outvoted, f64::total_cmp).1
     }
 }
 
@@ -277,7 +276,8 @@ mod tests {
     #[test]
     fn a_harmful_control_is_scaled_only_while_the_model_is_uncertain() {
         assert_eq!(afforded(0.5, 1e-12, 5.0), 5.0);
-        assert!((0.2..0.5).contains(&afforded(0.5, 0.1, 5.0)));
+        // With a = ½, resting costs 4/3, and u's excess of 7u²/3 + 4u/3 is a sixth of that at u = 0.135.
+        assert!((0.1..0.15).contains(&afforded(0.5, 0.1, 5.0)));
         assert_eq!(afforded(0.5, 0.1, -0.3), -0.3);
     }
 

@@ -4,14 +4,14 @@ use super::account::{Account, Resting};
 use crate::component::Rng;
 use crate::error::Result;
 use crate::estimator::Uncertainty;
-use crate::linalg::{Mat, block, congruence, mul};
+use crate::linalg::{Mat, block, congruence, mul, quadratic_form};
 use crate::planner::{Request, with_safe_steady_input};
 use crate::problem::{Model, Motion, Task, Units};
 use nalgebra::DVector;
 
 /// Enough for a share of four fifths to mean something.
 const DRAWS: usize = 20;
-/// No horizon is shorter than this, in controls, or an unstable plant's growth would not show in it.
+/// The horizon for all draws is no shorter than this, in controls, or an unstable plant's growth would not show in it.
 pub(super) const SHORTEST: usize = 16;
 /// Nor longer, so that the budget of an endless run is bounded.
 const LONGEST: usize = 1 << 14;
@@ -40,6 +40,12 @@ pub(super) struct Past<'a> {
     /// The controls since the run began.
     pub count: usize,
     pub rest: &'a DVector<f64>,
+}
+
+impl Past<'_> {
+    fn present(&self) -> &[f64] {
+        &self.points.as_slice()[self.points.len() - self.points.nrows()..]
+    }
 }
 
 impl Posterior {
@@ -100,6 +106,18 @@ impl Posterior {
         Some(step)
     }
 
+    /// The most that a step of resting may credibly come to cost: the peak so far, times the cube of the growth to it.
+    /// Early draws are often unstable on no evidence, and would earn a budget without bound.
+    fn credible_cost(&self, task: &Task, points: &Mat) -> f64 {
+        let q = task.cost.q();
+        let cost = |point: &[f64]| quadratic_form(q, &point[..q.nrows()]);
+        let costs: Vec<f64> = points.as_slice().chunks(points.nrows()).map(cost).collect();
+        let peak = costs.iter().copied().fold(0.0, f64::max);
+        // Up to two deviations of a step's noise is no growth.
+        let first = costs[0].max(4.0 * q.diagonal().dot(&self.variances));
+        self.length * peak * (peak / first).powi(3)
+    }
+
     /// An account for each draw, or none if the model is as good as known.
     /// `weight` is a step's cost.
     pub fn accounts(&self, task: &Task, past: &Past, weight: &Mat) -> Vec<Account> {
@@ -119,15 +137,17 @@ impl Posterior {
         let Some(mean) = self.step(&self.mean, task, past.rest) else { return Vec::new() };
         let whole = self.controls_to_go.min(LONGEST);
         let longest = trusted_steps(&mean, past.points, task.cost.q()).min(whole);
+        let ceiling = self.credible_cost(task, past.points);
         let (usual, mut horizon) = (2 * past.count.max(SHORTEST), 1);
+        let present = &past.present()[..mean.nrows()];
         while horizon < SHORTEST
-            || (horizon < longest && (horizon < usual || agree(&draws, past.points, AGREEMENT)))
+            || (horizon < longest && (horizon < usual || agree(&draws, present, AGREEMENT)))
         {
-            draws.iter_mut().for_each(Resting::double);
+            lengthen(&mut draws, present, ceiling * horizon as f64);
             horizon *= 2;
         }
         // With a sure model the planner foresees its own later controls, which resting leaves out.
-        if horizon >= whole && agree(&draws, past.points, CERTAINTY) {
+        if horizon >= whole && agree(&draws, present, CERTAINTY) {
             return Vec::new();
         }
         let terminal = task.cost.qf().clone().resize(mean.nrows(), mean.nrows(), 0.0);
@@ -149,11 +169,23 @@ fn trusted_steps(step: &Mat, points: &Mat, q: &Mat) -> usize {
     }
 }
 
+/// Doubles each horizon, but ends for good any that would add more than `ceiling` to a cost on which they differ.
+fn lengthen(draws: &mut [Resting], present: &[f64], ceiling: f64) {
+    let added: Vec<f64> = draws.iter().map(|draw| draw.later_cost(present)).collect();
+    let is_agreed = are_within(&added, AGREEMENT);
+    for (draw, added) in draws.iter_mut().zip(added) {
+        draw.has_ended |= !is_agreed && added > ceiling;
+        draw.double();
+    }
+}
+
 /// Whether they agree on what resting costs from the present state, and on what the inputs add to that.
-fn agree(draws: &[Resting], points: &Mat, factor: f64) -> bool {
-    let present = points.column(points.ncols() - 1);
-    let costs: Vec<[f64; 2]> = draws.iter().map(|draw| draw.costs(present.as_slice())).collect();
-    (0..2).all(|kind| {
-        costs.iter().all(|one| costs.iter().all(|other| one[kind] <= factor * other[kind]))
-    })
+fn agree(draws: &[Resting], present: &[f64], factor: f64) -> bool {
+    let (of_state, of_inputs): (Vec<f64>, Vec<f64>) =
+        draws.iter().map(|draw| draw.costs(present)).unzip();
+    are_within(&of_state, factor) && are_within(&of_inputs, factor)
+}
+
+fn are_within(costs: &[f64], factor: f64) -> bool {
+    costs.iter().all(|one| costs.iter().all(|other| *one <= factor * other))
 }

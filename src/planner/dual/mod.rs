@@ -4,13 +4,12 @@ mod expected_cost;
 
 use super::discount::{discount, spread};
 use super::holding::with_safe_steady_input;
-use super::ramp::Ramp;
 use super::{Feedback, Now, Planner, PlannerSetup, Request};
 use crate::error::Result;
 use crate::linalg::{
     Mat, add_product, block, congruence, mul, mul_tr, spare, symmetric_eigen, weighted_norm,
 };
-use crate::problem::{Part, Task, Units};
+use crate::problem::{Part, Units};
 use expected_cost::{ExpectedCost, Stage};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
@@ -40,15 +39,8 @@ const TRUST: f64 = 0.5;
 const ENDLESS: usize = 1 << 30;
 /// Beyond the near steps, each direction is discounted by this many deviations of A.
 const CAUTION: f64 = 3.0;
-/// A control may be this many times the largest so far, while the model is not trusted, …
-const MAX_GROWTH: f64 = 2.0;
-/// … and until so many steps more than it has columns have confirmed it.
-const PROBATION: usize = 4;
 /// The random steps cost at most this share of the running cost.
 const MAX_SHARE: f64 = 0.5;
-/// They begin at this share of their size, and grow by at most this factor in a step.
-const FIRST_STEP: f64 = 0.03;
-const STEP_GROWTH: f64 = 3.0;
 /// How much of the errors' mean square is remembered from one step to the next.
 const MEMORY: f64 = 0.95;
 /// The running cost counts as at most this many times what the noise explains.
@@ -61,8 +53,8 @@ const MAX_EXCESS: f64 = 30.0;
 /// **Caution.** For 8 steps ahead it minimises the cost that is expected over the posterior: if Σᵢ
 /// is the covariance of row i of `[A B]`, the weight on `[x; u]` grows by `2 Σ Pᵢᵢ Σᵢ`. So it keeps
 /// to what the data have covered. It looks further only as far as the model predicts, and there
-/// discounts each direction as [`Cautious`](super::Cautious) does. While that is no further at all,
-/// the control at most doubles in a step. A set point is held by the input that is expected to leave
+/// discounts each direction as [`Cautious`](super::Cautious) does.
+/// A set point is held by the input that is expected to leave
 /// the least drift. With a sure model, all this is [`SampledRiccati`](super::SampledRiccati).
 ///
 /// **Exploration.** Let d be the share of an input's whole price that is due to doubt about B. A
@@ -94,14 +86,6 @@ pub struct Dual {
     moment: Mat,
     #[serde(skip)]
     probe: Option<Probe>,
-    #[serde(skip)]
-    ramp: Ramp,
-    /// The step before which the control may grow only so fast.
-    #[serde(skip)]
-    bounded_until: usize,
-    /// The size of the largest random steps so far, in the cost's norm.
-    #[serde(skip)]
-    largest_step: f64,
 }
 
 /// How to explore until the next plan.
@@ -129,19 +113,6 @@ impl Dual {
             usual => self.recent_mean(&added) / usual,
         };
         if added.amax() == 0.0 { f64::INFINITY } else { TRUST / share.sqrt() }
-    }
-
-    /// A cheap input may do far more than its cost suggests, so the steps begin small.
-    fn soften(&mut self, steps: &mut DVector<f64>, task: &Task) {
-        let effort = weighted_norm(task.cost.r(), steps.as_slice());
-        let allowed = match self.largest_step {
-            0.0 => FIRST_STEP * effort,
-            largest => STEP_GROWTH * largest,
-        };
-        if effort > allowed {
-            *steps *= allowed / effort;
-        }
-        self.largest_step = self.largest_step.max(effort.min(allowed));
     }
 
     /// Judged over the short horizon. Over a long one, a mode that only seems out of reach would
@@ -180,7 +151,6 @@ impl Planner for Dual {
         self.units = Units::of_states(&setup.task.cost);
         let weighs_all = setup.task.cost.q().diagonal().min() > 0.0;
         self.tuning = if weighs_all { ALL_WEIGHED } else { SOME_UNWEIGHED };
-        self.ramp = Ramp::new(setup.task);
         self.moment = Mat::zeros(setup.task.states(), setup.task.states());
         Ok(())
     }
@@ -204,9 +174,6 @@ impl Planner for Dual {
             self.probe = self.probe(request, &near[0]);
         }
         let horizon = (self.trusted_steps(&near[0]) as usize).max(near_steps);
-        if horizon == near_steps {
-            self.bounded_until = request.step + task.unknowns.count() + PROBATION;
-        }
         let horizon = if cuts_horizon { horizon } else { usize::MAX };
         // A horizon that recedes has one gain. Towards the true end, each control has its own.
         let (stages, count) = if request.time_to_go.is_none() && horizon > ENDLESS {
@@ -224,24 +191,17 @@ impl Planner for Dual {
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
-        if let Some(resting) = now.last_input.filter(|_| now.step == 0) {
-            self.ramp.idle_input.clone_from(resting);
-        }
-        let (task, mut departure) = (now.task, self.feedback.control(now) - &self.ramp.idle_input);
+        let (task, mut control) = (now.task, self.feedback.control(now));
         let error = spare::from_fn(task.states(), |i| now.observed[i] - task.target[i]);
         self.units.observe(now.observed.as_slice(), task.target.as_slice());
         self.moment.ger(1.0 - MEMORY, &error, &error, MEMORY);
         let distance = weighted_norm(task.cost.q(), error.as_slice());
         spare::leave(error);
-        let growth = (now.step < self.bounded_until).then_some(MAX_GROWTH);
-        self.ramp.limit(now, distance, &mut departure, growth);
-        let mut control = departure + &self.ramp.idle_input;
         if let Some(probe) = &self.probe {
             let size = distance.hypot(probe.least_distance) / (task.inputs() as f64).sqrt();
             let signs = spare::from_fn(task.inputs(), |_| size.copysign(now.rng.normal()));
             let mut steps = spare::from_fn(task.inputs(), |_| 0.0);
             add_product(steps.as_mut_slice(), &probe.shape, signs.as_slice());
-            self.soften(&mut steps, task);
             task.limits.add_steps(&mut control, steps.as_slice());
             [signs, steps].into_iter().for_each(spare::leave);
         }

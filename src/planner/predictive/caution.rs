@@ -18,6 +18,10 @@ const PERSISTENCE: f64 = 2.0;
 /// the error does, in size.
 const GROWTH: f64 = 4.0;
 const FIRST_SHARE: f64 = 0.3;
+/// The persistence and the growth for a model of outputs, whose filters hold an error, and hide an input's effect, for
+/// many steps.
+const PERSISTENCE_IN_FILTERS: f64 = 10.0;
+const GROWTH_IN_FILTERS: f64 = 2.0;
 /// The random steps cost at most this share of the running cost.
 const MOST_EXPLORATION: f64 = 0.5;
 
@@ -48,9 +52,10 @@ impl Doubt {
         let of_states = task.unknowns.columns(Part::A).zip(0..);
         let places: Vec<_> =
             of_states.chain(task.unknowns.columns(Part::B).zip(size..size + m)).collect();
+        let persistence = if task.view.is_some() { PERSISTENCE_IN_FILTERS } else { PERSISTENCE };
         let mut weight = Mat::zeros(size + m, size + m);
         for &(j, column) in &places {
-            places.iter().for_each(|&(i, row)| weight[(row, column)] = PERSISTENCE * total[(i, j)]);
+            places.iter().for_each(|&(i, row)| weight[(row, column)] = persistence * total[(i, j)]);
         }
         Ok(Some(Self { uncertainty, weight, length }))
     }
@@ -118,7 +123,8 @@ impl Trials {
         let first = DVector::from_fn(last.len(), |i, _| {
             FIRST_SHARE * self.running_cost.sqrt() * per(cost.r()[(i, i)].sqrt())
         });
-        self.reach = first.sup(&(&self.furthest * GROWTH));
+        let growth = if now.task.view.is_some() { GROWTH_IN_FILTERS } else { GROWTH };
+        self.reach = first.sup(&(&self.furthest * growth));
     }
 
     pub fn controls(&self) -> usize {

@@ -53,6 +53,8 @@ pub struct Regime {
     declared: Vec<ErrorVariance>,
     prior: Prior,
     is_from_saved: bool,
+    /// Whether a delay is declared.
+    is_delayed: bool,
     /// What takes its place if it is a saved one, and the data refute it.
     fallback: Option<Prior>,
     /// A fit that was displaced, or that promises well. On a fast plant it takes many iterations to
@@ -95,6 +97,7 @@ impl Regime {
             declared: ErrorVariance::declared(setup.noise, dt),
             prior,
             is_from_saved: setup.prior.is_some(),
+            is_delayed: setup.task.is_some_and(|task| task.delay > 0),
             fallback,
             runner_up: None,
             unfitted: 0.0,
@@ -123,6 +126,10 @@ impl Regime {
         self.origin.state.copy_from(&step.to);
         self.origin.anchor.copy_from(&step.to);
         self.prior = self.prior.after_change(&self.estimate, self.variances(), self.dt);
+        if !self.unknowns.includes(Part::B) {
+            // A correction to a given B must be earned afresh. As the prior's mean, a wrong one would stay for good.
+            self.prior.mean.b.copy_from(&self.unknowns.known().b);
+        }
         let rows = self.fit.rows.iter().zip(excess);
         self.earlier_noise =
             rows.map(|(row, excess)| (row.kind, row.sigma * excess.sqrt())).collect();

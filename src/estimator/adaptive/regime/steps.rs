@@ -32,7 +32,10 @@ impl Regime {
         }
         self.record.filter(&row, starts_segment);
         // They remember the last command themselves. With a delay, an earlier one is what acts.
-        let earlier: Vec<f64> = history.blocks[2..=MAX_DELAY].iter().flatten().copied().collect();
+        // A command that was declared to act late was chosen before this step's noise, too.
+        let blocks =
+            history.blocks[2..=MAX_DELAY].iter().chain(self.is_delayed.then_some(&step.input));
+        let earlier: Vec<f64> = blocks.flatten().copied().collect();
         self.record.pool.instruments.observe(step, &earlier, starts_segment);
         self.record.score_test.observe(step, starts_segment);
     }

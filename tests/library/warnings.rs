@@ -152,7 +152,11 @@ fn a_long_time_on_a_limit_is_not_being_stuck() {
 fn noise_that_is_not_declared_is_no_costly_start() {
     let noisy =
         [("estimator", "Fixed(a: -1)"), ("hidden.noise.measurement", "0.01"), ("cost.r", "0.01")];
-    assert_quiet(LAG, &[&noisy[..], &[("x0", "0"), ("trials", "50")]].concat());
+    for result in run_all(LAG, &[&noisy[..], &[("x0", "0"), ("trials", "50")]].concat()) {
+        // Left alone it would cost nothing, and a filter would save nearly all of this.
+        let codes: Vec<_> = result.warnings.iter().map(|own| lqrlab::warning_code(own)).collect();
+        assert_eq!(codes, ["harm"]);
+    }
 }
 
 #[test]

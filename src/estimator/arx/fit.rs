@@ -184,8 +184,10 @@ impl LagRegression {
             return PriorRoot::Full(saved.rows[output].root.clone());
         }
         // The finer the sampling, the less an input can do in a step.
-        let change = (self.changes[output] / self.steps.max(1.0)).sqrt();
-        let pace = change.max(LEAST_PACE * sizes[output]);
+        let pace = match self.steps > 0.0 {
+            true => (self.changes[output] / self.steps).sqrt().max(LEAST_PACE * sizes[output]),
+            false => sizes[output],
+        };
         let of_lag = |&lag: &Lag| {
             let effect = if lag.signal < self.rows.len() { sizes[output] } else { pace };
             self.fading.deviation(lag, self.rows.len()) * effect * per(sizes[lag.signal])

@@ -30,8 +30,8 @@ const KEPT_STEPS: f64 = 10.0;
 /// outputs and for the inputs, and each output's noise are those that make the data likeliest. So a
 /// few steps give a simple model, and a long run one with a long memory.
 ///
-/// When its errors stay too large, it looks for a new load. If that does not mend them, it all but
-/// forgets the steps so far.
+/// After its first 60 steps it allows for a load. When its errors stay too large, it looks for a new one. If that does
+/// not mend them, it all but forgets the steps so far.
 ///
 /// From a model that a controller saved, it goes on where that run ended: the saved mean and
 /// covariance are its prior.

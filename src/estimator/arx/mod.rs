@@ -25,10 +25,9 @@ const KEPT_STEPS: f64 = 10.0;
 /// the lag. It is the recommended estimator with `outputs`, serves nothing else, and has no fields.
 ///
 /// The outputs are expected to stay as they are. Each coefficient of their change is Gaussian, with
-/// the deviation `size · fadingᵃᵍᵉ` in units of the signals' sizes; an input's is in units of the
-/// output's change in a step. The size and the fading, for the
-/// outputs and for the inputs, and each output's noise are those that make the data likeliest. So a
-/// few steps give a simple model, and a long run one with a long memory.
+/// the deviation `size · fadingᵃᵍᵉ` in units of the signals' sizes. For an input, the output's change in a step
+/// stands for its size. The two sizes, the outputs' fading and each output's noise are those that make the data
+/// likeliest. So a few steps give a simple model, and a long run one with a long memory.
 ///
 /// After its first 60 steps it allows for a load. When its errors stay too large, it looks for a new one. If that does
 /// not mend them, it all but forgets the steps so far.

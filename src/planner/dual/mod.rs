@@ -53,9 +53,8 @@ const MAX_EXCESS: f64 = 30.0;
 /// **Caution.** For 8 steps ahead it minimises the cost that is expected over the posterior: if Σᵢ
 /// is the covariance of row i of `[A B]`, the weight on `[x; u]` grows by `2 Σ Pᵢᵢ Σᵢ`. So it keeps
 /// to what the data have covered. It looks further only as far as the model predicts, and there
-/// discounts each direction as [`Cautious`](super::Cautious) does.
-/// A set point is held by the input that is expected to leave
-/// the least drift. With a sure model, all this is [`SampledRiccati`](super::SampledRiccati).
+/// discounts each direction as [`Cautious`](super::Cautious) does. A set point is held by the input that is
+/// expected to leave the least drift. With a sure model, all this is [`SampledRiccati`](super::SampledRiccati).
 ///
 /// **Exploration.** Let d be the share of an input's whole price that is due to doubt about B. A
 /// random step is added whose price is this share of the running cost:

@@ -1,8 +1,8 @@
-//! Where the controller steers if no input can hold its target.
+//! The set point, and where the controller steers if no input can hold it.
 
-use super::Controller;
+use super::{Controller, check_measured};
 use crate::error::{Error, Result};
-use crate::problem::{EXACT, Measured, Model, Rest, Task};
+use crate::problem::{EXACT, Measured, Model, OutputFormulas, Rest, Signal, Task, linearised};
 use nalgebra::DVector;
 
 /// A learnt model rules a target out if its drift there is over this share of the drift's terms, and
@@ -33,6 +33,48 @@ impl Aim {
 }
 
 impl Controller {
+    /// Moves the set point of what is measured, from the next step on. The task's later `targets` still apply.
+    pub fn set_target(&mut self, target: &DVector<f64>) -> Result<()> {
+        check_measured("target", target, self.given.measurements())?;
+        if self.given.reference.is_some() {
+            self.given.reference = Some(Signal::constant(target));
+            self.task.reference.clone_from(&self.given.reference);
+            self.plan_is_stale = true;
+            self.monitor.excuse();
+            return Ok(());
+        }
+        let mut state = target.clone();
+        if let Some(c) = self.given.output_matrix() {
+            state.clone_from(&self.given.target);
+            let formulas = self.given.output_formulas.as_ref();
+            state = formulas.map_or(state.clone(), |own| own.state_giving(target, &state));
+            for _ in 0..OutputFormulas::iterations(formulas) {
+                let (c, wanted) = linearised(c, formulas, &state, target);
+                state = self.model().state_for(&c, &wanted, &self.task.cost)?;
+            }
+        }
+        self.move_target(state);
+        Ok(())
+    }
+
+    pub(super) fn follow_targets(&mut self) {
+        if let Ok(index) = self.given.targets.binary_search_by_key(&self.step, |(step, _)| *step) {
+            self.move_target(self.given.targets[index].1.clone());
+        }
+    }
+
+    fn move_target(&mut self, target: DVector<f64>) {
+        if target != self.given.target {
+            // The rest of a hidden state's target follows at the next plan.
+            self.task.target.rows_mut(0, target.len()).copy_from(&target);
+            self.learner.aim_at(&target);
+            self.given.target = target;
+            self.plan_is_stale = true;
+            self.aim = Aim::default();
+            self.monitor.excuse();
+        }
+    }
+
     /// Gives the planner the target, or the nearest steady state if the model rules the target out. Returns
     /// the model to plan with, if that is not the estimate as it stands.
     pub(super) fn take_aim(&mut self) -> Result<Option<Model>> {

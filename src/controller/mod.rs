@@ -35,9 +35,7 @@ use crate::estimator::LazyUncertainty;
 use crate::linalg::{all_finite, is_within, max_abs, overwrite, spare, stacked};
 use crate::observer::{Observation, Observer, Reading, checked_observation};
 use crate::planner::InnerPlanner;
-use crate::problem::{
-    LastMotion, Measured, Model, OutputFormulas, Signal, Task, check_vector, linearised,
-};
+use crate::problem::{LastMotion, Measured, Model, Task, check_vector};
 use crate::scheme::{Round, Transition};
 use aim::Aim;
 use monitor::{Monitor, Snapshot};
@@ -190,30 +188,6 @@ impl Controller {
         Ok(())
     }
 
-    /// Moves the set point of what is measured, from the next step on. The task's later `targets` still apply.
-    pub fn set_target(&mut self, target: &DVector<f64>) -> Result<()> {
-        check_measured("target", target, self.given.measurements())?;
-        if self.given.reference.is_some() {
-            self.given.reference = Some(Signal::constant(target));
-            self.task.reference.clone_from(&self.given.reference);
-            self.plan_is_stale = true;
-            self.monitor.excuse();
-            return Ok(());
-        }
-        let mut state = target.clone();
-        if let Some(c) = self.given.output_matrix() {
-            state.clone_from(&self.given.target);
-            let formulas = self.given.output_formulas.as_ref();
-            state = formulas.map_or(state.clone(), |own| own.state_giving(target, &state));
-            for _ in 0..OutputFormulas::iterations(formulas) {
-                let (c, wanted) = linearised(c, formulas, &state, target);
-                state = self.model().state_for(&c, &wanted, &self.task.cost)?;
-            }
-        }
-        self.move_target(state);
-        Ok(())
-    }
-
     /// Ends the run: learns from the last, unfinished round, and from the final state if given.
     pub fn finish(&mut self, final_state: Option<&DVector<f64>>) -> Result<()> {
         if let Some(state) = final_state {
@@ -237,24 +211,6 @@ impl Controller {
 
     fn time_before(&self, steps: usize) -> f64 {
         (self.step as f64 - steps as f64) * self.task.dt
-    }
-
-    fn follow_targets(&mut self) {
-        if let Ok(index) = self.given.targets.binary_search_by_key(&self.step, |(step, _)| *step) {
-            self.move_target(self.given.targets[index].1.clone());
-        }
-    }
-
-    fn move_target(&mut self, target: DVector<f64>) {
-        if target != self.given.target {
-            // The rest of a hidden state's target follows at the next plan.
-            self.task.target.rows_mut(0, target.len()).copy_from(&target);
-            self.learner.aim_at(&target);
-            self.given.target = target;
-            self.plan_is_stale = true;
-            self.aim = Aim::default();
-            self.monitor.excuse();
-        }
     }
 
     /// A measurement as the observer is given it.

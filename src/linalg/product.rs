@@ -6,7 +6,8 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatRef, Par};
 
-/// From so many rows on, only half of a symmetric product is worked out.
+/// From so many rows on, only half of a symmetric product is worked out. Below that, the mean of both halves
+/// keeps more digits of an ill-conditioned form than either does.
 const MANY: usize = 64;
 
 /// `a b`.
@@ -32,12 +33,23 @@ pub(crate) fn carry_covariance(m: &mut Mat, t: &Mat, scratch: &mut Mat) {
     set_to_product(m, as_faer(scratch), as_faer(t).transpose());
 }
 
-/// `sum + a b`, where that is known to be symmetric.
-pub(super) fn plus_symmetric_product(sum: &Mat, a: MatRef<f64>, b: MatRef<f64>) -> Mat {
-    // The mean of both halves keeps more digits of an ill-conditioned form than either does.
-    if sum.nrows() < MANY {
-        return large(a, b).plus(1.0, sum).symmetrised();
+/// `sum + a bᵀ`, where that is known to be symmetric.
+pub(super) fn plus_mul_tr(sum: &Mat, a: &Mat, b: &Mat) -> Mat {
+    match sum.nrows() < MANY {
+        true => mul_tr(a, b).plus(1.0, sum).symmetrised(),
+        false => plus_half_product(sum, as_faer(a), as_faer(b).transpose()),
     }
+}
+
+/// `sum + aᵀ b`, likewise.
+pub(super) fn plus_tr_mul(sum: &Mat, a: &Mat, b: &Mat) -> Mat {
+    match sum.nrows() < MANY {
+        true => tr_mul(a, b).plus(1.0, sum).symmetrised(),
+        false => plus_half_product(sum, as_faer(a).transpose(), as_faer(b)),
+    }
+}
+
+fn plus_half_product(sum: &Mat, a: MatRef<f64>, b: MatRef<f64>) -> Mat {
     checkpoint();
     let mut result = sum.clone();
     let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);

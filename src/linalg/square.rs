@@ -1,10 +1,9 @@
 //! Square matrices, on the heap or the stack, for an iteration that is written once for both.
 
-use super::product::plus_symmetric_product;
+use super::product::{plus_mul_tr, plus_tr_mul};
 use super::small_lu::SmallLu;
 use super::{
-    Mat, abs_sum, add_multiple, add_product_of_slices, as_faer, from_entries, is_within, mul,
-    solve_each,
+    Mat, abs_sum, add_multiple, add_product_of_slices, from_entries, is_within, mul, solve_each,
 };
 
 pub(crate) trait Square: Clone {
@@ -108,11 +107,11 @@ impl Square for Mat {
     }
 
     fn plus_mul_tr(&self, a: &Self, b: &Self) -> Self {
-        plus_symmetric_product(self, as_faer(a), as_faer(b).transpose())
+        plus_mul_tr(self, a, b)
     }
 
     fn plus_tr_mul(&self, a: &Self, b: &Self) -> Self {
-        plus_symmetric_product(self, as_faer(a).transpose(), as_faer(b))
+        plus_tr_mul(self, a, b)
     }
 
     fn divide(&self, rights: [Option<&mut Self>; 3]) {

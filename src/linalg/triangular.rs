@@ -47,10 +47,8 @@ impl Triangular {
 
     /// Takes out the one row that holds the first regressor. What is left is all that is known of
     /// the others if that one's coefficient may be anything.
-    pub(crate) fn take_first_row(&mut self) -> Vec<f64> {
-        let first = self.entries[..self.width].to_vec();
+    pub(crate) fn drop_first_row(&mut self) {
         self.entries[..self.width].fill(0.0);
-        first
     }
 
     /// Multiplies every row seen so far by `factor`.

@@ -109,11 +109,7 @@ impl LagRegression {
                 saved.allow_load(output, error.hypot(FIRST_CONSTANT * sizes[output]));
             }
         }
-        let mut first = self.factor.take_first_row();
-        if !std::mem::replace(&mut self.has_constant, true) {
-            first[0] = 0.0;
-            self.factor.absorb(&mut first);
-        }
+        self.factor.drop_first_row();
     }
 
     /// Leaves the lines so far the weight of at most so many steps, and lets go of earlier runs.

@@ -2,6 +2,9 @@
 
 use crate::linalg::{Mat, add_product, block, congruence, dot, mul, quadratic_form};
 
+/// A growth that outweighs all else. The horizon ends there, so that nothing overflows.
+const OVERWHELMING: f64 = 1e20;
+
 /// A point is `[x − target; 1; u − rest]`, and its first n + 1 entries are its state z.
 #[derive(Debug)]
 pub(super) struct Account {
@@ -9,8 +12,9 @@ pub(super) struct Account {
     step: Mat,
     /// `zᵀPz` is the cost of resting over the horizon.
     p: Mat,
-    /// The rows for the inputs of D, the quadratic form that gives a point's excess over resting.
-    input_rows: Mat,
+    /// A point's excess over resting is `2 zᵀ coupling u + uᵀ hessian u`.
+    coupling: Mat,
+    hessian: Mat,
     /// That excess, summed over the past steps.
     excess: f64,
 }
@@ -30,14 +34,14 @@ impl Resting {
     pub fn new(step: Mat, weight: &Mat) -> Self {
         let square = (step.nrows(), step.nrows());
         let (p, power) = (block(weight, (0, 0), square), block(&step, (0, 0), square));
-        Self { step, p, power, has_ended: false }
+        Self { has_ended: power.amax() >= OVERWHELMING, step, p, power }
     }
 
-    /// Once growth has outweighed all else, the horizon stays as it is, so that nothing overflows.
     pub fn double(&mut self) {
-        if !self.has_ended && self.power.amax() < 1e20 {
+        if !self.has_ended {
             self.p += congruence(&self.p, &self.power);
             self.power = mul(&self.power, &self.power);
+            self.has_ended = self.power.amax() >= OVERWHELMING;
         }
     }
 
@@ -60,30 +64,54 @@ impl Resting {
         let (p, (size, width)) = (self.p + congruence(terminal, &self.power), self.step.shape());
         let mut excess = weight + congruence(&p, &self.step);
         excess.view_mut((0, 0), (size, size)).fill(0.0);
-        let input_rows = block(&excess, (size, 0), (width - size, width));
-        Account { excess: excess.dot(gram), input_rows, p, step: self.step }
+        Account {
+            coupling: block(&excess, (0, size), (size, width - size)),
+            hessian: block(&excess, (size, size), (width - size, width - size)),
+            excess: excess.dot(gram),
+            p,
+            step: self.step,
+        }
+    }
+}
+
+/// The terms of a point's excess that are linear and quadratic in its input.
+pub(super) struct Excess {
+    linear: f64,
+    pub quadratic: f64,
+}
+
+impl Excess {
+    fn total(&self) -> f64 {
+        self.linear + self.quadratic
+    }
+
+    /// The largest λ ≤ 1 for which λ times the input has an excess of at most `allowance`.
+    pub fn affordable_share(&self, allowance: f64) -> f64 {
+        if self.total() <= allowance {
+            return 1.0;
+        }
+        let Self { linear, quadratic } = *self;
+        let root = (linear * linear + 4.0 * quadratic * allowance).sqrt();
+        let share = match linear > 0.0 {
+            true => 2.0 * allowance / (root + linear),
+            false => (root - linear) / (2.0 * quadratic),
+        };
+        // A model so wild that its costs overflow has no say.
+        share.min(1.0)
     }
 }
 
 impl Account {
-    /// The terms of a point's excess that are linear and quadratic in its input.
-    fn excess_terms(&self, point: &[f64]) -> [f64; 2] {
+    pub fn excess_of(&self, point: &[f64]) -> Excess {
         let (state, input) = point.split_at(self.p.nrows());
-        let mut columns = self.input_rows.as_slice().chunks_exact(input.len());
-        let mut along = |values: &[f64]| -> f64 {
-            values.iter().zip(&mut columns).map(|(value, column)| value * dot(column, input)).sum()
-        };
-        [2.0 * along(state), along(input)]
-    }
-
-    /// The part of a point's excess that does not depend on its state.
-    pub fn cost_of_input(&self, point: &[f64]) -> f64 {
-        self.excess_terms(point)[1]
+        let columns = self.coupling.as_slice().chunks_exact(state.len());
+        let coupled: f64 = columns.zip(input).map(|(column, u)| dot(column, state) * u).sum();
+        Excess { linear: 2.0 * coupled, quadratic: quadratic_form(&self.hessian, input) }
     }
 
     /// Adds a step that has been taken.
     pub fn charge(&mut self, point: &[f64]) {
-        self.excess += self.excess_terms(point).iter().sum::<f64>();
+        self.excess += self.excess_of(point).total();
     }
 
     /// The cost of resting after a step's noise of these variances.
@@ -99,25 +127,10 @@ impl Account {
 
     /// Moves a point's state on by a step whose command is already on its way. `next` is room to work in.
     pub fn commit(&self, balance: &mut Balance, point: &mut [f64], next: &mut [f64]) {
-        balance.excess += self.excess_terms(point).iter().sum::<f64>();
+        balance.excess += self.excess_of(point).total();
         next.fill(0.0);
         add_product(next, &self.step, point);
         point[..next.len()].copy_from_slice(next);
-    }
-
-    /// The largest λ ≤ 1 for which λ times the point's input has an excess of at most `allowance`.
-    pub fn affordable_share(&self, point: &[f64], allowance: f64) -> f64 {
-        let [linear, quadratic] = self.excess_terms(point);
-        if linear + quadratic <= allowance {
-            return 1.0;
-        }
-        let root = (linear * linear + 4.0 * quadratic * allowance).sqrt();
-        let share = match linear > 0.0 {
-            true => 2.0 * allowance / (root + linear),
-            false => (root - linear) / (2.0 * quadratic),
-        };
-        // A model so wild that its costs overflow has no say.
-        share.min(1.0)
     }
 }
 
@@ -141,7 +154,8 @@ mod tests {
         (0..8).for_each(|_| resting.double());
         let account = resting.account(&weight, &Mat::zeros(2, 2), &Mat::zeros(3, 3));
         for (wanted, root) in [(5.0, 18_f64.sqrt()), (-5.0, -18_f64.sqrt())] {
-            let afforded = wanted * account.affordable_share(&[1.0, 1.0, wanted], 2.0 / 3.0);
+            let afforded =
+                wanted * account.excess_of(&[1.0, 1.0, wanted]).affordable_share(2.0 / 3.0);
             assert!((afforded - (root - 2.0) / 7.0).abs() < 1e-9);
         }
     }

@@ -196,7 +196,7 @@ impl Budget {
         let past = Past { points: &points, gram: &gram, count, rest: &self.ledger.rest };
         self.accounts = posterior.accounts(task, &past, &self.weight);
         // Drawing is most of the work, and the posterior changes ever more slowly.
-        self.next_draws = count + count.min(WINDOW) / 8;
+        self.next_draws = count + (count / 8).min(WINDOW / 4);
     }
 
     fn charge_last_step(&mut self) {
@@ -233,8 +233,9 @@ impl Budget {
             }
             subtract(&mut point[size..], control.as_slice(), self.ledger.rest.as_slice());
             let left = (EXCESS * balance.alone - balance.excess).max(0.0);
-            let first = (FIRST_COST * left / account.cost_of_input(point)).sqrt();
-            self.shares.push(account.affordable_share(point, 0.5 * left).min(reach.max(first)));
+            let excess = account.excess_of(point);
+            let first = (FIRST_COST * left / excess.quadratic).sqrt();
+            self.shares.push(excess.affordable_share(0.5 * left).min(reach.max(first)));
         }
         [point, next].into_iter().for_each(spare::leave);
         let outvoted = (self.shares.len() as f64 * OUTVOTED) as usize;

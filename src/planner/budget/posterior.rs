@@ -19,6 +19,11 @@ const LONGEST: usize = 1 << 14;
 const AGREEMENT: f64 = 3.0;
 /// Within this factor, to the end of the run, the model is as good as known.
 const CERTAINTY: f64 = 1.05;
+/// An error within so many deviations of one step's noise shows no growth.
+const QUIET: f64 = 2.0;
+/// A plant whose cost has grown by some factor is believed able to grow by this power of it. The power was tuned on
+/// random stable and unstable plants.
+const FURTHER_GROWTH: i32 = 3;
 
 #[derive(Debug)]
 pub(super) struct Posterior {
@@ -106,16 +111,15 @@ impl Posterior {
         Some(step)
     }
 
-    /// The most that a step of resting may credibly come to cost: the peak so far, times the cube of the growth to it.
+    /// The most that a step of resting may credibly come to cost: the peak so far, times a power of the growth to it.
     /// Early draws are often unstable on no evidence, and would earn a budget without bound.
     fn credible_cost(&self, task: &Task, points: &Mat) -> f64 {
         let q = task.cost.q();
         let cost = |point: &[f64]| quadratic_form(q, &point[..q.nrows()]);
         let costs: Vec<f64> = points.as_slice().chunks(points.nrows()).map(cost).collect();
         let peak = costs.iter().copied().fold(0.0, f64::max);
-        // Up to two deviations of a step's noise is no growth.
-        let first = costs[0].max(4.0 * q.diagonal().dot(&self.variances));
-        self.length * peak * (peak / first).powi(3)
+        let first = costs[0].max(QUIET * QUIET * q.diagonal().dot(&self.variances));
+        self.length * peak * (peak / first).powi(FURTHER_GROWTH)
     }
 
     /// An account for each draw, or none if the model is as good as known.

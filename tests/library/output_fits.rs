@@ -167,14 +167,30 @@ fn loaded_rows(seed: u64) -> Vec<[f64; 3]> {
 fn a_slow_load_buys_few_states_and_the_error_bars_allow_for_it() {
     let fits: Vec<Fit> = (0..10).map(|seed| fit(&loaded_rows(seed))).collect();
     let orders: Vec<usize> = fits.iter().map(order).collect();
-    assert!(orders.iter().filter(|&&order| order <= 3).count() >= 5, "{orders:?}");
+    assert!(orders.iter().filter(|&&order| order <= 2).count() >= 7, "{orders:?}");
     let covers = |fit: &&Fit| {
         let own = fit.of_outputs.as_ref().unwrap();
         (own.gain[0][0] - 1.0).abs() < 1.96 * own.gain_std.as_ref().unwrap()[0][0]
     };
     let is_stable = |fit: &&Fit| fit.poles[0][0] < 0.0;
     let counts = [fits.iter().filter(covers).count(), fits.iter().filter(is_stable).count()];
-    assert!(counts.iter().all(|&count| count >= 7), "{counts:?}");
+    assert!(counts.iter().all(|&count| count >= 8), "{counts:?}");
+}
+
+#[test]
+fn a_drifting_sensor_neither_buys_states_nor_bends_the_response() {
+    let made = Made { sensor: 0.1, ..OPEN };
+    let is_right = |&seed: &u64| {
+        let (mut rows, mut rng, mut drift) = (made.rows(1000, seed), Rng::new(seed + 100), 0.0);
+        for row in &mut rows {
+            drift += 0.1 * rng.normal();
+            row[2] += drift;
+        }
+        let found = fit(&rows);
+        order(&found) == 2 && made.error_of(&found) < 0.05
+    };
+    let right: Vec<u64> = (0..10).filter(is_right).collect();
+    assert!(right.len() >= 9, "{right:?}");
 }
 
 #[test]
@@ -260,28 +276,20 @@ fn measured_records_are_fitted_as_well_as_by_n4sid_with_refinement() {
         ("thermic_res_wall.dat", "1,2", "3", 83.9),
         ("buck_id.csv", "2", "3", 73.7),
         ("tanks.csv", "1", "3", 65.0),
+        ("evaporator.dat", "1,2,3", "4,5,6", 62.7),
     ];
     let mut lead = 0.0;
     for (name, inputs, outputs, peer) in records {
         let mut columns = Columns::of_outputs(outputs.split(','), inputs.split(','));
         columns.dt = Some(1.0);
         let fit = fit_of_file(&format!("input_output/{name}"), &columns, Some(0.3));
+        if name == "evaporator.dat" {
+            assert!(fit.poles[0][0] < -1e-3, "a mode follows the slow noise: {:?}", fit.poles);
+        }
         let fits = fit.validation_fit.unwrap();
         let mean = fits.iter().map(|fit| fit.unwrap()).sum::<f64>() / fits.len() as f64;
         assert!(mean > peer - 5.0, "{name}: {mean}");
         lead += mean - peer;
     }
-    // The means are a tie: within half a point.
-    assert!(lead > -0.5 * records.len() as f64, "{lead}");
-}
-
-#[test]
-#[ignore = "needs LQRLAB_DATA"]
-fn a_record_with_slow_noise_is_not_given_a_mode_that_follows_it() {
-    let mut columns = Columns::of_outputs(["4", "5", "6"], ["1", "2", "3"]);
-    columns.dt = Some(1.0);
-    let fit = fit_of_file("input_output/evaporator.dat", &columns, Some(0.3));
-    // The peer above has 62.7.
-    let mean = fit.validation_fit.unwrap().iter().map(|own| own.unwrap()).sum::<f64>() / 3.0;
-    assert!(mean > 60.0 && fit.poles[0][0] < -1e-3, "{mean} {:?}", fit.poles);
+    assert!(lead >= 0.0, "{lead}");
 }

@@ -1,10 +1,10 @@
 //! A fitted system in the log's own units.
 
 use super::drift::recent_level;
-use super::refine::Refiner;
+use super::refine::{Fitted, Refiner};
 use super::search::Candidate;
 use super::signals::{Signals, Stretch};
-use super::system::{Criterion, System};
+use super::system::{Criterion, Response, System};
 use crate::linalg::{Mat, min_norm_solve, mul, mul_tr};
 use crate::problem::{Estimate, Model, Unknowns, rows};
 use crate::riccati;
@@ -37,13 +37,15 @@ pub struct Exported {
 
 impl Found {
     pub fn new(best: &Candidate, stretches: &[Stretch]) -> Self {
-        let (system, levels) = (&best.fitted.system, &best.fitted.levels);
+        let plain: Vec<Stretch> =
+            stretches.iter().map(|own| Stretch { drift_rate: 0.0, ..own.clone() }).collect();
+        let centred = centred(&best.fitted, stretches, &plain);
+        let Fitted { system, levels, responses } = &centred;
         let (simulator, (gain, innovations)) = match system.criterion {
-            Criterion::Simulation => (system.clone(), likeliest_gain(best, stretches)),
+            Criterion::Simulation => (system.clone(), likeliest_gain(&centred, &plain)),
             Criterion::Prediction => (system.simulator().0, (system.simulator().1, levels.clone())),
         };
-        let last =
-            best.fitted.responses.last().filter(|_| system.criterion == Criterion::Simulation);
+        let last = responses.last().filter(|_| system.criterion == Criterion::Simulation);
         let drift = last.map_or(levels * 0.0, |last| recent_level(&last.errors));
         let steps = stretches.iter().map(Stretch::len).sum();
         Self {
@@ -96,19 +98,32 @@ impl Found {
     }
 }
 
+/// A system's run along the `plain` stretches, which leave the drift in its errors, with the offset that gives those a
+/// mean of zero. The first states are as they were fitted.
+fn centred(best: &Fitted, stretches: &[Stretch], plain: &[Stretch]) -> Fitted {
+    let (mut system, weights) = (best.system.clone(), best.levels.map(f64::recip));
+    let first_state = |own| system.run(own, &weights, usize::MAX).states.column(0).into();
+    let first_states: Vec<DVector<f64>> = stretches.iter().map(first_state).collect();
+    let runs = |system: &System| -> Vec<Response> {
+        first_states.iter().zip(plain).map(|(first, own)| system.run_from(first, own)).collect()
+    };
+    let sums = runs(&system).into_iter().map(|own| own.errors.column_sum());
+    let steps = stretches.iter().map(Stretch::len).sum::<usize>() as f64;
+    let mut offset = system.d.column_mut(stretches[0].inputs.nrows() - 1);
+    sums.for_each(|sum| offset += sum / steps);
+    let responses = runs(&system);
+    Fitted::new(system, responses)
+}
+
 /// A simulator says nothing of the noise, which a controller needs. This tries the Kalman gains for
 /// noise on the inputs and on the states, of every strength, and takes the one that predicts best.
-fn likeliest_gain(best: &Candidate, stretches: &[Stretch]) -> (Mat, DVector<f64>) {
-    let (system, levels) = (&best.fitted.system, &best.fitted.levels);
+fn likeliest_gain(best: &Fitted, stretches: &[Stretch]) -> (Mat, DVector<f64>) {
+    let (system, levels) = (&best.system, &best.levels);
     let (p, n) = system.c.shape();
     let searched = &stretches[..stretches.len().min(20)];
-    let refiner = Refiner {
-        stretches: searched,
-        has_feedthrough: best.form.has_feedthrough,
-        largest_radius: 1.0,
-    };
+    let refiner = Refiner { stretches: searched, has_feedthrough: true, largest_radius: 1.0 };
     let driven = system.b.columns(0, system.b.ncols() - 1).into_owned();
-    let states = &best.fitted.responses[0].states;
+    let states = &best.responses[0].states;
     let shapes = [mul_tr(&driven, &driven), mul_tr(states, states) / states.ncols() as f64];
     let mut found = (Mat::zeros(n, p), levels.clone());
     for (shape, power) in shapes.iter().flat_map(|shape| (-6..=3).map(move |power| (shape, power)))

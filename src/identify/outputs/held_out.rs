@@ -1,12 +1,10 @@
 //! The choice among orders and delays, by how well each predicts rows that it was not fitted to.
 //!
-//! Schwarz's criterion takes the errors for nearly white, so under it a slow drift buys states.
+//! Schwarz's criterion takes the errors for nearly white, so under it slow noise buys states.
 
-use super::drift::recent_level;
 use super::refine::ROUNDING;
 use super::score::ROWS_PER_STATE;
 use super::search::{Candidate, OrderSearch};
-use super::system::Criterion;
 use crate::linalg::Mat;
 use std::ops::Range;
 
@@ -19,8 +17,8 @@ const LEAST_MOVES: f64 = 0.1;
 const STEPS: usize = 12;
 /// The test's parts, whose disagreement gives the standard error of a difference between two models.
 const BLOCKS: usize = 8;
-/// A simpler model may be worse than the best by so many standard errors. One that Schwarz's criterion
-/// favours, on the errors as they are or whitened, may be worse by more, and by this share of the errors.
+/// A simpler model may be worse than the best by so many standard errors. Schwarz's choice may be
+/// worse by more, and by this share of the errors.
 const SIMPLER: f64 = 0.5;
 const FAVOURITE: f64 = 2.0;
 const NEGLIGIBLE: f64 = 0.01;
@@ -37,14 +35,12 @@ impl Tested {
         self.squares.column_mean().map(f64::sqrt).mean()
     }
 
-    /// By how much the logarithm of its errors exceeds the best's, and the standard error of that.
+    /// By how much the logarithm of its errors exceeds the best's, and the standard error of that. Each block counts
+    /// alike, so that an outlier in one does not drown the others.
     fn excess_over(&self, best: &Self) -> (f64, f64) {
-        let (own, least) = (self.squares.column_mean(), best.squares.column_mean());
-        let excess = 0.5 * own.zip_map(&least, |own, least| (own / least).ln()).mean();
-        let shares = Mat::from_fn(own.len(), BLOCKS, |i, block| {
-            0.5 * (self.squares[(i, block)] / own[i] - best.squares[(i, block)] / least[i])
-        });
-        (excess, (shares.row_mean().variance() / (BLOCKS - 1) as f64).sqrt())
+        let excesses = self.squares.zip_map(&best.squares, |own, least| 0.5 * (own / least).ln());
+        let of_blocks = excesses.row_mean();
+        (of_blocks.mean(), (of_blocks.variance() / (BLOCKS - 1) as f64).sqrt())
     }
 }
 
@@ -73,20 +69,13 @@ impl OrderSearch<'_> {
         let (system, form) = (candidate.fitted.system.clone(), candidate.form);
         let fitted = OrderSearch { rows: earlier, ..*self }.refined(system, form, STEPS)?.fitted;
         let (cut, weights) = (earlier.last()?.end, fitted.levels.map(f64::recip));
-        let drift = match self.criterion {
-            Criterion::Simulation => recent_level(&fitted.responses.last()?.errors),
-            Criterion::Prediction => &weights * 0.0,
-        };
         let mut squares = Vec::new();
         for rows in self.rows.iter().filter(|rows| rows.end > cut) {
             let known = cut.saturating_sub(rows.start).max(ROWS_PER_STATE * fitted.system.order());
-            let run =
-                fitted.system.run(&self.signals.stretch(rows.clone(), form.delay), &weights, known);
-            for errors in run.errors.column_iter().skip(cut.saturating_sub(rows.start)) {
-                squares.extend(
-                    errors.iter().zip(&drift).map(|(error, level)| (error - level).powi(2)),
-                );
-            }
+            let stretch = self.stretch_for(form, rows);
+            let errors = fitted.system.run(&stretch, &weights, known).errors;
+            let tested = errors.columns_range(cut.saturating_sub(rows.start)..);
+            squares.extend(tested.iter().map(|error| error * error));
         }
         let all = Mat::from_vec(weights.len(), squares.len() / weights.len(), squares);
         let block = |output: usize, block: usize| {
@@ -111,11 +100,10 @@ impl OrderSearch<'_> {
             .enumerate()
             .filter_map(|(index, own)| Some((index, own.tested.as_ref()?)));
         let best = tests.clone().min_by(|a, b| a.1.excess_over(b.1).0.total_cmp(&0.0));
-        let Some((winner, best)) = best else { return 0 };
+        let Some((_, best)) = best else { return 0 };
         let is_as_good = |&(index, own): &(usize, &Tested)| {
             let (excess, error) = own.excess_over(best);
-            let is_favoured = index == 0 || sorted[index].whitened < sorted[winner].whitened;
-            excess <= if is_favoured { NEGLIGIBLE + FAVOURITE * error } else { SIMPLER * error }
+            excess <= if index == 0 { NEGLIGIBLE + FAVOURITE * error } else { SIMPLER * error }
         };
         let complexity = |&(index, _): &(usize, &Tested)| {
             (sorted[index].lingers(), sorted[index].fitted.system.order(), index)

@@ -10,14 +10,15 @@ mod export;
 mod held_out;
 mod refine;
 mod residuals;
+mod schwarz;
 mod score;
 mod search;
 mod signals;
 mod subspace;
 mod system;
 
+pub use schwarz::OrderScore;
 pub use score::Correlation;
-pub use search::OrderScore;
 pub use system::Criterion;
 
 use super::{Fit, Log};
@@ -127,7 +128,7 @@ pub(super) fn fit(
         best = whole.refined(best.fitted.system.clone(), best.form, LAST_STEPS).unwrap_or(best);
     }
     let stretches =
-        OrderSearch { rows: &all, ..search(Criterion::Simulation) }.stretches(best.form.delay);
+        OrderSearch { rows: &all, ..search(Criterion::Simulation) }.stretches_for(best.form);
     let mut fit = score::scored(&signals, &export::Found::new(&best, &stretches), split, orders)?;
     add_error_bars(
         &mut fit,
@@ -146,7 +147,7 @@ pub(super) fn fit(
 fn add_error_bars(fit: &mut Fit, best: &Candidate, search: &OrderSearch, all: &[Stretch]) {
     let Some(own) = &mut fit.of_outputs else { return };
     own.is_white = best.fitted.is_white(all);
-    let stretches = &search.stretches(best.form.delay);
+    let stretches = &search.stretches_for(best.form);
     let refiner = Refiner {
         stretches,
         has_feedthrough: best.form.has_feedthrough,

@@ -1,11 +1,12 @@
 //! Levenberg and Marquardt's method on a system's errors, with each first state solved for exactly.
 
+use super::drift::without_drift;
 use super::signals::Stretch;
 use super::system::{Response, System, with_ridge};
 use crate::component::Rng;
 use crate::identify::marquardt::{Marquardt, Objective};
 use crate::linalg::{
-    Mat, add_multiple, add_scaled, block, from_entries, mul, mul_tr, solve, tr_mul,
+    Mat, add_multiple, add_scaled, all_finite, block, from_entries, mul, mul_tr, solve, tr_mul,
 };
 use crate::progress::checkpoint;
 use nalgebra::DVector;
@@ -30,6 +31,16 @@ pub struct Fitted {
 }
 
 impl Fitted {
+    pub fn new(system: System, responses: Vec<Response>) -> Self {
+        let steps: usize = responses.iter().map(|own| own.errors.ncols()).sum();
+        let level = |output: usize, _| {
+            let squares = responses.iter().map(|own| own.errors.row(output).norm_squared());
+            (squares.sum::<f64>() / steps as f64).sqrt().hypot(ROUNDING)
+        };
+        let levels = DVector::from_fn(system.c.nrows(), level);
+        Self { system, responses, levels }
+    }
+
     /// The sum of the logarithms of the levels: minus the logarithm of the likelihood, per step.
     pub fn loss(&self) -> f64 {
         self.levels.iter().map(|level| level.ln()).sum()
@@ -74,14 +85,7 @@ impl Refiner<'_> {
         }
         let responses: Vec<Response> =
             self.stretches.iter().map(|stretch| system.run(stretch, weights, usize::MAX)).collect();
-        let steps: usize = self.stretches.iter().map(Stretch::len).sum();
-        let level = |output: usize, _| {
-            let squares =
-                responses.iter().map(|response| response.errors.row(output).norm_squared());
-            (squares.sum::<f64>() / steps as f64).sqrt().hypot(ROUNDING)
-        };
-        let levels = DVector::from_fn(weights.len(), level);
-        levels.iter().all(|level| level.is_finite()).then_some(Fitted { system, responses, levels })
+        Some(Fitted::new(system, responses)).filter(|own| all_finite(own.levels.as_slice()))
     }
 
     /// Improves a system until a step gains less than `tolerance` in the loss, or so many are taken.
@@ -154,7 +158,11 @@ impl Refiner<'_> {
     /// sensitivities to the first state.
     fn gram(&self, fitted: &Fitted, stretch: &Stretch, response: &Response, stride: usize) -> Mat {
         let (system, (p, n)) = (&fitted.system, fitted.system.c.shape());
-        let (drive, own_outputs) = (system.drive(stretch), mul(&system.c, &response.states));
+        // The errors' filter commutes with the system, so it can act on what drives the sensitivities.
+        let impulse = Mat::from_fn(1, stretch.len() + 1, |_, step| f64::from(step == 0));
+        let [drive, states, impulse] = [system.drive(stretch), response.states.clone(), impulse]
+            .map(|own| without_drift(own, stretch.drift_rate));
+        let own_outputs = mul(&system.c, &states);
         let (count, sources, direct) =
             (self.parameters(system), p + drive.nrows(), self.direct_columns());
         let (height, row_length) = (count + 1 + n, n + direct.len());
@@ -169,7 +177,7 @@ impl Refiner<'_> {
         // A fixed stride could keep in step with an input.
         let mut rng = Rng::new(0);
         for step in 0..stretch.len() {
-            let state = &response.states.as_slice()[step * n..][..n];
+            let state = &states.as_slice()[step * n..][..n];
             let given = &drive.as_slice()[step * drive.nrows()..][..drive.nrows()];
             let share = if step < FIRST_STEPS { 1.0 } else { stride as f64 };
             let is_summed = share == 1.0 || rng.uniform() * share < 1.0;
@@ -195,7 +203,10 @@ impl Refiner<'_> {
             filtered = mul(&transposed, &filtered);
             let blocks = filtered.as_mut_slice().chunks_exact_mut(n * (sources + 1));
             for (own, row) in blocks.zip(weighted.as_slice().chunks_exact(n)) {
-                let values = own_outputs.as_slice()[step * p..][..p].iter().chain(given);
+                let values = own_outputs.as_slice()[step * p..][..p]
+                    .iter()
+                    .chain(given)
+                    .chain([&impulse[step + 1]]);
                 own.chunks_exact_mut(n)
                     .zip(values)
                     .for_each(|(sum, &value)| add_multiple(sum, value, row));

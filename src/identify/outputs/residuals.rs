@@ -2,15 +2,11 @@
 
 use super::refine::Fitted;
 use super::signals::Stretch;
-use crate::identify::residuals::{
-    Series, WHITE, are_white, autoregression, series, steps_per_error,
-};
+use crate::identify::residuals::{Series, WHITE, are_white, series, steps_per_error};
 
 /// Errors that go together are slow ones, and leave the fast parameters better determined than their
 /// number suggests. So that number is raised to this power.
 const DISCOUNT: f64 = 0.7;
-/// The highest order of the errors' autoregression.
-const LAGS: usize = 8;
 
 impl Fitted {
     pub fn errors(&self) -> impl Iterator<Item = Series> {
@@ -21,12 +17,6 @@ impl Fitted {
     pub fn steps_per_error(&self) -> f64 {
         let sum: f64 = self.errors().map(|errors| steps_per_error(&errors)).sum();
         (sum / self.levels.len() as f64).powf(DISCOUNT)
-    }
-
-    /// The loss of what is left of the errors once their own past has been used to predict them.
-    pub fn whitened_loss(&self) -> f64 {
-        let shares = self.errors().map(|errors| autoregression(&errors, LAGS).1);
-        self.loss() + 0.5 * shares.map(f64::ln).sum::<f64>()
     }
 
     /// Whether the errors are as a right predictor's are.

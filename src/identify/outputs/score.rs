@@ -144,6 +144,7 @@ fn simulated(
             let part = Stretch {
                 outputs: stretch.outputs.columns_range(steps.clone()).into(),
                 inputs: stretch.inputs.columns_range(steps.clone()).into(),
+                drift_rate: 0.0,
             };
             let response = match restart {
                 Some(_) => found.simulator.run_from(&predicted.states.column(first).into(), &part),
@@ -163,7 +164,7 @@ fn simulated(
 }
 
 fn all_correlations(segments: &[Segment]) -> Vec<Correlation> {
-    let Stretch { outputs, inputs } = &segments[0].stretch;
+    let Stretch { outputs, inputs, .. } = &segments[0].stretch;
     let input = |row| series(segments.iter().map(|own| &own.stretch.inputs), row);
     let inputs: Vec<Series> = (0..inputs.nrows() - 1).map(input).collect();
     let steps: usize = segments.iter().map(|own| own.rows.len()).sum();

@@ -1,12 +1,13 @@
 //! The search over orders and delays.
 
 use super::dead_time::likeliest_delay;
+use super::drift::drift_rate;
 use super::held_out::Tested;
 use super::refine::{Fitted, Refiner};
+use super::schwarz::{OrderScore, order_scores, score};
 use super::signals::{Signals, Stretch};
 use super::subspace::Subspace;
 use super::system::{Criterion, System};
-use serde::Serialize;
 use std::ops::Range;
 
 /// The search ends after so many orders in a row that are no better.
@@ -16,40 +17,18 @@ const GLANCE: usize = 5;
 const SETTLE: usize = 40;
 /// A gain in the loss that is too small to go on for.
 const TOLERANCE: f64 = 5e-4;
-/// A delay must be worth so many parameters, as a lag can pass for one.
-const DELAY_PARAMETERS: usize = 2;
 
 /// A mode settles if it falls by e to this power over the longest stretch.
 const SETTLING: f64 = 12.0;
 /// A simulator may grow by e to this power over it.
 const GROWTH: f64 = 0.5;
-/// A mode that does not settle can follow any drift in the log, and then carries that on. So it must be worth
-/// this much of the criterion.
-const LINGERING: f64 = 100.0;
 /// A share of the rows that a fit hardly misses.
 const FEW_ROWS: f64 = 0.01;
-
-/// How well the best model of one order did on the rows that were fitted.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct OrderScore {
-    /// The number of states.
-    pub order: usize,
-    /// The share of the outputs that it explains, in per cent, as a mean over them.
-    pub fit: f64,
-    /// Schwarz's criterion, less that of its choice among the orders that do more than follow a drift.
-    /// Errors that go together count as one.
-    pub criterion: f64,
-    /// The same as `fit` on the last of those rows, after a fit to the others, if the log allows that test.
-    pub held_out_fit: Option<f64>,
-}
 
 pub struct Candidate {
     pub fitted: Fitted,
     pub form: Structure,
     pub tested: Option<Tested>,
-    /// Schwarz's criterion on the whitened errors, once it is in a chain.
-    pub whitened: f64,
 }
 
 /// What a refinement keeps to.
@@ -60,6 +39,8 @@ pub struct Structure {
     pub has_feedthrough: bool,
     /// Whether it may have a mode that does not settle well within the log.
     pub may_linger: bool,
+    /// As a [`Stretch`] has it.
+    pub drift_rate: f64,
 }
 
 pub struct OrderSearch<'a> {
@@ -74,6 +55,15 @@ pub struct OrderSearch<'a> {
 impl OrderSearch<'_> {
     pub fn stretches(&self, delay: usize) -> Vec<Stretch> {
         self.rows.iter().map(|rows| self.signals.stretch(rows.clone(), delay)).collect()
+    }
+
+    /// Some rows as a model of this form is fitted to them.
+    pub fn stretch_for(&self, form: Structure, rows: &Range<usize>) -> Stretch {
+        Stretch { drift_rate: form.drift_rate, ..self.signals.stretch(rows.clone(), form.delay) }
+    }
+
+    pub fn stretches_for(&self, form: Structure) -> Vec<Stretch> {
+        self.rows.iter().map(|rows| self.stretch_for(form, rows)).collect()
     }
 
     fn steps(&self) -> f64 {
@@ -111,33 +101,31 @@ impl OrderSearch<'_> {
         undelayed: &Subspace,
         delay: usize,
     ) -> Option<(Candidate, Vec<OrderScore>)> {
-        let mut candidates = self.chain(undelayed, 0, &[]);
+        // A predictor has its own model of the noise.
+        let is_simulator = self.criterion == Criterion::Simulation;
+        let drift_rate = if is_simulator { drift_rate(&self.stretches(0)) } else { 0.0 };
+        let form =
+            Structure { delay: 0, has_feedthrough: is_simulator, may_linger: true, drift_rate };
+        let mut candidates = self.chain(undelayed, form, &[]);
         if delay > 0
             && let Some(subspace) = Subspace::new(&self.stretches(delay), self.order.unwrap_or(1))
         {
-            candidates.append(&mut self.chain(&subspace, delay, &candidates));
+            candidates.append(&mut self.chain(&subspace, Structure { delay, ..form }, &candidates));
         }
         candidates.retain(|own| self.order.is_none_or(|order| own.fitted.system.order() == order));
-        let is_needless: Vec<bool> =
-            candidates.iter().map(|own| own.only_follows_drift(&candidates)).collect();
         // The errors of the closest fit are the nearest to the noise itself.
         let closest =
             candidates.iter().min_by(|a, b| a.fitted.loss().total_cmp(&b.fitted.loss()))?;
         let independent = self.steps() / closest.fitted.steps_per_error();
-        let mut marked: Vec<(bool, Candidate)> = is_needless.into_iter().zip(candidates).collect();
-        marked.sort_by(|a, b| {
-            a.0.cmp(&b.0).then(score(&a.1, independent).total_cmp(&score(&b.1, independent)))
-        });
-        let needed = marked.iter().filter(|(is_needless, _)| !is_needless).count();
-        let mut candidates: Vec<Candidate> = marked.into_iter().map(|(_, own)| own).collect();
-        let chosen = self.cross_validate(&mut candidates[..needed]);
+        candidates.sort_by(|a, b| score(a, independent).total_cmp(&score(b, independent)));
+        let chosen = self.cross_validate(&mut candidates);
         let scores = order_scores(&candidates, chosen, independent);
         Some((self.finished(candidates.swap_remove(chosen), independent), scores))
     }
 
-    /// The best model of each order in turn. If `delay` is not zero it is moved as need be, and the
+    /// The best model of each order in turn. If the form's delay is not zero it is moved as need be, and the
     /// chain ends once it is behind its `rivals`.
-    fn chain(&self, subspace: &Subspace, delay: usize, rivals: &[Candidate]) -> Vec<Candidate> {
+    fn chain(&self, subspace: &Subspace, form: Structure, rivals: &[Candidate]) -> Vec<Candidate> {
         let outputs = self.signals.of_outputs.mean.len();
         let usual = (10 + 2 * outputs).min(self.steps() as usize / 12).max(1);
         let orders = (1..=self.order.unwrap_or(usual).min(usual))
@@ -145,19 +133,17 @@ impl OrderSearch<'_> {
         let (mut chain, mut best_index): (Vec<Candidate>, usize) = (Vec::new(), 0);
         for order in orders {
             let last = chain.last().filter(|last| last.fitted.system.order() + 1 == order);
-            let Some(mut next) = self.of_order(subspace.system(order, self.criterion), delay, last)
+            let Some(mut next) = self.of_order(subspace.system(order, self.criterion), form, last)
             else {
                 continue;
             };
-            if delay > 0 {
+            if form.delay > 0 {
                 next = self.with_best_delay(next);
                 next = self.refined(next.fitted.system.clone(), next.form, SETTLE).unwrap_or(next);
             }
             let independent = self.steps() / next.fitted.steps_per_error();
-            next.whitened = 2.0 * self.steps() * next.fitted.whitened_loss()
-                + parameters(&next) * self.steps().ln();
             let is_better = |best: &Candidate| score(&next, independent) < score(best, independent);
-            if chain.get(best_index).is_none_or(is_better) && !next.only_follows_drift(&chain) {
+            if chain.get(best_index).is_none_or(is_better) {
                 best_index = chain.len();
             }
             let is_ahead = |rival: &Candidate| {
@@ -177,7 +163,7 @@ impl OrderSearch<'_> {
     fn of_order(
         &self,
         start: Option<System>,
-        delay: usize,
+        form: Structure,
         last: Option<&Candidate>,
     ) -> Option<Candidate> {
         let longer = last.map(|last| {
@@ -186,13 +172,12 @@ impl OrderSearch<'_> {
             (last.fitted.system.with_pole(pole), last.form.delay)
         });
         let starts: Vec<_> =
-            start.map(|system| (system, delay)).into_iter().chain(longer).collect();
-        let has_feedthrough = self.criterion == Criterion::Simulation;
+            start.map(|system| (system, form.delay)).into_iter().chain(longer).collect();
         let best = |may_linger: bool| {
             let glance = |(system, delay): &(System, usize)| {
                 self.refined(
                     system.clone(),
-                    Structure { delay: *delay, has_feedthrough, may_linger },
+                    Structure { delay: *delay, may_linger, ..form },
                     GLANCE,
                 )
             };
@@ -227,16 +212,11 @@ impl OrderSearch<'_> {
 
     pub fn refined(&self, system: System, form: Structure, steps: usize) -> Option<Candidate> {
         let refiner = Refiner {
-            stretches: &self.stretches(form.delay),
+            stretches: &self.stretches_for(form),
             has_feedthrough: form.has_feedthrough,
             largest_radius: self.largest_radius(form.may_linger),
         };
-        Some(Candidate {
-            fitted: refiner.refine(system, steps, TOLERANCE)?,
-            form,
-            tested: None,
-            whitened: 0.0,
-        })
+        Some(Candidate { fitted: refiner.refine(system, steps, TOLERANCE)?, form, tested: None })
     }
 
     /// Moves the delay in strides that grow while they help, and then shrink.
@@ -286,46 +266,4 @@ impl Candidate {
     pub fn lingers(&self) -> bool {
         self.form.may_linger && self.fitted.system.criterion == Criterion::Simulation
     }
-
-    /// Whether it has a mode that does not settle, and yet a model of lower order is as good once both are
-    /// allowed coloured noise. That mode then follows a drift, and not the plant.
-    fn only_follows_drift(&self, others: &[Candidate]) -> bool {
-        let is_as_good = |other: &Candidate| {
-            other.fitted.system.order() < self.fitted.system.order()
-                && other.whitened < self.whitened
-        };
-        self.lingers() && others.iter().any(is_as_good)
-    }
-}
-
-fn parameters(candidate: &Candidate) -> f64 {
-    let (system, (p, n)) = (&candidate.fitted.system, candidate.fitted.system.c.shape());
-    // B has a column for the offset, which is no parameter of each state, and a predictor's has K.
-    let driving = system.b.ncols() - 1;
-    let direct = if candidate.form.has_feedthrough { p * driving } else { 0 };
-    let first_states = n * candidate.fitted.responses.len();
-    let delay = DELAY_PARAMETERS * usize::from(candidate.form.delay > 0);
-    (n * (p + driving) + first_states + direct + delay) as f64
-}
-
-/// Schwarz's criterion, for so many independent errors on each output.
-fn score(candidate: &Candidate, independent: f64) -> f64 {
-    2.0 * independent * candidate.fitted.loss()
-        + parameters(candidate) * independent.max(8.0).ln()
-        + LINGERING * f64::from(candidate.lingers())
-}
-
-/// `sorted` has Schwarz's choice first. The `chosen` candidate stands for its order.
-fn order_scores(sorted: &[Candidate], chosen: usize, independent: f64) -> Vec<OrderScore> {
-    let describe = |candidate: &Candidate| OrderScore {
-        order: candidate.fitted.system.order(),
-        fit: 100.0 * (1.0 - candidate.fitted.levels.mean()),
-        criterion: score(candidate, independent) - score(&sorted[0], independent),
-        held_out_fit: candidate.tested.as_ref().map(|own| 100.0 * (1.0 - own.level())),
-    };
-    let mut scores: Vec<OrderScore> =
-        [&sorted[chosen]].into_iter().chain(sorted).map(describe).collect();
-    scores.sort_by_key(|score| score.order);
-    scores.dedup_by_key(|score| score.order);
-    scores
 }

@@ -42,6 +42,8 @@ pub struct Stretch {
     pub outputs: Mat,
     /// The inputs as they act, then a row of ones.
     pub inputs: Mat,
+    /// The rate at which a drift is followed and taken out of the errors, for each step. It may be zero.
+    pub drift_rate: f64,
 }
 
 impl Stretch {
@@ -111,6 +113,7 @@ impl<'a> Signals<'a> {
         Stretch {
             outputs: self.outputs.columns_range(rows).into_owned(),
             inputs: inputs.resize_vertically(self.inputs.nrows() + 1, 1.0),
+            drift_rate: 0.0,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! A linear system that is driven by logged signals: a simulator, or a one-step predictor.
 
+use super::drift::{remove_drift, without_drift};
 use super::signals::Stretch;
 use crate::linalg::{Mat, add_product, eigenvalues, mul, mul_tr, shifted, solve, tr_mul};
 use crate::progress::checkpoint;
@@ -31,7 +32,7 @@ pub struct System {
 /// A system's run along a stretch, with a column for each step.
 pub struct Response {
     pub states: Mat,
-    /// The measured outputs less the system's.
+    /// The measured outputs less the system's, and less any drift that the stretch follows.
     pub errors: Mat,
 }
 
@@ -100,14 +101,15 @@ impl System {
             add_product(&mut after[..n], &self.a, &before[(step - 1) * n..]);
         }
         let errors = &stretch.outputs - mul(&self.c, &states) - mul(&self.d, &drive);
-        Response { states, errors }
+        Response { states, errors: without_drift(errors, stretch.drift_rate) }
     }
 
     /// The run from the first state that fits the first `steps` best, with these weights on the outputs.
     pub fn run(&self, stretch: &Stretch, weights: &DVector<f64>, steps: usize) -> Response {
         let n = self.order();
         let from_rest = self.run_from(&DVector::zeros(n), stretch);
-        let sensitivity = self.first_state_sensitivity(weights, steps.min(stretch.len()));
+        let mut sensitivity = self.first_state_sensitivity(weights, steps.min(stretch.len()));
+        remove_drift(sensitivity.as_mut_slice(), self.c.len(), stretch.drift_rate);
         let errors = from_rest.errors.as_slice().iter().zip(weights.iter().cycle());
         let errors = Mat::from_iterator(
             sensitivity.ncols(),

@@ -1,6 +1,6 @@
 //! Quadratic forms, and the norms that they define.
 
-use super::{Mat, add_multiple, by_size, dot, spare};
+use super::{Mat, add_column, by_size, dot, spare};
 use nalgebra::DVector;
 
 /// `xᵀ m x`.
@@ -15,7 +15,7 @@ fn large_form(m: &[f64], x: &[f64]) -> f64 {
 fn small_form<const N: usize>(m: &[f64], x: &[f64]) -> f64 {
     let mut image = [0.0; N];
     for (column, weight) in m.as_chunks::<N>().0[..N].iter().zip(&x[..N]) {
-        add_multiple(&mut image, *weight, column);
+        add_column(&mut image, *weight, column);
     }
     dot(&image, &x[..N])
 }

@@ -39,6 +39,7 @@ pub(crate) use triangular::Triangular;
 pub(crate) use wide::Wide;
 pub(crate) use wide_matrix::WideMatrix;
 
+use ::wide::f64x2;
 use nalgebra::{DVector, Dyn, VecStorage};
 
 pub(crate) type Mat = nalgebra::DMatrix<f64>;
@@ -159,6 +160,15 @@ pub(crate) fn add_scaled(m: &mut Mat, factor: f64, other: &Mat) {
 /// `sum += factor * values`.
 pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, values: &[f64]) {
     sum.iter_mut().zip(values).for_each(|(total, value)| *total += factor * value);
+}
+
+/// The same for a short column, two entries at a time. A plain build would unroll that loop and not vectorise it.
+fn add_column<const N: usize>(sum: &mut [f64; N], factor: f64, values: &[f64; N]) {
+    let ((pairs, last), (value_pairs, last_value)) = (sum.as_chunks_mut(), values.as_chunks());
+    for (pair, values) in pairs.iter_mut().zip(value_pairs) {
+        *pair = (f64x2::new(*pair) + f64x2::new(*values) * factor).to_array();
+    }
+    add_multiple(last, factor, last_value);
 }
 
 /// `differences = values − origin`, as far as all three go.

@@ -1,6 +1,6 @@
 //! Matrix products. Up to 8 rows the loops unroll, and larger ones are faer's.
 
-use super::{Mat, Square, add_multiple, as_faer, as_faer_mut, by_size, from_entries, transpose};
+use super::{Mat, Square, add_column, as_faer, as_faer_mut, by_size, from_entries, transpose};
 use crate::progress::checkpoint;
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
@@ -76,7 +76,7 @@ fn combine_columns<const N: usize>(a: &Mat, b: &Mat) -> Mat {
     let column = |index: usize| {
         let mut sum = [0.0; N];
         for (source, weight) in sources.iter().zip(&b.as_slice()[index * sources.len()..]) {
-            add_multiple(&mut sum, *weight, source);
+            add_column(&mut sum, *weight, source);
         }
         sum
     };

@@ -1,6 +1,6 @@
 //! Products of small matrices that are kept as slices, by columns, for loops that must not allocate.
 
-use super::{Mat, add_multiple, by_size, dot, spare};
+use super::{Mat, add_column, add_multiple, by_size, dot, spare};
 use nalgebra::DVector;
 
 /// `sum += m x`.
@@ -26,7 +26,7 @@ fn add_small<const N: usize>(sum: &mut [f64], factor: f64, a: &[f64], b: &[f64])
     for place in sum.as_chunks_mut::<N>().0 {
         let mut total = *place;
         for (column, weight) in a.as_chunks::<N>().0.iter().zip(&mut weights) {
-            add_multiple(&mut total, factor * weight, column);
+            add_column(&mut total, factor * weight, column);
         }
         *place = total;
     }

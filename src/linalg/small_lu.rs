@@ -1,6 +1,6 @@
 //! The LU factors of a matrix so small that its loops unroll.
 
-use super::add_multiple;
+use super::add_column;
 
 pub(super) struct SmallLu<const N: usize> {
     /// By columns: L below the diagonal, U above it, and on it the reciprocals of U's entries.
@@ -43,14 +43,14 @@ impl<const N: usize> SmallLu<N> {
         for j in 0..N {
             let known = x[j];
             for i in j + 1..N {
-                add_multiple(&mut x[i], -self.factors[j][i], &known);
+                add_column(&mut x[i], -self.factors[j][i], &known);
             }
         }
         for j in (0..N).rev() {
             x[j].iter_mut().for_each(|entry| *entry *= self.factors[j][j]);
             let known = x[j];
             for i in 0..j {
-                add_multiple(&mut x[i], -self.factors[j][i], &known);
+                add_column(&mut x[i], -self.factors[j][i], &known);
             }
         }
         *rows = x;

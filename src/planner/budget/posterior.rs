@@ -117,9 +117,11 @@ impl Posterior {
         let q = task.cost.q();
         let cost = |point: &[f64]| quadratic_form(q, &point[..q.nrows()]);
         let costs: Vec<f64> = points.as_slice().chunks(points.nrows()).map(cost).collect();
-        let peak = costs.iter().copied().fold(0.0, f64::max);
-        let first = costs[0].max(QUIET * QUIET * q.diagonal().dot(&self.variances));
-        self.length * peak * (peak / first).powi(FURTHER_GROWTH)
+        let peak_of = |costs: &[f64]| costs.iter().copied().fold(0.0, f64::max);
+        // A stable plant's output can rise from near zero, so only the later half's growth counts.
+        let (peak, early_peak) = (peak_of(&costs), peak_of(&costs[..=costs.len() / 2]));
+        let noise = QUIET * QUIET * q.diagonal().dot(&self.variances);
+        self.length * peak * (peak / early_peak.max(noise)).powi(FURTHER_GROWTH)
     }
 
     /// An account for each draw, or none if the model is as good as known.

@@ -134,6 +134,9 @@ pub(super) fn recommended_planner(
 /// Whether the state and the model are found together: where no regression on measured states can serve.
 pub(super) fn tracks_state(task: &Task, design: &Design) -> bool {
     let has_outputs = task.output_matrix().is_some();
+    // Sensor noise is in a regression's regressors, and no earlier step foretells a fast mode well enough to stand in.
+    let is_noisy =
+        task.noise.measurement.amax() > 0.0 && design.scheme.is_none() && design.observer.is_none();
     match (&design.estimator, &task.form) {
         (Some(estimator), form) => {
             estimator.tracks_state()
@@ -141,7 +144,7 @@ pub(super) fn tracks_state(task: &Task, design: &Design) -> bool {
                     || form.is_none() && task.unknowns.count() == 0)
         }
         (None, Some(Form::Guess(guess))) if guess.dynamics(&[]).is_large() => true,
-        (None, Some(Form::Guess(guess))) if !guess.free.is_empty() => has_outputs,
+        (None, Some(Form::Guess(guess))) if !guess.free.is_empty() => has_outputs || is_noisy,
         // The plain filter of LQG would leave a steady error under a load.
         (None, _) => has_outputs && task.is_job() && design.observer.is_none(),
     }

@@ -81,3 +81,20 @@ fn a_late_change_that_no_single_step_shows_is_noticed_and_not_put_down_to_b() {
         }
     }
 }
+
+#[test]
+fn sensor_noise_does_not_bias_the_guessed_rate_of_a_fast_mode() {
+    let runs = run_all(
+        r#"Scenario(
+            plant: Equations(states: {"x": "k * (y - x) + u", "y": "k * (x - y)"}, inputs: ["u"], parameters: {"k": 40}),
+            guess: {"k": 30}, noise: (measurement: 0.004),
+            x0: 1, horizon: 2, dt: 0.01, cost: (q: 1, r: 1), trials: 20,
+        )"#,
+        &[],
+    );
+    let covers = |run: &&lqrlab::RunResult| {
+        let [values, deviations] = [&run.estimate.parameters, &run.estimate.parameters_std];
+        (values.as_ref().unwrap()["k"] - 40.0).abs() < 2.0 * deviations.as_ref().unwrap()["k"]
+    };
+    assert!(runs.iter().filter(covers).count() >= 16);
+}

@@ -111,17 +111,13 @@ impl Posterior {
         Some(step)
     }
 
-    /// The most that a step of resting may credibly come to cost: the peak so far, times a power of the growth to it.
-    /// Early draws are often unstable on no evidence, and would earn a budget without bound.
+    /// The most that a step of resting may credibly come to cost.
     fn credible_cost(&self, task: &Task, points: &Mat) -> f64 {
         let q = task.cost.q();
         let cost = |point: &[f64]| quadratic_form(q, &point[..q.nrows()]);
         let costs: Vec<f64> = points.as_slice().chunks(points.nrows()).map(cost).collect();
-        let peak_of = |costs: &[f64]| costs.iter().copied().fold(0.0, f64::max);
-        // A stable plant's output can rise from near zero, so only the later half's growth counts.
-        let (peak, early_peak) = (peak_of(&costs), peak_of(&costs[..=costs.len() / 2]));
         let noise = QUIET * QUIET * q.diagonal().dot(&self.variances);
-        self.length * peak * (peak / early_peak.max(noise)).powi(FURTHER_GROWTH)
+        self.length * extrapolated_peak(&costs, noise)
     }
 
     /// An account for each draw, or none if the model is as good as known.
@@ -161,6 +157,15 @@ impl Posterior {
     }
 }
 
+/// The peak of some costs, times a power of their growth beyond the `noise`. Early draws are often unstable on no
+/// evidence, and without this limit would earn a budget without bound.
+fn extrapolated_peak(costs: &[f64], noise: f64) -> f64 {
+    let peak_of = |costs: &[f64]| costs.iter().copied().fold(0.0, f64::max);
+    // A stable plant's output can rise from near zero, so only the later half's growth counts.
+    let (peak, early_peak) = (peak_of(costs), peak_of(&costs[..=costs.len() / 2]));
+    peak * (peak / early_peak.max(noise)).powi(FURTHER_GROWTH)
+}
+
 /// The steps in which a model's lasting errors add up to half the state. Noise makes none that last.
 fn trusted_steps(step: &Mat, points: &Mat, q: &Mat) -> usize {
     let (n, count) = (q.nrows(), points.ncols() - 1);
@@ -194,4 +199,18 @@ fn agree(draws: &[Resting], present: &[f64], factor: f64) -> bool {
 
 fn are_within(costs: &[f64], factor: f64) -> bool {
     costs.iter().all(|one| costs.iter().all(|other| *one <= factor * other))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_cost_that_is_still_growing_is_expected_to_grow() {
+        assert_eq!(extrapolated_peak(&[1e-6, 3.0, 4.0, 4.0, 3.0], 0.0), 4.0);
+        assert_eq!(
+            extrapolated_peak(&[0.25, 0.5, 1.0, 2.0, 4.0], 0.0),
+            4_f64.powi(1 + FURTHER_GROWTH)
+        );
+    }
 }

@@ -4,15 +4,19 @@ use super::Learner;
 use crate::component::Rng;
 use crate::error::{Error, Result};
 use crate::estimator::{Adaptive, Arx, Bayesian, Estimator, EstimatorSetup, ExactHold, Relevance};
+use crate::linalg::eigenvalues;
 use crate::observer::{Direct, Kalman, Observer};
 use crate::planner::{
     AdjointLqr, Budgeted, Cautious, Dual, Exploring, IterativeLqr, Planner, Probing, Riccati,
 };
-use crate::problem::{Estimate, Form, Model, Part, Task};
+use crate::problem::{Estimate, Form, Guess, Model, Part, Task};
 use crate::scheme::{DerivativeScheme, FiniteDifference, Integral, Round};
+use nalgebra::{Complex, DVector};
 
 /// In states and inputs. `Adaptive` has a regression for each state, so its work grows as n⁴.
 const LARGEST_ADAPTIVE: usize = 48;
+/// A mode is fast if a step lasts this share of its time constant.
+const FAST: f64 = 0.25;
 
 /// The components of a [`Controller`](crate::Controller). Any that is not given is the
 /// recommended one, so `Design::default()` is the recommended controller.
@@ -134,9 +138,6 @@ pub(super) fn recommended_planner(
 /// Whether the state and the model are found together: where no regression on measured states can serve.
 pub(super) fn tracks_state(task: &Task, design: &Design) -> bool {
     let has_outputs = task.output_matrix().is_some();
-    // Sensor noise is in a regression's regressors, and no earlier step foretells a fast mode well enough to stand in.
-    let is_noisy =
-        task.noise.measurement.amax() > 0.0 && design.scheme.is_none() && design.observer.is_none();
     match (&design.estimator, &task.form) {
         (Some(estimator), form) => {
             estimator.tracks_state()
@@ -144,10 +145,21 @@ pub(super) fn tracks_state(task: &Task, design: &Design) -> bool {
                     || form.is_none() && task.unknowns.count() == 0)
         }
         (None, Some(Form::Guess(guess))) if guess.dynamics(&[]).is_large() => true,
-        (None, Some(Form::Guess(guess))) if !guess.free.is_empty() => has_outputs || is_noisy,
+        (None, Some(Form::Guess(guess))) if !guess.free.is_empty() => {
+            let is_free_to_choose = design.scheme.is_none() && design.observer.is_none();
+            has_outputs || is_free_to_choose && would_bias_a_regression(task, guess)
+        }
         // The plain filter of LQG would leave a steady error under a load.
         (None, _) => has_outputs && task.is_job() && design.observer.is_none(),
     }
+}
+
+/// Sensor noise is in a regression's regressors. Earlier steps stand in for those, but say too little of a fast mode.
+fn would_bias_a_regression(task: &Task, guess: &Guess) -> bool {
+    let dynamics = guess.dynamics(&[]);
+    let tangent = dynamics.linearised(0.0, &task.target, &DVector::zeros(dynamics.inputs()));
+    let is_fast = |pole: &Complex<f64>| pole.norm() * task.dt > FAST;
+    task.noise.measurement.amax() > 0.0 && eigenvalues(&tangent.a).iter().flatten().any(is_fast)
 }
 
 pub(crate) fn nonlinear_estimator(form: &Form) -> Box<dyn Estimator> {

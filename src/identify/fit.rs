@@ -14,6 +14,8 @@ use serde::Serialize;
 
 /// Below this fit, in per cent, the model explains too little to be relied on.
 pub(super) const POOR_FIT: f64 = 50.0;
+/// Errors on held-out rows are as small as the fitted ones up to this factor.
+const AS_SMALL: f64 = 1.25;
 
 /// A model fitted to a log.
 ///
@@ -138,10 +140,19 @@ pub(super) fn with_warnings(mut fit: Fit, log: &Log) -> Fit {
     let verdict = fit.nonlinear.as_ref().and_then(|own| own.verdict.as_ref());
     let scores = verdict.or(fit.short_fit.as_ref()).unwrap_or(&fit.fit);
     fit.warnings.extend(poor_fit(log, scores, "the log", cause));
-    let held_out = fit.validation_fit.as_ref();
+    let held_out = fit.validation_fit.as_ref().filter(|_| !holds_as_well_on_new_rows(&fit));
     fit.warnings
         .extend(held_out.and_then(|scores| poor_fit(log, scores, "the held-out part", cause)));
     fit
+}
+
+/// A held-out part that is flat, as after a step, has a low score however small its errors are.
+fn holds_as_well_on_new_rows(fit: &Fit) -> bool {
+    let mut pairs = fit.validation_rms.iter().flatten().zip(&fit.rms);
+    fit.short_fit.is_none()
+        && pairs.all(|(new, fitted)| {
+            new.zip(*fitted).is_some_and(|(new, fitted)| new <= AS_SMALL * fitted)
+        })
 }
 
 fn poor_fit(log: &Log, scores: &[Option<f64>], part: &str, cause: &str) -> Option<String> {

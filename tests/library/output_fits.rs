@@ -211,6 +211,22 @@ fn the_gain_and_the_poles_are_off_by_about_their_standard_errors() {
 }
 
 #[test]
+fn the_flat_end_of_a_step_test_is_no_poor_fit() {
+    let mut rng = Rng::new(4);
+    let lines = (0..400).map(|step: i32| {
+        let response = 2.0 * (1.0 - 0.95_f64.powi((step - 20).max(0)));
+        format!("{step},{},{}\n", u8::from(step >= 20), response + 0.01 * rng.normal())
+    });
+    let text = format!("t,u,y\n{}", lines.collect::<String>());
+    let mut fitting = Fitting::default();
+    fitting.hold_out(0.3).unwrap();
+    let log = Log::parse(&text, &Columns::of_outputs(["y"], ["u"])).unwrap();
+    let found = fitting.fit(&log).unwrap().remove(0);
+    assert_eq!(found.warnings, [""; 0]);
+    assert_close(found.of_outputs.unwrap().gain[0][0], 2.0, 0.01);
+}
+
+#[test]
 fn jitter_does_not_turn_a_feedthrough_into_a_delay() {
     // A battery under one pulse of current.
     let (mut rng, mut time, mut fast, mut slow) = (Rng::new(3), 0.0, 0.0, 0.0);

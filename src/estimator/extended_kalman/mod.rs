@@ -13,7 +13,7 @@ use review::Tracker;
 use serde::{Deserialize, Serialize};
 
 /// Fits the parameters in `guess` to whatever is measured, and estimates the state as it goes. It is the default for
-/// `guess` with `outputs`, with declared sensor noise or with over 16 states, and has no fields.
+/// `guess` with `outputs`, with a fast mode in declared sensor noise, or with over 16 states. It has no fields.
 ///
 /// The parameters θ are further states that stay constant. Let Σ be their covariance, and G the derivative of a
 /// step by them. Each step adds `0.1 diag(G Σ Gᵀ)` to the process noise. That covers the error of linearising about

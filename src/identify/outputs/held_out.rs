@@ -64,20 +64,27 @@ impl OrderSearch<'_> {
         (inputs > 0 && !earlier.is_empty() && (0..inputs).all(is_fair)).then_some(earlier)
     }
 
-    /// Fits a candidate to the `earlier` rows, and runs it on through the rest.
-    fn tested(&self, candidate: &Candidate, earlier: &[Range<usize>]) -> Option<Tested> {
+    /// Fits a candidate to the `earlier` rows, and runs it on through the rest. The first `lead` rows of a stretch
+    /// set its first state, and so are no test.
+    fn tested(
+        &self,
+        candidate: &Candidate,
+        earlier: &[Range<usize>],
+        lead: usize,
+    ) -> Option<Tested> {
         let (system, form) = (candidate.fitted.system.clone(), candidate.form);
         let fitted = OrderSearch { rows: earlier, ..*self }.refined(system, form, STEPS)?.fitted;
         let (cut, weights) = (earlier.last()?.end, fitted.levels.map(f64::recip));
         let mut squares = Vec::new();
-        for rows in self.rows.iter().filter(|rows| rows.end > cut) {
-            let known = cut.saturating_sub(rows.start).max(ROWS_PER_STATE * fitted.system.order());
-            let stretch = self.stretch_for(form, rows);
-            let errors = fitted.system.run(&stretch, &weights, known).errors;
-            let tested = errors.columns_range(cut.saturating_sub(rows.start)..);
-            squares.extend(tested.iter().map(|error| error * error));
+        for rows in self.rows.iter().filter(|rows| rows.end > cut && rows.len() > lead) {
+            let known = cut.saturating_sub(rows.start).max(lead);
+            let errors = fitted.system.run(&self.stretch_for(form, rows), &weights, known).errors;
+            squares.extend(errors.columns_range(known..).iter().map(|error| error * error));
         }
         let all = Mat::from_vec(weights.len(), squares.len() / weights.len(), squares);
+        if all.ncols() < LEAST_ROWS {
+            return None;
+        }
         let block = |output: usize, block: usize| {
             let [first, end] = [block, block + 1].map(|own| own * all.ncols() / BLOCKS);
             all.view_range(output..output + 1, first..end).mean() + ROUNDING * ROUNDING
@@ -92,8 +99,9 @@ impl OrderSearch<'_> {
         let Some(earlier) = self.earlier_rows().filter(|_| sorted.len() > 1) else { return 0 };
         // One drift, which a mode that does not settle may follow by luck, is no test of such a mode.
         let may_linger = sorted[0].lingers();
+        let highest = sorted.iter().map(|own| own.fitted.system.order()).max().unwrap_or(0);
         for own in sorted.iter_mut().filter(|own| may_linger || !own.lingers()) {
-            own.tested = self.tested(own, &earlier);
+            own.tested = self.tested(own, &earlier, ROWS_PER_STATE * highest);
         }
         let tests = sorted
             .iter()

@@ -69,6 +69,11 @@ impl Graph {
             (Add | Subtract, _, Some(0.0)) | (Multiply | Divide, _, Some(1.0)) => x,
             (Add, Some(0.0), _) | (Multiply, Some(1.0), _) => y,
             (Multiply, Some(0.0), _) | (Multiply, _, Some(0.0)) => self.number(0.0),
+            (Multiply, Some(-1.0), _) => self.unary(Unary::Negate, y),
+            (Multiply, _, Some(-1.0)) => self.unary(Unary::Negate, x),
+            (Add, ..) if let Node::Unary(Unary::Negate, y) = self.nodes[y.0] => {
+                self.binary(Subtract, x, y)
+            }
             (Multiply, ..) if x == y => self.unary(Unary::Raise(2), x),
             (Power, _, Some(power)) if power.fract() == 0.0 && power.abs() <= WHOLE_POWERS => {
                 self.unary(Unary::Raise(power as i32), x)

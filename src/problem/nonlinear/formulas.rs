@@ -51,6 +51,8 @@ pub(crate) struct Formulas {
     pub jacobian_places: Vec<(usize, usize)>,
     /// The values, and then their derivatives by each parameter in turn.
     pub sensitivities: Program,
+    /// The results of `jacobian`, and then those derivatives by the parameters. The two share most of their work.
+    pub all_derivatives: Program,
     pub parameter_roles: Vec<Role>,
     pub events: Events,
     pub uses_time: bool,
@@ -94,6 +96,7 @@ impl Formulas {
         }
         let on_one_line = |text: &String| text.split_whitespace().collect::<Vec<_>>().join(" ");
         let texts = texts.iter().map(on_one_line).collect();
+        let all_derivatives = [&jacobian, &sensitivities[ids.len()..]].concat();
         let values = Program::new(&graph, &ids, variables);
         Ok(Self {
             uses_time: values.reads(time),
@@ -101,6 +104,7 @@ impl Formulas {
             events: Events::new(&mut graph, &ids, variables),
             jacobian: Program::new(&graph, &jacobian, variables),
             sensitivities: Program::new(&graph, &sensitivities, variables),
+            all_derivatives: Program::new(&graph, &all_derivatives, variables),
             names,
             texts,
             ids,

@@ -4,7 +4,6 @@ use super::formulas::Role;
 use super::{Dynamics, Formulas, Names};
 use crate::expression::{Events, Graph, Program};
 use nalgebra::DVector;
-use std::ops::Range;
 use std::sync::Arc;
 
 /// The cube root of the rounding error, which balances that against a central difference's own error.
@@ -46,13 +45,15 @@ impl Dynamics {
             }
         });
         let variables = time + 1 + values.len();
+        let program = |by: Vec<usize>| with_derivatives(&rates, &names, by);
         let formulas = Formulas {
             texts: vec![String::new(); n],
             ids: Vec::new(),
-            values: with_derivatives(&rates, [n, variables], 0..0),
-            jacobian: with_derivatives(&rates, [n, variables], 0..time),
+            values: program(Vec::new()),
+            jacobian: program((0..time).collect()),
             jacobian_places: (0..time).flat_map(|by| (0..n).map(move |of| (of, by))).collect(),
-            sensitivities: with_derivatives(&rates, [n, variables], time + 1..variables),
+            sensitivities: program((time + 1..variables).collect()),
+            all_derivatives: program((0..time).chain(time + 1..variables).collect()),
             parameter_roles: (0..values.len())
                 .map(|index| role(&rates, &names, &values, index))
                 .collect(),
@@ -65,27 +66,31 @@ impl Dynamics {
 }
 
 /// The program for the n rates, and then for their derivatives by each of these variables.
-fn with_derivatives(rates: &Rates, [n, variables]: [usize; 2], by: Range<usize>) -> Program {
-    let rates = rates.clone();
-    Program::of_function(variables, n * (1 + by.len()), move |point, results| {
-        let (values, derivatives) = results.split_at_mut(n);
-        for (variable, derivative) in by.clone().zip(derivatives.chunks_mut(n.max(1))) {
-            let centre = point[variable];
-            // A parameter may be tiny and yet matter, whereas a state passes through zero.
-            let is_parameter = by.end == point.len() && centre != 0.0;
-            let nudge = NUDGE * if is_parameter { centre.abs() } else { centre.abs().max(1.0) };
-            for (shift, side) in [(nudge, &mut *derivative), (-nudge, &mut *values)] {
-                point[variable] = centre + shift;
-                rates(point, side);
+fn with_derivatives(rates: &Rates, names: &Names, by: Vec<usize>) -> Program {
+    let (rates, n, time) = (rates.clone(), names.states.len(), names.time());
+    Program::of_function(
+        time + 1 + names.parameters.len(),
+        n * (1 + by.len()),
+        move |point, results| {
+            let (values, derivatives) = results.split_at_mut(n);
+            for (&variable, derivative) in by.iter().zip(derivatives.chunks_mut(n.max(1))) {
+                let centre = point[variable];
+                // A parameter may be tiny and yet matter, whereas a state passes through zero.
+                let is_parameter = variable > time && centre != 0.0;
+                let nudge = NUDGE * if is_parameter { centre.abs() } else { centre.abs().max(1.0) };
+                for (shift, side) in [(nudge, &mut *derivative), (-nudge, &mut *values)] {
+                    point[variable] = centre + shift;
+                    rates(point, side);
+                }
+                point[variable] = centre;
+                derivative
+                    .iter_mut()
+                    .zip(&*values)
+                    .for_each(|(up, down)| *up = (*up - down) / (2.0 * nudge));
             }
-            point[variable] = centre;
-            derivative
-                .iter_mut()
-                .zip(&*values)
-                .for_each(|(up, down)| *up = (*up - down) / (2.0 * nudge));
-        }
-        rates(point, values);
-    })
+            rates(point, values);
+        },
+    )
 }
 
 /// Judged by a second difference, at a point with nothing special about it.

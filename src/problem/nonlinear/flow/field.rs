@@ -1,7 +1,8 @@
 //! The rates of a state and of its derivatives, from the entries of the Jacobian that are not always zero.
 
+use crate::expression::Program;
 use crate::linalg::add_multiple;
-use crate::problem::{Dynamics, Place};
+use crate::problem::{Dynamics, Formulas, Place};
 use std::collections::HashMap;
 
 /// An entry of the Jacobian, which is `weight` times a result of its program.
@@ -24,11 +25,16 @@ pub(crate) struct Field {
     by_inputs: Vec<Entry>,
     /// The pairs among `by_states` that mirror each other. One on the diagonal is its own mirror.
     mirrors: Vec<[usize; 2]>,
-    /// The registers of the programs for the values, the Jacobian and the sensitivities.
-    registers: [Vec<f64>; 3],
-    /// The last results of the Jacobian's program, and of either other.
+    /// Whether some place is a parameter.
+    has_parameters: bool,
+    /// The registers of the programs for the values and for the derivatives, and their last results.
+    registers: [Vec<f64>; 2],
+    values: Vec<f64>,
     slopes: Vec<f64>,
-    results: Vec<f64>,
+}
+
+fn programs(formulas: &Formulas, has_parameters: bool) -> [&Program; 2] {
+    [&formulas.values, if has_parameters { &formulas.all_derivatives } else { &formulas.jacobian }]
 }
 
 impl Field {
@@ -55,6 +61,7 @@ impl Field {
             by_states.iter().map(|own| (own.row, own.column)).zip(0..).collect();
         let mirror =
             |(own, index): (&Entry, usize)| Some([index, *indices.get(&(own.column, own.row))?]);
+        let has_parameters = places.iter().any(|place| matches!(place, Place::Parameter(_)));
         let mut field = Self {
             sums: (0..count).flat_map(|formula| entries(formula, 0, formula)).collect(),
             mirrors: by_states
@@ -65,10 +72,10 @@ impl Field {
                 .collect(),
             by_states,
             by_inputs,
-            registers: [&formulas.values, &formulas.jacobian, &formulas.sensitivities]
-                .map(|own| own.registers()),
+            has_parameters,
+            registers: programs(formulas, has_parameters).map(Program::registers),
+            values: Vec::new(),
             slopes: Vec::new(),
-            results: Vec::new(),
             places: places.to_vec(),
             dynamics: dynamics.clone(),
         };
@@ -97,18 +104,16 @@ impl Field {
         &self.places
     }
 
-    /// Runs one of the three programs at the state in the first column of a block.
+    /// Runs one of the two programs at the state in the first column of a block.
     fn run(&mut self, program: usize, time: f64, (block, width): (&[f64], usize), input: &[f64]) {
         let (formulas, n) = (&self.dynamics.formulas, self.states());
         let registers = &mut self.registers[program];
         (0..n).for_each(|state| registers[state] = block[state * width]);
         registers[n..].iter_mut().zip(input).for_each(|(register, value)| *register = *value);
         registers[n + input.len()] = time;
-        let results = if program == 1 { &mut self.slopes } else { &mut self.results };
+        let results = if program == 1 { &mut self.slopes } else { &mut self.values };
         results.clear();
-        results.extend(
-            [&formulas.values, &formulas.jacobian, &formulas.sensitivities][program].run(registers),
-        );
+        results.extend(programs(formulas, self.has_parameters)[program].run(registers));
     }
 
     /// Works out the Jacobian at the state in the first column of a block.
@@ -182,7 +187,7 @@ impl Field {
             1 => self.run(0, time, (block, width), input),
             _ => self.linearise(time, (block, width), input),
         }
-        self.sum_rates(if width == 1 { &self.results } else { &self.slopes }, rates, width);
+        self.sum_rates(if width == 1 { &self.values } else { &self.slopes }, rates, width);
         if width == 1 {
             return;
         }
@@ -190,15 +195,12 @@ impl Field {
             let carried = &block[column * width..][1..width];
             add_multiple(&mut rates[row * width..][1..width], slope, carried);
         }
-        if self.places.iter().any(|place| matches!(place, Place::Parameter(_))) {
-            self.run(2, time, (block, width), input);
-        }
+        let by_parameters = &self.slopes[n + self.dynamics.formulas.jacobian_places.len()..];
         for (place, column) in self.places.iter().zip(1..) {
             match *place {
                 Place::Load(state) => rates[state * width + column] += 1.0,
                 Place::Parameter(index) => {
-                    let slopes = self.results[(index + 1) * n..][..n].iter().enumerate();
-                    let slopes = slopes.filter(|(_, slope)| slope.is_finite());
+                    let slopes = by_parameters[index * n..][..n].iter().enumerate();
                     slopes.for_each(|(state, slope)| rates[state * width + column] += slope);
                 }
             }

@@ -30,7 +30,8 @@ pub(crate) use product::{carry_covariance, mul, mul_tr, tr_mul};
 pub(crate) use singular::{min_norm_solve, symmetric_eigen, symmetric_root};
 pub(crate) use skyline::Skyline;
 pub(crate) use slices::{
-    add_product, add_product_of_slices, add_transposed_product, affine, rescale,
+    add_product, add_product_of_slices, add_transposed_product, affine, carry_small_covariance,
+    rescale,
 };
 pub(crate) use solve::{Lu, solve, solve_each};
 pub(crate) use square::{Fixed, Square};

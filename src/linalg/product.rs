@@ -1,6 +1,9 @@
 //! Matrix products. Up to 8 rows the loops unroll, and larger ones are faer's.
 
-use super::{Mat, Square, add_column, as_faer, as_faer_mut, by_size, from_entries, transpose};
+use super::{
+    Mat, Square, add_column, as_faer, as_faer_mut, by_size, carry_small_covariance, from_entries,
+    transpose,
+};
 use crate::progress::checkpoint;
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
@@ -29,6 +32,14 @@ pub(crate) fn tr_mul(a: &Mat, b: &Mat) -> Mat {
 
 /// Overwrites a symmetric `m` with `t m tᵀ`, and allocates nothing.
 pub(crate) fn carry_covariance(m: &mut Mat, t: &Mat, scratch: &mut Mat) {
+    if t.nrows() <= 8 {
+        return carry_small_covariance(
+            m.as_mut_slice(),
+            t.as_slice(),
+            scratch.as_mut_slice(),
+            t.nrows(),
+        );
+    }
     set_to_product(scratch, as_faer(t), as_faer(m));
     set_to_product(m, as_faer(scratch), as_faer(t).transpose());
 }

@@ -2,7 +2,9 @@
 
 use super::candidate::{Candidate, Levels};
 use crate::identify::residuals::{Series, are_white, steps_per_error};
-use crate::linalg::{Mat, add_multiple, add_product_of_slices, dot, eigenvalues, max_abs};
+use crate::linalg::{
+    Mat, add_multiple, add_product_of_slices, carry_small_covariance, dot, eigenvalues, max_abs,
+};
 use crate::progress::checkpoint;
 
 /// Chance alone takes the statistic of white errors beyond this once in 200 times. A false alarm costs
@@ -61,7 +63,7 @@ impl Candidate<'_> {
                 gain.fill(0.0);
                 add_product_of_slices(&mut gain, 1.0, [transition, &shift], n);
                 std::mem::swap(&mut gain, &mut shift);
-                carry(&mut covariance, transition, &mut product, n);
+                carry_small_covariance(&mut covariance, transition, &mut product, n);
                 add_process_noise(&mut covariance, transition, &levels.process, duration);
                 for (&level, last) in levels.sensors.iter().zip(&mut lasts) {
                     let at = innovations.len();
@@ -137,14 +139,4 @@ impl Candidate<'_> {
         };
         self.stretches.iter().map(of_stretch).fold(f64::NEG_INFINITY, f64::max)
     }
-}
-
-/// Overwrites a symmetric `m` with `t m tᵀ`.
-fn carry(m: &mut [f64], t: &[f64], product: &mut [f64], n: usize) {
-    product.fill(0.0);
-    add_product_of_slices(product, 1.0, [t, m], n);
-    (0..n).for_each(|i| (0..i).for_each(|j| product.swap(i * n + j, j * n + i)));
-    m.fill(0.0);
-    add_product_of_slices(m, 1.0, [t, product], n);
-    (0..n).for_each(|i| (0..i).for_each(|j| m[i * n + j] = m[j * n + i]));
 }

@@ -109,9 +109,8 @@ impl Flow {
         for part in 0..count as usize {
             next.copy_from_slice(block);
             for (along, weight) in STAGES {
-                stage.copy_from_slice(block);
-                if along > 0.0 {
-                    add_multiple(stage, along * length, rates);
+                for ((stage, start), rate) in stage.iter_mut().zip(&*block).zip(&*rates) {
+                    *stage = if along > 0.0 { start + along * length * rate } else { *start };
                 }
                 let share = (part as f64 + along) / count;
                 (span.input)(share, &mut self.input);

@@ -8,6 +8,9 @@ use super::schwarz::{OrderScore, order_scores, score};
 use super::signals::{Signals, Stretch};
 use super::subspace::Subspace;
 use super::system::{Criterion, System};
+use crate::linalg::eigenvalues;
+use nalgebra::Complex;
+use std::f64::consts::TAU;
 use std::ops::Range;
 
 /// The search ends after so many orders in a row that are no better.
@@ -192,16 +195,28 @@ impl OrderSearch<'_> {
             free.form.may_linger = self.criterion == Criterion::Prediction;
             return Some(free);
         }
+        let is_growing = self.has_growing_oscillation(&free.fitted.system);
         let independent = self.steps() / free.fitted.steps_per_error();
-        Some(
-            best(false)
-                .filter(|settling| score(settling, independent) < score(&free, independent))
-                .unwrap_or(free),
-        )
+        let is_better = |settling: &Candidate| {
+            is_growing || score(settling, independent) < score(&free, independent)
+        };
+        Some(best(false).filter(is_better).unwrap_or(free))
+    }
+
+    /// One that takes most of the growth allowed is no undamped mode of the plant: it follows the noise.
+    fn has_growing_oscillation(&self, system: &System) -> bool {
+        let swings = |pole: &Complex<f64>| pole.arg() * self.longest() as f64 > TAU;
+        let grows = |pole: &Complex<f64>| pole.norm() > self.largest_radius(true).sqrt();
+        eigenvalues(&system.a).iter().flatten().any(|pole| swings(pole) && grows(pole))
+    }
+
+    /// The rows of the longest stretch.
+    fn longest(&self) -> usize {
+        self.rows.iter().map(Range::len).max().unwrap_or(1)
     }
 
     fn largest_radius(&self, may_linger: bool) -> f64 {
-        let longest = self.rows.iter().map(Range::len).max().unwrap_or(1) as f64;
+        let longest = self.longest() as f64;
         match self.criterion {
             Criterion::Prediction => 1.0,
             // Noise may leave an integrator's pole just outside.
@@ -221,7 +236,7 @@ impl OrderSearch<'_> {
 
     /// Moves the delay in strides that grow while they help, and then shrink.
     fn with_best_delay(&self, mut best: Candidate) -> Candidate {
-        let longest = self.rows.iter().map(Range::len).max().unwrap_or(0) / 2;
+        let longest = self.longest() / 2;
         for direction in [1, -1] {
             let mut stride = 1;
             while stride > 0 {

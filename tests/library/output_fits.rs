@@ -214,8 +214,8 @@ fn the_gain_and_the_poles_are_off_by_about_their_standard_errors() {
 fn the_flat_end_of_a_step_test_is_no_poor_fit() {
     let mut rng = Rng::new(4);
     let lines = (0..400).map(|step: i32| {
-        let response = 2.0 * (1.0 - 0.95_f64.powi((step - 20).max(0)));
-        format!("{step},{},{}\n", u8::from(step >= 20), response + 0.01 * rng.normal())
+        let response = 2.0 * (1.0 - 0.95_f64.powi((step - 50).max(0)));
+        format!("{step},{},{}\n", u8::from(step >= 50), response + 0.01 * rng.normal())
     });
     let text = format!("t,u,y\n{}", lines.collect::<String>());
     let mut fitting = Fitting::default();

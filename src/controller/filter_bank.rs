@@ -5,7 +5,7 @@
 //! of a discrete model, of which only the outputs' rows are unknown.
 
 use crate::error::Result;
-use crate::estimator::{Lag, Uncertainty};
+use crate::estimator::{Lag, Uncertainty, chain};
 use crate::linalg::{Mat, block, from_blocks, mul, shifted, solve, stacked};
 use crate::problem::{Measured, Model, Noise, Part, Task, Unknowns, View};
 use crate::riccati::Cost;
@@ -15,8 +15,6 @@ use nalgebra::DVector;
 /// The chains together have about this many filters, within these bounds for each.
 const FILTERS: usize = 40;
 const CHAIN: [usize; 2] = [4, 14];
-/// The slowest filter's pole is 1 less this.
-const SLOWEST: f64 = 0.08;
 
 #[derive(Clone)]
 pub(crate) struct FilterBank {
@@ -184,35 +182,5 @@ impl FilterBank {
             Model { offset: learnt.offset.clone(), ..model },
             uncertainty.map(|own| own.mapped(folded)),
         )
-    }
-}
-
-/// A and B of one signal's chain. Under white noise its states are independent, and of equal size.
-fn chain(length: usize) -> (Mat, Mat) {
-    let delays = length.div_ceil(2);
-    let (mut a, mut b) = (Mat::zeros(length, length), Mat::zeros(length, 1));
-    // What enters each filter, in terms of the earlier filters' states and of the signal.
-    let (mut from_states, mut from_signal) = (Mat::zeros(1, length), 1.0);
-    for index in 0..length {
-        let slowness = (index + 1).saturating_sub(delays) as f64 / (length - delays).max(1) as f64;
-        let pole = 1.0 - SLOWEST.powf(slowness);
-        let gain = (1.0 - pole * pole).sqrt();
-        a.row_mut(index).copy_from(&(&from_states * gain));
-        (a[(index, index)], b[index]) = (pole, gain * from_signal);
-        (from_states, from_signal) = (from_states * -pole, from_signal * -pole);
-        from_states[index] = gain;
-    }
-    (a, b)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_chain_is_orthonormal_and_begins_with_delays() {
-        let (a, b) = chain(8);
-        assert!((&a * a.transpose() + &b * b.transpose() - Mat::identity(8, 8)).amax() < 1e-15);
-        assert_eq!((&a * &a * &b).as_slice()[..4], [0.0, 0.0, 1.0, 0.0]);
     }
 }

@@ -8,6 +8,7 @@ mod exact_hold;
 mod extended_kalman;
 mod fixed;
 mod hidden;
+mod lag;
 mod least_squares;
 mod mean_state;
 pub(crate) mod noise;
@@ -25,6 +26,8 @@ pub use exact_hold::ExactHold;
 pub use extended_kalman::ExtendedKalman;
 pub use fixed::Fixed;
 pub(crate) use hidden::{CONVINCING, Hidden, IMPROBABILITY, LAGS, MAX_DELAY};
+pub use lag::Lag;
+pub(crate) use lag::chain;
 pub use least_squares::LeastSquares;
 pub use recursive_least_squares::RecursiveLeastSquares;
 pub use relevance::Relevance;
@@ -130,16 +133,6 @@ pub struct EstimatorSetup<'a> {
     pub library: Option<&'a Library>,
     /// The equations, for an estimator that [tracks the state](Estimator::tracks_state).
     pub grey_box: Option<&'a GreyBox>,
-}
-
-/// What a column of a model from outputs is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Lag {
-    /// Which of the outputs and then the inputs it remembers, from 0.
-    pub signal: usize,
-    /// 0 for the signal's present value. A higher one reaches further back.
-    pub age: usize,
 }
 
 impl<'a> EstimatorSetup<'a> {

@@ -1,6 +1,6 @@
 //! The regression of the outputs' changes on the memory, and its posterior.
 
-use super::prior::Fading;
+use super::prior::{Effects, SLOW_POLES};
 use super::saved::Saved;
 use crate::estimator::prior_root::PriorRoot;
 use crate::estimator::{EstimatorSetup, Lag};
@@ -12,13 +12,11 @@ use nalgebra::DVector;
 const ROUNDING: f64 = 1e-9;
 /// Until so many rows are to spare, the outputs' changes are themselves a guess at the noise.
 const ROWS_TO_SHOW_NOISE: f64 = 8.0;
-/// The prior deviation of the constant, as a share of its output's size.
-const FIRST_CONSTANT: f64 = 0.1;
 /// An output is taken to be able to move by this share of its size in a step, however still it has been.
 const LEAST_PACE: f64 = 0.15;
 const MAX_ITERATIONS: usize = 6;
 
-/// The belief about one output's row: the constant, then a coefficient for each lag.
+/// The belief about one output's row: the constant, a coefficient for each lag, and one for each transient.
 #[derive(Clone, Debug, Default)]
 pub struct Row {
     pub mean: Vec<f64>,
@@ -31,14 +29,12 @@ pub struct Row {
 #[derive(Clone, Debug)]
 pub struct LagRegression {
     pub rows: Vec<Row>,
-    /// Of the lines `[1, regressors, changes of the outputs]`.
+    /// Of the lines `[1, regressors, transients, changes of the outputs]`.
     factor: Triangular,
     /// What those lines are worth, in steps.
     steps: f64,
-    /// Whether the constant is learnt.
-    pub has_constant: bool,
-    lags: Vec<Lag>,
-    fading: Fading,
+    pub lags: Vec<Lag>,
+    effects: Effects,
     saved: Option<Saved>,
     /// The weights on the outputs and the inputs, the inputs' ranges, and the sensors' noise.
     weights: DVector<f64>,
@@ -55,16 +51,15 @@ impl LagRegression {
     pub fn new(setup: &EstimatorSetup, task: &Task, lags: &[Lag]) -> Self {
         let (p, signals) = (task.states(), lags.iter().filter(|lag| lag.age == 0).count());
         let weights = task.cost.weight().diagonal().rows(0, signals).abs();
-        let has_constant = setup.unknowns.includes(Part::Offset);
-        let prior = setup.prior.filter(|_| has_constant);
+        let learns_offset = setup.unknowns.includes(Part::Offset);
+        let prior = setup.prior.filter(|_| learns_offset);
         let saved = prior.and_then(|prior| Saved::new(prior, setup.unknowns));
         let mut fit = Self {
             rows: saved.as_ref().map_or(vec![Row::default(); p], |saved| saved.rows.clone()),
-            factor: Triangular::new(1 + lags.len(), p, 0.0),
+            factor: Triangular::new(1 + lags.len() + SLOW_POLES.len(), p, 0.0),
             steps: 0.0,
-            has_constant,
             lags: lags.to_vec(),
-            fading: Fading::default(),
+            effects: Effects::new(lags, p, learns_offset),
             saved,
             weights,
             ranges: (&task.limits.max - &task.limits.min).rows(0, signals - p).into(),
@@ -75,6 +70,11 @@ impl LagRegression {
         };
         fit.refit();
         fit
+    }
+
+    /// The length of a row.
+    fn count(&self) -> usize {
+        1 + self.lags.len() + SLOW_POLES.len()
     }
 
     /// The steps of this run and of earlier ones.
@@ -92,7 +92,7 @@ impl LagRegression {
     }
 
     pub fn absorb(&mut self, line: &mut [f64]) {
-        let (regressors, changes) = line[1..].split_at(self.lags.len());
+        let (regressors, changes) = (&line[1..], &line[self.count()..]);
         self.squares.iter_mut().zip(regressors).for_each(|(sum, value)| *sum += value * value);
         self.changes.iter_mut().zip(changes).for_each(|(sum, value)| *sum += value * value);
         self.steps += 1.0;
@@ -101,12 +101,12 @@ impl LagRegression {
 
     /// Lets the constant be anything from this line on, and keeps all else that was learnt.
     pub fn forget_constant(&mut self, line: &[f64]) {
-        let (sizes, (regressors, changes)) = (self.sizes(), line.split_at(1 + self.lags.len()));
+        let (sizes, (regressors, changes)) = (self.sizes(), line.split_at(self.count()));
         if let Some(saved) = &mut self.saved {
             for (output, (row, change)) in self.rows.iter().zip(changes).enumerate() {
                 // A quiet run says nothing of how large a load can be, but this line does.
                 let error = change - dot(&row.mean, regressors);
-                saved.allow_load(output, error.hypot(FIRST_CONSTANT * sizes[output]));
+                saved.allow_load(output, error.hypot(LEAST_PACE * sizes[output]));
             }
         }
         self.factor.drop_first_row();
@@ -124,7 +124,7 @@ impl LagRegression {
 
     /// Each output's error of prediction for a line, in deviations.
     pub fn errors(&self, line: &[f64]) -> impl Iterator<Item = f64> {
-        let (regressors, changes) = line.split_at(1 + self.lags.len());
+        let (regressors, changes) = line.split_at(self.count());
         self.rows.iter().zip(changes).map(|(row, change)| {
             let columns = row.root.as_slice().chunks(regressors.len());
             let leverage: f64 = columns.map(|column| dot(column, regressors).powi(2)).sum();
@@ -154,20 +154,19 @@ impl LagRegression {
     pub fn refit(&mut self) {
         let (p, sizes) = (self.rows.len(), self.sizes());
         for _ in 0..MAX_ITERATIONS {
-            let (mut squares, mut determined) =
-                (DVector::zeros(self.lags.len()), DVector::zeros(self.lags.len()));
+            let [mut squares, mut determined] =
+                [0, 1].map(|_| DVector::zeros(self.effects.count()));
             let mut largest_change: f64 = 0.0;
             for output in 0..p {
                 let before = self.rows[output].sigma;
                 let [own_squares, own_determined] = self.regress(output, &sizes);
-                squares += own_squares.rows_range(1..);
-                determined += own_determined.rows_range(1..);
+                if self.saved.is_none() {
+                    squares += own_squares;
+                    determined += own_determined;
+                }
                 largest_change = largest_change.max((self.rows[output].sigma / before).ln().abs());
             }
-            if self.saved.is_none() {
-                let change = self.fading.adapt(&self.lags, p, &squares, &determined);
-                largest_change = largest_change.max(change);
-            }
+            largest_change = largest_change.max(self.effects.adapt(&squares, &determined));
             if largest_change < 0.15 {
                 break;
             }
@@ -175,27 +174,30 @@ impl LagRegression {
     }
 
     /// A square root of the prior covariance of one output's row.
-    fn prior_root(&self, output: usize, sizes: &DVector<f64>) -> PriorRoot {
+    fn prior_root(&self, output: usize, sizes: &DVector<f64>) -> Mat {
         if let Some(saved) = &self.saved {
-            return PriorRoot::Full(saved.rows[output].root.clone());
+            return saved.rows[output].root.clone();
         }
         // The finer the sampling, the less an input can do in a step.
         let pace = match self.steps > 0.0 {
             true => (self.changes[output] / self.steps).sqrt().max(LEAST_PACE * sizes[output]),
             false => sizes[output],
         };
-        let of_lag = |&lag: &Lag| {
+        let of_lag = |lag: &Lag| {
             let effect = if lag.signal < self.rows.len() { sizes[output] } else { pace };
-            self.fading.deviation(lag, self.rows.len()) * effect * per(sizes[lag.signal])
+            effect * per(sizes[lag.signal])
         };
-        let of_constant = if self.has_constant { FIRST_CONSTANT * sizes[output] } else { 0.0 };
-        PriorRoot::Diagonal([of_constant].into_iter().chain(self.lags.iter().map(of_lag)).collect())
+        let mut units = vec![pace];
+        units.extend(self.lags.iter().map(of_lag));
+        units.resize(self.count(), pace);
+        self.effects.root(&units)
     }
 
-    /// Sets one output's row. Returns, in units of the prior, each coefficient's square and how far
+    /// Sets one output's row. Returns, in units of the prior, each effect's square and how far
     /// the data have determined it.
     fn regress(&mut self, output: usize, sizes: &DVector<f64>) -> [DVector<f64>; 2] {
-        let (count, prior_root) = (1 + self.lags.len(), self.prior_root(output, sizes));
+        let prior_root = self.prior_root(output, sizes);
+        let ((count, effects), prior_root) = (prior_root.shape(), PriorRoot::Full(prior_root));
         let (centre, earlier_steps, earlier_sigma) = match &self.saved {
             Some(Saved { rows, steps, .. }) => {
                 (rows[output].mean.clone(), *steps, rows[output].sigma)
@@ -207,15 +209,16 @@ impl LagRegression {
         let sigma =
             if self.all_steps() <= 1.0 { guess.sqrt() } else { self.rows[output].sigma }.max(floor);
 
-        let (mut posterior, mut line) = (Triangular::new(count, 1, 1.0), vec![0.0; count + 1]);
+        let (mut posterior, mut line) = (Triangular::new(effects, 1, 1.0), vec![0.0; effects + 1]);
         for data in self.factor.rows() {
             let response = data[count + output] - dot(&centre, &data[..count]);
             prior_root.absorb(&mut posterior, (&data[..count], response), sigma, &mut line);
         }
         let (whitened, inverse) = (posterior.solve(), posterior.inverse());
-        let squares = DVector::from_fn(count, |index, _| whitened[index].powi(2));
-        let determined =
-            DVector::from_fn(count, |index, _| (1.0 - inverse.row(index).norm_squared()).max(0.0));
+        let squares = DVector::from_fn(effects, |index, _| whitened[index].powi(2));
+        let determined = DVector::from_fn(effects, |index, _| {
+            (1.0 - inverse.row(index).norm_squared()).max(0.0)
+        });
 
         let left = self.factor.unexplained()[output]
             + sigma * sigma * (posterior.unexplained()[0] - squares.sum()).max(0.0)

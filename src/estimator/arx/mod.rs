@@ -12,9 +12,10 @@ use crate::problem::{Model, Noise, Part};
 use crate::scheme::Sample;
 use fit::LagRegression;
 use nalgebra::DVector;
+use prior::SLOW_POLES;
 use serde::{Deserialize, Serialize};
 
-/// Errors of prediction are judged, and a load is allowed for, once so many steps have been learnt from.
+/// Errors of prediction are judged once so many steps have been learnt from.
 const YOUTH: f64 = 60.0;
 /// A second alarm within so many steps shows that more has changed than the load.
 const RELAPSE: usize = 100;
@@ -24,13 +25,20 @@ const KEPT_STEPS: f64 = 10.0;
 /// Bayesian regression of the next outputs on past outputs and inputs, with a prior that fades with
 /// the lag. It is the recommended estimator with `outputs`, serves nothing else, and has no fields.
 ///
-/// The outputs are expected to stay as they are. Each coefficient of their change is Gaussian, with
-/// the deviation `size · fadingᵃᵍᵉ` in units of the signals' sizes. For an input, the output's change in a step
-/// stands for its size. The two sizes, the outputs' fading and each output's noise are those that make the data
-/// likeliest. So a few steps give a simple model, and a long run one with a long memory.
+/// The outputs are expected to stay as they are. Their change is a sum of Gaussian effects:
 ///
-/// After its first 60 steps it allows for a load. When its errors stay too large, it looks for a new one. If that does
-/// not mend them, it all but forgets the steps so far.
+/// - Each past output and input has a coefficient with the deviation `size · fadingᵃᵍᵉ`.
+/// - Each input also acts through four slow modes. So its lasting effect stays in doubt until the data
+///   show it, as it must behind a zero in the right half plane.
+/// - The state that the plant began in is not measured, and dies away through the same modes. These
+///   transients are fitted, so that no input is blamed for them, and are left out of the model.
+/// - A load is constant. It is expected to be small, unless `Offset` is learnt.
+///
+/// The sizes, the fadings and each output's noise are those that make the data likeliest. So a few steps give a
+/// simple model, and a long run one with a long memory.
+///
+/// When its errors stay too large, it looks for a new load. If that does not mend them, it all but forgets the steps
+/// so far.
 ///
 /// From a model that a controller saved, it goes on where that run ended: the saved mean and
 /// covariance are its prior.
@@ -50,6 +58,8 @@ struct State {
     learns_offset: bool,
     /// What the regressors are counted from: the first of them if an offset is learnt, or else zero.
     origin: Vec<f64>,
+    /// What is left of each slow mode's first state.
+    transients: [f64; SLOW_POLES.len()],
     cusums: Vec<Cusum>,
     /// The steps since it last forgot, and since the last alarm.
     age: usize,
@@ -66,10 +76,13 @@ impl State {
         }
         let mut line = vec![1.0];
         line.extend(regressors().zip(&self.origin).map(|(value, origin)| value - origin));
+        line.extend(self.transients);
         line.extend((&sample.rate - &sample.state).iter());
+        for (left, pole) in self.transients.iter_mut().zip(SLOW_POLES) {
+            // Subnormal numbers are slow.
+            *left = if *left > f64::EPSILON { *left * pole } else { 0.0 };
+        }
         (self.age, self.calm) = (self.age.saturating_add(1), self.calm.saturating_add(1));
-        // The inputs' late lags would take up a load that was there from the start, and raise no alarm.
-        self.fit.has_constant |= self.fit.all_steps() > YOUTH;
         let judged = self
             .cusums
             .iter_mut()
@@ -97,8 +110,8 @@ impl State {
         let (rows, p) = (&self.fit.rows, self.fit.rows.len());
         let part =
             |first: usize, count: usize| Mat::from_fn(p, count, |i, j| rows[i].mean[first + j]);
-        let model =
-            Model::discrete(shifted(part(1, p), 1.0), part(1 + p, rows[0].mean.len() - 1 - p));
+        let inputs = self.fit.lags.len() - p;
+        let model = Model::discrete(shifted(part(1, p), 1.0), part(1 + p, inputs));
         let offset = |i: usize, _| self.offset_of(&rows[i].mean);
         Model { offset: DVector::from_fn(p, offset), ..model }
     }
@@ -110,7 +123,8 @@ impl State {
 
     /// Of a row as it is fitted, the root for the row of Θ, whose offset comes last if at all.
     fn root_for_theta(&self, root: &Mat) -> Mat {
-        let (count, mut theta) = (root.nrows() - 1, root.clone().remove_row(0));
+        let count = self.fit.lags.len();
+        let mut theta = root.rows(1, count).into_owned();
         if self.learns_offset {
             theta.resize_vertically_mut(count + 1, 0.0);
             for (column, own) in root.column_iter().enumerate() {
@@ -134,6 +148,7 @@ impl Estimator for Arx {
             target: task.target.clone(),
             learns_offset: setup.unknowns.includes(Part::Offset),
             origin: Vec::new(),
+            transients: SLOW_POLES.map(|_| 1.0),
             cusums: vec![Cusum::default(); task.states()],
             calm: RELAPSE,
         };

@@ -1,73 +1,128 @@
-//! A prior that fades with the lag, at a size and a rate that the data choose.
+//! The prior of an output's row: a sum of independent effects, at sizes that the data choose.
+//!
+//! A row has a constant, a coefficient for each lag, and one for each transient.
 
 use crate::estimator::Lag;
-use nalgebra::{DVector, Matrix2, Vector2};
+use crate::estimator::lag::weights_of_decay;
+use crate::linalg::{Mat, all_finite, mul_tr, solve};
+use nalgebra::DVector;
 
-/// For the outputs and for the inputs, the first guess at a coefficient of the present value, in units of the
-/// signals' sizes. An input is taken to do as much as the data allow, so that it is raised no faster than they come.
-const FIRST_SIZES: [f64; 2] = [0.4, 6.0];
-/// And at the share of that which is left with each lag.
-const FIRST_FADING: f64 = 0.83;
-/// For each again, the deviations of the logarithms of the size and the fading. An input's size is hardly known.
-/// Its fading is all but fixed: the first lags say nothing of the late ones, which decide the sign of the steady gain.
-const DEVIATIONS: [[f64; 2]; 2] = [[0.7, 0.25], [2.0, 0.02]];
-/// The most that one step changes them by.
-const STRIDES: [f64; 2] = [0.8, 0.1];
+/// The poles that stand for a plant's slow modes. Their time constants are from 4 to 33 steps, as far as the memory
+/// reaches.
+pub const SLOW_POLES: [f64; 4] = [0.75, 0.88, 0.94, 0.97];
 
-/// For the outputs and for the inputs: the logarithms of the size and of the fading.
-#[derive(Clone, Debug)]
-pub struct Fading([Vector2<f64>; 2]);
-
-impl Default for Fading {
-    fn default() -> Self {
-        Self(FIRST_SIZES.map(|size| Vector2::new(size.ln(), FIRST_FADING.ln())))
-    }
+/// The factors of which an effect's deviation is a product.
+#[derive(Clone, Copy)]
+enum Scale {
+    Output,
+    OutputFading,
+    Input,
+    InputFading,
+    Tail,
+    Transient,
+    Load,
 }
 
-impl Fading {
-    /// The deviation of a coefficient, for a regression with so many outputs.
-    pub fn deviation(&self, lag: Lag, outputs: usize) -> f64 {
-        self.0[usize::from(lag.signal >= outputs)].dot(&features(lag)).exp()
-    }
+/// For each scale in that order, the first guess, and the deviation of its logarithm. They were tuned on random plants.
+const GUESSES: [(f64, f64); 7] = [
+    (0.4, 0.7),
+    (0.83, 0.25),
+    // An input is taken to do as much as the data allow, so that it is raised no faster than they come.
+    (10.0, 2.0),
+    (0.6, 0.25),
+    (3.0, 0.7),
+    (0.4, 1.0),
+    (0.02, 2.0),
+];
+/// One step changes a scale by at most this share of that deviation.
+const STRIDE: f64 = 0.4;
 
-    /// One step of Fisher's scoring on the marginal likelihood. For each lag, `squares` is the sum
-    /// over the outputs of its squared coefficient, and `determined` of how far the data have
-    /// determined it, both in units of the prior. Returns the largest change of a size.
-    pub fn adapt(
-        &mut self,
-        lags: &[Lag],
-        outputs: usize,
-        squares: &DVector<f64>,
-        determined: &DVector<f64>,
-    ) -> f64 {
-        let (first, mut largest) = (Self::default(), 0.0_f64);
-        for (group, (own, first)) in self.0.iter_mut().zip(first.0).enumerate() {
-            let precision = Vector2::from(DEVIATIONS[group].map(|std| std.powi(-2)));
-            let mut gradient = (first - *own).component_mul(&precision);
-            let mut hessian = Matrix2::from_diagonal(&precision);
-            for (index, &lag) in lags
-                .iter()
-                .enumerate()
-                .filter(|(_, lag)| usize::from(lag.signal >= outputs) == group)
-            {
-                let features = features(lag);
-                gradient += features * (squares[index] - determined[index]);
-                hessian += features * features.transpose() * (squares[index] + determined[index]);
-            }
-            let [[first, coupling], [_, second]] = hessian.data.0;
-            let adjugate = Matrix2::new(second, -coupling, -coupling, first);
-            let step = adjugate / (first * second - coupling * coupling) * gradient;
-            if step.iter().all(|entry| entry.is_finite()) {
-                *own +=
-                    step / (step[0].abs() / STRIDES[0]).max(step[1].abs() / STRIDES[1]).max(1.0);
-                own[1] = own[1].min(0.0);
-                largest = largest.max(step[0].abs());
+#[derive(Clone, Debug)]
+pub struct Effects {
+    /// A column for each effect: what it adds to the row, and the power of each scale in its deviation.
+    shapes: Mat,
+    powers: Mat,
+    /// The logarithms of the scales, and of the first guesses at them.
+    logarithms: DVector<f64>,
+    guesses: DVector<f64>,
+}
+
+impl Effects {
+    /// If it `expects_load`, the constant is as large as a transient.
+    pub fn new(lags: &[Lag], outputs: usize, expects_load: bool) -> Self {
+        let count = 1 + lags.len() + SLOW_POLES.len();
+        let (mut shapes, mut powers) = (Vec::new(), Vec::new());
+        let mut add = |shape: DVector<f64>, factors: &[(Scale, usize)]| {
+            let mut own = DVector::zeros(GUESSES.len());
+            factors.iter().for_each(|&(scale, power)| own[scale as usize] = power as f64);
+            shapes.push(shape);
+            powers.push(own);
+        };
+        let alone = |index: usize| DVector::from_fn(count, |at, _| f64::from(at == index));
+
+        add(alone(0), &[(Scale::Load, 1)]);
+        for (index, lag) in lags.iter().enumerate() {
+            let factors = match lag.signal < outputs {
+                true => [(Scale::Output, 1), (Scale::OutputFading, lag.age)],
+                false => [(Scale::Input, 1), (Scale::InputFading, lag.age)],
+            };
+            add(alone(1 + index), &factors);
+        }
+        for (index, pole) in SLOW_POLES.into_iter().enumerate() {
+            add(alone(1 + lags.len() + index), &[(Scale::Transient, 1)]);
+            for input in lags.iter().filter(|lag| lag.age == 0 && lag.signal >= outputs) {
+                let shape = tail(lags, input.signal, pole).insert_row(0, 0.0);
+                add(shape.resize_vertically(count, 0.0), &[(Scale::Input, 1), (Scale::Tail, 1)]);
             }
         }
-        largest
+
+        let mut guesses = DVector::from_vec(GUESSES.map(|(guess, _)| guess.ln()).to_vec());
+        if expects_load {
+            guesses[Scale::Load as usize] = guesses[Scale::Transient as usize];
+        }
+        let (shapes, powers) = (Mat::from_columns(&shapes), Mat::from_columns(&powers));
+        Self { shapes, powers, logarithms: guesses.clone(), guesses }
+    }
+
+    pub fn count(&self) -> usize {
+        self.shapes.ncols()
+    }
+
+    /// A square root of the covariance of a row whose entries have these units.
+    pub fn root(&self, units: &[f64]) -> Mat {
+        let deviations = self.powers.tr_mul(&self.logarithms).map(f64::exp);
+        self.shapes.map_with_location(|i, j, entry| units[i] * entry * deviations[j])
+    }
+
+    /// One step of Fisher's scoring on the marginal likelihood. For each effect, `squares` is the sum
+    /// over the outputs of its squared size, and `determined` of how far the data have
+    /// determined it, both in units of the prior. Returns the largest change of a logarithm.
+    pub fn adapt(&mut self, squares: &DVector<f64>, determined: &DVector<f64>) -> f64 {
+        let deviations = DVector::from_vec(GUESSES.map(|(_, deviation)| deviation).to_vec());
+        let precisions = deviations.map(|deviation| deviation.powi(-2));
+        let gradient = (&self.guesses - &self.logarithms).component_mul(&precisions)
+            + &self.powers * (squares - determined);
+        let weighed =
+            self.powers.map_with_location(|_, j, power| power * (squares[j] + determined[j]));
+        let hessian = Mat::from_diagonal(&precisions) + mul_tr(&weighed, &self.powers);
+        let step = solve(&hessian, Mat::from_columns(&[gradient]));
+        if !all_finite(step.as_slice()) {
+            return 0.0;
+        }
+        let strides = step.component_div(&deviations).amax() / STRIDE;
+        self.logarithms += &step / strides.max(1.0);
+        for fading in [Scale::OutputFading, Scale::InputFading] {
+            self.logarithms[fading as usize] = self.logarithms[fading as usize].min(0.0);
+        }
+        step.amax()
     }
 }
 
-fn features(lag: Lag) -> Vector2<f64> {
-    Vector2::new(1.0, lag.age as f64)
+/// The coefficients of an input that acts through a slow mode, with a steady gain of 1. Each is too small for the
+/// data to show, but together they can reverse what the input does at first.
+fn tail(lags: &[Lag], signal: usize, pole: f64) -> DVector<f64> {
+    let length = lags.iter().map(|lag| lag.age).max().unwrap_or(0);
+    let weights = weights_of_decay(length, pole) * (1.0 - pole);
+    let of_lag = |lag: &Lag| if lag.signal == signal { weights[lag.age] } else { 0.0 };
+    DVector::from_vec(lags.iter().map(of_lag).collect())
 }

@@ -1,6 +1,7 @@
-//! What earlier runs found, which takes the place of the prior that fades.
+//! What earlier runs found, which takes the place of the first prior.
 
 use super::fit::Row;
+use super::prior::SLOW_POLES;
 use crate::linalg::{Mat, dot};
 use crate::problem::{Prior, Unknowns, triangular_root};
 
@@ -23,6 +24,9 @@ impl Saved {
             // The regression is of the output's change.
             mean[1 + output] -= 1.0;
             let root = triangular_root(&root.select_rows(&constant_first));
+            // The run starts in steady state, so it has no transients.
+            mean.extend(SLOW_POLES.map(|_| 0.0));
+            let root = root.resize_vertically(mean.len(), 0.0);
             Row { mean, root, sigma: levels[output] }
         };
         let rows = roots.iter().enumerate().map(row).collect();
@@ -32,9 +36,9 @@ impl Saved {
     /// The same belief for regressors that are counted from `origin`, and no longer from zero.
     pub fn count_from(&mut self, origin: &[f64]) {
         for Row { mean, root, .. } in &mut self.rows {
-            mean[0] += dot(&mean[1..], origin);
+            mean[0] += dot(&mean[1..=origin.len()], origin);
             for mut column in root.column_iter_mut() {
-                column[0] += dot(&column.as_slice()[1..], origin);
+                column[0] += dot(&column.as_slice()[1..=origin.len()], origin);
             }
         }
     }

@@ -6,6 +6,8 @@
 use crate::component::Rng;
 use crate::controller::Controller;
 use crate::error::Result;
+use crate::linalg::Mat;
+use crate::riccati::{Cost, HeldStep};
 use crate::scenario::Scenario;
 use nalgebra::{DVector, dmatrix};
 use std::fmt;
@@ -79,7 +81,8 @@ impl Outcome {
     /// `settings` are fields of the scenario, each with its value in RON.
     pub fn of(settings: &[(&str, &str)], noise: Noise) -> Result<Self> {
         let (a, b) = (dmatrix![-1.0, 2.0; -2.0, -1.0], dmatrix![0.0; 1.0]);
-        let step = (dmatrix![-1.0, 2.0, 0.0; -2.0, -1.0, 1.0; 0.0, 0.0, 0.0] * DT).exp();
+        let step = HeldStep::new(&a, &b, &Cost::new(Mat::identity(2, 2), dmatrix![1.0])?, DT)?;
+        let transition = step.a();
         let (mut squares, mut standardised, mut warns_of_bias) = ([0.0; 2], Some(0.0), false);
         for trial in 0..TRIALS {
             let mut controller = controller(settings, noise, trial)?;
@@ -87,8 +90,8 @@ impl Outcome {
             let mut draw = |levels: [f64; 2]| DVector::from_fn(2, |i, _| levels[i] * rng.normal());
             let mut state = DVector::zeros(2);
             for count in 1..=STEPS[1] {
-                let input = controller.step(&(&state + draw([noise.measurement; 2])))?[0];
-                state = step.rows(0, 2) * state.push(input) + draw(noise.process) * DT.sqrt();
+                let input = controller.step(&(&state + draw([noise.measurement; 2])))?;
+                state = &transition * state + step.b() * input + draw(noise.process) * DT.sqrt();
                 if let Some(index) = STEPS.iter().position(|&steps| steps == count) {
                     let model = controller.model();
                     squares[index] +=

@@ -133,8 +133,12 @@ pub(crate) fn max_abs(values: &[f64]) -> f64 {
     if all_finite(values) { max_abs_of_finite(values) } else { f64::INFINITY }
 }
 
+/// One instruction, where `f64::max` takes several to allow for NaN.
+pub(crate) fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
 pub(crate) fn max_abs_of_finite(values: &[f64]) -> f64 {
-    let larger = |a: f64, b: f64| if b > a { b } else { a };
     fold_lanes(values, |largest, value| larger(largest, value.abs()), larger)
 }
 

@@ -10,8 +10,6 @@ pub(crate) fn add_product(sum: &mut [f64], m: &Mat, x: &[f64]) {
 }
 
 /// Adds `factor · a b` to `sum`. It and `a` have so many rows.
-/// Inlined for a fixed size, it would no longer be vectorised.
-#[inline(never)]
 pub(crate) fn add_product_of_slices(
     sum: &mut [f64],
     factor: f64,

@@ -2,9 +2,7 @@
 
 use super::product::{plus_mul_tr, plus_tr_mul};
 use super::small_lu::SmallLu;
-use super::{
-    Mat, abs_sum, add_multiple, add_product_of_slices, from_entries, is_within, mul, solve_each,
-};
+use super::{Mat, abs_sum, add_column, add_multiple, from_entries, is_within, mul, solve_each};
 
 pub(crate) trait Square: Clone {
     fn from_fn(size: usize, entry: impl Fn(usize, usize) -> f64) -> Self;
@@ -142,7 +140,11 @@ impl<const N: usize> Square for Fixed<N> {
 
     fn times(&self, other: &Self) -> Self {
         let mut result = Self([[0.0; N]; N]);
-        add_product_of_slices(result.entries_mut(), 1.0, [self.entries(), other.entries()], N);
+        for (sum, weights) in result.0.iter_mut().zip(&other.0) {
+            for (column, weight) in self.0.iter().zip(weights) {
+                add_column(sum, *weight, column);
+            }
+        }
         result
     }
 

@@ -8,7 +8,7 @@ use super::frame::{Frame, Timing};
 use super::modes::unseen_growth;
 use super::problem::{Instant, Problem};
 use super::{PROMISED, Result, RiccatiError, Solution, differential, discrete, extended, sampled};
-use crate::linalg::{Mat, max_abs, quadratic_form, shifted};
+use crate::linalg::{Mat, larger, max_abs, quadratic_form, shifted};
 use nalgebra::DVector;
 
 /// Two answers this close are right. It is far below what is promised, since two wrong answers can
@@ -226,8 +226,8 @@ fn relative([one, other, least]: [&[f64]; 3], rows: &[f64], columns: &[f64]) -> 
             if !(one - other + least).is_finite() {
                 return f64::INFINITY;
             }
-            size = size.max(one.abs()).max(other.abs()).max(least.abs());
-            difference = difference.max((one - other).abs());
+            size = larger(size, larger(larger(one.abs(), other.abs()), least.abs()));
+            difference = larger(difference, (one - other).abs());
         }
     }
     difference / size

@@ -4,8 +4,8 @@ use super::cost::cost_under;
 use super::flow::{Flow, check_step};
 use super::{Cost, Result, RiccatiError};
 use crate::linalg::{
-    Compensated, Mat, block, exp_with_gramian, from_blocks, mul, shifted, solve, symmetrised,
-    tr_mul,
+    Compensated, Mat, Square, block, exp_with_gramian, from_blocks, mul, shifted, solve,
+    symmetrised, tr_mul, transpose,
 };
 use nalgebra::DMatrix;
 
@@ -119,8 +119,8 @@ impl HeldStep {
     /// `r + bᵀ next b` and `bᵀ next a + crossᵀ`. The best gain is the one over the other.
     pub(super) fn gain_terms(&self, next: &Mat) -> [Mat; 2] {
         let pushed = mul(next, &self.b);
-        let curvature = tr_mul(&self.b, &pushed) + &self.r;
-        [curvature, (tr_mul(&self.a(), &pushed) + &self.cross).transpose()]
+        let curvature = tr_mul(&self.b, &pushed).plus(1.0, &self.r);
+        [curvature, transpose(&tr_mul(&self.a(), &pushed).plus(1.0, &self.cross))]
     }
 
     /// The best gain for this step, when the cost to go after it is `next`.

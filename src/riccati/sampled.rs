@@ -29,7 +29,7 @@ pub(super) fn solve(problem: &Problem, frame: &Frame, parts: u32) -> Result<Vec<
     let flow = step.flow(cost.is_indefinite())?;
     p = flow.advance(p, whole - (count - path.len()) as u128)?;
     while path.len() < count {
-        (k, p) = (step.gain(&p), flow.apply(&p)?);
+        (k, p) = (step.gain(&p), flow.advance(p, 1)?);
         path.push(frame.restore(p.clone(), k, None)?);
     }
     path.reverse();

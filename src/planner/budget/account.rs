@@ -1,6 +1,8 @@
 //! What the inputs have cost beyond leaving the plant alone, if one model is the true one.
 
-use crate::linalg::{Mat, add_product, block, congruence, dot, mul, quadratic_form};
+use crate::linalg::{
+    Mat, add_product, add_scaled, block, congruence, dot, is_within, mul, quadratic_form, spare,
+};
 
 /// A growth that outweighs all else. The horizon ends there, so that nothing overflows.
 const OVERWHELMING: f64 = 1e20;
@@ -34,22 +36,25 @@ impl Resting {
     pub fn new(step: Mat, weight: &Mat) -> Self {
         let square = (step.nrows(), step.nrows());
         let (p, power) = (block(weight, (0, 0), square), block(&step, (0, 0), square));
-        Self { has_ended: power.amax() >= OVERWHELMING, step, p, power }
+        Self { has_ended: !is_within(power.as_slice(), OVERWHELMING), step, p, power }
     }
 
     pub fn double(&mut self) {
         if !self.has_ended {
-            self.p += congruence(&self.p, &self.power);
+            let later = congruence(&self.p, &self.power);
+            add_scaled(&mut self.p, 1.0, &later);
             self.power = mul(&self.power, &self.power);
-            self.has_ended = self.power.amax() >= OVERWHELMING;
+            self.has_ended = !is_within(self.power.as_slice(), OVERWHELMING);
         }
     }
 
     /// What doubling the horizon would add to the cost from this state.
     pub fn later_cost(&self, state: &[f64]) -> f64 {
-        let mut later = vec![0.0; state.len()];
-        add_product(&mut later, &self.power, state);
-        quadratic_form(&self.p, &later)
+        let mut later = spare::from_fn(state.len(), |_| 0.0);
+        add_product(later.as_mut_slice(), &self.power, state);
+        let cost = quadratic_form(&self.p, later.as_slice());
+        spare::leave(later);
+        cost
     }
 
     /// That from a state, and the sum of those from where a unit of each input moves it.
@@ -67,7 +72,7 @@ impl Resting {
         Account {
             coupling: block(&excess, (0, size), (size, width - size)),
             hessian: block(&excess, (size, size), (width - size, width - size)),
-            excess: excess.dot(gram),
+            excess: dot(excess.as_slice(), gram.as_slice()),
             p,
             step: self.step,
         }

@@ -196,7 +196,7 @@ impl Budget {
         let past = Past { points: &points, gram: &gram, count, rest: &self.ledger.rest };
         self.accounts = posterior.accounts(task, &past, &self.weight);
         // Drawing is most of the work, and the posterior changes ever more slowly.
-        self.next_draws = count + (count / 8).min(WINDOW / 4);
+        self.next_draws = count + (count / 2).min(WINDOW);
     }
 
     fn charge_last_step(&mut self) {

@@ -23,7 +23,7 @@ const CERTAINTY: f64 = 1.05;
 const QUIET: f64 = 2.0;
 /// A plant whose cost has grown by some factor is believed able to grow by this power of it. The power was tuned on
 /// random stable and unstable plants.
-const FURTHER_GROWTH: i32 = 3;
+const FURTHER_GROWTH: i32 = 4;
 
 #[derive(Debug)]
 pub(super) struct Posterior {

@@ -169,8 +169,13 @@ pub(crate) fn nonlinear_estimator(form: &Form) -> Box<dyn Estimator> {
     }
 }
 
-/// No plan would move an input that seems to do nothing, so such an input is explored.
-pub(super) fn nonlinear_planner(learner: &Learner, has_uncertainty: bool) -> Box<dyn Planner> {
+/// No plan would move an input that seems to do nothing, so such an input is explored. A cold start has a budget,
+/// unless the model is too large to draw from, or is unstable as given, so that resting is no choice.
+pub(super) fn nonlinear_planner(
+    learner: &Learner,
+    has_uncertainty: bool,
+    is_cold_start: bool,
+) -> Box<dyn Planner> {
     let has_idle_input = learner.model().b.column_iter().any(|column| column.amax() == 0.0);
     let explores = has_idle_input && learner.regression.unknowns.count() > 0;
     fn exploring(
@@ -184,9 +189,14 @@ pub(super) fn nonlinear_planner(learner: &Learner, has_uncertainty: bool) -> Box
             false => Box::new(planner),
         }
     }
-    match learner.dynamics().is_some_and(|own| own.is_large() && own.coefficients.is_none()) {
-        true => exploring(AdjointLqr::default(), explores, has_uncertainty),
-        false => exploring(IterativeLqr::default(), explores, has_uncertainty),
+    if learner.dynamics().is_some_and(|own| own.is_large() && own.coefficients.is_none()) {
+        return exploring(AdjointLqr::default(), explores, has_uncertainty);
+    }
+    let planner = exploring(IterativeLqr::default(), explores, has_uncertainty);
+    let is_unstable = eigenvalues(&learner.model().a).iter().flatten().any(|pole| pole.re > 0.0);
+    match is_cold_start && learner.regression.unknowns.count() > 0 && !is_unstable {
+        true => Box::new(Budgeted::around(planner.into())),
+        false => planner,
     }
 }
 

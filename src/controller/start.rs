@@ -82,7 +82,9 @@ impl Controller {
                 require_a_size_for_each_input(&task, learner.model())?;
                 InnerPlanner::new(Predictive::default())
             }
-            None if task.form.is_some() => nonlinear_planner(&learner, has_uncertainty).into(),
+            None if task.form.is_some() => {
+                nonlinear_planner(&learner, has_uncertainty, start.is_none()).into()
+            }
             None if !is_learning => InnerPlanner::new(SampledRiccati::default()),
             None => {
                 require_a_size_for_each_input(&task, &learner.regression.model)?;

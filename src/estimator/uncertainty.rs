@@ -80,12 +80,13 @@ impl Uncertainty {
         spare::from_fn(self.rows.len(), |row| variance(&self.rows[row]))
     }
 
-    /// The inputs whose column of B is learnt, and has no entry that is clearly other than zero.
+    /// The inputs whose column of B is in doubt, and has no entry that is clearly other than zero.
     pub(crate) fn inputs_with_no_effect(&self, mean: &Model, unknowns: &Unknowns) -> Vec<usize> {
         let std = self.std();
         let has_none = |&(input, column): &(usize, usize)| {
             let mut entries = mean.b.column(input).into_iter().zip(std.column(column));
-            entries.all(|(entry, &std)| std == 0.0 || entry.abs() < SIGNIFICANT * std)
+            std.column(column).amax() > 0.0
+                && entries.all(|(entry, &std)| std == 0.0 || entry.abs() < SIGNIFICANT * std)
         };
         unknowns.columns(Part::B).enumerate().filter(has_none).map(|(input, _)| input).collect()
     }

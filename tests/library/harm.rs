@@ -85,6 +85,38 @@ fn an_input_with_a_large_late_effect_on_an_output_is_raised_with_care() {
 }
 
 #[test]
+fn a_slow_inverse_response_is_not_cancelled() {
+    // (1 − s) / (s + 0.5)², from a state that the output hardly shows.
+    let plant = ("plant", "Linear(a: [[0, 1], [-0.25, -1]], b: [0, 1])");
+    let noise = ("noise", "(process: 0.05, measurement: 0.01)");
+    let steps = [("dt", "0.05"), ("horizon", "6"), ("cost.r", "0.03"), ("trials", "8")];
+    let common = [plant, ("outputs", "[[1, -1]]"), ("x0", "[1, 1]"), noise];
+    for result in run_all(LAG, &[common, steps].concat()) {
+        assert!(harm(&result) < 3.0, "{}", harm(&result));
+    }
+}
+
+#[test]
+fn a_chain_of_lags_is_given_time_to_answer() {
+    let a = "[[-1, 1, 0, 0], [0, -1, 1, 0], [0, 0, -1, 1], [0, 0, 0, -1]]";
+    let plant = format!("Linear(a: {a}, b: [0, 0, 0, 1])");
+    let rig = [("plant", &*plant), ("outputs", "[[1, 0, 0, 0]]"), ("noise.measurement", "0.01")];
+    let job = [("x0", "0"), ("target", "1"), ("horizon", "12"), ("cost.r", "0.01")];
+    for result in run_all(LAG, &[&rig[..], &job, &[("trials", "6")]].concat()) {
+        assert!(harm(&result) < 1.5, "{}", harm(&result));
+    }
+}
+
+#[test]
+fn a_gain_that_is_guessed_far_too_small_or_reversed_is_tried_with_care() {
+    let pendulum = r#"(plant: Equations(states: {"x": "v", "v": "-k * sin(x) - 0.5 * v + b * u"}, inputs: ["u"],
+        parameters: {"k": 4, "b": 2}), x0: [1, 0], horizon: 10, dt: 0.05, cost: (q: 1, r: 1e-4))"#;
+    for guess in [r#"{"k": 2, "b": 0.3}"#, r#"{"k": 2, "b": -1}"#] {
+        assert!(harm(&run(pendulum, &[("guess", guess)])) < 3.0, "{guess}");
+    }
+}
+
+#[test]
 fn a_set_point_after_a_quiet_spell_is_approached_with_care() {
     let late = [("x0", "0"), ("targets", "[(time: 10, target: [1])]"), ("cost.r", "0.01")];
     let noisy = [("noise.measurement", "0.01"), ("trials", "12")];

@@ -44,12 +44,15 @@ fn a_delay_a_lag_and_a_load_are_found_with_a_guess_with_terms_and_with_known_equ
 }
 
 #[test]
-fn a_right_guess_pays_nothing_for_an_input_that_at_first_shows_no_effect() {
+fn a_right_guess_pays_only_for_caution_with_an_input_that_at_first_shows_no_effect() {
     let text = r#"(plant: Equations(states: {"x": "-x + b * u"}, inputs: ["u"], parameters: {"b": 1}),
         guess: {"b": 1}, x0: 0, target: 1, horizon: 20, dt: 0.1, cost: (q: 1, r: 1))"#;
     for delay in ["(delay: 0.1)", "(delay: 0.5)"] {
+        let bold = run(text, &[("hidden", delay), ("planner", "IterativeLqr")]);
+        assert_close(bold.cost, bold.known_model_cost.unwrap(), 1e-6);
+        // The budget makes the first control smaller.
         let result = run(text, &[("hidden", delay)]);
-        assert_close(result.cost, result.known_model_cost.unwrap(), 1e-6);
+        assert_close(result.cost, result.known_model_cost.unwrap(), 0.06);
         assert_close(parameter(&result, "b"), 1.0, 1e-5);
     }
 }

@@ -28,18 +28,20 @@ const GUESSES: [(f64, f64); 7] = [
     (0.4, 0.7),
     (0.83, 0.25),
     // An input is taken to do as much as the data allow, so that it is raised no faster than they come.
-    (10.0, 2.0),
+    (14.0, 2.0),
     (0.6, 0.25),
-    (3.0, 0.7),
+    // A chain of lags does nothing at first, so no lack of a quick effect may talk the slow one down.
+    (5.0, 0.3),
     (0.4, 1.0),
-    (0.02, 2.0),
+    (0.05, 2.0),
 ];
 /// One step changes a scale by at most this share of that deviation.
 const STRIDE: f64 = 0.4;
 
 #[derive(Clone, Debug)]
 pub struct Effects {
-    /// A column for each effect: what it adds to the row, and the power of each scale in its deviation.
+    /// A column for each effect, the transients first: what it adds to the row, and the power of each scale in its
+    /// deviation.
     shapes: Mat,
     powers: Mat,
     /// The logarithms of the scales, and of the first guesses at them.
@@ -60,6 +62,9 @@ impl Effects {
         };
         let alone = |index: usize| DVector::from_fn(count, |at, _| f64::from(at == index));
 
+        for index in count - SLOW_POLES.len()..count {
+            add(alone(index), &[(Scale::Transient, 1)]);
+        }
         add(alone(0), &[(Scale::Load, 1)]);
         for (index, lag) in lags.iter().enumerate() {
             let factors = match lag.signal < outputs {
@@ -68,11 +73,10 @@ impl Effects {
             };
             add(alone(1 + index), &factors);
         }
-        for (index, pole) in SLOW_POLES.into_iter().enumerate() {
-            add(alone(1 + lags.len() + index), &[(Scale::Transient, 1)]);
+        for pole in SLOW_POLES {
             for input in lags.iter().filter(|lag| lag.age == 0 && lag.signal >= outputs) {
                 let shape = tail(lags, input.signal, pole).insert_row(0, 0.0);
-                add(shape.resize_vertically(count, 0.0), &[(Scale::Input, 1), (Scale::Tail, 1)]);
+                add(shape.resize_vertically(count, 0.0), &[(Scale::Tail, 1)]);
             }
         }
 

@@ -24,6 +24,8 @@ const OUTVOTED: f64 = 0.2;
 const REACH: f64 = 3.0;
 /// Or it costs this share of what could be afforded, so that it need not grow from nothing.
 const FIRST_COST: f64 = 1e-3;
+/// A guessed gain says more than the cost's weights do. So there only the effect on the state counts, up to this share.
+const FIRST_EFFECT: f64 = 1e-2;
 
 /// Keeps a planner from doing harm while the model is learnt. In four fifths of the models that it draws
 /// from the posterior, the inputs add at most a third to what the plant would cost if left alone.
@@ -44,7 +46,9 @@ const FIRST_COST: f64 = 1e-3;
 /// H is twice the steps so far, or more while the draws agree. It is cut where the model's errors are
 /// correlated, as on a nonlinear plant. Where the draws disagree, each one's H also ends once it forecasts far more
 /// growth than has been seen: a plant is presumed stable until its error grows.
-/// For a nonlinear model the draws are of its linearisation.
+///
+/// For a nonlinear model the draws are of its linearisation, which says little of states far from the target. So
+/// the budget then ends once every input has shown an effect.
 ///
 /// If nothing is learnt, the estimator has no uncertainty, or the draws agree to within 5 % up to the end of
 /// the run, this is its inner planner.
@@ -127,6 +131,8 @@ struct Budget {
     largest_effort: f64,
     /// What that was at the last draws, if some input had shown no effect.
     tested_effort: Option<f64>,
+    /// Whether the draws are of a nonlinear model's linearisation.
+    is_linearised: bool,
 }
 
 impl Budget {
@@ -139,6 +145,7 @@ impl Budget {
     /// Takes up a new estimate.
     fn plan(&mut self, request: &Request) -> Result<()> {
         let delay = (request.task.delay + request.model.delay).div_ceil(request.hold);
+        self.is_linearised = request.dynamics.is_some();
         let has_moved = self.target != request.task.target;
         if self.ledger.count() >= self.next_draws || delay != self.delay || has_moved {
             (self.posterior, self.delay) = (Posterior::of(request)?, delay);
@@ -185,6 +192,11 @@ impl Budget {
         self.target.clone_from(&task.target);
         let is_untested = !posterior.inputs_with_no_effect(task).is_empty();
         self.tested_effort = is_untested.then_some(self.largest_effort);
+        // Drawing is most of the work, and the posterior changes ever more slowly.
+        self.next_draws = count + (count / 2).min(WINDOW);
+        if self.is_linearised && !is_untested {
+            return self.accounts.clear();
+        }
         let points = self.ledger.points(&task.target, self.delay, posterior.lag());
         let past = points.columns(0, points.ncols() - 1).into_owned();
         let gram = mul_tr(&past, &past);
@@ -195,8 +207,6 @@ impl Budget {
             posterior.variances.iter().map(|own| 2.0 * SHORTEST as f64 * own).collect();
         let past = Past { points: &points, gram: &gram, count, rest: &self.ledger.rest };
         self.accounts = posterior.accounts(task, &past, &self.weight);
-        // Drawing is most of the work, and the posterior changes ever more slowly.
-        self.next_draws = count + (count / 2).min(WINDOW);
     }
 
     fn charge_last_step(&mut self) {
@@ -234,7 +244,10 @@ impl Budget {
             subtract(&mut point[size..], control.as_slice(), self.ledger.rest.as_slice());
             let left = (EXCESS * balance.alone - balance.excess).max(0.0);
             let excess = account.excess_of(point);
-            let first = (FIRST_COST * left / excess.quadratic).sqrt();
+            let first = match self.is_linearised {
+                true => (FIRST_EFFECT * left / (excess.quadratic - effort).max(0.0)).sqrt(),
+                false => (FIRST_COST * left / excess.quadratic).sqrt(),
+            };
             self.shares.push(excess.affordable_share(0.5 * left).min(reach.max(first)));
         }
         [point, next].into_iter().for_each(spare::leave);

@@ -180,12 +180,12 @@ fn trusted_steps(step: &Mat, points: &Mat, q: &Mat) -> usize {
     }
 }
 
-/// Doubles each horizon, but ends for good any that would add more than `ceiling` to a cost on which they differ.
+/// Doubles each horizon, but ends for good any that would add far more than `ceiling` to a cost on which they differ.
 fn lengthen(draws: &mut [Resting], present: &[f64], ceiling: f64) {
     let added: Vec<f64> = draws.iter().map(|draw| draw.later_cost(present)).collect();
     let is_agreed = are_within(&added, AGREEMENT);
     for (draw, added) in draws.iter_mut().zip(added) {
-        draw.has_ended |= !is_agreed && added > ceiling;
+        draw.has_ended |= !is_agreed && added > AGREEMENT * ceiling;
         draw.double();
     }
 }

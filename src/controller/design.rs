@@ -156,10 +156,13 @@ pub(super) fn tracks_state(task: &Task, design: &Design) -> bool {
 
 /// Sensor noise is in a regression's regressors. Earlier steps stand in for those, but say too little of a fast mode.
 fn would_bias_a_regression(task: &Task, guess: &Guess) -> bool {
+    if task.noise.measurement.amax() == 0.0 {
+        return false;
+    }
     let dynamics = guess.dynamics(&[]);
     let tangent = dynamics.linearised(0.0, &task.target, &DVector::zeros(dynamics.inputs()));
     let is_fast = |pole: &Complex<f64>| pole.norm() * task.dt > FAST;
-    task.noise.measurement.amax() > 0.0 && eigenvalues(&tangent.a).iter().flatten().any(is_fast)
+    eigenvalues(&tangent.a).iter().flatten().any(is_fast)
 }
 
 pub(crate) fn nonlinear_estimator(form: &Form) -> Box<dyn Estimator> {

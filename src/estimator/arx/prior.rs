@@ -23,19 +23,35 @@ enum Scale {
     Load,
 }
 
-/// For each scale in that order, the first guess, and the deviation of its logarithm. They were tuned on random plants.
-const GUESSES: [(f64, f64); 7] = [
-    (0.4, 0.7),
-    (0.83, 0.25),
-    // An input is taken to do as much as the data allow, so that it is raised no faster than they come.
-    (14.0, 2.0),
-    (0.6, 0.25),
-    // A chain of lags does nothing at first, so no lack of a quick effect may talk the slow one down.
-    (5.0, 0.3),
-    (0.4, 1.0),
-    (0.05, 2.0),
-];
-/// One step changes a scale by at most this share of that deviation.
+impl Scale {
+    const ALL: [Self; 7] = [
+        Self::Output,
+        Self::OutputFading,
+        Self::Input,
+        Self::InputFading,
+        Self::Tail,
+        Self::Transient,
+        Self::Load,
+    ];
+
+    /// The first guess, and the deviation of its logarithm. They were tuned on random and textbook plants.
+    fn hyperprior(self) -> (f64, f64) {
+        match self {
+            Self::Output => (0.4, 0.7),
+            Self::OutputFading => (0.83, 0.25),
+            // An input is taken to do as much as the data allow, so that it is raised no faster than they come.
+            Self::Input => (14.0, 2.0),
+            Self::InputFading => (0.6, 0.25),
+            // A chain of lags does nothing at first, so the slow effect has a size of its own, which shrinks slowly.
+            Self::Tail => (5.0, 0.3),
+            Self::Transient => (0.4, 1.0),
+            // Any larger, and a slow transient would be fought as a load.
+            Self::Load => (0.05, 2.0),
+        }
+    }
+}
+
+/// One step changes a scale by at most this share of its hyperprior's deviation.
 const STRIDE: f64 = 0.4;
 
 #[derive(Clone, Debug)]
@@ -55,7 +71,7 @@ impl Effects {
         let count = 1 + lags.len() + SLOW_POLES.len();
         let (mut shapes, mut powers) = (Vec::new(), Vec::new());
         let mut add = |shape: DVector<f64>, factors: &[(Scale, usize)]| {
-            let mut own = DVector::zeros(GUESSES.len());
+            let mut own = DVector::zeros(Scale::ALL.len());
             factors.iter().for_each(|&(scale, power)| own[scale as usize] = power as f64);
             shapes.push(shape);
             powers.push(own);
@@ -80,7 +96,7 @@ impl Effects {
             }
         }
 
-        let mut guesses = DVector::from_vec(GUESSES.map(|(guess, _)| guess.ln()).to_vec());
+        let mut guesses = DVector::from_vec(Scale::ALL.map(|own| own.hyperprior().0.ln()).to_vec());
         if expects_load {
             guesses[Scale::Load as usize] = guesses[Scale::Transient as usize];
         }
@@ -102,7 +118,7 @@ impl Effects {
     /// over the outputs of its squared size, and `determined` of how far the data have
     /// determined it, both in units of the prior. Returns the largest change of a logarithm.
     pub fn adapt(&mut self, squares: &DVector<f64>, determined: &DVector<f64>) -> f64 {
-        let deviations = DVector::from_vec(GUESSES.map(|(_, deviation)| deviation).to_vec());
+        let deviations = DVector::from_vec(Scale::ALL.map(|own| own.hyperprior().1).to_vec());
         let precisions = deviations.map(|deviation| deviation.powi(-2));
         let gradient = (&self.guesses - &self.logarithms).component_mul(&precisions)
             + &self.powers * (squares - determined);

@@ -175,6 +175,9 @@ impl LagRegression {
 
     /// A square root of the prior covariance of one output's row.
     fn prior_root(&self, output: usize, sizes: &DVector<f64>) -> Mat {
+        if let Some(saved) = &self.saved {
+            return saved.rows[output].root.clone();
+        }
         // The finer the sampling, the less an input can do in a step.
         let pace = match self.steps > 0.0 {
             true => (self.changes[output] / self.steps).sqrt().max(LEAST_PACE * sizes[output]),
@@ -187,13 +190,7 @@ impl LagRegression {
         let mut units = vec![pace];
         units.extend(self.lags.iter().map(of_lag));
         units.resize(self.count(), pace);
-        let root = self.effects.root(&units);
-        let Some(saved) = &self.saved else { return root };
-        // Earlier runs say nothing of the state that this one began in. The slowest transient would hide a new load.
-        let (earlier, count) = (&saved.rows[output].root, SLOW_POLES.len() - 1);
-        let mut both = earlier.clone().insert_columns(0, count, 0.0);
-        both.columns_mut(0, count).copy_from(&root.columns(0, count));
-        both
+        self.effects.root(&units)
     }
 
     /// Sets one output's row. Returns, in units of the prior, each effect's square and how far

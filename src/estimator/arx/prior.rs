@@ -56,8 +56,7 @@ const STRIDE: f64 = 0.4;
 
 #[derive(Clone, Debug)]
 pub struct Effects {
-    /// A column for each effect, the transients first: what it adds to the row, and the power of each scale in its
-    /// deviation.
+    /// A column for each effect: what it adds to the row, and the power of each scale in its deviation.
     shapes: Mat,
     powers: Mat,
     /// The logarithms of the scales, and of the first guesses at them.

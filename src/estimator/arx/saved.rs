@@ -24,6 +24,7 @@ impl Saved {
             // The regression is of the output's change.
             mean[1 + output] -= 1.0;
             let root = triangular_root(&root.select_rows(&constant_first));
+            // The run is taken to start in steady state. Transients would hide a new load from the alarm.
             mean.extend(SLOW_POLES.map(|_| 0.0));
             let root = root.resize_vertically(mean.len(), 0.0);
             Row { mean, root, sigma: levels[output] }

@@ -1,4 +1,4 @@
-"""The CPU time of the first command, beside the first release's, and of a build after an edit."""
+"""The CPU time of the first command, beside the last release's, and of a build after an edit."""
 
 import os
 import subprocess
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from harness import ROOT, print_table
 
-FIRST_RELEASE = "d97d9f4"
+RELEASE = "dd7fc15"
 COMMAND = ["cargo", "run", "--quiet", "--jobs", "1", "--", "scenarios/test2.ron"]
 
 
@@ -36,13 +36,14 @@ def after_an_edit(checkout: Path, source: Path) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        release, checkout = (checked_out(name, Path(folder)) for name in (FIRST_RELEASE, "HEAD"))
-        # Side by side, so that a slow spell of the machine falls on both.
+        release, checkout = (checked_out(name, Path(folder)) for name in (RELEASE, "HEAD"))
+        # At once and on one core, so that a slow spell or a slow core falls on both.
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
         with ThreadPoolExecutor() as pool:
             then, now = pool.map(cpu_seconds, [release, checkout])
         plugins = [checkout / "plugins" / name / "src/lib.rs" for name in ("gradient", "mpc")]
         edits = [after_an_edit(checkout, source) for source in plugins]
-    header = ["First release", "Now", "Ratio", "After an edit to `Gradient`", "To `Mpc`"]
+    header = ["Last release", "Now", "Ratio", "After an edit to `Gradient`", "To `Mpc`"]
     cells = [f"{then:.0f} s", f"{now:.0f} s", f"{now / then:.2f}"]
     print_table(header, [cells + [f"{seconds:.1f} s" for seconds in edits]])
 

@@ -20,6 +20,8 @@ const PLAUSIBLE: f64 = 2.0;
 /// So a B with an entry under this share of the given one must leave errors so many times smaller.
 const LEAST_SHARE_OF_B: f64 = 0.3;
 const CLOSER: f64 = 4.0;
+/// While a delay may still hold back every input, a B near zero is ruled out: its odds are e to minus this power.
+const RULED_OUT: f64 = 1e4;
 
 /// What a search goes by.
 pub struct HypothesisSearch<'a> {
@@ -204,20 +206,24 @@ impl HypothesisSearch<'_> {
 
     /// The logarithm of a fit's posterior probability, but for a constant.
     pub fn score(&self, fit: &HypothesisFit) -> f64 {
-        let handicap = f64::from(self.has_lost_b(fit)) * self.record.rows as f64 * CLOSER.ln();
+        let handicap = match self.least_share_of_b(fit) {
+            share if share.abs() < LEAST_SHARE_OF_B && self.record.rows <= MAX_DELAY => RULED_OUT,
+            share if share < LEAST_SHARE_OF_B => self.record.rows as f64 * CLOSER.ln(),
+            _ => 0.0,
+        };
         fit.evidence() - fit.hypothesis.improbability(self.first_hypothesis) - handicap
     }
 
-    /// Whether a rough B has all but lost a given entry, or reversed it.
-    fn has_lost_b(&self, fit: &HypothesisFit) -> bool {
+    /// The least share of a given entry that a rough B keeps. It is negative if one is reversed.
+    fn least_share_of_b(&self, fit: &HypothesisFit) -> f64 {
         let given = &self.unknowns.known().b;
         let first = self.unknowns.columns(Part::A).len();
-        let is_lost = |(row, own): (usize, &RowPosterior)| {
-            let mut shares = (0..given.ncols())
-                .map(|input| 1.0 + own.change[first + input] / given[(row, input)]);
-            shares.any(|share| share < LEAST_SHARE_OF_B)
+        let share = |row: usize, input: usize| {
+            1.0 + fit.rows[row].change[first + input] / given[(row, input)]
         };
-        fit.hypothesis.has_rough_b && fit.rows.iter().enumerate().any(is_lost)
+        let rows = (0..given.nrows()).filter(|_| fit.hypothesis.has_rough_b);
+        let shares = rows.flat_map(|row| (0..given.ncols()).map(move |input| share(row, input)));
+        shares.fold(1.0, f64::min)
     }
 
     /// The logarithm of the odds of one fit against another.

@@ -53,6 +53,10 @@ impl Error {
         Self::Invalid { field: field.into(), reason: reason.into() }
     }
 
+    pub(crate) fn model_overflows() -> Self {
+        Self::Diverged("the model overflows within one step".into())
+    }
+
     pub(crate) fn stopped() -> Self {
         Self::Failed("it was stopped".into())
     }

@@ -118,7 +118,7 @@ fn grid(poles: impl Iterator<Item = Complex<f64>>) -> Vec<f64> {
     }
     angles.retain(|angle| (least..PI).contains(angle));
     angles.push(PI);
-    angles.sort_by(f64::total_cmp);
+    angles.sort_unstable_by(f64::total_cmp);
     angles.dedup();
     angles
 }

@@ -22,7 +22,11 @@ impl Guard {
         let outer = GUARDED.replace(true);
         let outcome = catch_unwind(AssertUnwindSafe(method));
         GUARDED.set(outer);
-        outcome.map_err(|payload| self.panic(payload))?.map_err(|error| self.failure(error))
+        match outcome {
+            Ok(Ok(value)) => Ok(value),
+            Ok(Err(error)) => Err(self.failure(error)),
+            Err(payload) => Err(self.panic(payload)),
+        }
     }
 
     /// Fails the component if `check` describes something wrong that it returned.

@@ -2,7 +2,7 @@
 
 use super::{Controller, check_measured};
 use crate::error::{Error, Result};
-use crate::problem::{EXACT, Measured, Model, OutputFormulas, Rest, Signal, Task, linearised};
+use crate::problem::{EXACT, Measured, Model, Rest, Signal, Task};
 use nalgebra::DVector;
 
 /// A learnt model rules a target out if its drift there is over this share of the drift's terms, and
@@ -44,12 +44,12 @@ impl Controller {
             return Ok(());
         }
         let mut state = target.clone();
-        if let Some(c) = self.given.output_matrix() {
-            state.clone_from(&self.given.target);
-            let formulas = self.given.output_formulas.as_ref();
-            state = formulas.map_or(state.clone(), |own| own.state_giving(target, &state));
-            for _ in 0..OutputFormulas::iterations(formulas) {
-                let (c, wanted) = linearised(c, formulas, &state, target);
+        if self.given.output_matrix().is_some() {
+            let view = self.given.view();
+            let (start, steps) = view.search(target, &self.given.target);
+            state = start;
+            for _ in 0..steps {
+                let (c, wanted) = view.linearised(&state, target);
                 state = self.model().state_for(&c, &wanted, &self.task.cost)?;
             }
         }
@@ -181,8 +181,7 @@ impl Controller {
         }
         let Some(uncertainty) = self.learner.uncertainty()? else { return Ok(None) };
         let is_explained_at = |state: &DVector<f64>, input: &DVector<f64>| {
-            let mut regressor = Vec::new();
-            task.unknowns.push_regressor(&mut regressor, state.as_slice(), input.as_slice(), 1.0);
+            let regressor = task.unknowns.regressor_at([state.as_slice(), input.as_slice()]);
             is_held(&(uncertainty.variances_along(&regressor).map(f64::sqrt) * DEVIATIONS))
         };
         let steady_input = model.steady_input(&task.target, &task.cost).ok();

@@ -37,13 +37,8 @@ impl Excitation {
     }
 
     pub fn observe(&mut self, unknowns: &Unknowns, sample: &Sample) {
-        self.regressor.clear();
-        unknowns.push_regressor(
-            &mut self.regressor,
-            sample.state.as_slice(),
-            sample.input.as_slice(),
-            1.0,
-        );
+        let point = [sample.state.as_slice(), sample.input.as_slice()];
+        unknowns.fill_regressor(&mut self.regressor, point, 1.0);
         if unknowns.includes(Part::Offset) && self.origin.is_empty() {
             self.origin = self.regressor[..self.regressor.len() - 1].to_vec();
         }

@@ -30,9 +30,10 @@ pub(crate) struct Regression {
     uncertainty: OnceCell<Option<Uncertainty>>,
     pub excitation: Excitation,
     pub unknowns: Unknowns,
-    /// The data since the last update.
+    /// The data since the last update. Only so many `steps` count, and the rest are there to be written over.
     pub samples: Vec<Sample>,
     transitions: Vec<Transition>,
+    steps: usize,
 }
 
 fn scheme_guard(scheme: &(dyn DerivativeScheme + '_)) -> Guard {
@@ -120,6 +121,7 @@ impl Regression {
             unknowns: setup.unknowns.clone(),
             samples: Vec::new(),
             transitions: Vec::new(),
+            steps: 0,
         })
     }
 
@@ -195,8 +197,16 @@ impl Regression {
             }
             self.samples.push(sample);
         }
-        self.transitions.push(step.copied());
+        self.keep(step);
         Ok(())
+    }
+
+    fn keep(&mut self, step: &Transition) {
+        match self.transitions.get_mut(self.steps) {
+            Some(old) => old.overwrite(step),
+            None => self.transitions.push(step.clone()),
+        }
+        self.steps += 1;
     }
 
     /// Records a row as it stands. For an estimator that reads steps, it is a step of its own.
@@ -204,13 +214,13 @@ impl Regression {
         let [from, to, input] =
             [&equation.state, &equation.rate, &equation.input].map(Clone::clone);
         let alone = Transition::new(time, 1.0, from, to, input);
-        self.transitions.push(Transition { starts_segment: true, ..alone });
+        self.keep(&Transition { starts_segment: true, ..alone });
         self.samples.push(equation);
     }
 
     /// Gives a step to an estimator that tracks the state, and returns that state, which has this length.
-    pub(super) fn track(&mut self, step: Transition, states: usize) -> Result<DVector<f64>> {
-        self.transitions.push(step);
+    pub(super) fn track(&mut self, step: &Transition, states: usize) -> Result<DVector<f64>> {
+        self.keep(step);
         self.absorb()?;
         let guard = estimator_guard(&*self.estimator);
         let state = guard.call(|| Ok(self.estimator.state()))?.unwrap_or_default();
@@ -219,21 +229,17 @@ impl Regression {
 
     /// Gives the estimator the steps since the last time, if there are any.
     pub fn absorb(&mut self) -> Result<()> {
-        self.has_learnt = !self.transitions.is_empty();
+        self.has_learnt = self.steps > 0;
         if !self.has_learnt {
             return Ok(());
         }
-        let batch = Batch {
-            unknowns: &self.unknowns,
-            samples: &self.samples,
-            transitions: &self.transitions,
-        };
+        let transitions = &self.transitions[..std::mem::take(&mut self.steps)];
+        let batch = Batch { unknowns: &self.unknowns, samples: &self.samples, transitions };
         // A copy, so that the last good estimate outlives a failure.
         let mut draft = self.model.clone();
         let guard = estimator_guard(&*self.estimator);
         let outcome = guard.call(|| self.estimator.update(&batch, &mut draft));
         self.samples.drain(..).for_each(Sample::recycle);
-        self.transitions.drain(..).for_each(Transition::recycle);
         self.uncertainty.take();
         outcome?;
         guard.returned(draft.check_shape(self.model.states(), self.model.inputs()))?;

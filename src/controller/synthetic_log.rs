@@ -6,7 +6,7 @@
 
 use crate::component::Rng;
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, congruence, mul, mul_tr, rounded, shifted, symmetrised};
+use crate::linalg::{Mat, Square, congruence, mul, mul_tr, rounded, shifted};
 use crate::problem::{
     Estimate, Model, Motion, Task, per, saved_matrix, saved_vector, side_by_side,
 };
@@ -176,7 +176,7 @@ fn likely_noise(
             (mul_tr(&root, &root), task.noise.measurement.sup(&least))
         }
     };
-    let process = symmetrised(shifted(process.clone(), 1e-6 * process.amax() + 1e-60));
+    let process = shifted(process.clone(), 1e-6 * process.amax() + 1e-60).symmetrised();
     let sensors = Mat::from_diagonal(&sensors.map(|std| std * std + 1e-60));
     let filter = riccati::discrete_kalman(&model.a, c, &process, &sensors)
         .map_err(|error| Error::invalid(FIELD, format!("cannot be observed: {error}")))?;

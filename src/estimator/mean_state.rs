@@ -1,6 +1,6 @@
 //! The exact mean of the state over a step with a held input.
 
-use crate::linalg::{Mat, add_scaled, halvings, mul, one_norm, shifted, solve};
+use crate::linalg::{Mat, Square, add_scaled, halvings, mul, shifted, solve};
 
 /// The series of `g(z) − ½` in z, z³, z⁵, …: Bernoulli numbers over factorials.
 const SERIES: [f64; 6] = [
@@ -16,7 +16,7 @@ const SERIES: [f64; 6] = [
 ///
 /// It is `dt (g(A dt) − ½)` with `g(z) = 1/z − 1/(eᶻ − 1)`. `None` if that overflows.
 pub fn trapezoid_error(a: &Mat, dt: f64) -> Option<Mat> {
-    let count = halvings(one_norm(a) * dt)?;
+    let count = halvings(a.one_norm() * dt)?;
     let mut z = a * (dt / (1_u128 << count) as f64);
     let square = mul(&z, &z);
     let mut sum = &z * SERIES[5];
@@ -29,7 +29,7 @@ pub fn trapezoid_error(a: &Mat, dt: f64) -> Option<Mat> {
         sum = &sum * 0.5 - solve(&shifted(-mul(&z, &sum), 1.0), z.clone()) * 0.125;
         z *= 2.0;
     }
-    Some(sum * dt).filter(|error| one_norm(error).is_finite())
+    Some(sum * dt).filter(|error| error.one_norm().is_finite())
 }
 
 #[cfg(test)]

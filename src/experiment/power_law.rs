@@ -3,8 +3,9 @@
 //! It is the least-squares line through the logarithms of the medians over trials. Its interval is the
 //! percentile bootstrap's. Whole trials are drawn, since a trial has one plant at every value.
 
-use super::statistics::{quantile, sorted};
+use super::statistics::quantile;
 use crate::component::Rng;
+use crate::linalg::sorted;
 use crate::progress::checkpoint;
 use serde::Serialize;
 

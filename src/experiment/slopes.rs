@@ -3,6 +3,7 @@
 use super::power_law::Sample;
 use super::trials::Trials;
 use super::{ByMetric, Experiment, Metric, Point, Slope};
+use indexmap::IndexMap;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -57,11 +58,11 @@ pub(super) fn slopes(experiment: &Experiment, cases: &BTreeMap<usize, Trials>) -
 /// Logarithmic axes have no place for a swept value of zero, or for a figure that is all rounding.
 fn slope(series: &[(f64, &Trials)], metric: Metric) -> Option<Slope> {
     let usable = || series.iter().filter(|(at, trials)| *at > 0.0 && !trials.is_rounding(metric));
-    let values: Vec<BTreeMap<usize, f64>> =
+    let values: Vec<IndexMap<usize, f64>> =
         usable().map(|(_, trials)| trials.values(metric)).collect();
     let is_everywhere = |trial: &usize| values.iter().all(|own| own.contains_key(trial));
     let paired: Vec<usize> = values.first()?.keys().copied().filter(is_everywhere).collect();
-    let sample = |((at, _), own): (&(f64, &Trials), &BTreeMap<usize, f64>)| Sample {
+    let sample = |((at, _), own): (&(f64, &Trials), &IndexMap<usize, f64>)| Sample {
         at: *at,
         values: paired.iter().map(|trial| own[trial]).collect(),
     };

@@ -1,6 +1,7 @@
 //! Order statistics. Costs have heavy tails, and a run that diverged counts as infinite, so these
 //! stand where a mean and a deviation would mislead.
 
+use crate::linalg::sorted;
 use serde::Serialize;
 
 /// How a figure varies over trials. An entry is `None` where it falls on runs that did not finish.
@@ -37,12 +38,6 @@ pub struct Difference {
 
 fn finite(value: f64) -> Option<f64> {
     value.is_finite().then_some(value)
-}
-
-pub(super) fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
-    let mut values = Vec::from_iter(values);
-    values.sort_by(f64::total_cmp);
-    values
 }
 
 /// Interpolated between neighbours, as NumPy does by default.

@@ -2,6 +2,7 @@
 
 use super::{Difference, Metric, Spread};
 use crate::simulation::{RunResult, Status};
+use indexmap::IndexMap;
 use std::collections::BTreeMap;
 
 /// The runs of one case, by trial.
@@ -14,13 +15,13 @@ pub(super) struct Trials<'a> {
 
 impl Trials<'_> {
     /// Each trial that has a metric, with its value.
-    pub fn values(&self, metric: Metric) -> BTreeMap<usize, f64> {
+    pub fn values(&self, metric: Metric) -> IndexMap<usize, f64> {
         let is_of_cost = matches!(metric, Metric::Cost | Metric::OverOptimal | Metric::Regret);
         let mut finished = self.runs.values().filter(|run| run.status == Status::Ok).peekable();
         // What no finished run has, the others do not have an infinite amount of.
         let has_none = finished.peek().is_some() && finished.all(|run| metric.of(run).is_none());
         if has_none || (is_of_cost && self.is_driven) {
-            return BTreeMap::new();
+            return IndexMap::new();
         }
         self.runs.iter().filter_map(|(&trial, run)| Some((trial, metric.of(run)?))).collect()
     }

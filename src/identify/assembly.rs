@@ -2,11 +2,11 @@
 
 use super::recording::Recording;
 use super::runs::{Run, Runs};
-use super::segments::sorted;
 use super::{Columns, Log, TimeUnit};
 use crate::bounds::{MAGNITUDE, STATES};
 use crate::input::{Table, read_tables};
 use crate::linalg::Mat;
+use crate::linalg::sorted;
 use crate::scheme::Sampling;
 use std::ops::Range;
 

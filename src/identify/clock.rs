@@ -3,6 +3,7 @@
 use super::time_column::{self, Choice, is_named_as_time, named_unit, with_dates, words};
 use super::{Columns, TimeUnit, other_clocks};
 use crate::input::{DAY, Elapsed, Table};
+use crate::linalg::sorted;
 
 type Result<T> = std::result::Result<T, String>;
 
@@ -179,9 +180,7 @@ fn may_be_seconds(unit: &str) -> bool {
 /// The unit other than seconds that these times suggest, and why.
 fn likely_unit(times: &[f64]) -> Option<(TimeUnit, String)> {
     let known: Vec<f64> = times.iter().copied().filter(|time| !time.is_nan()).collect();
-    let mut steps: Vec<f64> =
-        known.windows(2).map(|pair| pair[1] - pair[0]).filter(|&step| step > 0.0).collect();
-    steps.sort_unstable_by(f64::total_cmp);
+    let steps = sorted(known.windows(2).map(|pair| pair[1] - pair[0]).filter(|&step| step > 0.0));
     let (first, step) = (*known.first()?, *steps.get(steps.len() / 2)?);
     let counts_from_1970 = |unit: &TimeUnit| (5e8..5e9).contains(&(first * unit.seconds()));
     let units =

@@ -130,7 +130,7 @@ impl<'a> Fitter<'a> {
             Some(plant) if is_refined => grey_box::fit((log, split), &plant, criterion, &unknowns)?,
             Some(TypedPlant { dynamics, .. }) => {
                 let guess = guess.unwrap_or_else(|| Guess::of_all(&dynamics));
-                regress(Form::Guess(Guess::new(&dynamics, &guess, None)?))?
+                regress(Form::Guess(Guess::new(&dynamics, None, &guess, None)?))?
             }
             None => {
                 let listed = settings.terms.unwrap_or(Terms::Listed(Vec::new()));

@@ -1,10 +1,10 @@
 //! A second clock beside the chosen one, which shows that a row's values are not of one instant.
 
-use super::segments::sorted;
 use super::time_column::{named_unit, words};
 use super::{Columns, TimeUnit};
 use crate::input::Table;
 use crate::linalg::rounded;
+use crate::linalg::sorted;
 
 /// Clocks that differ by less than this share of a step are one: no delay so short matters.
 const SKEW: f64 = 0.1;

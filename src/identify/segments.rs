@@ -2,6 +2,7 @@
 
 use super::Columns;
 use crate::input::Table;
+use crate::linalg::sorted;
 
 /// A step this many times longer than nine in ten of them is a gap.
 const GAP: f64 = 1.5;
@@ -93,10 +94,4 @@ fn restarts(table: &Table, time: &[f64]) -> Result<Vec<usize>, String> {
         restarts.push(row);
     }
     Ok(restarts)
-}
-
-pub(super) fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_unstable_by(f64::total_cmp);
-    values
 }

@@ -1,9 +1,9 @@
 //! Which column of a table is the time. A real date beats a guess from a name.
 
 use super::TimeUnit;
-use super::segments::sorted;
 use crate::input::{ARRIVAL, Elapsed, Stamp, Table};
 use crate::linalg::rounded;
+use crate::linalg::sorted;
 
 /// What a time's column is called, without its unit. The earlier name wins.
 const NAMES: [&str; 15] = [

@@ -3,7 +3,7 @@
 //! Both hand back `eᴹ − I`. Near the identity that keeps the digits which `eᴹ` would round away,
 //! so slow modes survive the many squarings that fast modes need.
 
-use super::{Mat, Square, add_scaled, congruence, mul, one_norm, shifted, symmetrised, tr_mul};
+use super::{Mat, Square, add_scaled, congruence, mul, shifted, tr_mul};
 
 /// The norm up to which the degree-12 Taylor polynomial is exact to rounding.
 const TAYLOR_RADIUS: f64 = 0.3;
@@ -104,7 +104,7 @@ impl<M: Square> Powers<M> {
 /// The integral is summed over a short step and doubled. Van Loan's own block matrix holds
 /// `e^(−Mᵀt)`, which overflows on stiff stable systems.
 pub(crate) fn exp_with_gramian(m: &Mat, weight: &Mat, time: f64) -> Option<(Mat, Mat)> {
-    let norm = one_norm(m) * time;
+    let norm = m.one_norm() * time;
     let count = halvings(norm)?;
     let step = time / power_of_two(count);
     let scaled = m * step;
@@ -112,9 +112,9 @@ pub(crate) fn exp_with_gramian(m: &Mat, weight: &Mat, time: f64) -> Option<(Mat,
 
     let mut term = weight * step;
     let mut gramian = term.clone();
-    let (rate, mut bound) = (2.0 * one_norm(&scaled), 1.0);
+    let (rate, mut bound) = (2.0 * scaled.one_norm(), 1.0);
     for order in 2..20 {
-        term = symmetrised(tr_mul(&scaled, &term));
+        term = tr_mul(&scaled, &term).symmetrised();
         term *= 2.0 / f64::from(order);
         add_scaled(&mut gramian, 1.0, &term);
         bound *= rate / f64::from(order);
@@ -129,7 +129,7 @@ pub(crate) fn exp_with_gramian(m: &Mat, weight: &Mat, time: f64) -> Option<(Mat,
         add_scaled(&mut gramian, 1.0, &later);
         increment = mul(&increment, &increment).plus(2.0, &increment);
     }
-    (one_norm(&increment) + one_norm(&gramian)).is_finite().then_some((increment, gramian))
+    (increment.one_norm() + gramian.one_norm()).is_finite().then_some((increment, gramian))
 }
 
 #[cfg(test)]

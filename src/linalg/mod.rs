@@ -30,8 +30,7 @@ pub(crate) use product::{carry_covariance, mul, mul_tr, tr_mul};
 pub(crate) use singular::{min_norm_solve, symmetric_eigen, symmetric_root};
 pub(crate) use skyline::Skyline;
 pub(crate) use slices::{
-    add_product, add_product_of_slices, add_transposed_product, affine, carry_small_covariance,
-    rescale,
+    add_product, add_product_of_slices, add_transposed_product, affine, rescale,
 };
 pub(crate) use solve::{Lu, solve, solve_each};
 pub(crate) use square::{Fixed, Square};
@@ -45,7 +44,10 @@ use nalgebra::{DVector, Dyn, VecStorage};
 
 pub(crate) type Mat = nalgebra::DMatrix<f64>;
 
-/// Calls `$kernel::<N>(..)` for a size up to 8, and evaluates `$large` for any other.
+/// The largest size that has unrolled kernels.
+const SMALL: usize = 8;
+
+/// Calls `$kernel::<N>(..)` for a size up to that, and evaluates `$large` for any other.
 macro_rules! by_size {
     ($size:expr, $kernel:ident $arguments:tt, $large:expr) => {
         match $size {
@@ -146,9 +148,11 @@ pub(crate) fn abs_sum(values: &[f64]) -> f64 {
     fold_lanes(values, |sum, value| sum + value.abs(), |a, b| a + b)
 }
 
-/// The largest absolute column sum, or infinity if any entry is not finite.
-pub(crate) fn one_norm(m: &Mat) -> f64 {
-    m.one_norm()
+/// From the least to the greatest.
+pub(crate) fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut values = Vec::from_iter(values);
+    values.sort_unstable_by(f64::total_cmp);
+    values
 }
 
 /// A value cut to so many significant digits, so that a message does not show rounding error.
@@ -213,14 +217,9 @@ pub(crate) fn shifted(mut m: Mat, shift: f64) -> Mat {
     m
 }
 
-/// `(m + mᵀ) / 2`, for a square `m`.
-pub(crate) fn symmetrised(m: Mat) -> Mat {
-    m.symmetrised()
-}
-
 /// `tᵀ m t`, for a symmetric `m`.
 pub(crate) fn congruence(m: &Mat, t: &Mat) -> Mat {
-    symmetrised(tr_mul(t, &mul(m, t)))
+    tr_mul(t, &mul(m, t)).symmetrised()
 }
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {

@@ -1,13 +1,13 @@
 //! Matrix products. Up to 8 rows the loops unroll, and larger ones are faer's.
 
 use super::{
-    Mat, Square, add_column, as_faer, as_faer_mut, by_size, carry_small_covariance, from_entries,
-    transpose,
+    Mat, SMALL, Square, add_column, add_product_of_slices, as_faer, as_faer_mut, by_size,
+    from_entries, transpose,
 };
 use crate::progress::checkpoint;
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::{Accum, MatRef, Par};
+use faer::{Accum, MatMut, MatRef, Par};
 
 /// From so many rows on, only half of a symmetric product is worked out. Below that, the mean of both halves
 /// keeps more digits of an ill-conditioned form than either does.
@@ -21,7 +21,11 @@ pub(crate) fn mul(a: &Mat, b: &Mat) -> Mat {
 
 /// `a bᵀ`.
 pub(crate) fn mul_tr(a: &Mat, b: &Mat) -> Mat {
-    if a.nrows() <= 8 { mul(a, &transpose(b)) } else { large(as_faer(a), as_faer(b).transpose()) }
+    if a.nrows() <= SMALL {
+        mul(a, &transpose(b))
+    } else {
+        large(as_faer(a), as_faer(b).transpose())
+    }
 }
 
 /// `aᵀ b`.
@@ -30,18 +34,13 @@ pub(crate) fn tr_mul(a: &Mat, b: &Mat) -> Mat {
     by_size!(a.nrows(), dot_columns(a, b), large(as_faer(a).transpose(), as_faer(b)))
 }
 
-/// Overwrites a symmetric `m` with `t m tᵀ`, and allocates nothing.
-pub(crate) fn carry_covariance(m: &mut Mat, t: &Mat, scratch: &mut Mat) {
-    if t.nrows() <= 8 {
-        return carry_small_covariance(
-            m.as_mut_slice(),
-            t.as_slice(),
-            scratch.as_mut_slice(),
-            t.nrows(),
-        );
-    }
-    set_to_product(scratch, as_faer(t), as_faer(m));
-    set_to_product(m, as_faer(scratch), as_faer(t).transpose());
+/// Overwrites a symmetric `m` with `t m tᵀ`, and allocates nothing. `product` is room to work in.
+pub(crate) fn carry_covariance(m: &mut Mat, t: &[f64], product: &mut Mat) {
+    let (n, m, product) = (m.nrows(), m.as_mut_slice(), product.as_mut_slice());
+    set_to_product(product, [t, m], n);
+    (0..n).for_each(|i| (0..i).for_each(|j| product.swap(i * n + j, j * n + i)));
+    set_to_product(m, [t, product], n);
+    (0..n).for_each(|i| (0..i).for_each(|j| m[i * n + j] = m[j * n + i]));
 }
 
 /// `sum + a bᵀ`, where that is known to be symmetric.
@@ -71,14 +70,21 @@ fn plus_half_product(sum: &Mat, a: MatRef<f64>, b: MatRef<f64>) -> Mat {
 }
 
 fn large(a: MatRef<f64>, b: MatRef<f64>) -> Mat {
+    checkpoint();
     let mut product = Mat::zeros(a.nrows(), b.ncols());
-    set_to_product(&mut product, a, b);
+    matmul(as_faer_mut(&mut product), Accum::Replace, a, b, 1.0, Par::Seq);
     product
 }
 
-fn set_to_product(product: &mut Mat, a: MatRef<f64>, b: MatRef<f64>) {
+/// Of n×n matrices.
+fn set_to_product(product: &mut [f64], factors: [&[f64]; 2], n: usize) {
+    product.fill(0.0);
+    if n <= SMALL {
+        return add_product_of_slices(product, 1.0, factors, n);
+    }
     checkpoint();
-    matmul(as_faer_mut(product), Accum::Replace, a, b, 1.0, Par::Seq);
+    let [a, b] = factors.map(|entries| MatRef::from_column_major_slice(entries, n, n));
+    matmul(MatMut::from_column_major_slice_mut(product, n, n), Accum::Add, a, b, 1.0, Par::Seq);
 }
 
 /// Each column of the result is a weighted sum of the columns of `a`, kept in registers.

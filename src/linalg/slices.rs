@@ -64,16 +64,6 @@ pub(crate) fn add_transposed_product(
     }
 }
 
-/// Overwrites a symmetric `m` with `t m tᵀ`. `product` is room to work in.
-pub(crate) fn carry_small_covariance(m: &mut [f64], t: &[f64], product: &mut [f64], n: usize) {
-    product.fill(0.0);
-    add_product_of_slices(product, 1.0, [t, m], n);
-    (0..n).for_each(|i| (0..i).for_each(|j| product.swap(i * n + j, j * n + i)));
-    m.fill(0.0);
-    add_product_of_slices(m, 1.0, [t, product], n);
-    (0..n).for_each(|i| (0..i).for_each(|j| m[i * n + j] = m[j * n + i]));
-}
-
 /// Multiplies each entry by a factor for its row and its column.
 pub(crate) fn rescale(m: &mut Mat, factor: impl Fn(usize, usize) -> f64) {
     let rows = m.nrows().max(1);

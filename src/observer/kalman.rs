@@ -3,7 +3,7 @@
 use super::{Observation, Observer, ObserverSetup, OutputFilter, Reading, step_covariance};
 use crate::error::{Error, Result};
 use crate::linalg::{Mat, carry_covariance, condition_on_entry, max_abs, spare};
-use crate::problem::{Motion, Task, Units, linearised, per};
+use crate::problem::{Motion, Task, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -84,13 +84,8 @@ impl Belief {
         let levels = &reading.noise.process;
         let mut variances = spare::from_fn(levels.len(), |i| levels[i] * levels[i] * dt);
         if let Some(uncertainty) = reading.uncertainty()? {
-            self.regressor.clear();
-            unknowns.push_regressor(
-                &mut self.regressor,
-                self.state.as_slice(),
-                reading.command.as_slice(),
-                1.0,
-            );
+            let point = [self.state.as_slice(), reading.command.as_slice()];
+            unknowns.fill_regressor(&mut self.regressor, point, 1.0);
             let weight = PERSISTENCE * dt * dt;
             let of_model = uncertainty.variances_along(&self.regressor);
             variances.axpy(weight, &of_model, 1.0);
@@ -98,7 +93,7 @@ impl Belief {
         }
         let next = motion.advance(&self.state, reading.actuators, reading.command);
         spare::leave(std::mem::replace(&mut self.state, next));
-        carry_covariance(&mut self.covariance, motion.transition(), &mut self.scratch);
+        carry_covariance(&mut self.covariance, motion.transition().as_slice(), &mut self.scratch);
         variances.iter().enumerate().for_each(|(i, variance)| self.covariance[(i, i)] += variance);
         spare::leave(variances);
         Ok(())
@@ -187,8 +182,9 @@ struct OfOutputs {
     /// The last outputs that were believed, and how far each has lately moved in a step.
     believed: DVector<f64>,
     movement: DVector<f64>,
-    /// The measurements in a row that have not been doubted.
+    /// The measurements that were believed since the start or a push, and whether the last was not.
     sound_steps: usize,
+    was_doubted: bool,
 }
 
 impl OfOutputs {
@@ -200,13 +196,14 @@ impl OfOutputs {
             believed: c * &task.target,
             movement: DVector::zeros(c.nrows()),
             sound_steps: 0,
+            was_doubted: false,
         })
     }
 
     /// Takes in a measurement, unless it is a spike. Until the state has shown itself, none is.
-    fn correct(&mut self, c: &Mat, measured: &DVector<f64>, task: &Task) -> bool {
-        let (c, on_tangent) =
-            &linearised(c, task.output_formulas.as_ref(), &self.filter.state, measured);
+    fn correct(&mut self, measured: &DVector<f64>, task: &Task) -> bool {
+        let view = task.view();
+        let (c, on_tangent) = &view.linearised(&self.filter.state, measured);
         let predicted = c * &self.filter.state + (measured - on_tangent);
         let variances = task.noise.measurement.map(|level| level * level);
         let deviations = (self.filter.variances(c) + &variances).map(f64::sqrt);
@@ -215,10 +212,14 @@ impl OfOutputs {
             (measured[i] - predicted[i]).abs() > (OUTLIER * deviations[i]).max(LEAP * moved)
         };
         if self.sound_steps > c.ncols() && (0..measured.len()).any(leaps) {
+            if !std::mem::replace(&mut self.was_doubted, true) {
+                return false;
+            }
+            // A second leap shows a push.
             self.sound_steps = 0;
-            return false;
         }
-        self.filter.correct(c, task.output_formulas.as_ref(), measured, &variances);
+        self.was_doubted = false;
+        self.filter.correct(&view, measured, &variances);
         self.movement = (&self.movement * FADING).sup(&(measured - &self.believed).abs());
         self.believed.copy_from(measured);
         self.sound_steps += 1;
@@ -232,18 +233,17 @@ fn filter_outputs(
     c: &Mat,
     reading: &Reading,
 ) -> Result<Observation> {
-    let overflow = || Error::Diverged("the model overflows within one step".into());
     let own = match own {
         Some(own) => {
-            let motion = motion.ok_or_else(overflow)?;
+            let motion = motion.ok_or_else(Error::model_overflows)?;
             let next = motion.advance(&own.filter.state, reading.actuators, reading.command);
             own.filter.predict(next, motion.transition(), &own.added);
             own
         }
-        None => own.insert(OfOutputs::new(c, reading).ok_or_else(overflow)?),
+        None => own.insert(OfOutputs::new(c, reading).ok_or_else(Error::model_overflows)?),
     };
     let is_doubted =
-        reading.measurement.is_some_and(|measured| !own.correct(c, measured, reading.task));
+        reading.measurement.is_some_and(|measured| !own.correct(measured, reading.task));
     Ok(Observation { state: own.filter.state.clone(), is_doubted })
 }
 
@@ -331,6 +331,14 @@ mod tests {
         for measured in sensors() {
             let seen = observed(measured, &[&[0.0; 40][..], &[1.0]].concat());
             assert!((seen[40].state[0] - (5_f64.sqrt() - 1.0) / 2.0).abs() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn a_spike_leaves_it_on_its_guard_for_the_next() {
+        for measured in sensors() {
+            let seen = observed(measured, &[&[0.0; 40][..], &[90.0, 0.0, -70.0, 0.0]].concat());
+            assert!(seen[42].is_doubted && seen[43].state[0] == 0.0);
         }
     }
 

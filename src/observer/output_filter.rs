@@ -1,7 +1,7 @@
 //! The Kalman filter for a known model of which only `y = Cx` is measured.
 
-use crate::linalg::{Mat, exp_with_gramian, max_abs, mul, mul_tr, shifted, symmetrised};
-use crate::problem::{Model, OutputFormulas, linearised};
+use crate::linalg::{Mat, Square, exp_with_gramian, max_abs, mul, mul_tr, shifted};
+use crate::problem::{Model, View};
 use nalgebra::DVector;
 
 /// An error of prediction of more than so many deviations shows that the state is not as believed.
@@ -28,7 +28,7 @@ impl OutputFilter {
     /// Moves on by a step, to the state that the model predicts.
     pub fn predict(&mut self, next: DVector<f64>, transition: &Mat, added: &Mat) {
         let covariance =
-            symmetrised(mul_tr(&mul(transition, &self.covariance), transition) + added);
+            (mul_tr(&mul(transition, &self.covariance), transition) + added).symmetrised();
         // An unstable mode that no output shows would overflow.
         if max_abs(next.as_slice()) < 1e100 && max_abs(covariance.as_slice()) < 1e250 {
             self.inflation = self.inflation.min(max_abs(covariance.as_slice()));
@@ -43,20 +43,13 @@ impl OutputFilter {
 
     /// Takes in outputs whose errors have these variances. Nonlinear ones are linearised again at each
     /// new estimate, which is the iterated extended Kalman filter.
-    pub fn correct(
-        &mut self,
-        c: &Mat,
-        formulas: Option<&OutputFormulas>,
-        measured: &DVector<f64>,
-        variances: &DVector<f64>,
-    ) {
+    pub fn correct(&mut self, view: &View, measured: &DVector<f64>, variances: &DVector<f64>) {
         let prior = self.clone();
         // Tangents at a state far from the measurement contradict each other, which looks like a jump.
-        if let Some(formulas) = formulas {
-            self.state = formulas.state_giving(measured, &prior.state);
-        }
-        for _ in 0..OutputFormulas::iterations(formulas) {
-            let (c, on_tangent) = linearised(c, formulas, &self.state, measured);
+        let (start, steps) = view.search(measured, &prior.state);
+        self.state = start;
+        for _ in 0..steps {
+            let (c, on_tangent) = view.linearised(&self.state, measured);
             self.clone_from(&prior);
             self.correct_in_turn(&c, &on_tangent, variances);
         }

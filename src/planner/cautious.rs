@@ -4,7 +4,7 @@ use super::discount::{discount, spread};
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Result, require_non_negative};
 use crate::linalg::{Mat, weighted_distance, weighted_norm};
-use crate::problem::{Demand, Model, Task, Units, per};
+use crate::problem::{Model, Task, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -168,16 +168,8 @@ impl Planner for Cautious {
         Ok(control + &self.idle_input)
     }
 
-    fn serves_discrete_time(&self) -> bool {
-        true
-    }
-
-    fn uses_dynamics(&self) -> bool {
-        self.planner.uses_dynamics()
-    }
-
-    fn honours(&self, demand: Demand) -> bool {
-        !demand.is_constraint() && self.planner.honours(demand)
+    fn wrapped(&self) -> Option<&InnerPlanner> {
+        Some(&self.planner)
     }
 
     fn description(&self) -> &'static str {

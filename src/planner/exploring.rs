@@ -3,7 +3,7 @@
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::{Error, Result};
 use crate::linalg::{spare, weighted_distance};
-use crate::problem::{Demand, Part, Units, per};
+use crate::problem::{Part, Units, per};
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -102,16 +102,8 @@ impl Planner for Exploring {
         Ok(control)
     }
 
-    fn serves_discrete_time(&self) -> bool {
-        true
-    }
-
-    fn uses_dynamics(&self) -> bool {
-        self.planner.uses_dynamics()
-    }
-
-    fn honours(&self, demand: Demand) -> bool {
-        !demand.is_constraint() && self.planner.honours(demand)
+    fn wrapped(&self) -> Option<&InnerPlanner> {
+        Some(&self.planner)
     }
 
     fn description(&self) -> &'static str {

@@ -26,8 +26,7 @@ pub fn with_safe_steady_input(
     let mut left = unheld.component_mul(&weights);
     if let Some(uncertainty) = uncertainty.filter(|_| task.unknowns.includes(Part::B)) {
         let root = root_of(&uncertainty.covariances().total(&weights))?;
-        let mut regressor = Vec::new();
-        task.unknowns.push_regressor(&mut regressor, task.target.as_slice(), &vec![0.0; m], 1.0);
+        let regressor = task.unknowns.regressor_at([task.target.as_slice(), &vec![0.0; m]]);
         left.extend((&root * DVector::from(regressor)).iter().copied());
         effect.resize_vertically_mut(n + root.nrows(), 0.0);
         effect.rows_range_mut(n..).copy_from(&root.columns_range(task.unknowns.columns(Part::B)));

@@ -28,7 +28,8 @@ impl InnerPlanner {
     pub fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
         let guard = self.guard();
         if setup.task.is_discrete() && !guard.call(|| Ok(self.0.serves_discrete_time()))? {
-            let reason = "plans in continuous time only, and the plant is discrete";
+            let reason = "plans in continuous time only, and the model is discrete, as it is for a \
+                discrete plant or for learnt `outputs`";
             return guard.call(|| Err(Error::invalid("", reason)));
         }
         if let Some(demand) = setup.task.demands().into_iter().find(|&demand| !self.honours(demand))

@@ -54,7 +54,7 @@ use std::borrow::Cow;
 /// The controller calls [`start`](Self::start) once, [`plan`](Self::plan) before the first control
 /// of each round, and [`control`](Self::control) whenever a new control is due. A planner that
 /// finds gains can leave the rest to [`Feedback`]. One that wraps another holds an
-/// [`InnerPlanner`].
+/// [`InnerPlanner`], and names it in [`wrapped`](Self::wrapped).
 #[typetag::serde]
 pub trait Planner: Send {
     /// Checks the fields, and that the planner suits the task.
@@ -75,22 +75,28 @@ pub trait Planner: Send {
     /// It must be finite and of length m. The controller clips it to the limits.
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>>;
 
+    /// The planner whose controls this one amends, if it is a wrapper. The next three methods then answer for that one.
+    fn wrapped(&self) -> Option<&InnerPlanner> {
+        None
+    }
+
     /// Whether it knows that a model may be [discrete](Model::is_discrete). A planner that does not
     /// is refused such a plant, whose matrices it would misread.
     fn serves_discrete_time(&self) -> bool {
-        false
+        // The inner planner refuses for itself, as it starts.
+        self.wrapped().is_some()
     }
 
     /// Whether it plans for a request's nonlinear [`dynamics`](Request::dynamics). If a scenario learns
     /// nothing, such a planner is told the plant's equations.
     fn uses_dynamics(&self) -> bool {
-        false
+        self.wrapped().is_some_and(InnerPlanner::uses_dynamics)
     }
 
     /// Whether its controls meet such a [demand](Task::demands). A planner is refused a task with one that it does not.
-    /// A wrapper forwards this, but for a [constraint](Demand::is_constraint) if it changes the control.
-    fn honours(&self, _demand: Demand) -> bool {
-        false
+    /// A wrapper is taken to change the control, and so to break any [constraint](Demand::is_constraint).
+    fn honours(&self, demand: Demand) -> bool {
+        !demand.is_constraint() && self.wrapped().is_some_and(|inner| inner.honours(demand))
     }
 
     /// One line for `lqrlab list`.

@@ -4,7 +4,6 @@ use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::component::Matrix;
 use crate::error::{Error, Result, require_non_negative, require_positive};
 use crate::linalg::quadratic_form;
-use crate::problem::Demand;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
@@ -93,16 +92,8 @@ impl Planner for Probing {
         Ok(control)
     }
 
-    fn serves_discrete_time(&self) -> bool {
-        true
-    }
-
-    fn uses_dynamics(&self) -> bool {
-        self.planner.uses_dynamics()
-    }
-
-    fn honours(&self, demand: Demand) -> bool {
-        !demand.is_constraint() && self.planner.honours(demand)
+    fn wrapped(&self) -> Option<&InnerPlanner> {
+        Some(&self.planner)
     }
 
     fn description(&self) -> &'static str {

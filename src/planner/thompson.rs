@@ -52,12 +52,8 @@ impl Planner for Thompson {
         self.planner.control(now)
     }
 
-    fn serves_discrete_time(&self) -> bool {
-        true
-    }
-
-    fn uses_dynamics(&self) -> bool {
-        self.planner.uses_dynamics()
+    fn wrapped(&self) -> Option<&InnerPlanner> {
+        Some(&self.planner)
     }
 
     fn honours(&self, demand: Demand) -> bool {

@@ -174,11 +174,7 @@ impl Estimate {
         )?;
         let mean = Model { lag: saved.lag, ..unknowns.model(&unknowns.parameters(&saved)) };
         let std = std.map(|std| unknowns.parameters(&Model::from_parts(&std.abs())));
-        let constant = self.regressors(m) - 1;
-        let entries =
-            [(Part::A, 0..n), (Part::B, n..n + m), (Part::Offset, constant..constant + 1)];
-        let learnt = entries.into_iter().filter(|(part, _)| unknowns.includes(*part));
-        let learnt: Vec<usize> = learnt.flat_map(|(_, entries)| entries).collect();
+        let learnt = unknowns.places(self.regressors(m) - (n + m + 1));
         // Without deviations, a part that is now learnt was known, and the roots would keep it so.
         let covariance_roots = self.roots_for(m, &learnt)?.filter(|_| std.is_some());
         Ok(Prior { covariance_roots, ..Prior::new(mean, std) })

@@ -40,7 +40,7 @@ pub use motion::Motion;
 pub use nonlinear::{Dynamics, GreyBox, Library};
 pub(crate) use nonlinear::{
     Evaluator, Expansion, Field, Flow, Form, Formulas, Guess, Names, OutputFormulas, Place, Role,
-    Span, StateFilter, Stepper, Terms, linearised,
+    Span, StateFilter, Stepper, Terms,
 };
 pub use prior::Prior;
 pub(crate) use prior::triangular_root;

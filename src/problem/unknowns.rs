@@ -42,6 +42,11 @@ impl Unknowns {
         Self { known: model, a, b, offset }
     }
 
+    /// For a regression of one row on so many inputs.
+    pub(crate) fn row(count: usize) -> Self {
+        Self::new(Model::discrete(DMatrix::zeros(1, 1), DMatrix::zeros(1, count)), &[Part::B])
+    }
+
     /// The model with zero for every part that is learnt.
     pub fn known(&self) -> &Model {
         &self.known
@@ -56,6 +61,13 @@ impl Unknowns {
             Part::B => after_a..after_b,
             Part::Offset => after_b..after_b + usize::from(self.offset),
         }
+    }
+
+    /// Where each column of Θ stands in `[A | B | c]`, if so many other columns come before c.
+    pub(crate) fn places(&self, others: usize) -> Vec<usize> {
+        let (n, m) = self.known.b.shape();
+        let of_b = (n..).take(self.columns(Part::B).len());
+        self.columns(Part::A).chain(of_b).chain(self.offset.then_some(n + m + others)).collect()
     }
 
     /// Whether a part is learnt.
@@ -74,9 +86,13 @@ impl Unknowns {
 
     /// φ for a sample.
     pub fn regressor(&self, sample: &Sample) -> DVector<f64> {
+        self.regressor_at([sample.state.as_slice(), sample.input.as_slice()]).into()
+    }
+
+    pub(crate) fn regressor_at(&self, point: [&[f64]; 2]) -> Vec<f64> {
         let mut row = Vec::new();
-        self.push_regressor(&mut row, sample.state.as_slice(), sample.input.as_slice(), 1.0);
-        row.into()
+        self.fill_regressor(&mut row, point, 1.0);
+        row
     }
 
     /// y for a sample.
@@ -117,13 +133,9 @@ impl Unknowns {
         }
     }
 
-    pub(crate) fn push_regressor(
-        &self,
-        row: &mut Vec<f64>,
-        state: &[f64],
-        input: &[f64],
-        one: f64,
-    ) {
+    /// Sets `row` to φ. `one` is the constant regressor, scaled as the others have been.
+    pub(crate) fn fill_regressor(&self, row: &mut Vec<f64>, [state, input]: [&[f64]; 2], one: f64) {
+        row.clear();
         for (entries, learnt) in [(state, self.a), (input, self.b), (&[one], self.offset)] {
             if learnt {
                 row.extend_from_slice(entries);
@@ -131,10 +143,9 @@ impl Unknowns {
         }
     }
 
-    /// Sets `row` to φ then y. `one` is the constant regressor, scaled as the others have been.
+    /// The same with y after it.
     pub(crate) fn fill_row(&self, row: &mut Vec<f64>, [state, input, rate]: [&[f64]; 3], one: f64) {
-        row.clear();
-        self.push_regressor(row, state, input, one);
+        self.fill_regressor(row, [state, input], one);
         let count = row.len();
         row.extend_from_slice(rate);
         let Model { a, b, offset, .. } = &self.known;
@@ -180,6 +191,7 @@ mod tests {
             let theta = unknowns.parameters(&model);
             assert_eq!(&theta * unknowns.regressor(&sample), unknowns.response(&sample));
             assert_eq!(unknowns.model(&theta), model);
+            assert_eq!(model.parts().select_columns(&unknowns.places(0)), theta);
             assert_eq!(
                 unknowns.parameters(unknowns.known()).norm(),
                 0.0,

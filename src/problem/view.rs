@@ -29,6 +29,17 @@ impl View {
         }
     }
 
+    /// That C, and the `Cx` that stands for these values.
+    pub fn linearised(&self, state: &DVector<f64>, values: &DVector<f64>) -> (Mat, DVector<f64>) {
+        let (level, c) = self.tangent(state);
+        (c, values - level)
+    }
+
+    /// Where Newton's method starts from to find a state with these values, and how many steps it takes.
+    pub fn search(&self, values: &DVector<f64>, near: &DVector<f64>) -> (DVector<f64>, usize) {
+        self.formulas.as_ref().map_or((near.clone(), 1), |own| (own.state_giving(values, near), 8))
+    }
+
     /// The measured quantities that are one of these states, and nothing else.
     pub fn showing(&self, states: &[usize]) -> Vec<usize> {
         let elsewhere = DVector::from_fn(self.matrix.ncols(), |i, _| 0.7 + 1.0 / (2.0 + i as f64));

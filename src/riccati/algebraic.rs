@@ -8,9 +8,7 @@ use super::modes::Edge;
 use super::newton::{Defect, Equation, Stein};
 use super::shift::{LARGE, Rates};
 use super::{Cost, Result, Solution, stabilising};
-use crate::linalg::{
-    Compensated, Lu, Mat, Square, congruence, mul, one_norm, shifted, solve, symmetrised, transpose,
-};
+use crate::linalg::{Compensated, Lu, Mat, Square, congruence, mul, shifted, solve, transpose};
 use nalgebra::DMatrix;
 
 /// Folding a closed loop's spectrum pays if its rates are further apart than this.
@@ -52,7 +50,7 @@ fn folded(
     let (n, middle) = (closed_loop.nrows(), rates.middle());
     let mut inverse = (rates.spread() > WORTH_FOLDING).then(|| Mat::identity(n, n) * middle)?;
     factors.solve(&mut inverse);
-    let condition = one_norm(closed_loop) * one_norm(&inverse) / middle;
+    let condition = closed_loop.one_norm() * inverse.one_norm() / middle;
     (condition < SAFE_TO_FOLD).then(|| {
         let source = residual.plus_tr_mul(&inverse, &mul(residual, &inverse));
         let further = (4.0 * rates.spread()).powf(0.25);
@@ -64,7 +62,7 @@ impl Equation for Frame<'_> {
     fn flow(&self) -> Flow {
         // A rate this high keeps the transform clear of the Hamiltonian's unstable eigenvalues.
         let hamiltonian: Mat = self.hamiltonian();
-        Flow::from_symplectic(cayley(&hamiltonian, one_norm(&hamiltonian) / 1.5).blocks(), false)
+        Flow::from_symplectic(cayley(&hamiltonian, hamiltonian.one_norm() / 1.5).blocks(), false)
     }
 
     fn gain(&self, p: &Mat) -> Mat {
@@ -83,7 +81,7 @@ impl Equation for Frame<'_> {
             .plus(&Compensated::new(self.a.clone()));
         let drift = Compensated::tr_mul(p, &closed);
         let running = cost_under(&k, &self.q, self.cross.as_ref(), self.cost.r());
-        let residual = symmetrised(running.plus(&drift).plus(&drift.transpose()).rounded());
+        let residual = running.plus(&drift).plus(&drift.transpose()).rounded().symmetrised();
         let terms = self.q.norm() + 2.0 * p.norm() * (self.a.norm() + self.b.norm() * k.norm());
         Defect { closed_loop: closed.rounded(), residual, terms }
     }

@@ -7,7 +7,7 @@ use super::modes::{
 };
 use super::response::Response;
 use super::shift::LARGE;
-use crate::linalg::{Mat, eigenvalues, max_abs, shifted, symmetrised, thin_root};
+use crate::linalg::{Mat, Square, eigenvalues, max_abs, shifted, thin_root};
 use nalgebra::Complex;
 use std::borrow::Cow;
 use std::cell::OnceCell;
@@ -119,7 +119,7 @@ impl<'a> Blame<'a> {
             let units = self.frame.units();
             let loss = Mat::from_fn(n, n, |i, j| -a[(i, j)] * units[j] / units[i]);
             let margin = 1e-9 * max_abs(loss.as_slice());
-            thin_root(&shifted(symmetrised(loss), -margin), n).is_some_and(|root| root.is_square())
+            thin_root(&shifted(loss.symmetrised(), -margin), n).is_some_and(|root| root.is_square())
         })
     }
 

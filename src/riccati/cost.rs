@@ -2,8 +2,8 @@
 
 use super::{Result, RiccatiError};
 use crate::linalg::{
-    Compensated, Mat, block, congruence, from_blocks, max_abs, shifted, symmetric_eigen,
-    symmetrised, tr_mul,
+    Compensated, Mat, Square, block, congruence, from_blocks, max_abs, shifted, symmetric_eigen,
+    tr_mul,
 };
 use nalgebra::DMatrix;
 
@@ -97,7 +97,7 @@ impl Cost {
     pub fn plus(&self, extra: &DMatrix<f64>) -> Result<Self> {
         let (n, m) = (self.q.nrows(), self.r.nrows());
         check_matrix("extra", extra, (n + m, n + m))?;
-        let weight = symmetrised(self.weight() + extra);
+        let weight = (self.weight() + extra).symmetrised();
         let sum = Self::discrete(block(&weight, (0, 0), (n, n)), block(&weight, (n, n), (m, m)))?;
         let sum = Self { qf: self.qf.clone(), qf_sign: self.qf_sign, ..sum };
         sum.with_cross(block(&weight, (0, n), (n, m)))
@@ -259,7 +259,7 @@ fn symmetric(name: &'static str, m: Mat) -> Result<Mat> {
             }
         }
     }
-    Ok(symmetrised(m))
+    Ok(m.symmetrised())
 }
 
 /// Whether each Cholesky pivot keeps more than `margin` of its diagonal entry, whatever the units.

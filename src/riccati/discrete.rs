@@ -5,8 +5,8 @@ use super::frame::Frame;
 use super::problem::Problem;
 use super::{HeldStep, Result, RiccatiError, Solution};
 use crate::linalg::{
-    Mat, all_finite, congruence, from_blocks, min_norm_solve, mul, quadratic_form, solve as divide,
-    symmetrised,
+    Mat, Square, all_finite, congruence, from_blocks, min_norm_solve, mul, quadratic_form,
+    solve as divide,
 };
 use nalgebra::DVector;
 
@@ -98,7 +98,7 @@ fn step_back(frame: &Frame, step: &HeldStep, next: &Mat) -> Result<(Mat, Mat)> {
     };
     let mut p = &frame.q + congruence(r, &k) + congruence(next, &(&frame.a - mul(&frame.b, &k)));
     if let Some(cross) = &frame.cross {
-        p = symmetrised(p - mul(cross, &k) * 2.0);
+        p = (p - mul(cross, &k) * 2.0).symmetrised();
     }
     all_finite(p.as_slice()).then_some((p, k)).ok_or(RiccatiError::Overflow)
 }

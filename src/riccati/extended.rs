@@ -6,7 +6,7 @@ use super::flow::split_time;
 use super::frame::{Frame, Timing};
 use super::problem::{Instant, Problem};
 use super::{Result, RiccatiError};
-use crate::linalg::{Mat, Wide, WideMatrix, from_blocks, halvings, one_norm};
+use crate::linalg::{Mat, Square, Wide, WideMatrix, from_blocks, halvings};
 
 /// The Padé approximant of degree 6 to eˣ is N(x) / N(−x). These are N's coefficients.
 const PADE: [f64; 7] = [665280.0, 332640.0, 75600.0, 10080.0, 840.0, 42.0, 1.0];
@@ -48,7 +48,7 @@ pub(super) fn solve<const WORDS: usize>(problem: &Problem, frame: &Frame) -> Res
 /// About how many products of two words [`solve`] takes.
 pub(super) fn work(problem: &Problem, frame: &Frame, words: usize) -> f64 {
     let size = (frame.b.nrows() + frame.b.ncols()) as f64;
-    let doublings = (one_norm(&frame.hamiltonian()) * problem.time_to_go).log2().max(0.0);
+    let doublings = (frame.hamiltonian::<Mat>().one_norm() * problem.time_to_go).log2().max(0.0);
     let products = 100.0 + 8.0 * (doublings + extra_halvings(words) as f64 + problem.count as f64);
     // Shifts and carries take about as long as 12 products of words.
     products * size.powi(3) * (12.0 + 0.5 * (words * words) as f64)
@@ -225,7 +225,7 @@ impl<const WORDS: usize> Flow<WORDS> {
             (false, false) => a[(j - n, i - n)],
         });
         let needed =
-            halvings(one_norm(&rates.rounded()) * duration).ok_or(RiccatiError::Overflow)?;
+            halvings(rates.rounded().one_norm() * duration).ok_or(RiccatiError::Overflow)?;
         let doublings = needed + extra_halvings(WORDS);
         let hamiltonian = rates.scaled(Wide::new(duration).times_two_to(-i64::from(doublings)));
         let square = &hamiltonian * &hamiltonian;

@@ -1,7 +1,7 @@
 //! The map that carries a cost to go back over a span of time, and its doubling.
 
 use super::{Result, RiccatiError};
-use crate::linalg::{Fixed, Mat, Square, all_finite, eigenvalues, mul, symmetrised, tr_mul};
+use crate::linalg::{Fixed, Mat, Square, all_finite, eigenvalues, mul, tr_mul};
 
 /// Doubling loses about the square of the transition's norm in accuracy, so it stops here.
 const SAFE_GROWTH: f64 = 100.0;
@@ -85,8 +85,8 @@ impl Flow {
             mul(base, &closed.increment) + tr_mul(&self.increment, &mul(base, &closed.transition));
         Ok(Self {
             increment: closed.increment,
-            g: symmetrised(closed.g.ok_or(RiccatiError::Overflow)?),
-            h: symmetrised(change + &self.h),
+            g: closed.g.ok_or(RiccatiError::Overflow)?.symmetrised(),
+            h: (change + &self.h).symmetrised(),
             may_escape: self.may_escape,
         })
     }

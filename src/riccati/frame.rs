@@ -5,7 +5,7 @@ use super::cost::{is_definite, joined};
 use super::{Cost, Result, RiccatiError, Solution};
 use crate::linalg::{
     Mat, Square, all_finite, complement, congruence, echelon, from_blocks, invariant_span, max_abs,
-    max_abs_of_finite, mul, rescale, shifted, solve, symmetrised, tr_mul, transpose,
+    max_abs_of_finite, mul, rescale, shifted, solve, tr_mul, transpose,
 };
 use crate::progress::checkpoint;
 use nalgebra::DVector;
@@ -83,7 +83,7 @@ impl<'a> Frame<'a> {
     /// Works out `steer` and G from the other parts, and balances them all.
     fn complete(&mut self) -> Result<()> {
         self.steer = solve(self.invertible_r(), transpose(&self.b));
-        self.g = symmetrised(mul(&self.b, &self.steer));
+        self.g = mul(&self.b, &self.steer).symmetrised();
         if ![&self.a, &self.g, &self.q, &self.qf].iter().all(|m| all_finite(m.as_slice())) {
             return Err(RiccatiError::Overflow);
         }
@@ -127,7 +127,7 @@ impl<'a> Frame<'a> {
         else {
             return [&self.a, &self.q].map(Cow::Borrowed);
         };
-        let rest = symmetrised(&self.q - mul(cross, &cancel));
+        let rest = (&self.q - mul(cross, &cancel)).symmetrised();
         // What is left of a weight that cancels exactly must not pass for a weight.
         let cleaned = |i: usize, j: usize, entry: f64| {
             let size = (self.q[(i, i)] * self.q[(j, j)]).abs().sqrt();

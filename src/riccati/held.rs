@@ -4,8 +4,8 @@ use super::cost::cost_under;
 use super::flow::{Flow, check_step};
 use super::{Cost, Result, RiccatiError};
 use crate::linalg::{
-    Compensated, Mat, Square, block, exp_with_gramian, from_blocks, mul, shifted, solve,
-    symmetrised, tr_mul, transpose,
+    Compensated, Mat, Square, block, exp_with_gramian, from_blocks, mul, shifted, solve, tr_mul,
+    transpose,
 };
 use nalgebra::DMatrix;
 
@@ -96,9 +96,9 @@ impl HeldStep {
             increment: &self.increment + mul(&later.increment, &a),
             given_a: None,
             b: mul(&later.a(), &self.b) + &later.b,
-            q: symmetrised(&self.q + tr_mul(&a, &mul(&later.q, &a))),
+            q: (&self.q + tr_mul(&a, &mul(&later.q, &a))).symmetrised(),
             cross: &self.cross + tr_mul(&a, &carried),
-            r: symmetrised(r + &self.r + &later.r),
+            r: (r + &self.r + &later.r).symmetrised(),
         }
     }
 
@@ -109,7 +109,7 @@ impl HeldStep {
         let cross = &self.cross + tr_mul(feedback, &self.r);
         Self {
             increment: &self.increment + mul(&self.b, feedback),
-            q: symmetrised(&self.q + mul(&(&self.cross + &cross), feedback)),
+            q: (&self.q + mul(&(&self.cross + &cross), feedback)).symmetrised(),
             cross,
             given_a: None,
             ..self
@@ -142,8 +142,8 @@ impl HeldStep {
         let cancel = solve(&self.r, self.cross.transpose());
         Ok(Flow {
             increment: &self.increment - mul(&self.b, &cancel),
-            g: symmetrised(mul(&self.b, &solve(&self.r, self.b.transpose()))),
-            h: symmetrised(&self.q - mul(&self.cross, &cancel)),
+            g: mul(&self.b, &solve(&self.r, self.b.transpose())).symmetrised(),
+            h: (&self.q - mul(&self.cross, &cancel)).symmetrised(),
             may_escape,
         })
     }

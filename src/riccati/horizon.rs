@@ -18,15 +18,18 @@ pub fn differential(
     Ok(at_one_instant(a, b, cost, time_to_go).checked()?.remove(0))
 }
 
-/// `xᵀPx` with [`differential`]'s P, checked in its own right, and any warnings.
+/// `xᵀPx` with [`differential`]'s P, or for so many `steps` with [`discrete`]'s. It is checked in its own right,
+/// and comes with any warnings.
 pub(crate) fn least_cost(
-    a: &Mat,
-    b: &Mat,
+    [a, b]: [&Mat; 2],
     cost: &Cost,
-    time_to_go: f64,
+    (time_to_go, steps): (f64, Option<usize>),
     state: &DVector<f64>,
 ) -> Result<(f64, Vec<String>)> {
-    at_one_instant(a, b, cost, time_to_go).least_cost(state)
+    match steps {
+        Some(steps) => Problem::discrete(a, b, cost, steps, 1)?.least_cost(state),
+        None => at_one_instant(a, b, cost, time_to_go).least_cost(state),
+    }
 }
 
 fn at_one_instant<'a>(a: &'a Mat, b: &'a Mat, cost: &'a Cost, time_to_go: f64) -> Problem<'a> {
@@ -98,15 +101,4 @@ pub fn discrete_path(
     count: usize,
 ) -> Result<Vec<Solution>> {
     Problem::discrete(a, b, cost, steps_to_go, count)?.checked()
-}
-
-/// `xᵀPx` with [`discrete`]'s P, checked in its own right, and any warnings.
-pub(crate) fn least_discrete_cost(
-    a: &Mat,
-    b: &Mat,
-    cost: &Cost,
-    steps: usize,
-    state: &DVector<f64>,
-) -> Result<(f64, Vec<String>)> {
-    Problem::discrete(a, b, cost, steps, 1)?.least_cost(state)
 }

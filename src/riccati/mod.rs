@@ -60,10 +60,10 @@ pub use cost::Cost;
 pub use error::RiccatiError;
 pub use filter::{Filter, discrete_kalman, kalman, sampled_kalman};
 pub use held::HeldStep;
+pub(crate) use horizon::least_cost;
 pub use horizon::{
     differential, differential_path, discrete, discrete_path, sampled, sampled_path,
 };
-pub(crate) use horizon::{least_cost, least_discrete_cost};
 pub use modes::poles;
 pub use stationary::{discrete_algebraic, sampled_algebraic};
 

@@ -4,7 +4,7 @@
 //! proved the loop stable.
 
 use super::flow::Flow;
-use crate::linalg::{Mat, Square, max_abs, mul, one_norm, shifted};
+use crate::linalg::{Mat, Square, max_abs, mul, shifted};
 
 /// A loop that needs more squarings than this to vanish is stable only by rounding.
 const MAX_SQUARINGS: u32 = 56;
@@ -111,7 +111,7 @@ impl Stein {
         let Self { mut increment, source: mut sum, saved } = self;
         for squarings in saved..MAX_SQUARINGS {
             let power = shifted(increment.clone(), 1.0);
-            let norm = one_norm(&power);
+            let norm = power.one_norm();
             if norm < VANISHED {
                 return Some((sum, squarings));
             } else if norm.is_infinite() {

@@ -8,7 +8,7 @@ use super::newton::{Defect, Equation, Stein};
 use super::sampled::discretise;
 use super::{Cost, HeldStep, Result, RiccatiError, Solution, stabilising};
 use crate::linalg::{
-    Compensated, Mat, eigenvalues, mul, one_norm, symmetric_eigen, symmetrised, tr_mul, transpose,
+    Compensated, Mat, Square, eigenvalues, mul, symmetric_eigen, tr_mul, transpose,
 };
 use nalgebra::DMatrix;
 
@@ -32,7 +32,7 @@ pub fn sampled_algebraic(
         })
     };
     // Only a mode that turns by half a cycle or more in a step can hide from the samples.
-    if one_norm(&frame.a) * dt > 3.0
+    if frame.a.one_norm() * dt > 3.0
         && let Some(aliased) = aliased_mode(&discretise(&frame, dt)?, dt)
     {
         return Err(
@@ -153,9 +153,12 @@ impl Equation for Stationary {
         // EᵀPE, with what rounding E leaves out put back.
         let second_order = Compensated::tr_mul(&increment.rounded(), &drift)
             .plus(&long(&tr_mul(&increment.rounding_error(), &drift.rounded())));
-        let source = symmetrised(
-            second_order.plus(&drift).plus(&drift.transpose()).plus(&running).rounded(),
-        );
+        let source = second_order
+            .plus(&drift)
+            .plus(&drift.transpose())
+            .plus(&running)
+            .rounded()
+            .symmetrised();
         let (increment, running) = (increment.rounded(), running.rounded());
         let change = self.step.increment.norm() + self.step.b().norm() * k.norm();
         let terms = running.norm() + p.norm() * change * (2.0 + change);

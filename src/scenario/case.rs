@@ -100,13 +100,13 @@ impl Case {
             let scale = with_r(&self.cost, task.widened()?.cost.r().clone())?;
             let later = task.targets.iter_mut().map(|(step, target)| (*step, target));
             for (step, target) in later.chain([(0, &mut task.target)]) {
-                *target = match self.nonlinear.is_some() || self.truth.output_formulas.is_some() {
+                *target = match self.nonlinear.is_some() || self.truth.output_formulas().is_some() {
                     true => self.truth.target_at(step as f64 * task.dt).clone(),
                     false => model.state_for(c, target, &scale)?,
                 };
             }
             (task.cost, task.measured) = (self.cost.clone(), Measured::Outputs(c.clone()));
-            task.output_formulas.clone_from(&self.truth.output_formulas);
+            task.output_formulas = self.truth.output_formulas().cloned();
         }
         task.check()?;
         match &self.nonlinear {

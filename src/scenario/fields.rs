@@ -13,7 +13,7 @@ use crate::estimator::Estimator;
 use crate::observer::Observer;
 use crate::planner::Planner;
 use crate::plant::Plant;
-use crate::problem::{Estimate, Noise, Part, SignalNames, Terms, rows, scaled_cost, with_r};
+use crate::problem::{Estimate, Noise, Part, SignalNames, Terms, View, rows, scaled_cost, with_r};
 use crate::scheme::{DerivativeScheme, Round};
 use crate::simulation::{Truth, timed_targets};
 use indexmap::IndexMap;
@@ -127,7 +127,6 @@ impl Fields {
             .as_ref()
             .map(|own| outputs(own, &truth, (&written_names, self.guess.as_ref()), &near));
         let (outputs, formulas) = sensors.transpose().map_err(sizes)?.unzip();
-        truth.output_formulas = formulas.flatten();
         let output_count = outputs.as_ref().map(DMatrix::nrows);
         let names = name_plant(&written_names, &mut truth.outline, output_count)?;
         let saved = saved.map(|saved| saved.arranged(&names));
@@ -140,7 +139,7 @@ impl Fields {
                 let reason = "has no state to refer to: the plant gives only outputs";
                 return Err(Error::invalid("outputs", reason));
             }
-            truth.measure_only(c.clone());
+            truth.measure_only(View { matrix: c.clone(), formulas: formulas.flatten() });
         }
         let measured = output_count.unwrap_or(n);
         let job_fields::Wanted { target, reference, free } =
@@ -185,7 +184,7 @@ impl Fields {
             && self.planner.as_ref().map_or(is_job, |planner| planner.uses_dynamics());
         let guess = self.guess.or(is_told_all.then(IndexMap::new));
         truth.near = (guess.is_some()
-            || truth.output_formulas.is_some()
+            || truth.output_formulas().is_some()
             || truth.equations.is_some() && !free.is_empty())
         .then_some(near);
         let on_states = |c: &Option<DMatrix<f64>>| match c {
@@ -198,13 +197,13 @@ impl Fields {
         };
         truth.linearise(&timed_targets(&target, &targets, dt), &scale)?;
         // Nonlinear outputs now have their Jacobian at the target.
-        let outputs = truth.outputs.clone();
+        let outputs = truth.outputs.as_ref().map(|view| view.matrix.clone());
         let cost = on_states(&outputs)?;
-        let scores_outputs = truth.output_formulas.is_some() && !weighs_states;
+        let scores_outputs = truth.output_formulas().is_some() && !weighs_states;
         truth.output_cost = scores_outputs
             .then(|| with_r(&written_cost, written_cost.r().clone().resize(m, m, 0.0)))
             .transpose()?;
-        let plant = (truth.equations.as_ref(), truth.output_formulas.as_ref(), &truth.outline);
+        let plant = (truth.equations.as_ref(), truth.output_formulas(), &truth.outline);
         let nonlinear = Wanted::new(plant, guess, self.terms, saved.as_ref())?;
         if let Some(wanted) = &nonlinear {
             wanted.require_none_of([

@@ -48,7 +48,8 @@ impl Wanted {
         let equations = equations.ok_or_else(|| {
             Error::invalid(
                 "guess",
-                "needs a plant that is typed as `Equations` or has a `right_hand_side`; with any other, use `terms`",
+                "needs a plant that is typed as `Equations` or has a `right_hand_side`; with any other \
+                 in continuous time, use `terms`",
             )
         })?;
         if saved.is_some_and(|saved| saved.parameters.is_none()) {
@@ -57,7 +58,7 @@ impl Wanted {
                 "has no `parameters`, so it cannot serve `guess`",
             ));
         }
-        Ok(Some(Self::Guess(Guess::with_outputs(equations, outputs, &guess, saved)?)))
+        Ok(Some(Self::Guess(Guess::new(equations, outputs, &guess, saved)?)))
     }
 
     /// Makes a linear task nonlinear.

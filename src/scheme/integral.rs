@@ -56,9 +56,11 @@ impl DerivativeScheme for Integral {
 
     fn push(&mut self, step: &Transition) -> Result<Option<Sample>> {
         if self.steps.len() == self.window {
-            self.steps.pop_front().into_iter().for_each(Transition::recycle);
+            self.steps.rotate_left(1);
+            self.steps[self.window - 1].overwrite(step);
+        } else {
+            self.steps.push_back(step.clone());
         }
-        self.steps.push_back(step.copied());
         if self.steps.len() < self.window {
             return Ok(None);
         }

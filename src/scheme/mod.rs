@@ -9,7 +9,7 @@ pub use integral::Integral;
 pub use round::Round;
 
 use crate::error::{Error, Result};
-use crate::linalg::spare;
+use crate::linalg::{overwrite, spare};
 use nalgebra::DVector;
 
 /// Estimates the state's rate of change from measured steps.
@@ -123,15 +123,14 @@ impl Transition {
         (&self.to - &self.from) / self.duration
     }
 
-    /// As `clone`, but from spare vectors.
-    pub(crate) fn copied(&self) -> Self {
-        let (from, to) = (spare::copy(&self.from), spare::copy(&self.to));
-        let (input, missed_inputs) = (spare::copy(&self.input), self.missed_inputs.clone());
-        Self { from, to, input, missed_inputs, ..*self }
-    }
-
-    pub(crate) fn recycle(self) {
-        [self.from, self.to, self.input].into_iter().for_each(spare::leave);
+    /// As `clone_from`, but it allocates nothing.
+    pub(crate) fn overwrite(&mut self, other: &Self) {
+        overwrite(&mut self.from, &other.from);
+        overwrite(&mut self.to, &other.to);
+        overwrite(&mut self.input, &other.input);
+        self.missed_inputs.clone_from(&other.missed_inputs);
+        (self.time, self.duration) = (other.time, other.duration);
+        self.starts_segment = other.starts_segment;
     }
 }
 

@@ -41,10 +41,7 @@ pub(super) fn optimal_cost(
     }
     let (model, error) = (&phases[0].model, x0 - &phases[0].aim);
     let steps = model.is_discrete.then(|| (end / task.dt).round() as usize);
-    let (least, own) = match steps {
-        Some(steps) => riccati::least_discrete_cost(&model.a, &model.b, &cost, steps, &error)?,
-        None => riccati::least_cost(&model.a, &model.b, &cost, end, &error)?,
-    };
+    let (least, own) = riccati::least_cost([&model.a, &model.b], &cost, (end, steps), &error)?;
     warnings.extend(own);
     Ok(Some(least))
 }

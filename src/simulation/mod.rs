@@ -26,7 +26,7 @@ use crate::component::{Rng, Stream};
 use crate::controller::{BOUND_PASSED, Controller, Design, bound_slack};
 use crate::error::{Error, Result};
 use crate::plant::{Outline, Plant};
-use crate::problem::{Bounds, Measured, Model, Task, check_vector, rows};
+use crate::problem::{Bounds, Measured, Model, Task, View, check_vector, rows};
 use accuracy::Accuracy;
 use closed_loop::{ClosedLoop, Policy};
 use curve::Mark;
@@ -127,7 +127,7 @@ impl Simulation {
         }
         let mut targets = timed_targets(&task.target, &task.targets, task.dt);
         if let Some(c) = task.output_matrix() {
-            truth.measure_only(c.clone());
+            truth.measure_only(View { matrix: c.clone(), formulas: None });
             targets.iter_mut().for_each(|(_, target)| *target = c * &*target);
         }
         if let Some(reference) = &task.reference {

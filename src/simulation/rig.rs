@@ -76,14 +76,13 @@ impl<'a> Rig<'a> {
 
     /// Measures the state as a step begins, after any push.
     pub fn measure(&mut self, step: usize, with_spikes: bool) {
-        let Truth { hidden, outputs, output_formulas, .. } = &*self.truth;
+        let Truth { hidden, outputs, .. } = &*self.truth;
         hidden.pushes_at(step).for_each(|push| self.state += push);
         self.scorer.watch(&self.state);
         if let Some(measured) = &mut self.measured {
-            match (outputs, output_formulas) {
-                (_, Some(formulas)) => *measured = formulas.at(&self.state).0,
-                (Some(c), _) => *measured = c * &self.state,
-                _ => overwrite(measured, &self.state),
+            match outputs {
+                Some(view) => *measured = view.values(&self.state),
+                None => overwrite(measured, &self.state),
             }
             self.disturbance.corrupt(measured, hidden, with_spikes);
             self.angles.iter().for_each(|&angle| measured[angle] = wrapped(measured[angle], 0.0));

@@ -38,15 +38,9 @@ impl StatePredictor {
             (task.delay + truth.hidden.delay, truth.hidden.with_noise(&task.noise));
         let mut motions = Vec::new();
         for phase in truth.phases.iter().filter(|_| is_filtered || delay > 0) {
-            let parts = Motion::new(&phase.model, task.dt).zip(step_covariance(
-                &phase.model,
-                &noise.process,
-                task.dt,
-            ));
-            motions
-                .push(parts.ok_or_else(|| {
-                    Error::Diverged("the model overflows within one step".into())
-                })?);
+            let added = step_covariance(&phase.model, &noise.process, task.dt);
+            let parts = Motion::new(&phase.model, task.dt).zip(added);
+            motions.push(parts.ok_or_else(Error::model_overflows)?);
         }
         Ok(Self {
             dt: task.dt,
@@ -87,7 +81,7 @@ impl StatePredictor {
     /// The Kalman filter. It starts from the first measurement, and again after each push.
     fn filtered(&mut self, truth: &Truth, step: usize, measured: &DVector<f64>) -> DVector<f64> {
         let Some(sensors) = &self.sensors else { return measured.clone() };
-        if let Some(c) = &truth.outputs {
+        if let Some(view) = &truth.outputs {
             let mut filter = self
                 .of_outputs
                 .take()
@@ -97,7 +91,7 @@ impl StatePredictor {
                 let next = self.actuators.advance(&filter.state, self.delay, motion, self.lag);
                 filter.predict(next, motion.transition(), added);
             }
-            filter.correct(c, truth.output_formulas.as_ref(), measured, sensors);
+            filter.correct(view, measured, sensors);
             return self.of_outputs.insert(filter).state.clone();
         }
         let belief =
@@ -107,7 +101,7 @@ impl StatePredictor {
                     let (motion, added) = self.motion(truth, step - 1);
                     let mut state = self.actuators.advance(&state, self.delay, motion, self.lag);
                     let scratch = &mut covariance.clone();
-                    carry_covariance(&mut covariance, motion.transition(), scratch);
+                    carry_covariance(&mut covariance, motion.transition().as_slice(), scratch);
                     covariance += added;
                     for (i, &variance) in sensors.iter().enumerate() {
                         let (gain, _) = condition_on_entry(&mut covariance, i, variance);

@@ -4,11 +4,11 @@ use super::Hidden;
 use crate::bounds::STATES;
 use crate::component::{Guard, Matrix, Rng, Stream};
 use crate::error::{Error, Result, require, require_non_negative, require_room};
-use crate::linalg::Mat;
+use crate::linalg::sorted;
 use crate::plant::{OperatingPoint, Outcome, Outline, Plant, PlantSetup, Step, equations_of};
 use crate::problem::{
     Dynamics, EXACT, Estimate, Goals, Limits, Model, OutputFormulas, Part, Rest, Task, Unknowns,
-    View, Wish, check_vector, linearised, pseudo_inverse,
+    View, Wish, check_vector, pseudo_inverse,
 };
 use crate::riccati::Cost;
 use nalgebra::DVector;
@@ -24,11 +24,9 @@ pub(crate) struct Truth {
     /// The plant's, if it gives them or its right-hand side.
     pub equations: Option<Dynamics>,
     pub hidden: Hidden,
-    /// C, if only `y = Cx` is measured.
-    pub outputs: Option<Mat>,
-    /// If they are nonlinear, their formulas, of which that is the Jacobian at the first target.
-    pub output_formulas: Option<OutputFormulas>,
-    /// The cost, if it is on those. A plant cannot score them, so the samples are scored.
+    /// What is measured, unless that is the state. Formulas have their Jacobian at the first target.
+    pub outputs: Option<View>,
+    /// The cost, if it is on such formulas. A plant cannot score them, so the samples are scored.
     pub output_cost: Option<Cost>,
     /// Where the search begins for the state that gives an output's target, if not at the origin.
     pub near: Option<DVector<f64>>,
@@ -106,7 +104,6 @@ impl Truth {
             outline,
             hidden,
             outputs: None,
-            output_formulas: None,
             output_cost: None,
             near: None,
             limits: None,
@@ -117,19 +114,23 @@ impl Truth {
         })
     }
 
-    /// Has only `y = Cx` measured from now on.
-    pub fn measure_only(&mut self, c: Mat) {
-        self.hidden = Hidden::nothing(self.outline.states, self.outline.inputs, c.nrows());
-        self.outputs = Some(c);
+    /// Has only these outputs measured from now on.
+    pub fn measure_only(&mut self, outputs: View) {
+        self.hidden =
+            Hidden::nothing(self.outline.states, self.outline.inputs, outputs.matrix.nrows());
+        self.outputs = Some(outputs);
+    }
+
+    pub fn output_formulas(&self) -> Option<&OutputFormulas> {
+        self.outputs.as_ref()?.formulas.as_ref()
     }
 
     /// `targets` are the set points of what is measured, each with the time from which it holds. The
     /// first is at zero.
     pub fn linearise(&mut self, targets: &[(f64, DVector<f64>)], cost: &Cost) -> Result<()> {
         let Outline { states, inputs, changes, .. } = &self.outline;
-        let mut starts: Vec<f64> =
-            targets.iter().map(|(time, _)| *time).chain(changes.iter().copied()).collect();
-        starts.sort_by(f64::total_cmp);
+        let mut starts =
+            sorted(targets.iter().map(|(time, _)| *time).chain(changes.iter().copied()));
         starts.dedup();
         require_room("targets", &[starts.len(), 2 * states, states + inputs])?;
         for start in starts {
@@ -137,8 +138,8 @@ impl Truth {
             let phase = self.phase_for(start, target, cost)?;
             self.phases.push(self.at_rest(phase, cost)?);
         }
-        if let Some(formulas) = &self.output_formulas {
-            self.outputs = Some(formulas.at(&self.phases[0].target).1);
+        if let Some(view) = &mut self.outputs {
+            view.matrix = view.tangent(&self.phases[0].target).1;
         }
         Ok(())
     }
@@ -147,15 +148,15 @@ impl Truth {
         if !self.free.is_empty() || !self.disturbances.is_empty() {
             return self.phase_of_goal(start, measured, cost);
         }
-        let Some(c) = &self.outputs else { return self.phase_about(start, measured.clone(), cost) };
+        let Some(view) = &self.outputs else {
+            return self.phase_about(start, measured.clone(), cost);
+        };
         // The state that gives these outputs depends on the model, and that on where it is linearised.
         // Many profiles have zeros at a few points, and the flat one is meant.
         let is_flat = self.outline.grid.is_some() && measured.amax() == 0.0;
-        let near =
-            self.near.clone().filter(|_| !is_flat).unwrap_or_else(|| DVector::zeros(c.ncols()));
-        let formulas = self.output_formulas.as_ref();
-        let near = formulas.map_or(near.clone(), |own| own.state_giving(measured, &near));
-        let tangent = |state: &DVector<f64>| linearised(c, formulas, state, measured);
+        let near = self.near.clone().filter(|_| !is_flat);
+        let (near, _) = view.search(measured, &near.unwrap_or(DVector::zeros(self.outline.states)));
+        let tangent = |state: &DVector<f64>| view.linearised(state, measured);
         let (c, wanted) = tangent(&near);
         let mut phase =
             self.phase_about(start, pseudo_inverse(&c, 0.0)? * (wanted - &c * &near) + near, cost)?;
@@ -167,17 +168,14 @@ impl Truth {
         let is_found = c.amax() > 0.0
             && (&c * &phase.target - &wanted).amax() <= 1e-6 * measured.amax().max(1.0);
         let must = "a value that `outputs` take near `x0`, and where they vary with the state";
-        require(is_found || self.output_formulas.is_none(), "target", measured.as_slice(), must)?;
+        require(is_found || view.formulas.is_none(), "target", measured.as_slice(), must)?;
         Ok(phase)
     }
 
     /// The same if some entries of the target are free, or some inputs are disturbances.
     fn phase_of_goal(&self, start: f64, wanted: &DVector<f64>, cost: &Cost) -> Result<Phase> {
         let n = self.outline.states;
-        let view = View {
-            matrix: self.outputs.clone().unwrap_or_else(|| Mat::identity(n, n)),
-            formulas: self.output_formulas.clone(),
-        };
+        let view = self.outputs.clone().unwrap_or_else(|| View::of_first(n, n));
         let wish =
             Wish { view: &view, free: &self.free, cost, wanted, disturbances: &self.disturbances };
         let about = |state: &DVector<f64>| self.phase_about(start, state.clone(), cost);

@@ -2,8 +2,11 @@
 //! times what its baseline does, or is refused at load for a reason on a short list.
 
 use crate::support::scenario;
-use lqrlab::Experiment;
+use lqrlab::nalgebra::DVector;
+use lqrlab::planner::{InnerPlanner, Now, PlannerSetup, Request};
+use lqrlab::{Experiment, Planner, Result};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 /// A damped spring that stiffens, and is nearly linear over this range.
 const PLANT: &str = r#"Scenario(
@@ -88,4 +91,67 @@ fn every_combination_is_near_its_baseline_or_is_refused_with_its_reason() {
     }
     let failures: Vec<String> = cells.into_par_iter().filter_map(failure).collect();
     assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+/// A user's wrapper that says no more than what it wraps.
+#[derive(Serialize, Deserialize)]
+struct PassThrough {
+    planner: InnerPlanner,
+}
+
+#[typetag::serde]
+impl Planner for PassThrough {
+    fn start(&mut self, setup: &PlannerSetup) -> Result<()> {
+        self.planner.start(setup)
+    }
+
+    fn plan(&mut self, request: &mut Request) -> Result<()> {
+        self.planner.plan(request)
+    }
+
+    fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
+        self.planner.control(now)
+    }
+
+    fn wrapped(&self) -> Option<&InnerPlanner> {
+        Some(&self.planner)
+    }
+}
+
+#[test]
+fn a_wrapper_serves_what_its_planner_does_but_for_constraints() {
+    let cost = |planner: &str, setting: (&str, &str)| {
+        let settings = [("learn", "[]"), ("x0", "[3, 0]"), ("planner", planner), setting];
+        Experiment::new(&scenario(PLANT, &settings)?).map(|own| own.run(0).result.cost.unwrap())
+    };
+    for (planner, setting) in [
+        ("IterativeLqr", ("limits", "(min: -2, max: 2)")),
+        ("Predictive", ("reference", r#"["sin(t)", "cos(t)"]"#)),
+        ("SampledRiccati", ("plant", "Discrete(a: [[1, 0.1], [0, 1]], b: [0, 0.1])")),
+    ] {
+        let wrapped = cost(&format!("PassThrough(planner: {planner})"), setting);
+        assert_eq!(wrapped.unwrap(), cost(planner, setting).unwrap(), "{planner}");
+    }
+    let bounded = cost("PassThrough(planner: Predictive)", ("bounds", "(max: [4, 4])"));
+    assert!(bounded.unwrap_err().to_string().contains("cannot honour `bounds`"));
+}
+
+/// The first steps show no effect of the input, and a B near zero would take up the model's misfit too.
+#[test]
+fn a_hidden_delay_is_not_taken_for_a_lost_input() {
+    let pendulum =
+        r#"Equations(states: {"x": "v", "v": "9.81 * sin(x) - 0.2 * v + u"}, inputs: ["u"])"#;
+    for (delay, angle) in [(0.04, 0.1), (0.04, 0.4), (0.06, 0.25), (0.1, 0.3)] {
+        let (hidden, x0) = (format!("(delay: {delay})"), format!("[{angle}, 0]"));
+        let settings = [
+            ("plant", pendulum),
+            ("learn", "[]"),
+            ("dt", "0.02"),
+            ("hidden", &hidden),
+            ("x0", &x0),
+        ];
+        let run = crate::support::run(PLANT, &settings);
+        let ratio = run.cost.unwrap() / run.known_model_cost.unwrap();
+        assert!(ratio < 3.0, "{ratio} times the baseline from {angle}, with a delay of {delay}");
+    }
 }

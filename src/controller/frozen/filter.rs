@@ -1,7 +1,7 @@
 //! The fixed gains of a frozen controller's observer: a steady Kalman filter, and an integrator for the load.
 
 use crate::error::{Error, Result};
-use crate::linalg::{Mat, all_finite, congruence, mul, mul_tr, shifted, solve, symmetrised};
+use crate::linalg::{Mat, Square, all_finite, congruence, mul, mul_tr, shifted, solve};
 use crate::observer::step_covariance;
 use crate::problem::{Task, per, pseudo_inverse};
 use crate::riccati;
@@ -43,7 +43,7 @@ pub(super) fn kalman_gain(task: &Task, a: &Mat, b: &Mat, c: &Mat) -> Result<Mat>
         .fold(process.clone(), |sum, _| &process + congruence(&sum, &a.transpose()) * 0.5)
         .diagonal();
     let floor = reached.map(|own| EXACT * if own > 0.0 { own } else { reached.max().max(EXACT) });
-    let process = symmetrised(process + Mat::from_diagonal(&floor));
+    let process = (process + Mat::from_diagonal(&floor)).symmetrised();
     let sensors = Mat::from_diagonal(&sensors.sup(&(c.map(|entry| entry * entry) * floor)));
     let filter = riccati::discrete_kalman(a, c, &process, &sensors);
     Ok(filter

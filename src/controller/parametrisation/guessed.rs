@@ -3,7 +3,7 @@
 use super::Learnt;
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, rows};
-use crate::problem::{Estimate, Guess, Part, Unknowns};
+use crate::problem::{Estimate, Guess};
 use nalgebra::DVector;
 
 /// The change of δ in a finite difference.
@@ -30,15 +30,6 @@ pub(super) fn linear_uncertainty(
     let root =
         |row| Mat::from_fn(centre.ncols(), slopes.len(), |i, j| slopes[j][(row, i)]) * own.root(0);
     Uncertainty::from_roots((0..state.len()).map(root))
-}
-
-/// An uncertainty of all of `[A | B | c]`, cut down to the parts that count as learnt.
-pub(super) fn of_learnt_parts(whole: &Uncertainty, unknowns: &Unknowns) -> Uncertainty {
-    let (n, m) = unknowns.known().b.shape();
-    let parts = [(Part::A, 0..n), (Part::B, n..n + m), (Part::Offset, n + m..n + m + 1)];
-    let learnt = parts.into_iter().filter(|(part, _)| unknowns.includes(*part));
-    let columns: Vec<usize> = learnt.flat_map(|(_, columns)| columns).collect();
-    whole.mapped(|root| root.select_rows(&columns))
 }
 
 /// The estimate as it is saved. `linear` is that of the linearisation.

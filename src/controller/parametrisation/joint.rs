@@ -1,12 +1,11 @@
 //! Θ is the θ of a [`GreyBox`], and the estimator finds the state with it.
 
+use super::linearisation::Linearisation;
 use super::{Learnt, Parametrisation, Regression, guessed};
 use crate::error::{Error, Result};
 use crate::estimator::{Estimator, EstimatorSetup, Uncertainty};
-use crate::linalg::Mat;
 use crate::problem::{
-    Dynamics, Estimate, Form, GreyBox, Guess, Limits, Model, Noise, Part, Task, Unknowns, View,
-    pseudo_inverse,
+    Dynamics, Estimate, Form, GreyBox, Guess, Model, Noise, Task, Unknowns, View, pseudo_inverse,
 };
 use crate::scheme::{DerivativeScheme, Sampling, Transition};
 use nalgebra::DVector;
@@ -16,11 +15,7 @@ pub(crate) struct Joint {
     dynamics: Dynamics,
     /// Whether the task's model is linear and known, so that only what the rig hides is learnt.
     is_linear: bool,
-    /// The estimate's linearisation at the target, and the parts of that which count as learnt.
-    model: Model,
-    unknowns: Unknowns,
-    target: DVector<f64>,
-    limits: Limits,
+    linear: Linearisation,
     noise: Noise,
     /// The step that the estimator is given next. It holds the last measurement, and any inputs since.
     step: Transition,
@@ -40,8 +35,7 @@ impl Joint {
         };
         let guess = guess.ok_or_else(|| Error::invalid("plant", "has no formulas"))?;
         let grey_box = GreyBox::new(&guess, view.clone(), task.is_discrete());
-        let row = Model::discrete(Mat::zeros(1, 1), Mat::zeros(1, grey_box.guess.free.len()));
-        let (unknowns, none) = (Unknowns::new(row, &[Part::B]), Noise::none(1));
+        let (unknowns, none) = (Unknowns::row(grey_box.guess.free.len()), Noise::none(1));
         let setup = EstimatorSetup {
             task: Some(task),
             grey_box: Some(&grey_box),
@@ -51,36 +45,35 @@ impl Joint {
         let regression = Regression::new(scheme, estimator, setup)?;
         let dynamics = grey_box.dynamics(&[]);
         let model = match task.form {
-            Some(_) => dynamics.about(0.0, &task.target, &task.limits),
-            None => Ok(known.clone()),
+            Some(_) => dynamics.first_model("guess", &task.target, &task.limits)?,
+            None => known.clone(),
         };
+        let (target, limits) = (task.target.clone(), task.limits.clone());
         let measurement = pseudo_inverse(&view.matrix, 0.0)?.abs() * &task.noise.measurement;
         let [from, to, input] = Default::default();
         let own = Self {
             grey_box,
             dynamics,
             is_linear: task.form.is_none(),
-            model: model
-                .map_err(|reason| Error::invalid("guess", format!("is of no use: {reason}")))?,
-            unknowns: task.unknowns.clone(),
-            target: task.target.clone(),
-            limits: task.limits.clone(),
+            linear: Linearisation { model, unknowns: task.unknowns.clone(), target, limits },
             noise: Noise { measurement, ..task.noise.clone() },
             step: Transition::new(-task.dt, task.dt, from, to, input),
         };
         Ok((own, regression))
     }
 
-    /// An estimate that cannot be linearised leaves the last linear model.
     fn linearise(&mut self) {
-        if self.is_linear {
-            let known = &self.unknowns.known().offset;
-            self.model.offset =
-                self.dynamics.load.as_ref().map_or(known.clone(), |load| known + load);
-        } else if let Ok(model) = self.dynamics.about(0.0, &self.target, &self.limits) {
-            self.model = Model { delay: self.model.delay, lag: self.model.lag, ..model };
+        if !self.is_linear {
+            return self.linear.follow(&self.dynamics);
         }
+        let known = &self.linear.unknowns.known().offset;
+        self.linear.model.offset =
+            self.dynamics.load.as_ref().map_or(known.clone(), |load| known + load);
     }
+}
+
+fn theta(regression: &Regression) -> &[f64] {
+    regression.model.b.as_slice()
 }
 
 impl Parametrisation for Joint {
@@ -107,21 +100,22 @@ impl Parametrisation for Joint {
         step.starts_segment = step.to.is_empty() || !step.missed_inputs.is_empty();
         step.from = if step.to.is_empty() { measured.clone() } else { step.to.clone() };
         (step.to, step.input) = (measured.clone(), input.clone());
-        let outcome = regression.track(step.clone(), self.target.len());
+        let outcome = regression.track(step, self.linear.target.len());
         step.missed_inputs.clear();
         step.time += step.duration;
         outcome.map(Some)
     }
 
     fn adopt(&mut self, regression: &mut Regression) -> Result<()> {
-        self.dynamics = self.grey_box.dynamics(regression.model.b.as_slice());
-        (self.model.delay, self.model.lag) = (regression.model.delay, regression.model.lag);
+        self.dynamics = self.grey_box.dynamics(theta(regression));
+        self.linear.model.delay = regression.model.delay;
+        self.linear.model.lag = regression.model.lag;
         self.linearise();
         Ok(())
     }
 
     fn model(&self, _: &Regression) -> &Model {
-        &self.model
+        &self.linear.model
     }
 
     fn noise(&self, _: &Regression) -> &Noise {
@@ -129,10 +123,9 @@ impl Parametrisation for Joint {
     }
 
     fn uncertainty(&self, own: Uncertainty, regression: &Regression) -> Uncertainty {
-        let input = self.dynamics.holding_input(0.0, &self.target, &self.limits);
-        let (guess, theta) = (&self.grey_box.guess, regression.model.b.as_slice());
-        let whole = guessed::linear_uncertainty(guess, theta, &own, [&self.target, &input]);
-        guessed::of_learnt_parts(&whole, &self.unknowns)
+        let (guess, theta) = (&self.grey_box.guess, theta(regression));
+        self.linear
+            .uncertainty(&self.dynamics, |at| guessed::linear_uncertainty(guess, theta, &own, at))
     }
 
     fn dynamics(&self) -> Option<&Dynamics> {
@@ -144,7 +137,7 @@ impl Parametrisation for Joint {
     }
 
     fn aim_at(&mut self, target: &DVector<f64>) {
-        self.target.clone_from(target);
+        self.linear.target.clone_from(target);
         self.linearise();
     }
 
@@ -153,23 +146,14 @@ impl Parametrisation for Joint {
             return linear;
         }
         let uncertainty = regression.uncertainty().ok().flatten();
-        guessed::estimate(
-            &self.grey_box.guess,
-            regression.model.b.as_slice(),
-            uncertainty.as_ref(),
-            linear,
-        )
+        guessed::estimate(&self.grey_box.guess, theta(regression), uncertainty.as_ref(), linear)
     }
 
     fn learnt(&self, regression: &Regression) -> Vec<Learnt> {
-        guessed::learnt(&self.grey_box.guess, regression.model.b.as_slice())
+        guessed::learnt(&self.grey_box.guess, theta(regression))
     }
 
     fn undetermined(&self, regression: &Regression) -> Option<String> {
-        guessed::undetermined(
-            &self.grey_box.guess,
-            regression.model.b.as_slice(),
-            &regression.std()?,
-        )
+        guessed::undetermined(&self.grey_box.guess, theta(regression), &regression.std()?)
     }
 }

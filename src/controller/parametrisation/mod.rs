@@ -2,11 +2,12 @@
 //!
 //! Every estimator solves one problem, the [`Regression`] `y = Θφ`. A parametrisation makes its rows
 //! from the measured steps, and makes the planner's model from its solution. A new kind of model is
-//! one more file here, and one more arm in `Controller::new`.
+//! one more file here, and one more arm in `Controller::assemble`.
 
 mod guessed;
 mod joint;
 mod linear;
+mod linearisation;
 mod nonlinear;
 mod outputs;
 

@@ -153,7 +153,7 @@ impl Equation {
         // The factor is triangular, so its later rows are zero in all the columns that are used.
         let used = recorded.rows().take(2 * n + 1 + blocks * (size - n - 1));
         let mut factor = Triangular::new(self.columns.len(), n, 0.0);
-        let (mut values, mut line) = (Vec::new(), Vec::new());
+        let [mut values, mut line] = [(); 2].map(|()| Vec::with_capacity(2 * size));
         for row in used.filter(|row| row.iter().any(|&entry| entry != 0.0)) {
             self.fill(row, &mut values, &mut line);
             factor.absorb(&mut line);

@@ -1,6 +1,6 @@
 //! The regression of the outputs' changes on the memory, and its posterior.
 
-use super::prior::{Effects, SLOW_POLES};
+use super::prior::{Effects, row_length};
 use super::saved::Saved;
 use crate::estimator::prior_root::PriorRoot;
 use crate::estimator::{EstimatorSetup, Lag};
@@ -56,7 +56,7 @@ impl LagRegression {
         let saved = prior.and_then(|prior| Saved::new(prior, setup.unknowns));
         let mut fit = Self {
             rows: saved.as_ref().map_or(vec![Row::default(); p], |saved| saved.rows.clone()),
-            factor: Triangular::new(1 + lags.len() + SLOW_POLES.len(), p, 0.0),
+            factor: Triangular::new(row_length(lags), p, 0.0),
             steps: 0.0,
             lags: lags.to_vec(),
             effects: Effects::new(lags, p, learns_offset),
@@ -70,11 +70,6 @@ impl LagRegression {
         };
         fit.refit();
         fit
-    }
-
-    /// The length of a row.
-    fn count(&self) -> usize {
-        1 + self.lags.len() + SLOW_POLES.len()
     }
 
     /// The steps of this run and of earlier ones.
@@ -92,7 +87,7 @@ impl LagRegression {
     }
 
     pub fn absorb(&mut self, line: &mut [f64]) {
-        let (regressors, changes) = (&line[1..], &line[self.count()..]);
+        let (regressors, changes) = (&line[1..], &line[row_length(&self.lags)..]);
         self.squares.iter_mut().zip(regressors).for_each(|(sum, value)| *sum += value * value);
         self.changes.iter_mut().zip(changes).for_each(|(sum, value)| *sum += value * value);
         self.steps += 1.0;
@@ -101,7 +96,7 @@ impl LagRegression {
 
     /// Lets the constant be anything from this line on, and keeps all else that was learnt.
     pub fn forget_constant(&mut self, line: &[f64]) {
-        let (sizes, (regressors, changes)) = (self.sizes(), line.split_at(self.count()));
+        let (sizes, (regressors, changes)) = (self.sizes(), line.split_at(row_length(&self.lags)));
         if let Some(saved) = &mut self.saved {
             for (output, (row, change)) in self.rows.iter().zip(changes).enumerate() {
                 // A quiet run says nothing of how large a load can be, but this line does.
@@ -124,7 +119,7 @@ impl LagRegression {
 
     /// Each output's error of prediction for a line, in deviations.
     pub fn errors(&self, line: &[f64]) -> impl Iterator<Item = f64> {
-        let (regressors, changes) = line.split_at(self.count());
+        let (regressors, changes) = line.split_at(row_length(&self.lags));
         self.rows.iter().zip(changes).map(|(row, change)| {
             let columns = row.root.as_slice().chunks(regressors.len());
             let leverage: f64 = columns.map(|column| dot(column, regressors).powi(2)).sum();
@@ -189,7 +184,7 @@ impl LagRegression {
         };
         let mut units = vec![pace];
         units.extend(self.lags.iter().map(of_lag));
-        units.resize(self.count(), pace);
+        units.resize(row_length(&self.lags), pace);
         self.effects.root(&units)
     }
 

@@ -11,6 +11,10 @@ use nalgebra::DVector;
 /// reaches.
 pub const SLOW_POLES: [f64; 4] = [0.75, 0.88, 0.94, 0.97];
 
+pub fn row_length(lags: &[Lag]) -> usize {
+    1 + lags.len() + SLOW_POLES.len()
+}
+
 /// The factors of which an effect's deviation is a product.
 #[derive(Clone, Copy)]
 enum Scale {
@@ -67,7 +71,7 @@ pub struct Effects {
 impl Effects {
     /// If it `expects_load`, the constant is as large as a transient.
     pub fn new(lags: &[Lag], outputs: usize, expects_load: bool) -> Self {
-        let count = 1 + lags.len() + SLOW_POLES.len();
+        let count = row_length(lags);
         let (mut shapes, mut powers) = (Vec::new(), Vec::new());
         let mut add = |shape: DVector<f64>, factors: &[(Scale, usize)]| {
             let mut own = DVector::zeros(Scale::ALL.len());

@@ -120,8 +120,7 @@ impl HoldRegression {
             let record = &mut self.record;
             record.filter(step, self.dt, model, from_rate.as_ref());
             let ([state, input, _], one) = record.parts(record.whitener.row());
-            regressor.clear();
-            unknowns.push_regressor(&mut regressor, state, input, one);
+            unknowns.fill_regressor(&mut regressor, [state, input], one);
             let sensor = record.whitener.noise_gain() * record.declared.sensor;
             // Whatever kind the noise is, a state may hold a whole step's error.
             let noise = (sensor + self.sigma.max(record.noise).powi(2)) * self.dt * self.dt;

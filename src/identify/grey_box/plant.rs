@@ -1,7 +1,7 @@
 //! The equations that are fitted, and the sensors through which the log sees them.
 
 use crate::component::Matrix;
-use crate::error::{Error, Result, require, suggest};
+use crate::error::{Error, Result, require};
 use crate::identify::Log;
 use crate::plant::Equations;
 use crate::problem::{Dynamics, Formulas, Names, OutputFormulas, Role, wrapped};
@@ -66,18 +66,10 @@ impl TypedPlant {
     }
 
     fn adopt(&mut self, guess: &IndexMap<String, f64>) -> Result<()> {
-        let names = self.dynamics.formulas.names.parameters.clone();
         self.free.clear();
         for (name, &value) in guess {
-            let field = format!("guess.{name}");
-            let Some(index) = names.iter().position(|known| known == name) else {
-                let hint = suggest(name, names.iter().map(String::as_str));
-                return Err(Error::invalid(field, format!("is no parameter of the plant{hint}")));
-            };
-            if !self.has_effect(index) {
-                return Err(Error::invalid(field, "changes no rate, so it cannot be learnt"));
-            }
-            require(value.abs() <= 1e100, &field, value, "at most 1e100 in size")?;
+            let index =
+                self.dynamics.formulas.names.guessed(name, value, |own| self.has_effect(own))?;
             self.dynamics.parameters[index] = value;
             self.sizes[index] = value.abs();
             self.free.push(index);

@@ -3,7 +3,7 @@
 use super::candidate::{Candidate, Levels};
 use crate::identify::residuals::{Series, are_white, steps_per_error};
 use crate::linalg::{
-    Mat, add_multiple, add_product_of_slices, carry_small_covariance, dot, eigenvalues, max_abs,
+    Mat, add_multiple, add_product_of_slices, carry_covariance, dot, eigenvalues, max_abs,
 };
 use crate::progress::checkpoint;
 
@@ -50,31 +50,32 @@ impl Candidate<'_> {
     pub fn refiltered(&self, tape: &Tape, levels: &Levels) -> [Vec<f64>; 2] {
         let (n, count) = (self.data.states(), tape.innovations.len());
         let [mut innovations, mut variances] = [(); 2].map(|()| Vec::with_capacity(count));
-        let [mut covariance, mut product] = [(); 2].map(|()| vec![0.0; n * n]);
+        let [mut covariance, mut product] = [(); 2].map(|()| Mat::zeros(n, n));
         // `shift` is this filter's state less the tape's.
         let [mut shift, mut gain] = [(); 2].map(|()| vec![0.0; n]);
         let mut lasts = vec![0.0; levels.sensors.len()];
         let mut steps = tape.transitions.chunks_exact(n * n).zip(&tape.durations);
         for stretch in &self.stretches {
             checkpoint();
-            self.data.set_first_covariance(levels, &mut covariance);
+            self.data.set_first_covariance(levels, covariance.as_mut_slice());
             shift.fill(0.0);
             for (transition, &duration) in steps.by_ref().take(stretch.len()) {
                 gain.fill(0.0);
                 add_product_of_slices(&mut gain, 1.0, [transition, &shift], n);
                 std::mem::swap(&mut gain, &mut shift);
-                carry_small_covariance(&mut covariance, transition, &mut product, n);
-                add_process_noise(&mut covariance, transition, &levels.process, duration);
+                carry_covariance(&mut covariance, transition, &mut product);
+                let covariance = covariance.as_mut_slice();
+                add_process_noise(covariance, transition, &levels.process, duration);
                 for (&level, last) in levels.sensors.iter().zip(&mut lasts) {
                     let at = innovations.len();
                     let gradient = &tape.gradients[at * n..][..n];
                     gain.fill(0.0);
-                    add_product_of_slices(&mut gain, 1.0, [&covariance, gradient], n);
+                    add_product_of_slices(&mut gain, 1.0, [covariance, gradient], n);
                     let variance = innovation_variance(dot(gradient, &gain), level, last);
                     let innovation = tape.innovations[at] - dot(gradient, &shift);
                     add_multiple(&mut shift, innovation / variance, &gain);
                     add_multiple(&mut shift, -tape.innovations[at], &tape.gains[at * n..][..n]);
-                    add_product_of_slices(&mut covariance, -variance.recip(), [&gain, &gain], n);
+                    add_product_of_slices(covariance, -variance.recip(), [&gain, &gain], n);
                     innovations.push(innovation);
                     variances.push(variance);
                 }

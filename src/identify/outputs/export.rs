@@ -5,7 +5,7 @@ use super::refine::{Fitted, Refiner};
 use super::search::Candidate;
 use super::signals::{Signals, Stretch};
 use super::system::{Criterion, Response, System};
-use crate::linalg::{Mat, min_norm_solve, mul, mul_tr};
+use crate::linalg::{Mat, Square, min_norm_solve, mul, mul_tr};
 use crate::problem::{Estimate, Model, Unknowns, rows};
 use crate::riccati;
 use nalgebra::DVector;
@@ -128,7 +128,7 @@ fn likeliest_gain(best: &Fitted, stretches: &[Stretch]) -> (Mat, DVector<f64>) {
     let mut found = (Mat::zeros(n, p), levels.clone());
     for (shape, power) in shapes.iter().flat_map(|shape| (-6..=3).map(move |power| (shape, power)))
     {
-        let process = crate::linalg::symmetrised(shape * 10_f64.powi(power));
+        let process = (shape * 10_f64.powi(power)).symmetrised();
         let Ok(filter) =
             riccati::discrete_kalman(&system.a, &system.c, &process, &Mat::identity(p, p))
         else {

@@ -60,11 +60,7 @@ impl Data {
 
         let segments: Vec<_> = log.segments_within(0..split).collect();
         let (dt, steps) = steps(log, &segments, split);
-        let columns = [(Part::A, 0..n), (Part::B, n..n + m), (Part::Offset, n + m..n + m + 1)];
-        let columns = columns
-            .into_iter()
-            .filter(|(part, _)| unknowns.includes(*part))
-            .flat_map(|(_, columns)| columns);
+        let columns = unknowns.places(0).into_iter();
         let places = columns.flat_map(|column| (0..n).map(move |row| (row, column)));
         let rest_input = log.earlier_inputs.as_ref().filter(|_| rests);
         Self {

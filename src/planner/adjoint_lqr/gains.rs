@@ -1,7 +1,7 @@
 //! The Riccati solution for the linearisation at the target.
 
 use crate::error::Result;
-use crate::linalg::{Mat, block, congruence, solve, symmetrised, tr_mul};
+use crate::linalg::{Mat, Square, block, congruence, solve, tr_mul};
 use crate::planner::Request;
 use crate::problem::{Model, side_by_side};
 use nalgebra::DVector;
@@ -38,7 +38,7 @@ impl Law {
         let inverse_hessian = solve(&block(total, (n, n), (m, m)), Mat::identity(m, m));
         let coupling = block(total, (n, 0), (m, n));
         let gain = &inverse_hessian * &coupling;
-        let earlier = symmetrised(block(total, (0, 0), (n, n)) - tr_mul(&coupling, &gain));
+        let earlier = (block(total, (0, 0), (n, n)) - tr_mul(&coupling, &gain)).symmetrised();
         (Self { gain, correction: DVector::zeros(m), inverse_hessian }, earlier)
     }
 }

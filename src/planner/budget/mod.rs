@@ -7,7 +7,7 @@ mod posterior;
 use super::{InnerPlanner, Now, Planner, PlannerSetup, Request};
 use crate::error::Result;
 use crate::linalg::{Mat, form_about, mul_tr, quadratic_form, spare, subtract, weighted_distance};
-use crate::problem::{Demand, MAX_FOUND_DELAY, Task};
+use crate::problem::{MAX_FOUND_DELAY, Task};
 use account::Account;
 use ledger::{Ledger, WINDOW};
 use nalgebra::DVector;
@@ -92,16 +92,8 @@ impl Planner for Budgeted {
         Ok(self.budget.afford(now, control))
     }
 
-    fn serves_discrete_time(&self) -> bool {
-        true
-    }
-
-    fn uses_dynamics(&self) -> bool {
-        self.planner.uses_dynamics()
-    }
-
-    fn honours(&self, demand: Demand) -> bool {
-        !demand.is_constraint() && self.planner.honours(demand)
+    fn wrapped(&self) -> Option<&InnerPlanner> {
+        Some(&self.planner)
     }
 
     fn description(&self) -> &'static str {

@@ -2,9 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::estimator::{Covariances, Uncertainty};
-use crate::linalg::{
-    Mat, all_finite, block, congruence, min_norm_solve, solve, symmetrised, tr_mul,
-};
+use crate::linalg::{Mat, Square, all_finite, block, congruence, min_norm_solve, solve, tr_mul};
 use crate::planner::Request;
 use crate::problem::{Model, Part};
 use crate::riccati::Cost;
@@ -115,7 +113,7 @@ impl<'a> ExpectedCost<'a> {
             true => solve(&hessian, coupling.clone()),
             false => min_norm_solve(&hessian, &coupling, 1e-13)?,
         };
-        let p = symmetrised(block(&total, (0, 0), (n, n)) - tr_mul(&coupling, &k));
+        let p = (block(&total, (0, 0), (n, n)) - tr_mul(&coupling, &k)).symmetrised();
         all_finite(p.as_slice()).then_some(Stage { p, k, hessian, spread })
     }
 }

@@ -62,8 +62,7 @@ impl Doubt {
 
     /// The standard deviation of each state's step.
     pub fn deviations(&self, task: &Task, state: &[f64], input: &[f64]) -> DVector<f64> {
-        let mut regressor = Vec::new();
-        task.unknowns.push_regressor(&mut regressor, &state[..task.states()], input, 1.0);
+        let regressor = task.unknowns.regressor_at([&state[..task.states()], input]);
         self.uncertainty.variances_along(&regressor).map(|variance| variance.sqrt() * self.length)
     }
 

@@ -54,12 +54,12 @@ pub struct Predictive {
     #[serde(skip)]
     plan: Option<Plan>,
     #[serde(skip)]
-    memory: Memory,
+    warm_start: WarmStart,
 }
 
 /// What passes from one control to the next.
 #[derive(Debug, Default)]
-struct Memory {
+struct WarmStart {
     program: Option<Program>,
     /// Whether that is for the present plan's model.
     is_current: bool,
@@ -89,7 +89,7 @@ fn ranges(task: &Task, outputs: Option<[DVector<f64>; 2]>) -> [DVector<f64>; 2] 
     })
 }
 
-impl Memory {
+impl WarmStart {
     fn control(&mut self, plan: &Plan, now: &mut Now) -> Option<DVector<f64>> {
         let (task, (size, m), controls) = (now.task, plan.stage.sizes(), plan.horizon(now).0);
         let mut before = now.last_input.cloned().unwrap_or_else(|| task.first_input());
@@ -256,32 +256,33 @@ impl Planner for Predictive {
     }
 
     fn plan(&mut self, request: &mut Request) -> Result<()> {
-        let (task, plan) = (request.task, Plan::new(request, self.steps, self.memory.stretch)?);
-        let (memory, noise) = (&mut self.memory, request.noise);
+        let (task, plan) = (request.task, Plan::new(request, self.steps, self.warm_start.stretch)?);
+        let (warm_start, noise) = (&mut self.warm_start, request.noise);
         let sensors = match task.output_matrix() {
             Some(_) => task.noise.measurement.clone(),
             None => plan.view.matrix.abs() * &noise.measurement,
         };
-        memory.margin.sensors = sensors.map(|level| level * level);
-        memory.margin.process = &noise.process * (request.hold as f64 * task.step_length()).sqrt();
-        memory.noise_cost = task
+        warm_start.margin.sensors = sensors.map(|level| level * level);
+        warm_start.margin.process =
+            &noise.process * (request.hold as f64 * task.step_length()).sqrt();
+        warm_start.noise_cost = task
             .cost
             .q()
             .diagonal()
-            .dot(&memory.margin.process.map(|level| level * level))
+            .dot(&warm_start.margin.process.map(|level| level * level))
             .max(0.0);
-        (memory.is_current, self.plan) = (false, Some(plan));
+        (warm_start.is_current, self.plan) = (false, Some(plan));
         Ok(())
     }
 
     fn control(&mut self, now: &mut Now) -> Result<DVector<f64>> {
         let control = self.plan.as_mut().and_then(|plan| {
-            let control = self.memory.control(plan, now)?;
-            self.memory.fit_horizon(plan, now);
+            let control = self.warm_start.control(plan, now)?;
+            self.warm_start.fit_horizon(plan, now);
             Some(control)
         });
         Ok(control.unwrap_or_else(|| {
-            self.memory.path.clear();
+            self.warm_start.path.clear();
             now.last_input.cloned().unwrap_or_else(|| now.task.first_input())
         }))
     }

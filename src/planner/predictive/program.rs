@@ -6,7 +6,7 @@
 //! conditioned for an unstable plant.
 
 use super::stage::Stage;
-use crate::linalg::{Mat, block, congruence, mul, mul_tr, shifted, stacked, symmetrised, tr_mul};
+use crate::linalg::{Mat, Square, block, congruence, mul, mul_tr, shifted, stacked, tr_mul};
 use crate::qp::Solver;
 use nalgebra::DVector;
 
@@ -79,7 +79,7 @@ impl Program {
             let correction = root.tr_solve_lower_triangular(&Mat::identity(m, m))?;
             let gain = mul(&mul_tr(&correction, &correction), &coupling);
             let earlier =
-                symmetrised(block(&total, (0, 0), (size, size)) - tr_mul(&coupling, &gain));
+                (block(&total, (0, 0), (size, size)) - tr_mul(&coupling, &gain)).symmetrised();
             let later = std::mem::replace(&mut later, earlier);
             laws.push(Law {
                 closed_loop: stage.closed_loop(&gain),

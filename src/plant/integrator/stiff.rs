@@ -1,7 +1,7 @@
 //! The linearly implicit Euler method with extrapolation, for stiff dynamics (Deuflhard, 1985).
 
 use super::{Method, Point, Problem, Vector};
-use crate::linalg::{Mat, mul, one_norm, shifted, solve};
+use crate::linalg::{Mat, Square, mul, shifted, solve};
 
 /// Each step is taken in 1, 2, … this many parts, which is also the order.
 const ORDER: usize = 7;
@@ -12,7 +12,7 @@ pub(super) const METHOD: Method =
 
 /// A long first step would pass over the fast transient, and over what that adds to the cost.
 fn first_length(problem: &Problem, sizes: &Vector) -> f64 {
-    one_norm(&rough_jacobian(problem, &problem.start, sizes)).recip()
+    rough_jacobian(problem, &problem.start, sizes).one_norm().recip()
 }
 
 /// The step's end to the highest order, and its distance from that of one less (Aitken–Neville).

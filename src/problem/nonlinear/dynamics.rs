@@ -1,6 +1,7 @@
 //! The nonlinear model `ẋ = f(t, x, u)`.
 
 use super::{Flow, Formulas, Names, Span, Stepper};
+use crate::error::Error;
 use crate::linalg::{Mat, rounded};
 use crate::problem::{Limits, Model, Motion, holding_input};
 use nalgebra::DVector;
@@ -159,6 +160,17 @@ impl Dynamics {
             )),
             None => Ok(model),
         }
+    }
+
+    /// The same before there are data. An error blames the scenario's `field`.
+    pub(crate) fn first_model(
+        &self,
+        field: &str,
+        target: &DVector<f64>,
+        limits: &Limits,
+    ) -> Result<Model, Error> {
+        let model = self.about(0.0, target, limits);
+        model.map_err(|reason| Error::invalid(field, format!("is of no use: {reason}")))
     }
 
     /// The state after a held input. It is NaN if that fails.

@@ -81,7 +81,7 @@ impl StateFilter {
         }
         std::mem::swap(&mut self.sensitivities, &mut self.carried);
         if carries {
-            carry_covariance(&mut self.covariance, &self.transition, &mut self.scratch);
+            carry_covariance(&mut self.covariance, self.transition.as_slice(), &mut self.scratch);
         }
     }
 

@@ -1,5 +1,6 @@
 //! Formulas in a plant's states, inputs and parameters, compiled with their derivatives.
 
+use crate::error::{Error, require, suggest};
 use crate::expression::{Events, Graph, Id, Program, parse};
 
 /// The variables of a formula. In a program they are the states, the inputs, `t`, and the parameters.
@@ -20,6 +21,24 @@ impl Names {
     /// The place of `t`, which is the number of states and inputs.
     pub fn time(&self) -> usize {
         self.states.len() + self.inputs.len()
+    }
+
+    /// The index of a parameter that is guessed at this value, if it is one that can be learnt.
+    pub fn guessed(
+        &self,
+        name: &str,
+        value: f64,
+        is_used: impl Fn(usize) -> bool,
+    ) -> Result<usize, Error> {
+        let field = format!("guess.{name}");
+        let Some(index) = self.parameters.iter().position(|known| known == name) else {
+            let hint = suggest(name, self.parameters.iter().map(String::as_str));
+            return Err(Error::invalid(field, format!("is no parameter of the plant{hint}")));
+        };
+        if !is_used(index) {
+            return Err(Error::invalid(field, "changes no rate, so it cannot be learnt"));
+        }
+        require(value.abs() <= 1e100, &field, value, "at most 1e100 in size").map(|()| index)
     }
 
     /// Every name with its place. The user's own come first, and so hide `x1` or `t`.

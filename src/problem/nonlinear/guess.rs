@@ -2,7 +2,7 @@
 
 use super::formulas::Role;
 use super::{Dynamics, Formulas, OutputFormulas};
-use crate::error::{Error, Result, require, suggest};
+use crate::error::Result;
 use crate::linalg::{Mat, symmetric_root};
 use crate::problem::{Estimate, per, saved_matrix};
 use indexmap::IndexMap;
@@ -86,38 +86,24 @@ fn correlations(saved: &Estimate, guesses: &IndexMap<String, f64>) -> Result<Opt
 
 impl Guess {
     /// Where a `saved` model has a parameter, that stands in for the guess, with its deviation.
+    /// A parameter may be in the formulas for the `outputs` alone.
     pub fn new(
-        equations: &Dynamics,
-        guesses: &IndexMap<String, f64>,
-        saved: Option<&Estimate>,
-    ) -> Result<Self> {
-        Self::with_outputs(equations, None, guesses, saved)
-    }
-
-    /// The same, where a parameter may be in these formulas for the outputs alone.
-    pub fn with_outputs(
         equations: &Dynamics,
         outputs: Option<&OutputFormulas>,
         guesses: &IndexMap<String, f64>,
         saved: Option<&Estimate>,
     ) -> Result<Self> {
         let (mut first, mut free) = (equations.clone(), Vec::new());
-        let names = &equations.formulas.names.parameters;
+        let roles = &equations.formulas.parameter_roles;
         for (name, &guess) in guesses {
-            let field = format!("guess.{name}");
-            let Some(index) = names.iter().position(|known| known == name) else {
-                let hint = suggest(name, names.iter().map(String::as_str));
-                return Err(Error::invalid(field, format!("is no parameter of the plant{hint}")));
-            };
-            let role = equations.formulas.parameter_roles[index];
-            if role == Role::Unused && !outputs.is_some_and(|own| own.uses(name)) {
-                return Err(Error::invalid(field, "changes no rate, so it cannot be learnt"));
-            }
             let of_saved =
                 |values: &Option<IndexMap<String, f64>>| values.as_ref()?.get(name).copied();
             let guess = saved.and_then(|saved| of_saved(&saved.parameters)).unwrap_or(guess);
-            require(guess.abs() <= 1e100, &field, guess, "at most 1e100 in size")?;
-            let keeps_its_sign = role == Role::Nonlinear && guess != 0.0;
+            let is_used = |index: usize| {
+                roles[index] != Role::Unused || outputs.is_some_and(|own| own.uses(name))
+            };
+            let index = equations.formulas.names.guessed(name, guess, is_used)?;
+            let keeps_its_sign = roles[index] == Role::Nonlinear && guess != 0.0;
             let std = saved.and_then(|saved| of_saved(&saved.parameters_std)).map(f64::abs);
             // A saved value near zero may be so by chance, and then its deviation shows its size.
             let size = match guess.abs().max(std.filter(|_| !keeps_its_sign).unwrap_or(0.0)) {
@@ -147,12 +133,7 @@ impl Guess {
         Self { first: equations.clone(), free: Vec::new(), correlations: None }
     }
 
-    /// The same with a load on each rate to be learnt, of about these sizes.
-    pub fn with_load(self, sizes: &[f64]) -> Self {
-        self.with_loads(sizes.iter().copied().enumerate())
-    }
-
-    /// The same on the rates of some states, each with its size.
+    /// The same with a load to be learnt on the rates of some states, each with its size.
     pub fn with_loads(mut self, sizes: impl Iterator<Item = (usize, f64)>) -> Self {
         let load = |(state, size)| Free {
             place: Place::Load(state),

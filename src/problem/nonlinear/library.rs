@@ -140,14 +140,10 @@ impl Library {
     }
 
     fn learning(mut self, learn: &[Part]) -> Self {
-        let ((n, m), count) = (self.unknowns.known().b.shape(), self.formulas.texts.len());
         self.unknowns = Unknowns::new(self.unknowns.known().clone(), learn);
-        let of_part = |part, formulas: std::ops::Range<usize>| {
-            if learn.contains(&part) { formulas } else { 0..0 }
-        };
-        let linear = of_part(Part::A, 0..n).chain(of_part(Part::B, n..n + m));
-        let learnt = linear.chain(self.terms()).chain(of_part(Part::Offset, count - 1..count));
-        self.learnt = learnt.collect();
+        self.learnt = self.unknowns.places(self.terms().len());
+        let after_b = self.unknowns.columns(Part::B).end;
+        self.learnt.splice(after_b..after_b, self.terms());
         self
     }
 

@@ -21,7 +21,7 @@ pub use grey_box::GreyBox;
 pub(crate) use guess::{Guess, Place};
 pub use library::Library;
 pub(crate) use library::Terms;
-pub(crate) use sensors::{OutputFormulas, linearised};
+pub(crate) use sensors::OutputFormulas;
 pub(crate) use stepper::{Expansion, Stepper};
 
 /// What a controller is told of a nonlinear plant.

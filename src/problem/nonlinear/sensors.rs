@@ -21,7 +21,7 @@ impl OutputFormulas {
     /// `h(x)`, and its Jacobian C.
     pub fn at(&self, state: &DVector<f64>) -> (DVector<f64>, Mat) {
         let Formulas { texts, jacobian, jacobian_places, .. } = &*self.formulas;
-        let mut values = jacobian.values(&[state.as_slice(), &[0.0], &self.parameters].concat());
+        let mut values = jacobian.values(&self.variables(state));
         let mut c = Mat::zeros(texts.len(), state.len());
         jacobian_places.iter().zip(values.drain(texts.len()..)).for_each(|(&at, own)| c[at] = own);
         (values.into(), c)
@@ -29,13 +29,13 @@ impl OutputFormulas {
 
     /// The derivatives of `h(x)`, with a column for each parameter.
     pub fn by_parameters(&self, state: &DVector<f64>) -> Mat {
-        let (count, point) =
-            (self.formulas.texts.len(), [state.as_slice(), &[0.0], &self.parameters].concat());
-        Mat::from_column_slice(
-            count,
-            self.parameters.len(),
-            &self.formulas.sensitivities.values(&point)[count..],
-        )
+        let count = self.formulas.texts.len();
+        let values = self.formulas.sensitivities.values(&self.variables(state));
+        Mat::from_column_slice(count, self.parameters.len(), &values[count..])
+    }
+
+    fn variables(&self, state: &DVector<f64>) -> Vec<f64> {
+        [state.as_slice(), &[0.0], &self.parameters].concat()
     }
 
     /// Whether any formula has this parameter in it.
@@ -68,11 +68,6 @@ impl OutputFormulas {
         state
     }
 
-    /// The steps of Newton's method that find a state from outputs, with formulas or without.
-    pub fn iterations(formulas: Option<&Self>) -> usize {
-        if formulas.is_some() { 8 } else { 1 }
-    }
-
     /// Whether it is `Cx`, at two points with nothing special about them.
     pub fn is_linear(&self) -> bool {
         let point = |size: f64| {
@@ -81,18 +76,4 @@ impl OutputFormulas {
         let ((_, c), other) = (self.at(&point(1.7)), point(-3.1));
         (self.at(&other).0 - &c * other).norm() <= 1e-9 * c.norm()
     }
-}
-
-/// C and `Cx` for these outputs. For `formulas` they are those of the tangent at the state.
-pub(crate) fn linearised(
-    c: &Mat,
-    formulas: Option<&OutputFormulas>,
-    state: &DVector<f64>,
-    outputs: &DVector<f64>,
-) -> (Mat, DVector<f64>) {
-    let Some((here, c)) = formulas.map(|own| own.at(state)) else {
-        return (c.clone(), outputs.clone());
-    };
-    let on_tangent = outputs - here + &c * state;
-    (c, on_tangent)
 }

@@ -1,7 +1,7 @@
 //! Makes a linear task nonlinear.
 
 use super::{Dynamics, Form, Guess, Library, Names, Terms};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::problem::{Part, Task, Units, Unknowns};
 
 impl Task {
@@ -31,10 +31,9 @@ impl Task {
             "of the task's sizes",
         )?;
         let guesses = guesses.iter().map(|&(name, value)| (name.into(), value)).collect();
-        let guess = Guess::new(equations, &guesses, None)?;
-        let model = guess.dynamics(&[]).about(0.0, &self.target, &self.widened()?.limits);
+        let guess = Guess::new(equations, None, &guesses, None)?;
         let model =
-            model.map_err(|reason| Error::invalid("guess", format!("is of no use: {reason}")))?;
+            guess.dynamics(&[]).first_model("guess", &self.target, &self.widened()?.limits)?;
         self.unknowns = Unknowns::new(model, &[]);
         Ok(self.guessing(guess))
     }

@@ -2,9 +2,9 @@
 
 use super::alarm::Alarm;
 use super::evidence::GOOD_FIT;
-use super::history::{History, Timing};
+use super::history::History;
 use super::lift::Basis;
-use super::review::{EARLY_STEPS, Hypothesis, Review, SPARE, WINDOW};
+use super::review::{EARLY_STEPS, Review, SPARE, WINDOW};
 use crate::estimator::{CONVINCING, Hidden, IMPROBABILITY};
 use crate::problem::Dynamics;
 use nalgebra::DVector;
@@ -21,9 +21,9 @@ pub(super) enum Verdict {
 }
 
 pub(super) struct FaultSearch {
-    pub hypothesis: Hypothesis,
+    pub hypothesis: Hidden,
     /// What rivals must overcome: what was known at the start, or at the last change.
-    believed: Hypothesis,
+    believed: Hidden,
     /// What the data have shown beyond doubt.
     pub certain: Hidden,
     /// About the first model.
@@ -40,7 +40,7 @@ pub(super) struct FaultSearch {
 }
 
 impl FaultSearch {
-    pub fn new(basis: Box<dyn Basis>, noise: DVector<f64>, known: Hypothesis) -> Self {
+    pub fn new(basis: Box<dyn Basis>, noise: DVector<f64>, known: Hidden) -> Self {
         Self {
             hypothesis: known,
             believed: known,
@@ -86,7 +86,7 @@ impl FaultSearch {
 
     fn weigh(&mut self, history: &History, estimate: &Dynamics) -> Option<Verdict> {
         let mut review = Review::new(history, &mut *self.basis, estimate);
-        let rows = review.rows(self.hypothesis.timing);
+        let rows = review.rows(self.hypothesis);
         let steps = rows.steps();
         self.rates = review.measure(&rows, &self.noise);
         let scores = review.scores(&rows, 0..steps, self.hypothesis.has_load)?;
@@ -100,13 +100,12 @@ impl FaultSearch {
                 .for_each(|&(state, score)| self.alarms[state].calibrate(score, self.rates[state]));
         }
         let fits_well = is_tested && scores.iter().all(|(_, score)| score.misfit < GOOD_FIT);
-        let is_reported =
-            self.certain == hidden(self.hypothesis) || self.hypothesis == self.believed;
+        let is_reported = self.certain == self.hypothesis || self.hypothesis == self.believed;
         if fits_well && is_reported && uneasy_steps.is_none() {
             return None;
         }
         let (mut best, evidence) = review.likeliest(self.hypothesis, self.believed)?;
-        let lead_of_load = if best.has_load { review.lead_of_load(best.timing) } else { 0.0 };
+        let lead_of_load = if best.has_load { review.lead_of_load(best) } else { 0.0 };
         best.has_load &=
             self.believed.has_load || self.certain.has_load || lead_of_load > IMPROBABILITY;
         if let Some(steps) = uneasy_steps
@@ -130,19 +129,14 @@ impl FaultSearch {
         if self.held >= EARLY_STEPS {
             let mut needs =
                 |without| review.evidence(without).is_some_and(|own| evidence > own + CONVINCING);
-            let (found, timing) = (hidden(best), best.timing);
-            if needs(Hypothesis { timing: Timing { delay: 0, ..timing }, ..best }) {
-                self.certain.delay = found.delay;
+            if needs(Hidden { delay: 0, ..best }) {
+                self.certain.delay = best.delay;
             }
-            if needs(Hypothesis { timing: Timing { lag: 0.0, ..timing }, ..best }) {
-                self.certain.lag = found.lag;
+            if needs(Hidden { lag: 0.0, ..best }) {
+                self.certain.lag = best.lag;
             }
             self.certain.has_load |= lead_of_load > CONVINCING;
         }
         None
     }
-}
-
-fn hidden(Hypothesis { timing: Timing { delay, lag }, has_load }: Hypothesis) -> Hidden {
-    Hidden { delay, lag, has_load, has_rough_b: false }
 }

@@ -1,6 +1,7 @@
 //! The steps that are kept, so that they can be learnt afresh or under another delay and lag.
 
 use crate::controller::projection::Forecast;
+use crate::estimator::Hidden;
 use crate::linalg::Mat;
 use crate::scheme::Transition;
 use nalgebra::DVector;
@@ -12,28 +13,18 @@ pub(super) const OPENING: usize = 48;
 /// The commands that count for a step. The longest lag has faded by e⁻⁷ over them.
 const COMMANDS: usize = 64;
 
-/// How the inputs that act differ from the commands, in steps.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Timing {
-    pub delay: usize,
-    /// The actuators' time constant, or zero.
-    pub lag: f64,
-}
-
-impl Timing {
-    /// The share of each command, from the latest back, in the mean input that acts over a step.
-    pub fn weights(self) -> DVector<f64> {
-        // The share of its distance from the command that an actuator has left after a step, and on average.
-        let left = (-self.lag.recip()).exp();
-        let mean_left = self.lag * (1.0 - left);
-        let mut weights = DVector::from_fn(COMMANDS, |age, _| match age.checked_sub(self.delay) {
-            None => 0.0,
-            Some(0) => 1.0 - mean_left,
-            Some(earlier) => mean_left * (1.0 - left) * left.powi(earlier as i32 - 1),
-        });
-        weights[COMMANDS - 1] += 1.0 - weights.sum();
-        weights
-    }
+/// The share of each command, from the latest back, in the mean input that acts over a step.
+pub(super) fn weights(Hidden { delay, lag, .. }: Hidden) -> DVector<f64> {
+    // The share of its distance from the command that an actuator has left after a step, and on average.
+    let left = (-lag.recip()).exp();
+    let mean_left = lag * (1.0 - left);
+    let mut weights = DVector::from_fn(COMMANDS, |age, _| match age.checked_sub(delay) {
+        None => 0.0,
+        Some(0) => 1.0 - mean_left,
+        Some(earlier) => mean_left * (1.0 - left) * left.powi(earlier as i32 - 1),
+    });
+    weights[COMMANDS - 1] += 1.0 - weights.sum();
+    weights
 }
 
 pub(super) struct Entry {
@@ -44,7 +35,7 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    /// The step, with the input that acted under a timing of these weights.
+    /// The step, with the input that acted under these [`weights`].
     pub fn acted(&self, weights: &DVector<f64>) -> Transition {
         Transition { input: &self.commands * weights, ..self.step.clone() }
     }
@@ -95,8 +86,8 @@ impl History {
     }
 
     /// The first steps and the latest, at most so many in all, with the inputs that acted.
-    pub fn window(&self, most: usize, timing: Timing) -> Vec<Transition> {
-        let (weights, left_out) = (timing.weights(), self.entries.len().saturating_sub(most));
+    pub fn window(&self, most: usize, hidden: Hidden) -> Vec<Transition> {
+        let (weights, left_out) = (weights(hidden), self.entries.len().saturating_sub(most));
         let kept =
             self.entries.iter().take(OPENING).chain(self.entries.iter().skip(OPENING + left_out));
         let mut steps: Vec<Transition> = kept.map(|entry| entry.acted(&weights)).collect();
@@ -116,7 +107,7 @@ mod tests {
     fn a_late_and_lagging_actuator_follows_a_step_as_the_exponential_does() {
         let mut history = History::new(&dvector![0.0]);
         let step = Transition::new(0.0, 1.0, dvector![0.0], dvector![0.0], dvector![1.0]);
-        let weights = Timing { delay: 2, lag: 3.0 }.weights();
+        let weights = weights(Hidden { delay: 2, lag: 3.0, ..Hidden::default() });
         for index in 0..12 {
             let input = history.entry(&step).acted(&weights).input;
             // The integral of 1 − e^(−t/3), from when the command arrives.

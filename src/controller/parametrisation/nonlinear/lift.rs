@@ -38,11 +38,6 @@ pub(super) trait Basis: Send {
     /// The mean rate that an estimate gives for these means of the functions.
     fn mean_rate(&self, estimate: &Dynamics, means: &[f64]) -> DVector<f64>;
     fn dynamics(&self, theta: &Mat) -> Dynamics;
-    /// Those for a Θ of zero.
-    fn first_dynamics(&self) -> Dynamics {
-        let unknowns = self.unknowns();
-        self.dynamics(&unknowns.parameters(unknowns.known()))
-    }
     /// The [`Dynamics`]' spread, if it has coefficients.
     fn spread(&self, _own: &Uncertainty) -> Vec<Mat> {
         Vec::new()
@@ -63,7 +58,7 @@ pub(super) trait Basis: Send {
     /// Each number that is learnt.
     fn learnt(&self, theta: &Mat, std: Option<&Mat>) -> Vec<Learnt>;
     /// A sentence, if the data leave open what they should settle.
-    fn lack(&self, _std: &Mat) -> Option<String> {
+    fn undetermined(&self, _std: &Mat) -> Option<String> {
         None
     }
 }
@@ -102,7 +97,8 @@ pub(super) fn mean_rate(dynamics: &Dynamics, step: &Transition) -> DVector<f64> 
 
 impl Lift {
     pub fn new(basis: Box<dyn Basis>, stencil: &Stencil) -> Self {
-        let evaluator = Evaluator::new(&basis.first_dynamics());
+        let unknowns = basis.unknowns();
+        let evaluator = Evaluator::new(&basis.dynamics(&unknowns.parameters(unknowns.known())));
         Self {
             basis,
             evaluator,

@@ -15,30 +15,26 @@ mod parameters;
 mod review;
 mod terms;
 
+use super::linearisation::Linearisation;
 use super::{Learnt, Parametrisation, Regression};
 use crate::controller::projection::Forecast;
 use crate::controller::regression::{checked_sample, started};
-use crate::error::{Error, Result};
-use crate::estimator::{Estimator, EstimatorSetup, Uncertainty};
-use crate::problem::{Dynamics, Estimate, Form, Limits, Model, Noise, Unknowns};
+use crate::error::Result;
+use crate::estimator::{Estimator, EstimatorSetup, Hidden, Uncertainty};
+use crate::problem::{Dynamics, Estimate, Form, Limits, Model, Noise};
 use crate::scheme::{DerivativeScheme, Sample, Sampling, Transition};
 use crate::tree::{Node, read, to_node};
 use faults::{FaultSearch, Verdict};
-use history::{History, Timing};
+use history::{History, weights};
 use lift::{Lift, basis};
 use nalgebra::DVector;
-use review::Hypothesis;
 use std::f64::consts::SQRT_2;
 
 const MOST_PASSES: usize = 25;
 
 pub(crate) struct Nonlinear {
     lift: Lift,
-    /// The estimate's linearisation at the target, and the parts of that which count as learnt.
-    model: Model,
-    linear_unknowns: Unknowns,
-    target: DVector<f64>,
-    limits: Limits,
+    linear: Linearisation,
     /// As declared.
     noise: Noise,
     /// The estimator as it was before it started, if it can be copied.
@@ -82,26 +78,20 @@ impl Nonlinear {
         let start = |own: EstimatorSetup| Regression::with_stencil(scheme, stencil, estimator, own);
         let regression = with_setup(&lift, setup.sampling, start)?;
         lift.adopt(&regression.theta(), regression.uncertainty()?.as_ref());
-        let is_guess = matches!(form, Form::Guess(_));
-        let model = lift.dynamics().about(0.0, target, limits).map_err(|reason| {
-            Error::invalid(
-                if is_guess { "guess" } else { "terms" },
-                format!("is of no use: {reason}"),
-            )
-        })?;
+        let field = if matches!(form, Form::Guess(_)) { "guess" } else { "terms" };
+        let model = lift.dynamics().first_model(field, target, limits)?;
         let lag = saved.map_or(0.0, |saved| saved.lag);
-        let known = Hypothesis {
-            timing: Timing { delay: 0, lag: lag / setup.sampling.dt },
-            has_load: false,
-        };
+        let known = Hidden { lag: lag / setup.sampling.dt, ..Hidden::default() };
         let deviations = errors.process.zip_map(&errors.measurement, f64::hypot);
         let search = FaultSearch::new(basis(form, None, errors)?, deviations, known);
         let own = Self {
             lift,
-            model: Model { lag, ..model },
-            linear_unknowns: setup.unknowns.clone(),
-            target: target.clone(),
-            limits: limits.clone(),
+            linear: Linearisation {
+                model: Model { lag, ..model },
+                unknowns: setup.unknowns.clone(),
+                target: target.clone(),
+                limits: limits.clone(),
+            },
             noise: setup.noise.clone(),
             blank,
             form: form.clone(),
@@ -170,15 +160,8 @@ impl Nonlinear {
         let theta = regression.theta();
         let is_outdated = self.lift.basis.revise(&theta);
         self.lift.adopt(&theta, regression.uncertainty().ok().flatten().as_ref());
-        self.linearise();
+        self.linear.follow(self.lift.dynamics());
         is_outdated
-    }
-
-    /// An estimate that cannot be linearised leaves the last linear model.
-    fn linearise(&mut self) {
-        if let Ok(model) = self.lift.dynamics().about(0.0, &self.target, &self.limits) {
-            self.model = Model { delay: self.model.delay, lag: self.model.lag, ..model };
-        }
     }
 
     /// A copy of the estimator as it was given, if it can be copied.
@@ -202,10 +185,10 @@ impl Nonlinear {
     fn replay(
         &mut self,
         history: &History,
-        timing: Timing,
+        hidden: Hidden,
         regression: &mut Regression,
     ) -> Result<()> {
-        let weights = timing.weights();
+        let weights = weights(hidden);
         for entry in &history.entries {
             let step = entry.acted(&weights);
             let sample = self.sample(&step, regression)?;
@@ -221,7 +204,7 @@ impl Nonlinear {
         verdict: Verdict,
         regression: &mut Regression,
     ) -> Result<()> {
-        let (Hypothesis { timing, has_load }, dt) = (search.hypothesis, regression.sampling.dt);
+        let (hidden, dt) = (search.hypothesis, regression.sampling.dt);
         if let Verdict::Outlier(steps) = verdict {
             history.forget(steps);
         } else if let Verdict::Change(steps) = verdict {
@@ -235,22 +218,24 @@ impl Nonlinear {
                 }
             }
         }
-        if (self.model.delay, self.model.lag) != (timing.delay, timing.lag * dt) {
+        if (self.linear.model.delay, self.linear.model.lag) != (hidden.delay, hidden.lag * dt) {
             // They foretold other inputs.
             history.entries.iter_mut().for_each(|entry| entry.forecast = None);
         }
         history.is_whole = true;
         let form = match self.form.clone() {
-            Form::Guess(guess) if has_load => Form::Guess(guess.with_load(search.rates.as_slice())),
-            Form::Terms(library) if has_load => Form::Terms(library.with_load()),
+            Form::Guess(guess) if hidden.has_load => {
+                Form::Guess(guess.with_loads(search.rates.iter().copied().enumerate()))
+            }
+            Form::Terms(library) if hidden.has_load => Form::Terms(library.with_load()),
             form => form,
         };
-        (self.model.delay, self.model.lag) = (timing.delay, timing.lag * dt);
+        (self.linear.model.delay, self.linear.model.lag) = (hidden.delay, hidden.lag * dt);
         // An estimator that cannot be copied goes on with what it has learnt.
         let Some(estimator) = self.blank_estimator() else { return Ok(()) };
         let basis = basis(&form, self.saved.as_ref(), errors(&self.noise, dt))?;
         self.lift = Lift::new(basis, &regression.stencil);
-        let replay = |own: &mut Self, regression: &mut _| own.replay(history, timing, regression);
+        let replay = |own: &mut Self, regression: &mut _| own.replay(history, hidden, regression);
         self.learn_afresh(estimator, regression, replay)?;
         self.learn_until_settled(regression, replay).map(drop)
     }
@@ -261,11 +246,11 @@ impl Nonlinear {
         regression: &mut Regression,
     ) -> Result<()> {
         let (history, search) = &mut *rig;
-        let timing = search.hypothesis.timing;
+        let hidden = search.hypothesis;
         let is_replayed = history.is_whole && matches!(self.form, Form::Guess(_));
         if regression.has_learnt && is_replayed {
             self.learn_until_settled(regression, |own, regression| {
-                own.replay(history, timing, regression)
+                own.replay(history, hidden, regression)
             })?;
         } else if regression.has_learnt {
             self.revise(regression);
@@ -281,7 +266,7 @@ impl Parametrisation for Nonlinear {
             return self.learn_from(step, regression).map(drop);
         };
         let mut entry = history.entry(step);
-        let step = entry.acted(&search.hypothesis.timing.weights());
+        let step = entry.acted(&weights(search.hypothesis));
         if search.accepts(&self.lift.errors(&step)) {
             entry.forecast = self.learn_from(&step, regression)?;
             if let Some((history, _)) = &mut self.rig {
@@ -306,7 +291,7 @@ impl Parametrisation for Nonlinear {
     }
 
     fn model(&self, _: &Regression) -> &Model {
-        &self.model
+        &self.linear.model
     }
 
     fn noise(&self, _: &Regression) -> &Noise {
@@ -314,10 +299,9 @@ impl Parametrisation for Nonlinear {
     }
 
     fn uncertainty(&self, own: Uncertainty, regression: &Regression) -> Uncertainty {
-        let input = self.lift.dynamics().holding_input(0.0, &self.target, &self.limits);
-        let whole =
-            self.lift.basis.linear_uncertainty(&regression.theta(), &own, [&self.target, &input]);
-        super::guessed::of_learnt_parts(&whole, &self.linear_unknowns)
+        let of_all =
+            |at: [&_; 2]| self.lift.basis.linear_uncertainty(&regression.theta(), &own, at);
+        self.linear.uncertainty(self.lift.dynamics(), of_all)
     }
 
     fn dynamics(&self) -> Option<&Dynamics> {
@@ -325,8 +309,8 @@ impl Parametrisation for Nonlinear {
     }
 
     fn aim_at(&mut self, target: &DVector<f64>) {
-        self.target.clone_from(target);
-        self.linearise();
+        self.linear.target.clone_from(target);
+        self.linear.follow(self.lift.dynamics());
     }
 
     fn estimate(&self, linear: Estimate, regression: &Regression) -> Estimate {
@@ -339,6 +323,6 @@ impl Parametrisation for Nonlinear {
     }
 
     fn undetermined(&self, regression: &Regression) -> Option<String> {
-        self.lift.basis.lack(&regression.std()?)
+        self.lift.basis.undetermined(&regression.std()?)
     }
 }

@@ -8,7 +8,7 @@ use super::lift::{Basis, mean_rate};
 use crate::controller::parametrisation::guessed::{self, NUDGE};
 use crate::estimator::Uncertainty;
 use crate::linalg::{Mat, Triangular, dot, max_abs};
-use crate::problem::{Dynamics, Estimate, Guess, Model, Noise, Part, Place, Prior, Unknowns, per};
+use crate::problem::{Dynamics, Estimate, Guess, Noise, Place, Prior, Unknowns, per};
 use crate::scheme::{Sample, Transition};
 use nalgebra::{DVector, dvector};
 
@@ -101,10 +101,7 @@ impl Parameters {
 
 impl Basis for Parameters {
     fn unknowns(&self) -> Unknowns {
-        Unknowns::new(
-            Model::discrete(Mat::zeros(1, 1), Mat::zeros(1, self.anchor.len())),
-            &[Part::B],
-        )
+        Unknowns::row(self.anchor.len())
     }
 
     fn prior(&self) -> Option<Prior> {
@@ -226,7 +223,7 @@ impl Basis for Parameters {
         guessed::learnt(&self.guess, &self.towards(theta))
     }
 
-    fn lack(&self, std: &Mat) -> Option<String> {
+    fn undetermined(&self, std: &Mat) -> Option<String> {
         guessed::undetermined(&self.guess, &self.anchor, std)
     }
 }

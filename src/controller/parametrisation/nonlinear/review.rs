@@ -1,9 +1,9 @@
 //! Weighs hypotheses about what the rig hides against each other, on the steps that are kept.
 
 use super::evidence::{Rows, Scale, Score};
-use super::history::{History, OPENING, Timing};
+use super::history::{History, OPENING};
 use super::lift::Basis;
-use crate::estimator::{IMPROBABILITY, LAGS, MAX_DELAY};
+use crate::estimator::{Hidden, IMPROBABILITY, LAGS, MAX_DELAY};
 use crate::problem::{Dynamics, Evaluator};
 use nalgebra::DVector;
 use std::f64::consts::SQRT_2;
@@ -24,12 +24,6 @@ const STEPS_FOR_LOAD: usize = 32;
 /// Steps are outliers if the errors are this many times smaller without them.
 const OUTLIER: f64 = 4.0;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Hypothesis {
-    pub timing: Timing,
-    pub has_load: bool,
-}
-
 /// One review's data.
 pub(super) struct Review<'a> {
     history: &'a History,
@@ -45,14 +39,14 @@ impl<'a> Review<'a> {
         Self { history, steps, basis, estimate, scales: Vec::new() }
     }
 
-    pub fn rows(&mut self, timing: Timing) -> Rows {
-        Rows::new(&self.history.window(WINDOW, timing), self.basis, &mut self.estimate)
+    pub fn rows(&mut self, hypothesis: Hidden) -> Rows {
+        Rows::new(&self.history.window(WINDOW, hypothesis), self.basis, &mut self.estimate)
     }
 
     /// Sets the scales, and returns the usual size of each rate.
     pub fn measure(&mut self, rows: &Rows, noise: &DVector<f64>) -> DVector<f64> {
         let rates =
-            self.history.window(WINDOW, Timing::default()).into_iter().map(|step| step.rate());
+            self.history.window(WINDOW, Hidden::default()).into_iter().map(|step| step.rate());
         let squares = rates.fold(noise * 0.0, |sum, rate| sum + rate.component_mul(&rate));
         let usual =
             |state: usize, _| (squares[state] / self.steps as f64).sqrt().max(rows.response(state));
@@ -81,8 +75,8 @@ impl<'a> Review<'a> {
         evidence.sum::<f64>() * (INDEPENDENT / self.steps as f64).min(1.0)
     }
 
-    pub fn evidence(&mut self, hypothesis: Hypothesis) -> Option<f64> {
-        let rows = self.rows(hypothesis.timing);
+    pub fn evidence(&mut self, hypothesis: Hidden) -> Option<f64> {
+        let rows = self.rows(hypothesis);
         self.evidence_in(&rows, hypothesis.has_load)
     }
 
@@ -101,22 +95,18 @@ impl<'a> Review<'a> {
     }
 
     /// The logarithm of the odds for a load. It is judged without the estimate, which may have one in it.
-    pub fn lead_of_load(&mut self, timing: Timing) -> f64 {
-        let rows = self.rows(timing).without_estimate();
+    pub fn lead_of_load(&mut self, hypothesis: Hidden) -> f64 {
+        let rows = self.rows(hypothesis).without_estimate();
         let [with, without] = [true, false].map(|has_load| self.evidence_in(&rows, has_load));
         with.zip(without).map_or(0.0, |(with, without)| with - without)
     }
 
     /// The best hypothesis that can be reached by changing one thing at a time, and its evidence.
-    pub fn likeliest(
-        &mut self,
-        first: Hypothesis,
-        believed: Hypothesis,
-    ) -> Option<(Hypothesis, f64)> {
-        let improbability = |own: Hypothesis| {
+    pub fn likeliest(&mut self, first: Hidden, believed: Hidden) -> Option<(Hidden, f64)> {
+        let improbability = |own: Hidden| {
             let departures = [
-                own.timing.delay != believed.timing.delay,
-                (own.timing.lag > 0.0) != (believed.timing.lag > 0.0),
+                own.delay != believed.delay,
+                (own.lag > 0.0) != (believed.lag > 0.0),
                 own.has_load != believed.has_load,
             ];
             IMPROBABILITY * departures.into_iter().filter(|&departs| departs).count() as f64
@@ -169,8 +159,8 @@ impl<'a> Review<'a> {
         &mut self,
         rows: &Rows,
         age: usize,
-        own: Hypothesis,
-        best: Hypothesis,
+        own: Hidden,
+        best: Hidden,
     ) -> Option<f64> {
         let count = rows.steps();
         if age <= SPARE || count < age + EARLY_STEPS {
@@ -178,7 +168,7 @@ impl<'a> Review<'a> {
         }
         let (before, after) = (0..count - age, count - age..count);
         let [before, after] = [before, after].map(|steps| self.scores(rows, steps, own.has_load));
-        let rows = self.rows(best.timing);
+        let rows = self.rows(best);
         let together = self.scores(&rows, 0..rows.steps(), best.has_load)?;
         let apart = before?
             .into_iter()
@@ -191,19 +181,15 @@ impl<'a> Review<'a> {
 }
 
 /// A delay and a lag can pass for each other, so each is also tried without the other.
-fn rivals(centre: Hypothesis, may_have_load: bool) -> Vec<Hypothesis> {
-    let Timing { delay, lag } = centre.timing;
-    let delays =
-        (0..=MAX_DELAY).flat_map(|delay| [Timing { delay, lag }, Timing { delay, lag: 0.0 }]);
-    let lags = LAGS
-        .into_iter()
-        .flat_map(|lag| [lag / SQRT_2, lag])
-        .flat_map(|lag| [delay, delay.saturating_sub(1)].map(|delay| Timing { delay, lag }));
+fn rivals(centre: Hidden, may_have_load: bool) -> Vec<Hidden> {
+    let Hidden { delay, lag, .. } = centre;
+    let delays = (0..=MAX_DELAY).flat_map(|delay| [(delay, lag), (delay, 0.0)]);
+    let lags = LAGS.into_iter().flat_map(|lag| [lag / SQRT_2, lag]);
+    let lags = lags.flat_map(|lag| [(delay, lag), (delay.saturating_sub(1), lag)]);
     let finer = FINER.map(|factor| [lag * factor, lag / factor]).concat();
-    let finer = finer
-        .into_iter()
-        .map(|lag| Timing { delay, lag })
-        .filter(|own| (0.5 * LAGS[0]..1.2 * LAGS[LAGS.len() - 1]).contains(&own.lag));
-    let timings = delays.chain(lags).chain(finer).map(|timing| Hypothesis { timing, ..centre });
-    timings.chain(may_have_load.then_some(Hypothesis { has_load: true, ..centre })).collect()
+    let range = 0.5 * LAGS[0]..1.2 * LAGS[LAGS.len() - 1];
+    let finer = finer.into_iter().filter(|lag| range.contains(lag)).map(|lag| (delay, lag));
+    let timings =
+        delays.chain(lags).chain(finer).map(|(delay, lag)| Hidden { delay, lag, ..centre });
+    timings.chain(may_have_load.then_some(Hidden { has_load: true, ..centre })).collect()
 }
